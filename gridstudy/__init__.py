@@ -1,0 +1,1 @@
+"""Dispatch on any pandapower network, verified by power flow."""

@@ -1,0 +1,1 @@
+"""Study folders, tables, network formats and results."""
