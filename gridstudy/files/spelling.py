@@ -1,0 +1,63 @@
+"""How numbers, truth values and labels are spelled in tables."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import chain, islice
+from typing import Any
+
+BOOLEANS = {
+    **dict.fromkeys(("true", "yes", "on", "wahr", "vrai", "verdadero"), True),
+    **dict.fromkeys(("false", "no", "off", "falsch", "faux", "falso"), False),
+}
+NO_VALUE = re.compile(r"n/?a|nan|null|none|-+|\?|#[A-Z/0]+[!?]?|=.+", re.IGNORECASE)
+PERIOD_WORDS = (
+    r"(time|date)?[ _-]?(period|step|stamp|slot|interval|time|date|hour)s?|snapshot|index|idx|[th]|hr"
+)
+PERIOD_HEADER = re.compile(rf"({PERIOD_WORDS}|unnamed: 0|)( ?[(\[].*[)\]])?", re.IGNORECASE)
+LABEL_HEADER = re.compile(rf"{PERIOD_HEADER.pattern}|name|id", re.IGNORECASE)
+
+WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)"
+    r"|\d\d?(?:st|nd|rd|th|\.)?[- ][^\W\d]{3,}\.?[- ,]+(?:\d{4}|\d\d)|[^\W\d]{3,}\.? \d\d?(?:st|nd|rd|th)?,? \d{4}"
+)
+DATE_START = re.compile(rf"{WEEKDAY}(?:{DATE})(?![\d.])|\d\d?:\d\d|\d{{8}}[T ]\d", re.IGNORECASE)
+
+OTHER_MARK = {".": ",", ",": "."}
+GROUPING = " \xa0\u202f\u2009'\u2019"
+NUMBER = {
+    mark: re.compile(
+        rf"[-+\u2212]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}{GROUPING}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][-+]?\d+)?"
+    )
+    for mark, other in OTHER_MARK.items()
+}
+TO_PLAIN = {
+    mark: str.maketrans({**dict.fromkeys(other + GROUPING), mark: ".", "\u2212": "-"})
+    for mark, other in OTHER_MARK.items()
+}
+SAMPLE_CELLS = 200_000
+
+
+def number(text: str, decimal: str) -> float | None:
+    """The value of `text` under a decimal mark, or None where it is not a number."""
+    return float(text.translate(TO_PLAIN[decimal])) if NUMBER[decimal].fullmatch(text) else None
+
+
+def is_number(text: str) -> bool:
+    """Whether `text` is a number under either decimal mark."""
+    return any(pattern.fullmatch(text) for pattern in NUMBER.values())
+
+
+def decimal_mark(rows: Iterable[Sequence[Any]], *, points_are_decimal: bool = False) -> str | None:
+    """The mark of the first number that reads only one way, as 0.5 does and 1.234 does not."""
+    seen: set[str] = set()
+    for cell in islice(chain.from_iterable(rows), SAMPLE_CELLS):
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            marks = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(cell.strip())]
+            if len(marks) == 1:
+                return marks[0]
+            seen.update(mark for mark in marks if mark in cell)
+    return "." if points_are_decimal and "," not in seen else None

@@ -1,0 +1,120 @@
+"""Profiles and element tables from CSV and Excel files."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.files.periods import split_periods
+from gridstudy.files.sheets import Sheet, read_sheet
+from gridstudy.files.spelling import BOOLEANS, NO_VALUE, OTHER_MARK, is_number, number
+from gridstudy.files.workbooks import trimmed
+
+TEXT_COLUMNS = ("name", "type", "std_type", "fuel")
+
+
+def read_profile(
+    path: str | Path,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    timezone: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read a CSV or Excel table with a row per period and a column per element.
+
+    A first column of dates becomes a DatetimeIndex; otherwise the periods count from 0. Headers stay
+    text, and values are floats or booleans. Where the file can be read in two ways, the `InputError`
+    names the option that settles it: `encoding` ("cp1250"), `decimal` ("." or ","), `day_first`,
+    `timezone` ("Europe/Berlin") or the name of the `sheet`.
+    """
+    table = read_sheet(Path(path), as_text=False, encoding=encoding, decimal=decimal, sheet=sheet)
+    periods, cells = split_periods(table, day_first, timezone)
+    if cells.columns.empty:
+        raise InputError(f"{table.source} has period labels only. Add a column for each element.")
+    columns = {}
+    for name, column in cells.items():
+        values = _booleans(column)
+        if values is None:
+            values = _numbers(table, column)
+        table.refuse(column, values.isna(), "is not a number. Fill the gap or drop the column.")
+        columns[name] = values.to_numpy()
+    return pd.DataFrame(columns, index=periods)
+
+
+def read_element_table(
+    path: str | Path, *, encoding: str | None = None, decimal: str | None = None, sheet: str | None = None
+) -> pd.DataFrame:
+    """Read a CSV or Excel table with a row per element, indexed by the text of its first column.
+
+    Each other column holds floats, booleans or text, with NaN for a blank. The options are those of
+    `read_profile`.
+    """
+    table = read_sheet(Path(path), as_text=True, encoding=encoding, decimal=decimal, sheet=sheet)
+    labels = table.cells.iloc[:, 0].map(trimmed, na_action="ignore")
+    if table.cells.shape[1] == 1:
+        raise InputError(
+            f"{table.source} has only one column. Separate the columns with commas, semicolons or tabs."
+        )
+    table.refuse(labels, labels.isna(), "names no element. Give its index or name, or delete the row.")
+    table.refuse(labels, labels.duplicated(), "is repeated. Keep one row for each element.")
+    columns = {name: _element_column(table, column) for name, column in table.cells.iloc[:, 1:].items()}
+    return pd.DataFrame(columns).set_axis(pd.Index(labels.tolist(), name=labels.name or None))
+
+
+def _element_column(table: Sheet, column: pd.Series) -> pd.Series:
+    texts = column.dropna().map(trimmed).astype(object)
+    if column.name in TEXT_COLUMNS:
+        return texts.reindex(column.index)
+    if (booleans := _booleans(column)) is not None:
+        return booleans
+    # A few words among numbers are slips, not a column of text.
+    meant_as_numbers = sum(is_number(text) or bool(NO_VALUE.fullmatch(text)) for text in texts)
+    if 2 * meant_as_numbers < len(texts):
+        return texts.reindex(column.index)
+    values = _numbers(table, column)
+    table.refuse(
+        column, values.isna() & column.notna(), "is not a number. Correct it or leave the cell blank."
+    )
+    return values
+
+
+def _booleans(column: pd.Series) -> pd.Series | None:
+    """The column as truth values, where it has at least one true or false word and only 0 or 1 besides."""
+    if column.dtype.kind in "fiu":
+        return None
+    words = {cell: trimmed(cell).lower() for cell in column.dropna().unique()}
+    truth = {**BOOLEANS, "0": False, "1": True}
+    if not {*words.values()} <= truth.keys() or BOOLEANS.keys().isdisjoint(words.values()):
+        return None
+    return column.map(lambda cell: truth[words[cell]], na_action="ignore").where(column.notna(), np.nan)
+
+
+def _numbers(table: Sheet, column: pd.Series) -> pd.Series:
+    """The column as floats, with NaN for whatever is not a finite number."""
+    if column.dtype.kind in "fiu":
+        values = column.astype(float)
+    else:
+        mark = table.decimal or "."
+        values = pd.Series([_number(cell, mark) for cell in column.tolist()], index=column.index, dtype=float)
+        if table.decimal is None or values.isna().any():
+            other = pd.Series(
+                [_number(cell, OTHER_MARK[mark]) for cell in column.tolist()], column.index, float
+            )
+            if table.decimal is None:
+                doubt = 'depends on the decimal mark, which the file does not show. Pass decimal="." or ",".'
+                table.refuse(column, other.notna() & (other != values), doubt)
+            slip = f'does not use the decimal mark "{mark}". Use one mark in the whole file.'
+            table.refuse(column, other.notna() & values.isna(), slip)
+    return values.where(np.isfinite(values))
+
+
+def _number(cell: Any, decimal: str) -> float | None:
+    if isinstance(cell, str):
+        return number(cell, decimal)
+    return cell if type(cell) in (int, float) else None

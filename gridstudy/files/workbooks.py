@@ -1,0 +1,72 @@
+"""The rows of one sheet of a workbook."""
+
+from __future__ import annotations
+
+import io
+import unicodedata
+import warnings
+from pathlib import Path
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+from gridstudy.errors import InputError
+from gridstudy.files.decoding import read_bytes
+from gridstudy.text import listing, suggestion
+
+INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
+
+
+def trimmed(cell: Any) -> str:
+    """A cell as text. Excel stores the header 7 as 7.0, and macOS may store an accent apart."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    text = "" if cell is None else str(cell)
+    return (text if text.isascii() else unicodedata.normalize("NFC", text).translate(INVISIBLE)).strip()
+
+
+def read_workbook(path: Path, sheet: str | None, *, keep_errors: bool) -> tuple[str, list[list[Any]]]:
+    """How messages name the sheet, and its rows. A cell such as `#REF!` is blank unless `keep_errors`."""
+    content = read_bytes(path)
+    try:
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if sheet is not None and sheet not in workbook.sheet_names:
+            raise InputError(f'{path.name} has no sheet "{sheet}". {suggestion(sheet, workbook.sheet_names)}')
+        visible = [
+            found.name for found in workbook.sheets_metadata if found.visible == SheetVisibleEnum.Visible
+        ]
+        sheets = [workbook.get_sheet_by_name(name) for name in ([sheet] if sheet else visible)]
+    except CalamineError as error:
+        raise InputError(
+            f"{path.name} is not a readable workbook ({error}). Save it again as .xlsx without a password."
+        ) from None
+    filled = [found for found in sheets if found.height]
+    if not filled:
+        raise InputError(f"{path.name} has no values. Fill in the table and save it again.")
+    if len(filled) > 1:
+        names = listing(f'"{found.name}"' for found in filled)
+        raise InputError(f'{path.name} has the sheets {names}. Choose one, as in sheet="{filled[0].name}".')
+    source = f'{path.name}, sheet "{filled[0].name}"'
+    if keep_errors and path.suffix.lower() in (".xlsx", ".xlsm"):
+        return source, _rows_with_errors(source, content, filled[0].name)
+    return source, filled[0].to_python(skip_empty_area=False)
+
+
+def _rows_with_errors(source: str, content: bytes, sheet: str) -> list[list[Any]]:
+    # openpyxl is far slower than calamine, but tells an error or an uncalculated formula from a blank.
+    from openpyxl import load_workbook
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            values, formulas = (
+                load_workbook(io.BytesIO(content), data_only=only)[sheet] for only in (True, False)
+            )
+    except Exception as error:  # openpyxl has no error class of its own
+        raise InputError(f"{source} cannot be read ({error}). Save it again as .xlsx.") from None
+    return [
+        [
+            formulas[cell.coordinate].value if cell.value is None and cell.data_type == "n" else cell.value
+            for cell in row
+        ]
+        for row in values.iter_rows()
+    ]
