@@ -49,12 +49,13 @@ def _elements(case: Case, bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataF
 
     graph = nx.from_pandas_edgelist(branch[branch.in_service], "from_bus", "to_bus")
     graph.add_nodes_from(bus.index)
+    # MATPOWER's own choice for a missing slack is the first PV bus.
+    leaders = gen.assign(bus_type=bus_type, position=bus.index.get_indexer(gen.bus))[
+        is_first & gen.in_service
+    ]
+    leaders = leaders.sort_values(["bus_type", "position"], ascending=[False, True])
     for island in nx.connected_components(graph):
-        leaders = gen[is_first & gen.in_service & gen.bus.isin(island)].assign(bus_type=bus_type)
-        if len(leaders) and not (leaders.bus_type == SLACK).any():
-            # MATPOWER's own choice: the first PV bus.
-            leaders["position"] = bus.index.get_indexer(leaders.bus)
-            chosen = leaders.sort_values(["bus_type", "position"], ascending=[False, True]).index[0]
+        for chosen in leaders[leaders.bus.isin(island)].head(1).query(f"bus_type != {SLACK}").index:
             element[chosen] = "ext_grid"
             case.notes.append(
                 f"The generator at MATPOWER bus {gen.bus[chosen] + 1} is made the slack, "

@@ -49,13 +49,16 @@ class Sheet:
 def read_sheet(
     path: Path, *, as_text: bool, encoding: str | None, decimal: str | None, sheet: str | None
 ) -> Sheet:
-    """Read a table. The first column is text; unless `as_text`, others may already be numbers."""
+    """Read a table. A CSV file's columns, but for the first, may already be numbers unless `as_text`.
+
+    With `as_text` the first column holds names, which say nothing about the decimal mark.
+    """
     if decimal not in (None, ".", ","):
         raise InputError(f'{path.name}: decimal must be "." or ",", not {decimal!r}.')
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
         source, rows = read_workbook(path, sheet, keep_errors=as_text)
         top, header = _find_header(source, rows)
-        decimal = decimal or decimal_mark(row[1:] or row for row in rows[top + 1 :])
+        decimal = decimal or decimal_mark(row[int(as_text) :] for row in rows[top + 1 :])
         body = pd.DataFrame(rows[top + 1 :], dtype=object if as_text else None)
         return _tidy(source, top, header, body, decimal)
     if sheet is not None:
@@ -81,7 +84,7 @@ def _read_csv(source: str, lines: list[str], as_text: bool, decimal: str | None)
     reader = _split(lines, delimiter)
     list(islice(reader, top + 1))
     lines = lines[reader.line_num :]
-    rows = (row[1:] or row for row in _split(lines, delimiter))
+    rows = (row[int(as_text) :] for row in _split(lines, delimiter))
     decimal = decimal or decimal_mark(rows, points_are_decimal=delimiter == ",")
     # pandas takes the width from the first line, so that line is an empty one of full width.
     width = max([len(header), *(line.count(delimiter) + 1 for line in lines)])
@@ -90,7 +93,7 @@ def _read_csv(source: str, lines: list[str], as_text: bool, decimal: str | None)
         sep=delimiter,
         decimal=decimal or NO_DECIMAL,
         header=None,
-        dtype=str if as_text else {next(n for n, name in enumerate(header) if name or n == 0): str},
+        dtype=str if as_text else {0: str},
         keep_default_na=False,
         na_values=[""],
         skip_blank_lines=False,
@@ -143,16 +146,24 @@ def _find_header(source: str, all_rows: Iterable[Sequence[Any]]) -> tuple[int, l
     filled = [[cell for cell in row if cell] for _, row in rows]
     widths = [max(n for n, cell in enumerate(row, 1) if cell) for _, row in rows]
     if max(map(len, filled)) == 1 and len(set(widths[1:])) == 1:
-        # Width cannot tell a title from the header of a single column.
+        # In a single column only an empty row tells a title from a header above a spoilt value.
         first_value = next((n for n, row in enumerate(filled) if n and _is_value(row[0])), 1)
-        found = first_value - 1
+        found = max((n for n in range(1, first_value) if rows[n][0] > rows[n - 1][0] + 1), default=0)
+        if found < first_value - 1:
+            raise InputError(
+                f'{source}, row {rows[found + 1][0] + 1}: "{filled[found + 1][0]}" is not a number. '
+                "Correct it or, if it is the header, leave an empty row under the title."
+            )
     else:
         usual = max(Counter(widths).items(), key=lambda item: item[::-1])[0]
         wide = [n for n, width in enumerate(widths) if width >= max(usual, 2)]
+        found = wide[0] if wide else 0
         # A title with a delimiter in it is as wide, and a header that lacks a name is narrower.
-        labelled = (n for n in range(wide[0] + 3) if n < len(rows) - 1 and _is_labelled(filled[n]))
-        found = next(labelled, wide[0])
-        if found and _is_data(filled[found]) and len(filled[found - 1]) > 1:
+        if labelled := [n for n, row in enumerate(filled[:-1][: found + 3]) if _is_labelled(row)]:
+            found = labelled[0]
+        elif (
+            found and len(filled[found - 1]) > 1 and rows[found][1][0] and any(map(_is_value, filled[found]))
+        ):
             found -= 1
     if _is_data(filled[found]):
         raise InputError(

@@ -11,17 +11,18 @@ BOOLEANS = {
     **dict.fromkeys(("true", "yes", "on", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("false", "no", "off", "falsch", "faux", "falso"), False),
 }
-NO_VALUE = re.compile(r"n/?a|nan|null|none|-+|\?|#[A-Z/0]+[!?]?|=.+", re.IGNORECASE)
-PERIOD_WORDS = (
-    r"(time|date)?[ _-]?(period|step|stamp|slot|interval|time|date|hour)s?|snapshot|index|idx|[th]|hr"
-)
-PERIOD_HEADER = re.compile(rf"({PERIOD_WORDS}|unnamed: 0|)( ?[(\[].*[)\]])?", re.IGNORECASE)
-LABEL_HEADER = re.compile(rf"{PERIOD_HEADER.pattern}|name|id", re.IGNORECASE)
+NO_VALUE = re.compile(r"n/?a|nan|-?inf|null|none|-+|\?|#[A-Z/0]+[!?]?|=.+", re.IGNORECASE)
+WITH_UNIT = re.compile(r"[$€£] ?[-\d., ]+|[-\d., ]+([$€£%h]|[kMG](Wh?|var|VA))(/\w+)?")
+PERIOD_WORDS = r"(time|date)?[ _-]?(period|step|stamp|slot|interval|time|date|hour)s?|snapshot|index"
+UNIT = r"( ?[(\[].*[)\]])?"
+PERIOD_HEADER = re.compile(rf"({PERIOD_WORDS}|t|hr?){UNIT}|unnamed: 0|", re.IGNORECASE)
+LABEL_HEADER = re.compile(rf"({PERIOD_WORDS}){UNIT}|name|id", re.IGNORECASE)
 
 WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)"
-    r"|\d\d?(?:st|nd|rd|th|\.)?[- ][^\W\d]{3,}\.?[- ,]+(?:\d{4}|\d\d)|[^\W\d]{3,}\.? \d\d?(?:st|nd|rd|th)?,? \d{4}"
+    r"|\d\d?(?:st|nd|rd|th|\.)?[- ][^\W\d]{3,}\.?[- ,]+(?:\d{4}|\d\d)"
+    r"|[^\W\d]{3,}\.? \d\d?(?:st|nd|rd|th)?,? \d{4}"
 )
 DATE_START = re.compile(rf"{WEEKDAY}(?:{DATE})(?![\d.])|\d\d?:\d\d|\d{{8}}[T ]\d", re.IGNORECASE)
 

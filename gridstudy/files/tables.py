@@ -11,7 +11,7 @@ import pandas as pd
 from gridstudy.errors import InputError
 from gridstudy.files.periods import split_periods
 from gridstudy.files.sheets import Sheet, read_sheet
-from gridstudy.files.spelling import BOOLEANS, NO_VALUE, OTHER_MARK, is_number, number
+from gridstudy.files.spelling import BOOLEANS, NO_VALUE, OTHER_MARK, WITH_UNIT, is_number, number
 from gridstudy.files.workbooks import trimmed
 
 TEXT_COLUMNS = ("name", "type", "std_type", "fuel")
@@ -61,6 +61,8 @@ def read_element_table(
         raise InputError(
             f"{table.source} has only one column. Separate the columns with commas, semicolons or tabs."
         )
+    for name in filter(is_number, table.cells.columns):
+        raise table.error(table.header_row, name, "a number is no column name. Add a header row.")
     table.refuse(labels, labels.isna(), "names no element. Give its index or name, or delete the row.")
     table.refuse(labels, labels.duplicated(), "is repeated. Keep one row for each element.")
     columns = {name: _element_column(table, column) for name, column in table.cells.iloc[:, 1:].items()}
@@ -74,7 +76,9 @@ def _element_column(table: Sheet, column: pd.Series) -> pd.Series:
     if (booleans := _booleans(column)) is not None:
         return booleans
     # A few words among numbers are slips, not a column of text.
-    meant_as_numbers = sum(is_number(text) or bool(NO_VALUE.fullmatch(text)) for text in texts)
+    meant_as_numbers = sum(
+        is_number(text) or bool(NO_VALUE.fullmatch(text) or WITH_UNIT.fullmatch(text)) for text in texts
+    )
     if 2 * meant_as_numbers < len(texts):
         return texts.reindex(column.index)
     values = _numbers(table, column)

@@ -8,13 +8,14 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from gridstudy.errors import InputError
 from gridstudy.files.decoding import read_bytes
+from gridstudy.files.spelling import is_number
 from gridstudy.text import listing, suggestion
 
-INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
+INVISIBLE = str.maketrans("\xa0", " ", "\u200b\u200e\u200f\ufeff")
 
 
 def trimmed(cell: Any) -> str:
@@ -44,12 +45,20 @@ def read_workbook(path: Path, sheet: str | None, *, keep_errors: bool) -> tuple[
     if not filled:
         raise InputError(f"{path.name} has no values. Fill in the table and save it again.")
     if len(filled) > 1:
+        filled = [found for found in filled if not _is_prose(found)] or filled
+    if len(filled) > 1:
         names = listing(f'"{found.name}"' for found in filled)
         raise InputError(f'{path.name} has the sheets {names}. Choose one, as in sheet="{filled[0].name}".')
     source = f'{path.name}, sheet "{filled[0].name}"'
     if keep_errors and path.suffix.lower() in (".xlsx", ".xlsm"):
         return source, _rows_with_errors(source, content, filled[0].name)
     return source, filled[0].to_python(skip_empty_area=False)
+
+
+def _is_prose(sheet: CalamineSheet) -> bool:
+    return sheet.width == 1 and all(
+        isinstance(cell, str) and not is_number(cell) for (cell,) in sheet.to_python()
+    )
 
 
 def _rows_with_errors(source: str, content: bytes, sheet: str) -> list[list[Any]]:
