@@ -17,7 +17,7 @@ PICKLE_MEND = (
 )
 MENDS = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), PICKLE_MEND),
-    ".mat": 'Convert it in MATPOWER with savecase("{stem}.m", loadcase("{name}")).',
+    ".mat": "Convert it in MATPOWER with savecase('{stem}.m', loadcase('{name}')).",
     ".xlsx": 'Convert it with pandapower.to_json(pandapower.from_excel("{name}"), "{stem}.json").',
 }
 

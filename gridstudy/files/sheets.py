@@ -16,7 +16,15 @@ import pandas as pd
 
 from gridstudy.errors import InputError
 from gridstudy.files.decoding import read_text
-from gridstudy.files.spelling import BOOLEANS, DATE_START, LABEL_HEADER, NO_VALUE, decimal_mark, is_number
+from gridstudy.files.spelling import (
+    BOOLEANS,
+    DATE_START,
+    LABEL_HEADER,
+    NO_VALUE,
+    OTHER_MARK,
+    decimal_mark,
+    is_number,
+)
 from gridstudy.files.workbooks import read_workbook, trimmed
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
@@ -92,6 +100,7 @@ def _read_csv(source: str, lines: list[str], as_text: bool, decimal: str | None)
         io.BytesIO("\n".join([delimiter * width, *lines, ""]).encode()),
         sep=delimiter,
         decimal=decimal or NO_DECIMAL,
+        thousands=_thousands(lines, delimiter, decimal) if decimal and not as_text else None,
         header=None,
         dtype=str if as_text else {0: str},
         keep_default_na=False,
@@ -101,6 +110,16 @@ def _read_csv(source: str, lines: list[str], as_text: bool, decimal: str | None)
         low_memory=False,
     )
     return _tidy(source, top, header, body.iloc[1:], decimal)
+
+
+def _thousands(lines: list[str], delimiter: str, decimal: str) -> str | None:
+    """The separator that pandas may skip. It skips one anywhere, so each must stand in its place."""
+    mark = OTHER_MARK[decimal]
+    text = "\n".join(line.partition(delimiter)[2] for line in lines)
+    if mark == delimiter:
+        text = "\n".join("\n".join(lines).split('"')[1::2])
+    misplaced = rf"[{mark}](?:(?!\d{{3}}(?!\d))|(?<!\d.)|(?<=\d{{4}}.)|(?<=(?<!\d)0.))"
+    return mark if mark in text and not re.search(misplaced, text) else None
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Any:
@@ -148,7 +167,10 @@ def _find_header(source: str, all_rows: Iterable[Sequence[Any]]) -> tuple[int, l
     if max(map(len, filled)) == 1 and len(set(widths[1:])) == 1:
         # In a single column only an empty row tells a title from a header above a spoilt value.
         first_value = next((n for n, row in enumerate(filled) if n and _is_value(row[0])), 1)
-        found = max((n for n in range(1, first_value) if rows[n][0] > rows[n - 1][0] + 1), default=0)
+        found = 0
+        for n in range(1, first_value):
+            if rows[n][0] > rows[n - 1][0] + 1 or filled[n - 1][0].startswith(("#", "sep=")):
+                found = n
         if found < first_value - 1:
             raise InputError(
                 f'{source}, row {rows[found + 1][0] + 1}: "{filled[found + 1][0]}" is not a number. '

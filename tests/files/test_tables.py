@@ -135,6 +135,7 @@ def test_a_single_offset_keeps_the_local_hour(saved):
         "time,a\n23:00,1.5\n00:00,2\n",
         "a\n1.5\n2\n\n",
         "a\n1,5\n2,0\n",
+        "# Metered\na\n1.5\n2\n",
         "Load, in MW\n\na\n1.5\n2",
     ],
 )
@@ -168,6 +169,8 @@ def test_the_decimal_option(saved, decimal, value):
         ("a;b\n5;1.234\n", 'row 2, column "b": "1.234" depends on the decimal mark'),
         ('a,b\n5,"1,234"\n', '"1,234" depends on the decimal mark'),
         ("a;b\n0,5;1\n1.5;2\n", 'row 3, column "a": "1.5" does not use the decimal mark ","'),
+        ("a;b\n0,5;1.234\n2;1.25\n", '"1.25" does not use the decimal mark'),
+        ('a,b\n0.5,"1,234"\n2,"0,125"\n', '"0,125" does not use the decimal mark'),
         ("Title\n0,1\n5,6\n", "one number or two headers"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", "row 2, column 3: this value has no header"),
         ("a,a\n1,2\n", 'row 1, column "a": 2 columns have this header'),
