@@ -1,0 +1,1 @@
+"""The adapter to pandapower: arrays out, set points and power flows in."""

@@ -1,0 +1,78 @@
+"""The DC power flow of one switching state, from one sparse factorisation."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import SuperLU, splu
+
+from gridstudy.errors import InputError
+from gridstudy.grid.ppc import Circuit
+
+
+class Network:
+    """Islands, flows and shift factors. Each island's reference takes up what its injections leave over."""
+
+    def __init__(self, circuit: Circuit, preferred_references: np.ndarray) -> None:
+        """`preferred_references` lists buses, best first; each island takes the first that it has."""
+        self.circuit = circuit
+        self.node_count = len(circuit.shunt_mw)
+        closed = np.flatnonzero(circuit.closed)
+        ends = np.concatenate([circuit.from_node[closed], circuit.to_node[closed]])
+        self.incidence = sparse.csr_array(
+            (np.repeat([1.0, -1.0], len(closed)), (np.tile(closed, 2), ends)),
+            shape=(len(circuit.closed), self.node_count),
+        )
+        links = abs(self.incidence)
+        self.island_count, self.island_of_node = connected_components(links.T @ links, directed=False)
+        live = np.flatnonzero(circuit.node_of_bus >= 0)
+        # buses x nodes; a bus out of service has an empty row.
+        self.bus_to_node = sparse.csr_array(
+            (np.ones(len(live)), (live, circuit.node_of_bus[live])),
+            shape=(len(circuit.node_of_bus), self.node_count),
+        )
+        self.island_of_bus = np.where(circuit.node_of_bus >= 0, self.island_of_node[circuit.node_of_bus], -1)
+        self.island_of_branch = np.where(circuit.closed, self.island_of_node[circuit.from_node], -1)
+
+        preferred = circuit.node_of_bus[preferred_references]
+        candidates = np.concatenate([preferred[preferred >= 0], np.arange(self.node_count)])
+        references = candidates[np.unique(self.island_of_node[candidates], return_index=True)[1]]
+        self._free = np.setdiff1d(np.arange(self.node_count), references)
+        self._flow_per_angle = sparse.csr_array(sparse.diags_array(circuit.mw_per_radian) @ self.incidence)
+
+    @cached_property
+    def _factorisation(self) -> SuperLU:
+        susceptance = (self.incidence.T @ self._flow_per_angle)[self._free][:, self._free]
+        try:
+            return splu(sparse.csc_array(susceptance), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        except RuntimeError as error:
+            raise InputError(
+                "The net has no DC power flow: the reactances of some branches cancel. "
+                "Check those with a negative x_ohm_per_km, xft_pu or vk_percent."
+            ) from error
+
+    def _angles(self, node_mw: np.ndarray) -> np.ndarray:
+        """Nodes x cases, in radians."""
+        angles = np.zeros(node_mw.shape)
+        if len(self._free) and node_mw.size:
+            angles[self._free] = self._factorisation.solve(node_mw[self._free])
+        return angles
+
+    def flows_mw(self, bus_mw: np.ndarray) -> np.ndarray:
+        """Periods x branches from periods x buses of injections; shunts and phase shifters are added."""
+        shifted_mw = -self.circuit.mw_per_radian * self.circuit.shift_radian
+        own_mw = -self.circuit.shunt_mw - self.incidence.T @ shifted_mw
+        node_mw = self.bus_to_node.T @ bus_mw.T + own_mw[:, None]
+        return (self._flow_per_angle @ self._angles(node_mw)).T + shifted_mw
+
+    def shift_factors(self, weights: sparse.sparray) -> np.ndarray:
+        """Rows x buses: how each weighted sum of branch flows moves with an injection at each bus."""
+        # The susceptance matrix is symmetric, so one solve gives a whole row of the PTDF.
+        return (self.bus_to_node @ self._angles((weights @ self._flow_per_angle).T.toarray())).T
+
+    def transfer_factors(self, branches: np.ndarray) -> np.ndarray:
+        """All branches x these: the flow that 1 MW sent between the ends of each of these causes."""
+        return self._flow_per_angle @ self._angles(self.incidence[branches].T.toarray())

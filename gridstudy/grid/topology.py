@@ -1,0 +1,105 @@
+"""The grid over time: which network holds in each period, and which of its islands are live."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridstudy.errors import InputError
+from gridstudy.grid.branches import Branches
+from gridstudy.grid.columns import GENERATORS
+from gridstudy.grid.inputs import Inputs
+from gridstudy.grid.network import Network
+from gridstudy.grid.ppc import read_circuit, structural_keys
+from gridstudy.text import element_name
+
+# pandapower's DC power flow leaves these out or gives them flows that its AC power flow does not.
+UNSUPPORTED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
+
+
+class State(NamedTuple):
+    """A network and the periods in which it holds."""
+
+    network: Network
+    periods: np.ndarray
+
+
+def is_dispatchable(inputs: Inputs, element: str) -> np.ndarray:
+    """Whether each element's power may move, by the rules of pandapower's OPF."""
+    if element in ("ext_grid", "dcline"):
+        return np.ones(len(inputs.net[element]), dtype=bool)
+    return inputs.static(element, "controllable", element == "gen") != 0
+
+
+def can_be_slack(inputs: Inputs, element: str) -> np.ndarray:
+    return is_dispatchable(inputs, element) | (inputs.static(element, "slack", 0) != 0)
+
+
+def refuse_unsupported(inputs: Inputs) -> None:
+    for element in UNSUPPORTED:
+        running = np.flatnonzero(inputs.static(element, "in_service", 1))
+        if len(running):
+            instead = "an impedance" if element == "tcsc" else "a dcline"
+            name = element_name(inputs.net, element, inputs.net[element].index[running[0]])
+            raise InputError(f"{name} has no DC model here. Replace it with {instead}, or take it out of service.")
+
+
+class Grid:
+    """An island is live while it has an ext_grid, a slack gen, or a dispatchable gen or sgen in service."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs = inputs
+        self.branches = Branches(inputs)
+        self.states = self._states()
+        # Periods x buses; -1 for a bus out of service.
+        self.island = np.empty((len(inputs), len(inputs.net.bus)), dtype=np.int32)
+        for network, periods in self.states:
+            self.island[periods] = network.island_of_bus
+        # Periods x islands. The extra last column answers for island -1.
+        count = max(state.network.island_count for state in self.states)
+        self.is_live = np.zeros((len(inputs), count + 1), dtype=bool)
+        for element in GENERATORS:
+            periods, rows = np.nonzero(inputs.in_service(element) & can_be_slack(inputs, element))
+            self.is_live[periods, self.island[periods, inputs.buses(element)[rows]]] = True
+        self.is_live[:, -1] = False
+        self.bus_is_live = np.take_along_axis(self.is_live, self.island, axis=1)
+
+    def connected(self, element: str) -> np.ndarray:
+        """Periods x elements: in service, and on a live bus."""
+        connected = self.inputs.in_service(element)
+        for column in ("from_bus", "to_bus") if element == "dcline" else ("bus",):
+            connected = connected & self.bus_is_live[:, self.inputs.buses(element, column)]
+        return connected
+
+    def cut_off(self, element: str) -> np.ndarray:
+        """Periods x elements: in service on a bus in service, but with nothing to supply that bus."""
+        bus_in_service = self.island[:, self.inputs.buses(element)] >= 0
+        return self.inputs.in_service(element) & bus_in_service & ~self.connected(element)
+
+    def flows_mw(self, bus_mw: np.ndarray) -> np.ndarray:
+        """Periods x branches from periods x buses of injections."""
+        flows = np.empty((len(self.inputs), len(self.branches)))
+        for network, periods in self.states:
+            is_live = self.is_live[periods][:, network.island_of_branch]
+            flows[periods] = network.flows_mw(bus_mw[periods]) * is_live
+        return flows
+
+    def _states(self) -> list[State]:
+        inputs = self.inputs
+        settings = [inputs.profiles[key].values for key in structural_keys(inputs)]
+        periods_of: dict[bytes, list[int]] = {}
+        for period in range(len(inputs)):
+            periods_of.setdefault(b"".join(values[period].tobytes() for values in settings), []).append(period)
+        references = self._preferred_references()
+        return [
+            State(Network(read_circuit(inputs, self.branches, periods[0]), references), np.array(periods))
+            for periods in periods_of.values()
+        ]
+
+    def _preferred_references(self) -> np.ndarray:
+        inputs = self.inputs
+        used = {element: inputs.in_service(element).any(axis=0) for element in GENERATORS}
+        slack_gens = inputs.buses("gen")[used["gen"] & (inputs.static("gen", "slack", 0) != 0)]
+        ext_grids, gens, sgens = (inputs.buses(element)[used[element]] for element in GENERATORS)
+        return np.concatenate([ext_grids, slack_gens, gens, sgens])

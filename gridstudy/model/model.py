@@ -1,0 +1,188 @@
+"""One model for every study: units, their costs and the network, with the features on top."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.core as pyo
+
+from gridstudy.errors import InputError
+from gridstudy.grid.columns import UNIT_TABLES, Key
+from gridstudy.grid.costs import Costs
+from gridstudy.grid.injections import INJECTION_SIGN, setpoint_mw, to_buses
+from gridstudy.grid.inputs import Inputs
+from gridstudy.grid.operation import Operation
+from gridstudy.grid.profiles import row_positions
+from gridstudy.grid.topology import Grid, refuse_unsupported
+from gridstudy.grid.units import Units
+from gridstudy.model.balance import Balance, Softener
+from gridstudy.model.blocks import BlockReader
+from gridstudy.model.commitment import Commitment
+from gridstudy.model.dclines import DcLines
+from gridstudy.model.feature import Feature
+from gridstudy.model.ledger import Ledger, Totals
+from gridstudy.model.linear import Linear
+from gridstudy.model.output import Output
+from gridstudy.model.problem import Problem, Solution
+from gridstudy.model.segments import piecewise_cost_per_h
+from gridstudy.model.squares import Squares
+from gridstudy.text import suggestion
+
+Reading = Linear | Callable[[Solution], np.ndarray]
+
+
+class Model:
+    """What a feature is given.
+
+    The stable interface speaks plain Pyomo: `periods`, `step_hours`, `p_mw`, `in_service`, `totals`,
+    `add_p_mw`, `add_cost`, `add_total`, `value` and `notes`. The rest speaks arrays, for the built-in features.
+    """
+
+    def __init__(self, inputs: Inputs, features: Sequence[Feature], commit: bool, elastic: bool = False) -> None:
+        refuse_unsupported(inputs)
+        self.inputs, self.periods, self.step_hours = inputs, inputs.periods, inputs.step_hours
+        self.problem = problem = Problem(elastic)
+        self.grid = Grid(inputs)
+        self.units = units = Units(self.grid)
+        self.notes = units.notes
+        self.curves = Costs(units)
+        self.operation = Operation(units, self.curves, commit)
+        self.commitment = Commitment(problem, units, self.operation)
+        self.output = Output(problem, units, self.operation, self.commitment)
+        self.squares = Squares(problem, self.output, self.commitment, self.curves.per_mw2h)
+        self.ledger = Ledger(len(inputs))
+        self.totals = Totals(self.ledger, problem)
+        # Periods x elements for each table, with pandapower's signs.
+        self.power = {element: self._power_of(element) for element in (*INJECTION_SIGN, "dcline")}
+        # Result tables, each with a column per row of its element table, and how to read them off.
+        self.results: dict[Key, Reading] = {}
+        # Each looks at a solution, and returns True if it has added or replaced rows.
+        self.refiners: list[Callable[[Solution], bool]] = [self.squares.refine]
+        self.soften: Softener | None = None
+        self.solution: Solution | None = None
+        self._reader = BlockReader(problem)
+        self._add_running_costs()
+        self._blocks = [(feature, self._build(feature)) for feature in sorted(features, key=lambda f: f.order)]
+        self.output.add_limits()
+        self.balance = Balance(problem, self.grid, self._injection_mw(), self.soften)
+        self.refiners.append(self.balance.refine)
+        if not elastic:
+            problem.minimise(self.ledger.cost.sum())
+
+    def p_mw(self, element: str, index: Any) -> list[Any]:
+        """An element's power in each period, as Pyomo expressions. `index` may be its name."""
+        return list(self.problem.to_pyomo(self.power[element][:, self._row(element, index)]))
+
+    def in_service(self, element: str, index: Any) -> list[Any]:
+        """For each period, a Pyomo expression that is 1 while a unit runs and 0 while it is off."""
+        row = self._row(element, index)
+        return list(self.problem.to_pyomo(self.by_table(self.commitment.on, element)[:, row]))
+
+    def add_p_mw(self, element: str, index: Any, mw: Iterable[Any]) -> None:
+        """Add to an element's power in each period. The balance, the flows and the write-back follow."""
+        row = self._row(element, index)
+        added = self._per_period(mw, "add_p_mw") * self.grid.connected(element)[:, row]
+        self.power[element] += added.placed(np.s_[:, row], self.power[element].shape)
+
+    def add_cost(self, name: str, cost: Iterable[Any]) -> None:
+        """Add each period's cost to the objective, and to `schedule.costs[name]`."""
+        self.ledger.add_cost(name, self._per_period(cost, f'The cost "{name}"'))
+
+    def add_total(self, name: str, amount: Iterable[Any]) -> None:
+        """Add each period's amount to `totals[name]`."""
+        self.ledger.add_total(name, self._per_period(amount, f'The total "{name}"'))
+
+    def value(self, expression: Any) -> Any:
+        """The value of a Pyomo expression, or an array for a list of them, in the latest solution."""
+        if self.solution is None:
+            raise InputError("model.value() has no solution to read in build(). Call it in refine().")
+        several = isinstance(expression, Iterable) and not hasattr(expression, "is_expression_type")
+        values = self.solution.value(self._reader.linear(expression if several else [expression], "The value"))
+        return values if several else float(values[0])
+
+    def by_table(self, of_units: Linear, element: str) -> Linear:
+        """Periods x units as periods x the rows of one element table, zero where a row is no unit."""
+        shape = len(self.inputs), len(self.inputs.net[element])
+        return of_units[:, self.units.element == element].placed(np.s_[:, self.units.rows[element]], shape)
+
+    def refine(self, solution: Solution) -> bool:
+        """Let every part look at a solution. True if the model changed, so that it must be solved again."""
+        self.solution = solution
+        changed = [refiner(solution) for refiner in self.refiners]
+        for feature, block in self._blocks:
+            changed.append(feature.refine(self, block))
+            if changed[-1]:
+                self._reader.read(block)
+        return any(changed)
+
+    def _row(self, element: str, index: Any) -> int:
+        if element not in UNIT_TABLES:
+            raise InputError(f'"{element}" has no power to model. {suggestion(element, UNIT_TABLES)}')
+        return int(row_positions(self.inputs.net[element], element, pd.Index([index]), element)[0])
+
+    def _per_period(self, expressions: Iterable[Any], name: str) -> Linear:
+        linear = self._reader.linear(expressions, name) if isinstance(expressions, Iterable) else None
+        if linear is None or linear.shape != (len(self.periods),):
+            raise InputError(f"{name} needs a list with one expression for each of the {len(self.periods)} periods.")
+        return linear
+
+    def _power_of(self, element: str) -> Linear:
+        if len(self.inputs.net[element]) == 0:
+            return Linear(np.zeros((len(self.inputs), 0)))
+        fixed_mw = setpoint_mw(self.inputs, element) * self.grid.connected(element)
+        if element not in UNIT_TABLES:
+            return Linear(fixed_mw)
+        fixed_mw[:, self.units.rows[element]] = 0
+        return self.by_table(self.output.mw, element) + fixed_mw
+
+    def _add_running_costs(self) -> None:
+        curves, commitment, units = self.curves, self.commitment, self.units
+        per_h = curves.per_h * commitment.on + curves.per_mwh * self.output.mw + curves.per_mw2h * self.squares.mw2
+        if curves.piecewise:
+            per_h += piecewise_cost_per_h(self.problem, curves.piecewise, self.output, commitment)
+        self.ledger.add_cost("generation", per_h[:, units.is_generator].sum(axis=1) * self.step_hours)
+        for element in ("load", "storage", "dcline"):
+            if (units.element == element).any():
+                self.ledger.add_cost(element, per_h[:, units.element == element].sum(axis=1) * self.step_hours)
+        self.ledger.add_cost("startup", commitment.startup_cost())
+        if self.operation.shutdown_cost.any():
+            self.ledger.add_cost("shutdown", (commitment.stopped * self.operation.shutdown_cost).sum(axis=1))
+
+    def _build(self, feature: Feature) -> Any:
+        name, block = type(feature).__name__, pyo.Block(concrete=True)
+        while hasattr(self.problem.pyomo, name):
+            name += "_"
+        self.problem.pyomo.add_component(name, block)
+        feature.build(self, block)
+        self._reader.read(block)
+        return block
+
+    def _injection_mw(self) -> Linear:
+        inputs = self.inputs
+        feeds = [(sign * self.power[element], element, "bus") for element, sign in INJECTION_SIGN.items()]
+        if len(inputs.net.dcline):
+            lines = DcLines(self.problem, inputs, self.power["dcline"], self.grid.connected("dcline"))
+            self.results["dcline", "p_mw"] = lines.setpoint_mw
+            self.results["dcline", "p_from_mw"], self.results["dcline", "p_to_mw"] = (
+                lines.p_from_mw,
+                lines.p_to_mw,
+            )
+            self.ledger.add_total("loss_mwh", (lines.p_from_mw + lines.p_to_mw).sum(axis=1) * self.step_hours)
+            feeds += [(-lines.p_from_mw, "dcline", "from_bus"), (-lines.p_to_mw, "dcline", "to_bus")]
+        injection = Linear(np.zeros(self.grid.island.shape))
+        most_mw = np.zeros((2, *injection.shape))
+        for feed, element, column in feeds:
+            if feed.shape[1]:
+                onto_buses = to_buses(inputs, element, column)
+                injection += feed @ onto_buses
+                if self.problem.elastic:
+                    low, high = self.problem.range_of(feed)
+                    most_mw += [np.maximum(-low, 0) @ onto_buses, np.maximum(high, 0) @ onto_buses]
+        if self.problem.elastic:
+            # A bus can be short of no more than it draws, and have no more to spare than it feeds.
+            self.imbalance_mw = self.problem.variables("imbalance", 0, most_mw)
+            injection += self.imbalance_mw[0] - self.imbalance_mw[1]
+        return injection

@@ -1,0 +1,201 @@
+"""A Pyomo model that is built an array at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+from numpy.typing import ArrayLike
+from pyomo.common.gc_manager import PauseGC
+from scipy import sparse
+
+from gridstudy.model.linear import Linear
+from gridstudy.model.rows import Firmness, Rows, SparseConstraint, linear_expression
+
+TOLERANCE = 1e-9
+
+
+class Variables(Linear):
+    """Fresh variables. `columns` numbers them, with -1 where an entry is a constant."""
+
+    columns: np.ndarray
+
+
+class Breach(NamedTuple):
+    """By how much each row of an elastic problem is broken."""
+
+    rows: Rows
+    amount: Linear
+
+
+@dataclass
+class Solution:
+    """Values for a problem's variables. `duals` is empty unless it is the optimum of an LP on HiGHS."""
+
+    x: np.ndarray
+    objective: float
+    bound: float
+    timed_out: bool = False
+    duals: dict[Rows, np.ndarray] = field(default_factory=dict)
+
+    def value(self, expression: Linear) -> np.ndarray:
+        return expression.value(self.x)
+
+
+class Problem:
+    """Keeps `pyomo`, an ordinary ConcreteModel, and beside it the arrays that HiGHS takes.
+
+    In an elastic problem each row may be broken, at the cost of its firmness.
+    """
+
+    def __init__(self, elastic: bool = False) -> None:
+        self.elastic = elastic
+        self.pyomo = pyo.ConcreteModel()
+        self.pyomo.objective = pyo.Objective(expr=0)
+        self.pyomo.zero = pyo.Var(bounds=(0, 0))
+        self.members: list[Any] = []
+        self.lower, self.upper, self.cost = np.zeros((3, 0))
+        self.integer = np.zeros(0, dtype=bool)
+        self.offset = 0.0
+        self.rows: list[Rows] = []
+        self.breaches: list[Breach] = []
+        self._serial = count()
+        self.register([self.pyomo.zero], np.zeros(1), np.zeros(1), False)
+
+    def variables(self, name: str, lower: ArrayLike, upper: ArrayLike, *, integer: bool = False) -> Variables:
+        """An array of variables in the shape of the bounds. Equal bounds give a constant."""
+        lower, upper = np.broadcast_arrays(np.asarray(lower, float), np.asarray(upper, float))
+        free = lower < upper
+        members: list[Any] = []
+        if free.any():
+            with PauseGC():
+                component = pyo.Var(pyo.RangeSet(free.sum()), domain=pyo.Integers if integer else pyo.Reals)
+                self._add_component(name, component)
+                members = list(component.values())
+                _write_bounds(members, lower[free], upper[free])
+        columns = np.full(free.shape, -1)
+        columns[free] = self.register(members, lower[free], upper[free], integer)
+        starts = np.concatenate([[0], np.cumsum(free)])
+        matrix = sparse.csr_array((np.ones(len(members)), columns[free], starts), (free.size, len(self.members)))
+        variables = Variables(np.where(free, 0, lower), matrix)
+        variables.columns = columns
+        return variables
+
+    def register(self, members: list[Any], lower: np.ndarray, upper: np.ndarray, integer: ArrayLike) -> np.ndarray:
+        """Give Pyomo variables their columns."""
+        first = len(self.members)
+        self.members += members
+        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        self.integer = np.append(self.integer, np.broadcast_to(integer, len(members)))
+        self.cost = np.append(self.cost, np.zeros(len(members)))
+        return np.arange(first, len(self.members))
+
+    def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self.lower[columns], self.upper[columns] = lower, upper
+        _write_bounds([self.members[column] for column in columns], lower, upper)
+
+    def range_of(self, expression: Linear) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and highest values that the variables' bounds allow."""
+        matrix = expression.matrix
+        entry = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        with np.errstate(invalid="ignore"):
+            ends = matrix.data * self.lower[matrix.indices], matrix.data * self.upper[matrix.indices]
+        low, high = (
+            expression.constant + np.bincount(entry, end(*ends), matrix.shape[0]).reshape(expression.shape)
+            for end in (np.fmin, np.fmax)
+        )
+        return low, high
+
+    def constrain(
+        self,
+        name: str,
+        expression: Linear,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        *,
+        where: ArrayLike = True,
+        of: Sequence[tuple[str, Any] | None] = (None,),
+        period: ArrayLike | None = None,
+        firmness: Firmness = Firmness.DEFINITION,
+        component: Any = None,
+    ) -> Rows:
+        """Keep an expression between bounds, leaving out the rows that the variables' bounds already keep.
+
+        `of` names the element of each entry along the last axis. `period` defaults to axis 0. Both serve
+        to explain infeasibility. `component` is the Pyomo constraint that these rows were read from, if any.
+        """
+        shape = expression.shape
+        low, high = self.range_of(expression)
+        can_bind = ~(low >= np.subtract(lower, TOLERANCE)) | ~(high <= np.add(upper, TOLERANCE))
+        entry = np.flatnonzero(np.broadcast_to(where, shape) & can_bind)
+        if period is None:
+            period = np.arange(shape[0]).reshape(-1, *[1] * (len(shape) - 1)) if shape else -1
+        subject = np.fromiter(of, dtype=object, count=len(of))
+
+        def picked(values: ArrayLike) -> np.ndarray:
+            return np.broadcast_to(values, shape or (1,)).flat[entry]
+
+        constant = picked(expression.constant)
+        rows = Rows(
+            name,
+            expression.matrix[entry],
+            picked(lower) - constant,
+            picked(upper) - constant,
+            picked(period),
+            picked(subject),
+            entry,
+            firmness,
+        )
+        if len(rows):
+            if self.elastic and firmness is not Firmness.DEFINITION:
+                self._make_elastic(rows)
+            if component is None:
+                rows.component = self._add_component(name, SparseConstraint(rows, self.members))
+            self.rows.append(rows)
+        return rows
+
+    def remove(self, rows: Rows) -> None:
+        if rows in self.rows:
+            self.rows.remove(rows)
+            self.breaches = [breach for breach in self.breaches if breach.rows is not rows]
+            if rows.component is not None:
+                delattr(self.pyomo, rows.component.local_name)
+
+    def minimise(self, objective: Linear) -> None:
+        self.cost = objective.widened(len(self.members)).toarray().ravel()
+        self.offset = float(objective.constant)
+        self.pyomo.objective.expr = self.to_pyomo(objective)
+
+    def penalise(self, variables: Variables, weight: ArrayLike) -> None:
+        """Add to the objective of an elastic problem."""
+        free = variables.columns >= 0
+        self.cost[variables.columns[free]] = np.broadcast_to(weight, free.shape)[free]
+
+    def to_pyomo(self, expression: Linear) -> Any:
+        """A Pyomo expression for a single entry, else a numpy array of them."""
+        converted = np.empty(expression.constant.size, dtype=object)
+        for entry, constant in enumerate(expression.constant.flat):
+            converted[entry] = linear_expression(expression.matrix, entry, constant, self.members)
+        return converted.reshape(expression.shape)[()]
+
+    def _add_component(self, name: str, component: Any) -> Any:
+        name = name.replace(" ", "_")
+        taken = hasattr(self.pyomo, name)
+        self.pyomo.add_component(f"{name}_{next(self._serial)}" if taken else name, component)
+        return component
+
+    def _make_elastic(self, rows: Rows) -> None:
+        has_bound = np.isfinite([rows.lower, rows.upper])
+        slack = self.variables(f"{rows.name} breach", 0, np.where(has_bound, np.inf, 0))
+        self.penalise(slack, rows.firmness.value)
+        rows.matrix = (Linear(np.zeros(len(rows)), rows.matrix) + slack[0] - slack[1]).matrix
+        self.breaches.append(Breach(rows, slack.sum(axis=0)))
+
+
+def _write_bounds(members: list[Any], lower: np.ndarray, upper: np.ndarray) -> None:
+    for member, low, high in zip(members, lower.tolist(), upper.tolist(), strict=True):
+        member.lower, member.upper = low, high

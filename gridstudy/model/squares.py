@@ -1,0 +1,66 @@
+"""The squares of the units' power, held up by tangents that are added where the solution needs them.
+
+HiGHS has no mixed-integer quadratic solver, and its quadratic one is slow on large nets.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridstudy.model.commitment import Commitment
+from gridstudy.model.output import Output
+from gridstudy.model.problem import Problem, Solution
+
+# In cost per hour; just above the solver's feasibility tolerance, below which a tangent would do nothing.
+ERROR_TOLERANCE = 2e-7
+FIRST_TANGENTS = 3
+# Keeps the first tangents of a unit without limits where they can matter.
+LARGEST_FIRST_MW = 1e4
+
+
+class Squares:
+    """`mw2` is periods x units, and is a variable wherever `weight`, the curve's steepness, is above 0."""
+
+    def __init__(self, problem: Problem, output: Output, commitment: Commitment, weight: np.ndarray) -> None:
+        self._problem = problem
+        self.allowed_error = 0.0
+        has_range = output.min_mw < output.max_mw
+        curved = has_range & (weight > 0)
+        # Each variable is the weighted square, so that the solver's tolerance is one of cost.
+        self._weight = weight[curved]
+        self._mw, self._on = output.mw[curved], commitment.on[curved]
+        self._scaled = problem.variables("square", 0, np.full(len(self._weight), np.inf))
+        single_valued = np.where(has_range, 0, output.min_mw**2) * commitment.on
+        self.mw2 = (self._scaled / self._weight).placed(curved, curved.shape) + single_valued
+        low, high = (
+            np.clip(limit[curved], -LARGEST_FIRST_MW, LARGEST_FIRST_MW) for limit in (output.min_mw, output.max_mw)
+        )
+        if len(low):
+            entry = np.tile(np.arange(len(low)), FIRST_TANGENTS)
+            self._add_tangents(entry, np.linspace(low, high, FIRST_TANGENTS).ravel())
+
+    def _add_tangents(self, entry: np.ndarray, at_mw: np.ndarray) -> None:
+        # Scaling the intercept by the on state gives the perspective cut, which also holds while off.
+        tangent = (2 * at_mw * self._mw[entry] - at_mw**2 * self._on[entry]) * self._weight[entry]
+        self._problem.constrain("tangent", self._scaled[entry] - tangent, lower=0, period=-1)
+
+    def _true_values(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+        """The power of each unit per whole unit on, and its true weighted square."""
+        on = solution.value(self._on)
+        mw = solution.value(self._mw) / np.where(on > 1e-6, on, np.inf)
+        return mw, self._weight * mw**2 * on
+
+    def refine(self, solution: Solution) -> bool:
+        mw, true = self._true_values(solution)
+        error = true - solution.value(self._scaled)
+        entry = np.flatnonzero(error > ERROR_TOLERANCE + 1e-13 * true)
+        if error[entry].sum() <= self.allowed_error:
+            return False
+        self._add_tangents(entry, mw[entry])
+        return True
+
+    def exact(self, solution: Solution) -> np.ndarray:
+        """The solution's values with each square at its true value."""
+        x = solution.x.copy()
+        x[self._scaled.columns] = self._true_values(solution)[1]
+        return x
