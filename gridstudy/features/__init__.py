@@ -1,0 +1,1 @@
+"""What can be added to a study, one file a feature."""

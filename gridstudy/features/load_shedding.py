@@ -1,0 +1,44 @@
+"""Load that goes unserved at a price."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from gridstudy.grid.injections import unsupplied_mw
+from gridstudy.grid.topology import is_dispatchable
+from gridstudy.model.feature import Feature, check_price
+from gridstudy.model.linear import Linear
+
+if TYPE_CHECKING:
+    from gridstudy.model.model import Model
+
+
+@dataclass(frozen=True)
+class LoadShedding(Feature):
+    """Let any load be cut at `cost_per_mwh`. Load that is cut off from every source costs the same.
+
+    A controllable load is shed only below its minimum. Results: `["load", "shed_mw"]`, `totals["shed_mwh"]`.
+    """
+
+    cost_per_mwh: float
+    order: ClassVar[int] = 70  # after whatever reshapes the load or sizes reserve by it
+    repeatable: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        check_price(self, "cost_per_mwh")
+
+    def build(self, model: Model, block: Any) -> None:
+        demand = model.power["load"]
+        least_mw, most_mw = model.problem.range_of(demand)
+        firm_mw = np.maximum(np.where(is_dispatchable(model.inputs, "load"), least_mw, most_mw), 0)
+        shed = model.problem.variables("shed_mw", 0, firm_mw)
+        model.power["load"] = demand - shed
+        model.problem.constrain("shed at most the load", model.power["load"], lower=0, where=firm_mw > 0)
+        lost: Linear = shed + np.maximum(unsupplied_mw(model.grid, "load"), 0)
+        lost_mwh = lost.sum(axis=1) * model.step_hours
+        model.ledger.add_cost("shedding", lost_mwh * self.cost_per_mwh)
+        model.ledger.add_total("shed_mwh", lost_mwh)
+        model.results["load", "shed_mw"] = lost

@@ -1,0 +1,75 @@
+"""The result of an optimisation."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.grid.columns import Key
+from gridstudy.grid.slack import PowerFlowInputs, arrange_slacks
+from gridstudy.grid.topology import Grid
+from gridstudy.grid.write_back import attach_controllers, net_in_period, scheduled_inputs
+from gridstudy.study import Study
+from gridstudy.tables import Tables
+
+
+class Schedule(Tables):
+    """Set points, flows and prices for each period: `schedule["gen", "p_mw"]`.
+
+    Attributes:
+        study: What was optimised.
+        costs: The parts of `cost`, by name.
+        totals: Sums over the horizon, such as `cost` and `load_mwh`.
+        status: `"optimal"` within the gap asked for, or `"time_limit"`.
+        gap: `cost` is proven to be at most this share above the optimum.
+        notes: Each default that was applied to the data, and each limit that is not kept.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        tables: dict[Key, pd.DataFrame],
+        costs: pd.Series,
+        totals: pd.Series,
+        status: str,
+        gap: float,
+        notes: list[str],
+    ) -> None:
+        super().__init__(tables)
+        self.study = study
+        self.costs = costs
+        self.totals = totals
+        self.status = status
+        self.gap = gap
+        self.notes = notes
+
+    @property
+    def cost(self) -> float:
+        """The true cost over the horizon, on the net's own curves."""
+        return float(self.costs.sum())
+
+    @property
+    def periods(self) -> pd.Index:
+        return self.study.periods
+
+    def to_net(self, period: Any = None) -> Any:
+        """A copy of the net at one period's set points, for `pp.rundcpp` or `pp.runpp`.
+
+        `period` is a label of `periods`, or a position where those are times. The default is the first.
+        """
+        position = 0 if period is None else self.study.inputs.position_of(period)
+        return net_in_period(self._plan.inputs, position)
+
+    def attach(self, net: Any) -> None:
+        """Add controllers to `net`, so that `run_timeseries` replays the schedule in time steps 0, 1, ..."""
+        attach_controllers(self._plan, net)
+
+    @cached_property
+    def _plan(self) -> PowerFlowInputs:
+        grid = Grid(self.study.inputs)
+        return arrange_slacks(grid, scheduled_inputs(grid, self._tables))
+
+    def __repr__(self) -> str:
+        return f"Schedule({self.status}, cost {self.cost:,.2f}, gap {self.gap:.2%}, {self.study})"

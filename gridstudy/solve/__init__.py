@@ -1,0 +1,1 @@
+"""The solver, the cut loop, diagnosis, and the verbs that optimise."""

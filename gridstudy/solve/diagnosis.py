@@ -1,0 +1,147 @@
+"""Finds out why a study has no schedule, by letting every rule be broken at a price."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import GridStudyError, InfeasibleError, SolverError
+from gridstudy.grid.branches import table_of
+from gridstudy.grid.inputs import Inputs
+from gridstudy.model.feature import Feature
+from gridstudy.model.model import Model
+from gridstudy.model.problem import Solution
+from gridstudy.model.rows import Firmness, Rows
+from gridstudy.progress import Report
+from gridstudy.solve.search import Search, Settings
+from gridstudy.solve.solver import OutOfTimeError
+from gridstudy.text import element_name, listing, period_name
+
+NEGLIGIBLE = 1e-7
+SHORT, SURPLUS = "balance", "surplus"
+# The causes need not be the very smallest, and proving that they are can take long.
+GAP, TIME_LIMIT_S = 0.01, 120.0
+
+
+class Cause(NamedTuple):
+    period: int  # -1 for a rule over the whole horizon
+    element: str | None
+    label: Any
+    constraint: str
+    shortfall: float  # 0 for a limit that holds but stands in the way
+
+
+def diagnose(inputs: Inputs, features: Sequence[Feature], commit: bool, report: Report) -> GridStudyError:
+    report("no schedule exists; looking for the cause")
+    model = Model(inputs, features, commit, elastic=True)
+    # Where the place is a free choice, blame the largest load or unit.
+    size_mw = np.where(model.imbalance_mw.columns >= 0, model.problem.upper[model.imbalance_mw.columns], 0)
+    model.problem.penalise(model.imbalance_mw, Firmness.SUPPLY.value * (1 + 1e-3 / (1 + np.log1p(size_mw))))
+    try:
+        solution = Search(model, Settings(GAP, time.monotonic() + TIME_LIMIT_S), report).run()
+    except OutOfTimeError:
+        solution = None
+    if solution is None:
+        return InfeasibleError("No schedule exists, and no single cause was found.", _table(inputs, []))
+    broken = [*_imbalances(model, solution), *_breaches(model, solution)]
+    if not broken:
+        return SolverError(
+            "The solver found no schedule, yet no limit needs to be broken by more than its tolerance. "
+            "Look for extreme values in costs, limits and reactances."
+        )
+    broken.sort(key=lambda cause: (cause.period, -cause.shortfall))
+    binding = _binding(model, solution, broken)
+    return InfeasibleError(_message(model, broken, binding), _table(inputs, broken + binding))
+
+
+def _imbalances(model: Model, solution: Solution) -> list[Cause]:
+    amount_mw = solution.value(model.imbalance_mw)
+    return [
+        Cause(
+            period,
+            "bus",
+            model.inputs.net.bus.index[bus],
+            (SHORT, SURPLUS)[side],
+            amount_mw[side, period, bus],
+        )
+        for side, period, bus in np.argwhere(amount_mw > NEGLIGIBLE)
+    ]
+
+
+def _cause(rows: Rows, row: int, shortfall: float) -> Cause:
+    element, index = rows.subject[row] or (None, None)
+    return Cause(rows.period[row], table_of(element) if element else None, index, rows.name, shortfall)
+
+
+def _breaches(model: Model, solution: Solution) -> list[Cause]:
+    causes = []
+    for rows, amount in model.problem.breaches:
+        amounts = solution.value(amount)
+        causes += [_cause(rows, int(row), amounts[row]) for row in np.flatnonzero(amounts > NEGLIGIBLE)]
+    return causes
+
+
+def _binding(model: Model, solution: Solution, broken: list[Cause]) -> list[Cause]:
+    """The branch limits and ramps whose loosening would lessen the shortfall."""
+    seen = {cause[:4] for cause in broken}
+    binding = []
+    for rows, duals in solution.duals.items():
+        if rows.firmness is Firmness.NETWORK or rows.name.startswith(("ramp", "state of charge")):
+            # Smaller duals come from the tie-break between buses.
+            for row in np.flatnonzero(np.abs(duals) > 2e-3):
+                cause = _cause(rows, int(row), 0.0)
+                if cause[:4] not in seen:
+                    seen.add(cause[:4])
+                    binding.append(cause)
+    return sorted(binding, key=lambda cause: cause.period)
+
+
+def _table(inputs: Inputs, causes: list[Cause]) -> pd.DataFrame:
+    rows = [(None if cause.period < 0 else inputs.periods[cause.period], *cause[1:]) for cause in causes]
+    table = pd.DataFrame(rows, columns=["period", "element", "index", "constraint", "shortfall"], dtype=object)
+    return table.astype({"shortfall": float}) if table.isna().any(axis=None) else table.infer_objects()
+
+
+def _message(model: Model, broken: list[Cause], binding: list[Cause]) -> str:
+    inputs, first = model.inputs, broken[0]
+    same_period = [cause for cause in broken if cause.period == first.period]
+    text = "No schedule" + ("" if first.period < 0 else f" for {period_name(inputs.periods[first.period])}")
+    text += ": " + listing((_phrase(inputs, cause) for cause in same_period), 3)
+
+    near = [cause for cause in binding if abs(cause.period - first.period) <= cause.constraint.startswith("ramp")]
+    limits = dict.fromkeys(f"{_subject(inputs, cause)} is at its {cause.constraint}" for cause in near)
+    if limits:
+        text += f", while {listing(limits, 3)}"
+    elif first.constraint in (SHORT, SURPLUS):
+        text += f", and the units that reach it can go no {'higher' if first.constraint == SHORT else 'lower'}"
+    text += "."
+    if others := len({cause.period for cause in broken}) - 1:
+        text += f" {others} more period{'s fail' if others > 1 else ' fails'} too; see the error's causes."
+    if first.constraint == SHORT:
+        text += " LoadShedding(...) would price the shortfall."
+    elif first.constraint == SURPLUS:
+        text += " Lower a min_p_mw, make fixed generation controllable, or let commit() stop units."
+    if any("limit" in cause.constraint for cause in near + same_period):
+        text += " SoftLimits(...) would price overloads."
+    return text
+
+
+def _subject(inputs: Inputs, cause: Cause) -> str:
+    return element_name(inputs.net, cause.element, cause.label) if cause.element else ""
+
+
+def _phrase(inputs: Inputs, cause: Cause) -> str:
+    subject, amount = _subject(inputs, cause), f"{float(f'{cause.shortfall:.4g}'):,g}"
+    if subject and cause.constraint == SHORT:
+        return f"{subject} is {amount} MW short"
+    if cause.constraint == SURPLUS:
+        return f"{subject} has {amount} MW too much"
+    unit = " MWh" if "charge" in cause.constraint else " h" if cause.constraint.endswith("_h") else " MW"
+    if subject:
+        return f"{subject} misses its {cause.constraint} by {amount}{unit}"
+    member = "" if cause.label is None else f"[{cause.label}]"
+    return f"{cause.constraint}{member} is missed by {amount}{unit if cause.period >= 0 else ''}"

@@ -1,0 +1,53 @@
+"""Notes on whatever a schedule leaves unsupplied, breaks, or does not look at."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridstudy.grid.columns import SIGN, Key
+from gridstudy.grid.injections import INJECTION_SIGN, unsupplied_mw
+from gridstudy.grid.topology import Grid
+from gridstudy.text import elements_listing, listing, period_name
+
+OVERLOAD_TOLERANCE_PERCENT = 1e-3
+
+
+def schedule_notes(grid: Grid, tables: dict[Key, np.ndarray]) -> list[str]:
+    inputs, net = grid.inputs, grid.inputs.net
+    notes = [str(note) for note in net.get("notes", ())] + grid.branches.notes()
+    for element, sign in INJECTION_SIGN.items():
+        if len(net[element]) == 0:
+            continue
+        lost_mw = unsupplied_mw(grid, element)
+        if lost_mw.any():
+            periods = inputs.periods[lost_mw.any(axis=1)]
+            cut_off = lost_mw.any(axis=0)
+            notes.append(
+                f"{element} {listing(net[element].index[cut_off])} (bus {listing(net[element].bus[cut_off].unique())}) "
+                f"is cut off from every source in {listing(map(period_name, periods), 3)}: "
+                f"{lost_mw.sum() * inputs.step_hours:,.6g} MWh is {'unsupplied' if sign < 0 else 'not fed in'}, "
+                "and there is no price there."
+            )
+        stranded = inputs.in_service(element) & (grid.island[:, inputs.buses(element)] < 0)
+        if element in SIGN and stranded.any():
+            named = listing(net[element].index[stranded.any(axis=0)])
+            notes.append(f"{element} {named} is on a bus out of service, so it is out of service too.")
+    if labels := _overloaded(grid, tables):
+        notes.append(f"The schedule overloads {elements_listing(labels)}, as SoftLimits allows.")
+    rated_switches = np.isfinite(inputs.static("switch", "in_ka"))
+    rated_switches[grid.branches.rows["switch"]] = False
+    if rated_switches.any():
+        notes.append(f"The in_ka of switch {listing(net.switch.index[rated_switches])} does not limit the schedule.")
+    if net.controller.in_service.any():
+        notes.append("The net's controllers are not run. Give what they would set as profiles.")
+    return notes
+
+
+def _overloaded(grid: Grid, tables: dict[Key, np.ndarray]) -> list[tuple[str, int]]:
+    branches, labels = grid.branches, []
+    for kind, span in branches.span.items():
+        if (kind, "loading_percent") in tables:
+            loading = tables[kind, "loading_percent"][:, branches.rows[kind]]
+            over = (loading > branches.limit_percent[:, span] + OVERLOAD_TOLERANCE_PERCENT).any(axis=0)
+            labels += [branches.labels[span.start + branch] for branch in np.flatnonzero(over)]
+    return labels

@@ -1,0 +1,65 @@
+"""Reads a solution off the model, as arrays with a row per period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridstudy.errors import InputError
+from gridstudy.grid.columns import GENERATORS, UNIT_TABLES, Key
+from gridstudy.grid.units import UNLIMITED_MW
+from gridstudy.model.linear import Linear
+from gridstudy.model.model import Model
+from gridstudy.model.problem import Solution
+from gridstudy.text import elements_listing
+
+
+@dataclass
+class Results:
+    """Each table has a column per row of its element table."""
+
+    tables: dict[Key, np.ndarray]
+    costs: dict[str, np.ndarray]
+    totals: dict[str, np.ndarray]
+    notes: list[str]
+    objective: float
+    bound: float
+    timed_out: bool
+
+
+def read_results(model: Model, solution: Solution) -> Results:
+    _refuse_endless_trade(model, solution)
+    net = model.inputs.net
+    tables = {(element, "p_mw"): solution.value(model.power[element]) for element in UNIT_TABLES}
+    for element in GENERATORS:
+        tables[element, "in_service"] = solution.value(model.by_table(model.commitment.on, element)) > 0.5
+    flows = model.grid.branches.flow_tables(model.balance.flows_mw(solution))
+    for key, (rows, values) in flows.items():
+        if key[0] != "switch" or len(rows):
+            tables[key] = np.full((len(values), len(net[key[0]])), np.nan)
+            tables[key][:, rows] = values
+    prices = model.balance.prices(solution)
+    tables["bus", "lam_p"] = np.sum(list(prices.values()), axis=0)
+    tables |= {("bus", name): part for name, part in prices.items()}
+    for key, reading in model.results.items():
+        tables[key] = solution.value(reading) if isinstance(reading, Linear) else reading(solution)
+    return Results(
+        tables,
+        {name: solution.value(cost) for name, cost in model.ledger.costs.items()},
+        {name: solution.value(total) for name, total in model.ledger.totals.items()},
+        model.notes,
+        solution.objective,
+        solution.bound,
+        solution.timed_out,
+    )
+
+
+def _refuse_endless_trade(model: Model, solution: Solution) -> None:
+    output_mw = np.abs(solution.value(model.output.mw)) * model.units.dispatchable
+    if (output_mw >= 0.999 * UNLIMITED_MW).any():
+        traders = np.flatnonzero((output_mw >= 0.1 * UNLIMITED_MW).any(axis=0))
+        raise InputError(
+            f"The cost has no lower limit: {elements_listing(model.units.labels[unit] for unit in traders)} "
+            "can trade without end. Give them min_p_mw and max_p_mw."
+        )

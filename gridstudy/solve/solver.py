@@ -1,0 +1,40 @@
+"""What the cut loop asks of a solver."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from gridstudy.model.problem import Problem, Solution
+
+
+class OutOfTimeError(Exception):
+    """The time limit passed before the solver had any solution."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """One solve. Unless it is `integral`, integer variables are relaxed."""
+
+    integral: bool = False
+    # NaN, or the value at which to fix each variable; it may be shorter than the list of variables.
+    fixed: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    gap: float = 0.0
+    time_limit_s: float = np.inf
+    start: np.ndarray | None = None
+    # Is told the best objective and the bound as they improve, and returns True to stop there.
+    watch: Callable[[float, float], bool] | None = None
+
+    def bounds(self, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        columns = np.flatnonzero(~np.isnan(self.fixed))
+        lower[columns] = upper[columns] = self.fixed[columns]
+        return lower, upper
+
+
+class Solver(Protocol):
+    def solve(self, request: Request) -> Solution | None:
+        """The problem's solution as it stands now, or None if it is infeasible."""

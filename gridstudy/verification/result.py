@@ -1,0 +1,52 @@
+"""The result of a verification."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from gridstudy.grid.columns import Key
+from gridstudy.study import Study
+from gridstudy.tables import Tables
+
+
+class Verification(Tables):
+    """pandapower's results for each period: `check["line", "loading_percent"]`, `check["bus", "vm_pu"]`.
+
+    Attributes:
+        study: What was checked, or what the checked schedule was made for.
+        flow: `"ac"` or `"dc"`.
+        converged: By period. The results of a period that did not converge are NaN.
+        violations: A row per period and broken limit, with the columns
+            `period, element, index, name, quantity, value, limit, outage`.
+        notes: What the check assumed or could not look at.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        flow: str,
+        tables: dict[Key, pd.DataFrame],
+        converged: pd.Series,
+        violations: pd.DataFrame,
+        notes: list[str],
+    ) -> None:
+        super().__init__(tables)
+        self.study = study
+        self.flow = flow
+        self.converged = converged
+        self.violations = violations
+        self.notes = notes
+
+    @property
+    def ok(self) -> bool:
+        """Whether every power flow converged and every limit holds."""
+        return self.violations.empty
+
+    @property
+    def periods(self) -> pd.Index:
+        return self.study.periods
+
+    def __repr__(self) -> str:
+        failing = self.violations.period.nunique()
+        verdict = "ok" if self.ok else f"{len(self.violations)} violations in {failing} of {len(self.periods)} periods"
+        return f"Verification({self.flow.upper()}, {verdict})"

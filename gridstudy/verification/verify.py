@@ -1,0 +1,115 @@
+"""Checks a schedule, or a study at its own set points, with pandapower's power flow."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.grid.columns import GENERATORS, UNIT_TABLES, Key
+from gridstudy.grid.injections import setpoint_mw
+from gridstudy.grid.inputs import Inputs
+from gridstudy.grid.power_flow import PowerFlow, check_options
+from gridstudy.grid.slack import arrange_slacks
+from gridstudy.grid.topology import Grid, is_dispatchable
+from gridstudy.grid.write_back import scheduled_inputs
+from gridstudy.progress import progress
+from gridstudy.schedule import Schedule
+from gridstudy.study import as_study
+from gridstudy.text import listing, period_name
+from gridstudy.verification import network_limits
+from gridstudy.verification.flows import stack_results
+from gridstudy.verification.network_limits import Results
+from gridstudy.verification.result import Verification
+from gridstudy.verification.unit_rules import check_unit_rules
+from gridstudy.verification.violations import Violations, power_tolerance_mw
+
+
+def verify(schedule_or_study: Any, flow: str = "ac", **pandapower_options: Any) -> Verification:
+    """Run pandapower's power flow for each period, and check every limit.
+
+    A study or a bare net is checked at its own set points, so a schedule made elsewhere is checked by
+    passing it as profiles.
+
+    Args:
+        schedule_or_study: A `Schedule`, a `Study` or a pandapower net.
+        flow: `"ac"` or `"dc"`. DC checks neither voltage nor reactive power.
+        **pandapower_options: Passed to `pp.runpp` or `pp.rundcpp`.
+    """
+    flow = flow.lower() if isinstance(flow, str) else flow
+    check_options(flow, pandapower_options)
+    schedule = schedule_or_study if isinstance(schedule_or_study, Schedule) else None
+    study = as_study(schedule_or_study) if schedule is None else schedule.study
+    inputs = study.inputs
+    grid = Grid(inputs)
+    setpoints = inputs if schedule is None else scheduled_inputs(grid, {key: schedule[key] for key in schedule})
+    plan = arrange_slacks(grid, setpoints)
+    results, converged = stack_results(inputs, plan, _snapshots(plan.inputs, flow, pandapower_options))
+
+    found = Violations(inputs)
+    for period in np.flatnonzero(~converged):
+        found.not_converged(int(period))
+    tolerance = power_tolerance_mw(inputs)
+    running = {element: setpoints.in_service(element) & grid.connected(element) for element in UNIT_TABLES}
+    network_limits.check_supply(found, setpoints, results, converged)
+    network_limits.check_loading(found, results)
+    if flow == "ac":
+        network_limits.check_voltages(found, results)
+        network_limits.check_reactive_power(found, results, running, tolerance)
+    for element in UNIT_TABLES:
+        # Limits on a load that cannot move are left over from an OPF set-up, and do not describe it.
+        checked = running[element] & (is_dispatchable(inputs, element) | (element != "load"))
+        # In a study, an in_service profile is the commitment that is being checked.
+        chosen = inputs.has_profile(element, "in_service") & (schedule is None)
+        p_mw = _actual_mw(setpoints, element, results, converged)
+        check_unit_rules(found, element, p_mw, checked, grid.connected(element) | chosen, tolerance)
+
+    tables = {
+        key: pd.DataFrame(values, index=study.periods, columns=inputs.net[key[0]].index.copy())
+        for key, values in results.items()
+    }
+    notes = grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
+    return Verification(
+        study, flow, tables, pd.Series(converged, study.periods, name="converged"), found.table(), notes
+    )
+
+
+def _snapshots(inputs: Inputs, flow: str, options: dict[str, Any]) -> Iterator[dict[Key, np.ndarray] | None]:
+    power_flow = PowerFlow(inputs, flow, options)
+    with progress(f"{flow.upper()} power flow") as report:
+        for period in range(len(inputs)):
+            report(f"period {period + 1} of {len(inputs)}")
+            power_flow.set_period(period)
+            yield power_flow.run()
+
+
+def _actual_mw(setpoints: Inputs, element: str, results: Results, converged: np.ndarray) -> np.ndarray:
+    """What the power flow gave a generator, since a slack departs from its set point; else the set point."""
+    planned_mw = setpoint_mw(setpoints, element)
+    if element not in GENERATORS:
+        return planned_mw
+    if element == "ext_grid":
+        planned_mw = np.where(setpoints.has_profile(element, "p_mw"), planned_mw, np.nan)
+    return np.where(converged[:, None], results[element, "p_mw"], planned_mw)
+
+
+def _notes(setpoints: Inputs, flow: str, results: Results, tolerance: float) -> list[str]:
+    notes = []
+    net = setpoints.net
+    unlimited = np.isnan(setpoints.values("bus", "min_vm_pu")[0]) & np.isnan(setpoints.values("bus", "max_vm_pu")[0])
+    if flow == "ac" and unlimited.any():
+        notes.append(f"No min_vm_pu or max_vm_pu on bus {listing(net.bus.index[unlimited])}: any voltage passes.")
+    for element in ("ext_grid", "gen"):
+        scheduled = setpoints.in_service(element) & setpoints.has_profile(element, "p_mw")
+        extra_mw = np.nan_to_num(results[element, "p_mw"] - setpoint_mw(setpoints, element)) * scheduled
+        if (np.abs(extra_mw) > tolerance).any():
+            period, row = np.unravel_index(np.abs(extra_mw).argmax(), extra_mw.shape)
+            notes.append(
+                f"To balance the net, {setpoints.where(element, int(row))} departs from its schedule by up to "
+                f"{extra_mw[period, row]:+.4g} MW ({period_name(setpoints.periods[period])})."
+            )
+    if any(setpoints.static(element, "reactive_capability_curve", 0).any() for element in ("gen", "sgen")):
+        notes.append("Reactive capability curves are not checked; min_q_mvar and max_q_mvar are.")
+    return notes

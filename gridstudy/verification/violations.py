@@ -1,0 +1,59 @@
+"""Collects violations into one table."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gridstudy.grid.inputs import Inputs
+from gridstudy.text import given_name
+
+COLUMNS = ["period", "element", "index", "name", "quantity", "value", "limit", "outage"]
+LOADING_TOLERANCE_PERCENT = 0.1
+VOLTAGE_TOLERANCE_PU = 1e-4
+
+
+def power_tolerance_mw(inputs: Inputs) -> float:
+    """0.01 MW or Mvar, and a thousandth of the load in a net with less than 10 MW of it."""
+    load_mw = np.abs(inputs.values("load", "p_mw") * inputs.values("load", "scaling")).sum(axis=1).max()
+    return float(np.clip(1e-3 * load_mw, 1e-6, 0.01)) if load_mw else 0.01
+
+
+class Violations:
+    """Arrays are periods x elements. NaN, as a value or as a limit, is never a violation."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs = inputs
+        self.rows: list[tuple] = []
+        self.outage: str | None = None
+
+    def flag(self, wrong: np.ndarray, element: str, quantity: str, value: ArrayLike, limit: ArrayLike) -> None:
+        net = self.inputs.net
+        value, limit = np.broadcast_to(value, wrong.shape), np.broadcast_to(limit, wrong.shape)
+        for row in np.flatnonzero(wrong.any(axis=0)):
+            index = net[element].index[row]
+            about = element, index, given_name(net, element, index), quantity
+            self.rows += [
+                (period, *about, value[period, row], limit[period, row], self.outage)
+                for period in np.flatnonzero(wrong[:, row])
+            ]
+
+    def above(self, element: str, quantity: str, value: np.ndarray, limit: ArrayLike, tolerance: float) -> None:
+        self.flag(value > np.add(limit, tolerance), element, quantity, value, limit)
+
+    def below(self, element: str, quantity: str, value: np.ndarray, limit: ArrayLike, tolerance: float) -> None:
+        self.flag(value < np.subtract(limit, tolerance), element, quantity, value, limit)
+
+    def outside(self, element: str, quantity: str, value: np.ndarray, tolerance: float) -> None:
+        """Check against the element's own `min_` and `max_` columns of this quantity."""
+        self.below(element, quantity, value, self.inputs.values(element, f"min_{quantity}"), tolerance)
+        self.above(element, quantity, value, self.inputs.values(element, f"max_{quantity}"), tolerance)
+
+    def not_converged(self, period: int) -> None:
+        self.rows.append((period, "net", None, "", "converged", 0.0, 1.0, self.outage))
+
+    def table(self) -> pd.DataFrame:
+        table = pd.DataFrame(sorted(self.rows, key=lambda row: row[0]), columns=COLUMNS)
+        table["period"] = self.inputs.periods[table["period"].to_numpy(dtype=int)]
+        return table.astype({"index": "Int64", "value": float, "limit": float})
