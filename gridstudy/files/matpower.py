@@ -69,9 +69,7 @@ def _add_buses(net: pp.pandapowerNet, case: Case) -> pd.DataFrame:
     if len(shunt := rows.query("gs != 0 or bs != 0").reset_index()):
         pp.create_shunts(net, shunt.bus.to_numpy(), -shunt.bs, shunt.gs, in_service=shunt.in_service)
     if len(source := rows.query("pd < 0").reset_index()):
-        pp.create_sgens(
-            net, source.bus, -source.pd, -source.qd, in_service=source.in_service, controllable=False
-        )
+        pp.create_sgens(net, source.bus, -source.pd, -source.qd, in_service=source.in_service, controllable=False)
         case.notes.append(f"Negative loads are the fixed sgen {listing(net.sgen.index)}.")
     return bus
 
@@ -82,25 +80,18 @@ def _connected(net: pp.pandapowerNet, case: Case, name: str) -> pd.DataFrame:
     table["in_service"] = table.status > 0
     for column in table.columns.intersection(["bus", "from_bus", "to_bus"]):
         unknown = ~(table[column] - 1).isin(net.bus.index)
-        case.refuse(
-            table, unknown, f"bus {{{column}:.12g}} is not in the bus matrix. Correct this {name} row."
-        )
+        case.refuse(table, unknown, f"bus {{{column}:.12g}} is not in the bus matrix. Correct this {name} row.")
         table[column] = table[column].astype("int64") - 1
         table["in_service"] &= net.bus.in_service[table[column]].to_numpy()
     if len(cut_off := table.index[(table.status > 0) & ~table.in_service]):
-        case.notes.append(
-            f"{name} row {listing(cut_off + 1)} is out of service, at an isolated bus (type 4)."
-        )
+        case.notes.append(f"{name} row {listing(cut_off + 1)} is out of service, at an isolated bus (type 4).")
     return table
 
 
 def _add_dclines(net: pp.pandapowerNet, case: Case, dcline: pd.DataFrame) -> None:
     # pandapower refuses two voltage set points at one bus.
     held_vm_pu = {
-        unit.bus: unit.vm_pu
-        for units in (net.gen, net.ext_grid)
-        for unit in units.itertuples()
-        if unit.in_service
+        unit.bus: unit.vm_pu for units in (net.gen, net.ext_grid) for unit in units.itertuples() if unit.in_service
     }
     for row in dcline.itertuples():
         vm_pu = [row.vf, row.vt]

@@ -124,13 +124,11 @@ def _add_trafo_charging(net: pp.pandapowerNet, case: Case, trafo: pd.DataFrame) 
 def _note_limits(case: Case, branch: pd.DataFrame) -> None:
     if unrated := (branch.rating_mva != branch.rate_a).sum():
         case.notes.append(
-            f"{unrated} of {len(branch)} branches have no rateA and get a placeholder of "
-            f"{UNLIMITED_MVA:,.0f} MVA."
+            f"{unrated} of {len(branch)} branches have no rateA and get a placeholder of {UNLIMITED_MVA:,.0f} MVA."
         )
     if len(resistive := branch.index[branch.in_service & (branch.x == 0)]):
         case.notes.append(
-            f"Branch row {listing(resistive + 1)} has no reactance, which a DC power flow needs. "
-            "Give it a small one."
+            f"Branch row {listing(resistive + 1)} has no reactance, which a DC power flow needs. Give it a small one."
         )
     other_ratings = branch[["rate_b", "rate_c"]]
     if ((other_ratings > 0) & other_ratings.ne(branch.rate_a, axis=0)).any(axis=None):

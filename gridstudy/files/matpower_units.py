@@ -14,9 +14,7 @@ PV, SLACK = 2, 3
 PIECEWISE, POLYNOMIAL = 1, 2
 
 
-def add_units(
-    net: pp.pandapowerNet, case: Case, bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataFrame
-) -> None:
+def add_units(net: pp.pandapowerNet, case: Case, bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataFrame) -> None:
     """Add `gen`, whose buses are already the net's indices and which has `in_service`."""
     gen = gen.assign(name=case.labels("gen_name", len(gen)), element=_elements(case, bus, gen, branch))
     # Negative loads are sgens already.
@@ -50,9 +48,7 @@ def _elements(case: Case, bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataF
     graph = nx.from_pandas_edgelist(branch[branch.in_service], "from_bus", "to_bus")
     graph.add_nodes_from(bus.index)
     # MATPOWER's own choice for a missing slack is the first PV bus.
-    leaders = gen.assign(bus_type=bus_type, position=bus.index.get_indexer(gen.bus))[
-        is_first & gen.in_service
-    ]
+    leaders = gen.assign(bus_type=bus_type, position=bus.index.get_indexer(gen.bus))[is_first & gen.in_service]
     leaders = leaders.sort_values(["bus_type", "position"], ascending=[False, True])
     for island in nx.connected_components(graph):
         for chosen in leaders[leaders.bus.isin(island)].head(1).query(f"bus_type != {SLACK}").index:
@@ -97,9 +93,7 @@ def _ramps(case: Case, gen: pd.DataFrame) -> dict[str, pd.Series]:
     if ramp_mw_per_h.notna().any():
         case.notes.append("Hourly ramp limits are twice RAMP_30.")
     if (unused := ramp_mw_per_h.isna() & ((gen.ramp_agc > 0) | (gen.ramp_10 > 0))).any():
-        case.notes.append(
-            f"{_named(gen[unused])}: RAMP_AGC and RAMP_10 give no hourly ramp limit and are left out."
-        )
+        case.notes.append(f"{_named(gen[unused])}: RAMP_AGC and RAMP_10 give no hourly ramp limit and are left out.")
     return {"ramp_up_mw_per_h": ramp_mw_per_h, "ramp_down_mw_per_h": ramp_mw_per_h}
 
 
@@ -110,9 +104,7 @@ def _add_costs(net: pp.pandapowerNet, case: Case, gen: pd.DataFrame) -> dict[str
         case.notes.append("The case has no gencost, so its generators have no costs.")
         return {}
     if len(rows) not in (len(gen), 2 * len(gen)):
-        raise case.error(
-            rows[0].line, f"gencost has {len(rows)} rows for {len(gen)} generators. Give each one."
-        )
+        raise case.error(rows[0].line, f"gencost has {len(rows)} rows for {len(gen)} generators. Give each one.")
     if any(any(row.values[4:]) for row in rows[len(gen) :]):
         case.notes.append("The costs of reactive power, in the second half of gencost, are left out.")
     rows = rows[: len(gen)]

@@ -30,8 +30,6 @@ def read_network(path: str | Path) -> pp.pandapowerNet:
     path = Path(path)
     suffix = path.suffix.lower()
     if suffix not in READERS:
-        mend = MENDS.get(suffix, "Save the net with pandapower.to_json.").format(
-            name=path.name, stem=path.stem
-        )
+        mend = MENDS.get(suffix, "Save the net with pandapower.to_json.").format(name=path.name, stem=path.stem)
         raise InputError(f"{path.name} is not a pandapower .json or MATPOWER .m file. {mend}")
     return READERS[suffix](path)

@@ -3,12 +3,8 @@
 from __future__ import annotations
 
 import json
-import logging
 import re
 import sys
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import Enum
 from functools import partial
 from pathlib import Path
@@ -21,6 +17,7 @@ from pandapower.io_utils import JSONSerializableClass
 
 from gridstudy.errors import InputError
 from gridstudy.files.decoding import read_text
+from gridstudy.grid.quiet import quietly
 from gridstudy.text import listing
 
 # Objects whose content may be JSON inside a string, and objects that hold a value directly.
@@ -33,9 +30,7 @@ VALUES = re.compile(
     r"|shapely:(Point|LineString|Polygon)|networkx:MultiGraph"
 )
 # pandapower hands any other key to a constructor or to pandas' reader.
-KNOWN_KEYS = re.compile(
-    r"_module|_class|_object|dtype|orient|typ|crs|columns|(index|column)_names?|is_multi\w+"
-)
+KNOWN_KEYS = re.compile(r"_module|_class|_object|dtype|orient|typ|crs|columns|(index|column)_names?|is_multi\w+")
 RESAVE = "Save the net again with pandapower.to_json."
 
 
@@ -53,7 +48,7 @@ def read_pandapower_json(path: Path) -> pp.pandapowerNet:
     if not (isinstance(content, dict) and (content.get("_class") == "pandapowerNet" or "bus" in content)):
         raise InputError(f"{path.name} is JSON but not a pandapower net. Write one with pandapower.to_json.")
     try:
-        with _silence():
+        with quietly():
             net = pp.from_json_string(json.dumps(content))
             if foreign:
                 _drop_emptied_rows(net)
@@ -68,13 +63,9 @@ def read_pandapower_json(path: Path) -> pp.pandapowerNet:
     earlier = net.get("notes") or []
     notes = [str(note) for note in (earlier if isinstance(earlier, list) else [earlier])]
     if saved_by != net.version:
-        notes.append(
-            f"{path.name} was saved by pandapower {saved_by} and is converted to the current format."
-        )
+        notes.append(f"{path.name} was saved by pandapower {saved_by} and is converted to the current format.")
     if foreign:
-        notes.append(
-            f"Objects that need code from outside pandapower are left out: {listing(sorted({*foreign}))}."
-        )
+        notes.append(f"Objects that need code from outside pandapower are left out: {listing(sorted({*foreign}))}.")
     if guessed_line:
         notes.append(f"{path.name} is not UTF-8, so its names are read as Windows-1252.")
     net["notes"] = notes
@@ -98,9 +89,7 @@ def _screened_object(entry: dict[str, Any], foreign: list[str]) -> Any:
         if isinstance(content, str):
             inner = _screened_json(content, foreign)
             # A Series with these labels would pass for an object of its own in pandapower's loader.
-            if not isinstance(inner, dict) or (
-                name == "Series" and '"_module"' in json.dumps(inner.get("index"))
-            ):
+            if not isinstance(inner, dict) or (name == "Series" and '"_module"' in json.dumps(inner.get("index"))):
                 raise ValueError(f"a {name} holds something else")
             entry["_object"] = json.dumps(inner)
     elif module == "numpy" and name in ("bool", "bool_"):
@@ -126,15 +115,3 @@ def _check_tables(path: Path, net: pp.pandapowerNet) -> None:
             raise InputError(f"{path.name}: its {name} table is not in pandapower's form. {RESAVE}")
     if net.bus.empty or "vn_kv" not in net.bus:
         raise InputError(f"{path.name} has no buses with a vn_kv. Check that it is the right file.")
-
-
-@contextmanager
-def _silence() -> Iterator[None]:
-    # Some of pandapower's loggers set their own level, so raising the parent's is not enough.
-    disabled_before = logging.root.manager.disable
-    logging.disable(logging.ERROR)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logging.disable(disabled_before)

@@ -22,15 +22,11 @@ CLOCK = (
 )
 OFFSET = r"(?P<utc>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<offset_h>[01]?\d)(?::?(?P<offset_min>[0-5]\d))?)?"
 # An interval such as "00:00 - 01:00" counts by its start.
-STAMP = re.compile(
-    rf"{WEEKDAY}(?P<date>{DATE}|\d{{8}})(?:(?:[T_]|,?\s+){CLOCK}\s*{OFFSET}(?: - .+)?)?", re.IGNORECASE
-)
+STAMP = re.compile(rf"{WEEKDAY}(?P<date>{DATE}|\d{{8}})(?:(?:[T_]|,?\s+){CLOCK}\s*{OFFSET}(?: - .+)?)?", re.IGNORECASE)
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 
 
-def split_periods(
-    sheet: Sheet, day_first: bool | None, timezone: str | None
-) -> tuple[pd.Index, pd.DataFrame]:
+def split_periods(sheet: Sheet, day_first: bool | None, timezone: str | None) -> tuple[pd.Index, pd.DataFrame]:
     """The index, and the cells that are not period labels."""
     cells = sheet.cells
     labels = _texts(cells.iloc[:, 0])
@@ -43,9 +39,7 @@ def split_periods(
             labels, cells = (labels + " " + clocks).rename(labels.name), cells.iloc[:, 1:]
         return _times(sheet, labels, day_first, timezone), cells.iloc[:, 1:]
     if is_named:
-        counts = pd.to_numeric(
-            labels.str.replace(r"[.,]0{1,2}$|[ .,](?=\d{3}$)", "", regex=True), errors="coerce"
-        )
+        counts = pd.to_numeric(labels.str.replace(r"[.,]0{1,2}$|[ .,](?=\d{3}$)", "", regex=True), errors="coerce")
         sheet.refuse(
             labels.replace("", None),
             counts != np.arange(len(counts)) + (counts.iloc[0] == 1),
@@ -92,10 +86,7 @@ def _times(sheet: Sheet, labels: pd.Series, day_first: bool | None, timezone: st
     sheet.refuse(labels.replace("", None), parts.date.isna(), not_a_date)
     clock = pd.to_timedelta(_seconds(parts), unit="s")
     readings = [
-        pd.to_datetime(
-            parts.date.map({text: _date(text, order, day_first is None) for text in {*parts.date}})
-        )
-        + clock
+        pd.to_datetime(parts.date.map({text: _date(text, order, day_first is None) for text in {*parts.date}})) + clock
         for order in ((True, False) if day_first is None else (day_first,))
     ]
     fewest_wrong = min(readings, key=lambda times: times.isna().sum())
@@ -140,12 +131,8 @@ def _zoned(
         ) from None
     has_offset = parts.utc.notna() | parts.sign.notna()
     if has_offset.any():
-        sheet.refuse(
-            labels, ~has_offset, "has no UTC offset, but other rows have. Give all or none an offset."
-        )
-        offset_min = (60 * _floats(parts.offset_h) + _floats(parts.offset_min)) * np.where(
-            parts.sign == "-", -1, 1
-        )
+        sheet.refuse(labels, ~has_offset, "has no UTC offset, but other rows have. Give all or none an offset.")
+        offset_min = (60 * _floats(parts.offset_h) + _floats(parts.offset_min)) * np.where(parts.sign == "-", -1, 1)
         utc = (times - pd.to_timedelta(offset_min.to_numpy(), unit="min")).tz_localize("UTC")
         only_offset = offset_min.iloc[0] if offset_min.nunique() == 1 else 0
         return utc.tz_convert(zone or fixed_zone(timedelta(minutes=only_offset)))

@@ -54,9 +54,7 @@ class Sheet:
             raise self.error(row, str(cells.name), f"{shown} {message}")
 
 
-def read_sheet(
-    path: Path, *, as_text: bool, encoding: str | None, decimal: str | None, sheet: str | None
-) -> Sheet:
+def read_sheet(path: Path, *, as_text: bool, encoding: str | None, decimal: str | None, sheet: str | None) -> Sheet:
     """Read a table. A CSV file's columns, but for the first, may already be numbers unless `as_text`.
 
     With `as_text` the first column holds names, which say nothing about the decimal mark.
@@ -81,9 +79,7 @@ def read_sheet(
         return _read_csv(path.name, text.split("\n"), as_text, decimal)
     except (csv.Error, pd.errors.ParserError):
         row = next((n for n, line in enumerate(text.split("\n"), 1) if line.count('"') % 2), 1)
-        raise InputError(
-            f"{path.name}, row {row}: a quotation mark is not closed. Close or remove it."
-        ) from None
+        raise InputError(f"{path.name}, row {row}: a quotation mark is not closed. Close or remove it.") from None
 
 
 def _read_csv(source: str, lines: list[str], as_text: bool, decimal: str | None) -> Sheet:
@@ -183,9 +179,7 @@ def _find_header(source: str, all_rows: Iterable[Sequence[Any]]) -> tuple[int, l
         # A title with a delimiter in it is as wide, and a header that lacks a name is narrower.
         if labelled := [n for n, row in enumerate(filled[:-1][: found + 3]) if _is_labelled(row)]:
             found = labelled[0]
-        elif (
-            found and len(filled[found - 1]) > 1 and rows[found][1][0] and any(map(_is_value, filled[found]))
-        ):
+        elif found and len(filled[found - 1]) > 1 and rows[found][1][0] and any(map(_is_value, filled[found])):
             found -= 1
     if _is_data(filled[found]):
         raise InputError(
@@ -200,11 +194,7 @@ def _is_labelled(row: list[str]) -> bool:
 
 
 def _is_value(text: str) -> bool:
-    return (
-        is_number(text)
-        or text.lower() in BOOLEANS
-        or bool(NO_VALUE.fullmatch(text) or DATE_START.match(text))
-    )
+    return is_number(text) or text.lower() in BOOLEANS or bool(NO_VALUE.fullmatch(text) or DATE_START.match(text))
 
 
 def _is_data(row: list[str]) -> bool:

@@ -58,9 +58,7 @@ def read_element_table(
     table = read_sheet(Path(path), as_text=True, encoding=encoding, decimal=decimal, sheet=sheet)
     labels = table.cells.iloc[:, 0].map(trimmed, na_action="ignore")
     if table.cells.shape[1] == 1:
-        raise InputError(
-            f"{table.source} has only one column. Separate the columns with commas, semicolons or tabs."
-        )
+        raise InputError(f"{table.source} has only one column. Separate the columns with commas, semicolons or tabs.")
     for name in filter(is_number, table.cells.columns):
         raise table.error(table.header_row, name, "a number is no column name. Add a header row.")
     table.refuse(labels, labels.isna(), "names no element. Give its index or name, or delete the row.")
@@ -82,9 +80,7 @@ def _element_column(table: Sheet, column: pd.Series) -> pd.Series:
     if 2 * meant_as_numbers < len(texts):
         return texts.reindex(column.index)
     values = _numbers(table, column)
-    table.refuse(
-        column, values.isna() & column.notna(), "is not a number. Correct it or leave the cell blank."
-    )
+    table.refuse(column, values.isna() & column.notna(), "is not a number. Correct it or leave the cell blank.")
     return values
 
 
@@ -107,9 +103,7 @@ def _numbers(table: Sheet, column: pd.Series) -> pd.Series:
         mark = table.decimal or "."
         values = pd.Series([_number(cell, mark) for cell in column.tolist()], index=column.index, dtype=float)
         if table.decimal is None or values.isna().any():
-            other = pd.Series(
-                [_number(cell, OTHER_MARK[mark]) for cell in column.tolist()], column.index, float
-            )
+            other = pd.Series([_number(cell, OTHER_MARK[mark]) for cell in column.tolist()], column.index, float)
             if table.decimal is None:
                 doubt = 'depends on the decimal mark, which the file does not show. Pass decimal="." or ",".'
                 table.refuse(column, other.notna() & (other != values), doubt)

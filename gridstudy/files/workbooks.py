@@ -33,9 +33,7 @@ def read_workbook(path: Path, sheet: str | None, *, keep_errors: bool) -> tuple[
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is not None and sheet not in workbook.sheet_names:
             raise InputError(f'{path.name} has no sheet "{sheet}". {suggestion(sheet, workbook.sheet_names)}')
-        visible = [
-            found.name for found in workbook.sheets_metadata if found.visible == SheetVisibleEnum.Visible
-        ]
+        visible = [found.name for found in workbook.sheets_metadata if found.visible == SheetVisibleEnum.Visible]
         sheets = [workbook.get_sheet_by_name(name) for name in ([sheet] if sheet else visible)]
     except CalamineError as error:
         raise InputError(
@@ -56,9 +54,7 @@ def read_workbook(path: Path, sheet: str | None, *, keep_errors: bool) -> tuple[
 
 
 def _is_prose(sheet: CalamineSheet) -> bool:
-    return sheet.width == 1 and all(
-        isinstance(cell, str) and not is_number(cell) for (cell,) in sheet.to_python()
-    )
+    return sheet.width == 1 and all(isinstance(cell, str) and not is_number(cell) for (cell,) in sheet.to_python())
 
 
 def _rows_with_errors(source: str, content: bytes, sheet: str) -> list[list[Any]]:
@@ -67,9 +63,7 @@ def _rows_with_errors(source: str, content: bytes, sheet: str) -> list[list[Any]
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            values, formulas = (
-                load_workbook(io.BytesIO(content), data_only=only)[sheet] for only in (True, False)
-            )
+            values, formulas = (load_workbook(io.BytesIO(content), data_only=only)[sheet] for only in (True, False))
     except Exception as error:  # openpyxl has no error class of its own
         raise InputError(f"{source} cannot be read ({error}). Save it again as .xlsx.") from None
     return [

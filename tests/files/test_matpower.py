@@ -106,9 +106,7 @@ def assert_same_model(net, text):
     free = bus[:, 0] != net.ext_grid.bus.item() + 1
     susceptance = (incidence.T @ diagonal(mw_per_rad) @ incidence).tocsr()
     angle = np.zeros(len(bus))
-    angle[free] = spsolve(
-        susceptance[free][:, free], (injection_mw + incidence.T @ (mw_per_rad * shift))[free]
-    )
+    angle[free] = spsolve(susceptance[free][:, free], (injection_mw + incidence.T @ (mw_per_rad * shift))[free])
     pp.rundcpp(net, numba=False)
     flow_mw = np.full(len(branch), np.nan)
     for element, side in (("line", "from"), ("trafo", "hv"), ("impedance", "from")):
@@ -172,9 +170,7 @@ def test_costs_keep_their_level(net):
         ("gen", 0): [0, 0, 500],
         ("sgen", 2): [0, 12, 0],
     }
-    assert net.pwl_cost[["et", "element", "points"]].to_numpy().tolist() == [
-        ["gen", 0, [[20, 50, 20], [50, 70, 30]]]
-    ]
+    assert net.pwl_cost[["et", "element", "points"]].to_numpy().tolist() == [["gen", 0, [[20, 50, 20], [50, 70, 30]]]]
     assert net.gen.loc[0, ["startup_cost", "shutdown_cost"]].tolist() == [400, 30]
 
 
@@ -214,9 +210,7 @@ def test_matlab_spellings(read):
         .replace("mpc", "s")
         .replace("\n", "\r\n")
     )
-    net = read(
-        text + "s.bus_name = {'Süd; 5%'; 'O''Hare]'; 'c'; 'd'; 'e'; 'f'};\ns.if.map = [1 2];", "cp1252"
-    )
+    net = read(text + "s.bus_name = {'Süd; 5%'; 'O''Hare]'; 'c'; 'd'; 'e'; 'f'};\ns.if.map = [1 2];", "cp1252")
     assert net.bus["name"].tolist()[:2] == ["Süd; 5%", "O'Hare]"]
     assert net["notes"][-1] == "These fields are left out: if."
     assert_same_model(net, CASE)

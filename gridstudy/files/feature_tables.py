@@ -1,0 +1,41 @@
+"""Features from their tables in a `study.toml`, checked by the features' own definitions."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import gridstudy
+from gridstudy.errors import InputError
+from gridstudy.model.feature import Feature
+from gridstudy.text import suggestion
+
+
+def feature_classes() -> dict[str, type[Feature]]:
+    public = {name: getattr(gridstudy, name) for name in dir(gridstudy) if name[0].isupper()}
+    return {name: kind for name, kind in public.items() if issubclass(kind, Feature) and kind is not Feature}
+
+
+def read_features(tables: dict[str, Any], path: Path) -> list[Feature]:
+    features = []
+    known = feature_classes() if tables else {}
+    for name, given in tables.items():
+        if name not in known:
+            raise InputError(f'{path.name}: there is no feature "{name}". {suggestion(name, known)}')
+        for arguments in given if isinstance(given, list) else [given]:
+            features.append(_create(known[name], arguments, f"{path.name}, features.{name}"))
+    return features
+
+
+def _create(kind: Any, arguments: dict[str, Any], where: str) -> Any:
+    fields = {field.name: field for field in dataclasses.fields(kind)}
+    for key in arguments.keys() - fields.keys():
+        raise InputError(f'{where}: there is no key "{key}". {suggestion(key, fields)}')
+    for key, field in fields.items():
+        if key not in arguments and field.default is field.default_factory is dataclasses.MISSING:
+            raise InputError(f"{where}.{key} is missing. Add it.")
+    try:
+        return kind(**arguments)
+    except InputError as error:
+        raise InputError(f"{where}: {str(error).removeprefix(f'{kind.__name__}: ')}") from None

@@ -1,0 +1,125 @@
+"""A study from a bundled name, a folder or a network file."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.files.bundled import STUDY_FILE, bundled_studies
+from gridstudy.files.element_tables import apply_table, drop_rows
+from gridstudy.files.feature_tables import read_features
+from gridstudy.files.networks import read_network
+from gridstudy.files.study_file import ProfileFile, StudyFile, named_file, read_study_file
+from gridstudy.files.tables import read_element_table, read_profile
+from gridstudy.grid.columns import Key
+from gridstudy.grid.profiles import check_key, row_positions
+from gridstudy.grid.quiet import quietly
+from gridstudy.study import Study
+from gridstudy.text import suggestion
+
+FROM_PANDAPOWER = "pandapower:"
+
+
+class OpenedStudy(NamedTuple):
+    study: Study
+    file: StudyFile
+
+
+def load_study(name_or_path: str | Path) -> Study:
+    """A bundled study, a folder with a `study.toml`, or a network file as a study of one period.
+
+    A path that exists outranks a bundled study of the same name. `"pandapower:case30"` names a net of
+    `pandapower.networks`.
+    """
+    return open_study(name_or_path).study
+
+
+def open_study(name_or_path: str | Path, more_profiles: Mapping[str, Path] | None = None) -> OpenedStudy:
+    """`more_profiles` maps `element.column` to a file, which takes the place of the study's own for that key."""
+    path = _locate(name_or_path)
+    if path.suffix.lower() == ".toml":
+        file, folder = read_study_file(path), path.parent
+    else:
+        file, folder = StudyFile(network=str(path)), Path()
+    net = _read_net(file.network, folder)
+    net["notes"] = [*file.notes, *net.get("notes", ())]
+    with quietly():
+        for element, table in file.tables.items():
+            cells = read_element_table(table.path(folder), **table.options)
+            apply_table(net, element, cells, table.path(folder).name)
+        for element, labels in file.drop.items():
+            drop_rows(net, element, labels, path.name)
+    more = {key: ProfileFile(file=str(given.absolute())) for key, given in (more_profiles or {}).items()}
+    profiles = dict(_read_profile(net, key, given, folder) for key, given in (file.profiles | more).items())
+    return OpenedStudy(Study(net, profiles, read_features(file.features, path), step_hours=file.step_hours), file)
+
+
+def _locate(name_or_path: str | Path) -> Path:
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise InputError(f"Expected a name or a path, not a {type(name_or_path).__name__}. For a net, use Study(net).")
+    path, bundled = Path(name_or_path).expanduser(), bundled_studies()
+    if (path / STUDY_FILE).is_file():
+        return path / STUDY_FILE
+    if path.is_file() or str(path).startswith(FROM_PANDAPOWER):
+        return path
+    if str(name_or_path) in bundled:
+        return bundled[str(name_or_path)] / STUDY_FILE
+    if path.is_dir():
+        raise InputError(f"The folder {path} has no {STUDY_FILE}. Add one, or name a network file.")
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"{path}: there is no such file or folder. Check the name.")
+    raise InputError(f'"{name_or_path}" is no file, folder or bundled study. {suggestion(name_or_path, bundled)}')
+
+
+def _read_net(name: str, folder: Path) -> Any:
+    if not name.startswith(FROM_PANDAPOWER):
+        return read_network(named_file(folder, name))
+    import pandapower as pp
+    import pandapower.networks as pn
+
+    name = name.removeprefix(FROM_PANDAPOWER)
+    makers = {key: maker for key, maker in vars(pn).items() if _makes_a_net(maker)}
+    with quietly():
+        net = makers[name]() if name in makers else None
+    if not isinstance(net, pp.pandapowerNet):
+        raise InputError(f'pandapower.networks has no net "{name}". {suggestion(name, makers.keys() - {name})}')
+    return net
+
+
+def _makes_a_net(maker: Any) -> bool:
+    return (
+        inspect.isfunction(maker)
+        and maker.__module__.startswith("pandapower.networks")
+        and all(
+            p.default is not p.empty or p.kind is p.VAR_KEYWORD for p in inspect.signature(maker).parameters.values()
+        )
+    )
+
+
+def _read_profile(net: Any, dotted: str, given: ProfileFile, folder: Path) -> tuple[Key, pd.DataFrame | pd.Series]:
+    element, _, column = dotted.partition(".")
+    check_key((element, column))
+    path = given.path(folder)
+    table = read_profile(path, **given.options)
+    header = str(table.columns[0])
+    names = [str(name).strip() for name in net[element].get("name", pd.Series()).dropna()]
+    if table.shape[1] == 1 and header not in names:
+        if header.lower() in ("all", column, dotted):
+            return (element, column), table.iloc[:, 0]
+        # A factor is the same for all, whatever it is called; a power under a mistyped name is not.
+        if column == "scaling" and not header.isdigit() and not get_close_matches(header, names):
+            net["notes"].append(f'{path.name}: the column "{header}" names no {element}, so it scales all of them.')
+            return (element, column), table.iloc[:, 0]
+    try:
+        row_positions(net[element], element, table.columns, f"{path.name}, column")
+    except InputError as error:
+        for_all = f' To set every {element} from one column, head it "all".' if table.shape[1] == 1 else ""
+        raise InputError(f"{error}{for_all}") from None
+    return (element, column), table
