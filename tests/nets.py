@@ -1,5 +1,7 @@
 """Small nets whose results can be worked by hand, and checks that several test files share."""
 
+import copy
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -13,6 +15,16 @@ FLOW_COLUMNS = {
     "trafo3w": ["p_hv_mw", "p_mv_mw", "p_lv_mw"],
     "impedance": ["p_from_mw"],
 }
+
+
+_EMPTY = pp.create_empty_network()
+
+
+def empty(sn_mva=1.0):
+    # Copying takes a tenth of the time of creating.
+    net = copy.deepcopy(_EMPTY)
+    net.sn_mva = sn_mva
+    return net
 
 
 def add_line(net, from_bus, to_bus, mva, x_ohm=10.0, r_ohm=0.0, **columns):
@@ -41,7 +53,7 @@ def set_columns(table, index, **columns):
 
 def two(with_gen=True):
     """A grid at 10 feeds 100 MW of load over a 60 MVA line; a gen at 50 stands beside the load."""
-    net = pp.create_empty_network()
+    net = empty()
     pp.create_buses(net, 2, KV)
     add_line(net, 0, 1, 60)
     add_unit(net, "ext_grid", 0, 10, 200)
@@ -53,7 +65,7 @@ def two(with_gen=True):
 
 def tri(buses=(0, 1, 2), sn_mva=1.0):
     """A triangle: a grid at 10 on a, a gen at 30 on b, 150 MW on c. Lines a-b, b-c, and a-c at 80 MVA."""
-    net = pp.create_empty_network(sn_mva=sn_mva)
+    net = empty(sn_mva)
     a, b, c = (pp.create_bus(net, KV, index=bus) for bus in buses)
     for ends, mva in (((a, b), 500), ((b, c), 500), ((a, c), 80)):
         add_line(net, *ends, mva)
@@ -65,7 +77,7 @@ def tri(buses=(0, 1, 2), sn_mva=1.0):
 
 def one(**columns_of_c):
     """One bus with gen 0, C, at 10 and gen 1, E, at 50."""
-    net = pp.create_empty_network()
+    net = empty()
     pp.create_bus(net, KV)
     add_unit(net, "gen", 0, 10, name="C")
     add_unit(net, "gen", 0, 50, name="E", slack=True)

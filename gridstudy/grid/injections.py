@@ -10,8 +10,9 @@ from gridstudy.grid.inputs import Inputs
 from gridstudy.grid.topology import Grid, is_dispatchable
 
 # These draw or feed a fixed power. Shunts and the impedance part of wards belong to the network.
-PASSIVE_SIGN = {"motor": -1, "ward": -1, "xward": -1, "asymmetric_load": -1, "asymmetric_sgen": 1}
-INJECTION_SIGN = SIGN | PASSIVE_SIGN
+INJECTION_SIGN = SIGN | {"motor": -1, "ward": -1, "xward": -1}
+# pandapower counts these in its AC power flow alone.
+AC_ONLY = ("asymmetric_load", "asymmetric_sgen")
 
 
 def setpoint_mw(inputs: Inputs, element: str) -> np.ndarray:

@@ -8,10 +8,11 @@ from __future__ import annotations
 import numpy as np
 
 from gridstudy.model.commitment import Commitment
+from gridstudy.model.linear import Linear
 from gridstudy.model.output import Output
 from gridstudy.model.problem import Problem, Solution
 
-# In cost per hour; just above the solver's feasibility tolerance, below which a tangent would do nothing.
+# In cost per hour; just above HiGHS's feasibility tolerance, below which a tangent would do nothing.
 ERROR_TOLERANCE = 2e-7
 FIRST_TANGENTS = 3
 # Keeps the first tangents of a unit without limits where they can matter.
@@ -32,35 +33,40 @@ class Squares:
         self._scaled = problem.variables("square", 0, np.full(len(self._weight), np.inf))
         single_valued = np.where(has_range, 0, output.min_mw**2) * commitment.on
         self.mw2 = (self._scaled / self._weight).placed(curved, curved.shape) + single_valued
-        low, high = (
-            np.clip(limit[curved], -LARGEST_FIRST_MW, LARGEST_FIRST_MW) for limit in (output.min_mw, output.max_mw)
-        )
+        # Entries x rounds: where each tangent touches, or infinity. The bound at 0 is a tangent too.
+        self._touches_mw = np.zeros((len(self._weight), 1))
+        low, high = np.clip([output.min_mw[curved], output.max_mw[curved]], -LARGEST_FIRST_MW, LARGEST_FIRST_MW)
         if len(low):
-            entry = np.tile(np.arange(len(low)), FIRST_TANGENTS)
-            self._add_tangents(entry, np.linspace(low, high, FIRST_TANGENTS).ravel())
+            self._add_tangents(np.linspace(low, high, FIRST_TANGENTS, axis=1))
 
-    def _add_tangents(self, entry: np.ndarray, at_mw: np.ndarray) -> None:
+    def _add_tangents(self, points_mw: np.ndarray) -> None:
+        """Entries x points, with infinity where there is none."""
+        self._touches_mw = np.hstack([self._touches_mw, points_mw])
+        entry, point = np.nonzero(np.isfinite(points_mw) & (points_mw != 0))
+        at_mw = points_mw[entry, point]
         # Scaling the intercept by the on state gives the perspective cut, which also holds while off.
         tangent = (2 * at_mw * self._mw[entry] - at_mw**2 * self._on[entry]) * self._weight[entry]
         self._problem.constrain("tangent", self._scaled[entry] - tangent, lower=0, period=-1)
 
-    def _true_values(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
-        """The power of each unit per whole unit on, and its true weighted square."""
+    def _running_mw(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+        """The power of each unit per whole unit on, and its on state."""
         on = solution.value(self._on)
-        mw = solution.value(self._mw) / np.where(on > 1e-6, on, np.inf)
-        return mw, self._weight * mw**2 * on
+        return solution.value(self._mw) / np.where(on > 1e-6, on, np.inf), on
 
     def refine(self, solution: Solution) -> bool:
-        mw, true = self._true_values(solution)
-        error = true - solution.value(self._scaled)
-        entry = np.flatnonzero(error > ERROR_TOLERANCE + 1e-13 * true)
-        if error[entry].sum() <= self.allowed_error:
+        mw, on = self._running_mw(solution)
+        # Measured from the tangents, not from the variable, which a solver may leave a little below them.
+        nearest_mw = np.abs(self._touches_mw - mw[:, None]).min(axis=1)
+        error = self._weight * on * nearest_mw**2
+        is_poor = error > ERROR_TOLERANCE + 1e-13 * self._weight * mw**2
+        if error[is_poor].sum() <= self.allowed_error:
             return False
-        self._add_tangents(entry, mw[entry])
+        self._add_tangents(np.where(is_poor, mw, np.inf)[:, None])
         return True
 
     def exact(self, solution: Solution) -> np.ndarray:
         """The solution's values with each square at its true value."""
+        mw, on = self._running_mw(solution)
         x = solution.x.copy()
-        x[self._scaled.columns] = self._true_values(solution)[1]
+        x[self._scaled.columns] = self._weight * mw**2 * on
         return x

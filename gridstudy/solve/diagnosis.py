@@ -40,7 +40,9 @@ def diagnose(inputs: Inputs, features: Sequence[Feature], commit: bool, report: 
     model = Model(inputs, features, commit, elastic=True)
     # Where the place is a free choice, blame the largest load or unit.
     size_mw = np.where(model.imbalance_mw.columns >= 0, model.problem.upper[model.imbalance_mw.columns], 0)
-    model.problem.penalise(model.imbalance_mw, Firmness.SUPPLY.value * (1 + 1e-3 / (1 + np.log1p(size_mw))))
+    weight = Firmness.SUPPLY.value * (1 + 1e-3 / (1 + np.log1p(size_mw)))
+    # A slow ramp can be blamed on a shortfall or on a surplus before it; the shortfall is the plainer cause.
+    model.problem.penalise(model.imbalance_mw, weight * np.array([1, 1.1])[:, None, None])
     try:
         solution = Search(model, Settings(GAP, time.monotonic() + TIME_LIMIT_S), report).run()
     except OutOfTimeError:

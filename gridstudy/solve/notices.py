@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridstudy.grid.columns import SIGN, Key
-from gridstudy.grid.injections import INJECTION_SIGN, unsupplied_mw
+from gridstudy.grid.injections import AC_ONLY, INJECTION_SIGN, setpoint_mw, unsupplied_mw
 from gridstudy.grid.topology import Grid
 from gridstudy.text import elements_listing, listing, period_name
 
@@ -32,6 +32,12 @@ def schedule_notes(grid: Grid, tables: dict[Key, np.ndarray]) -> list[str]:
         if element in SIGN and stranded.any():
             named = listing(net[element].index[stranded.any(axis=0)])
             notes.append(f"{element} {named} is on a bus out of service, so it is out of service too.")
+    for element in AC_ONLY:
+        if len(net[element]) and (left_out_mw := (setpoint_mw(inputs, element) * inputs.in_service(element))).any():
+            notes.append(
+                f"pandapower's DC power flow leaves out {element} (up to {left_out_mw.sum(axis=1).max():.4g} MW), and "
+                f"so does a DC schedule; AC counts it. Give it as a {element.removeprefix('asymmetric_')} to plan for it."
+            )
     if labels := _overloaded(grid, tables):
         notes.append(f"The schedule overloads {elements_listing(labels)}, as SoftLimits allows.")
     rated_switches = np.isfinite(inputs.static("switch", "in_ka"))

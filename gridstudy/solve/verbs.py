@@ -11,7 +11,9 @@ import pandas as pd
 
 from gridstudy.errors import InputError, SolverError
 from gridstudy.grid.injections import INJECTION_SIGN, unsupplied_mw
+from gridstudy.grid.slack import arrange_slacks
 from gridstudy.grid.topology import Grid
+from gridstudy.grid.write_back import scheduled_inputs
 from gridstudy.model.model import Model
 from gridstudy.progress import progress
 from gridstudy.schedule import Schedule
@@ -72,6 +74,7 @@ def _schedule(study: Study, grid: Grid, results: Results) -> Schedule:
         key: pd.DataFrame(values, index=study.periods, columns=inputs.net[key[0]].index.copy())
         for key, values in results.tables.items()
     }
+    setpoints = scheduled_inputs(grid, tables)
     totals = {name: values.sum() for name, values in results.totals.items()}
     consumers = [element for element, sign in INJECTION_SIGN.items() if sign < 0 and element != "storage"]
     totals["load_mwh"] = results.tables["load", "p_mw"].sum() * inputs.step_hours
@@ -83,5 +86,5 @@ def _schedule(study: Study, grid: Grid, results: Results) -> Schedule:
         pd.Series(totals, name="total"),
         "time_limit" if results.timed_out else "optimal",
         relative_gap(results.objective, results.bound),
-        schedule_notes(grid, results.tables) + results.notes,
+        schedule_notes(grid, results.tables) + results.notes + arrange_slacks(grid, setpoints).notes,
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridstudy.grid.columns import Key
-from gridstudy.grid.injections import INJECTION_SIGN, setpoint_mw
+from gridstudy.grid.injections import AC_ONLY, INJECTION_SIGN, setpoint_mw
 from gridstudy.grid.inputs import Inputs
 from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, Violations
 
@@ -63,7 +63,7 @@ def check_supply(found: Violations, setpoints: Inputs, results: Results, converg
     """Flag each element that should draw or feed power on a bus that the power flow left dead."""
     dead = np.isnan(results["bus", "va_degree"]) & setpoints.in_service("bus") & converged[:, None]
     if dead.any():
-        for element in INJECTION_SIGN:
+        for element in (*INJECTION_SIGN, *AC_ONLY):
             lost_mw = (
                 setpoint_mw(setpoints, element) * setpoints.in_service(element) * dead[:, setpoints.buses(element)]
             )

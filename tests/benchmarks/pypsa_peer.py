@@ -1,0 +1,70 @@
+"""A net read from MATPOWER as a PyPSA network, straight from its tables."""
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from tests.benchmarks.common import GENERATORS
+
+
+def build_pypsa(net, load_scaling, shedding_cost=None):
+    """Every bus is given 1 kV, so that reactances in ohms are per unit on 1 MVA."""
+    network = pypsa.Network()
+    network.set_snapshots(range(len(load_scaling)))
+    network.add("Bus", net.bus.index.astype(str), v_nom=1.0)
+
+    def add(component, prefix, table, buses, **columns):
+        table = table.assign(**columns, **{key: table[column].astype(str) for key, column in buses.items()})
+        table = table[table.in_service]
+        names = prefix + table.index.astype(str)
+        if len(table):
+            network.add(component, names, **{key: table[key].to_numpy() for key in (*columns, *buses)})
+        return names
+
+    line, trafo, impedance = net.line, net.trafo, net.impedance
+    kv, ends = net.bus.vn_kv[line.from_bus].to_numpy(), {"bus0": "from_bus", "bus1": "to_bus"}
+    add("Line", "line", line, ends, x=line.x_ohm_per_km * line.length_km / kv**2, s_nom=np.sqrt(3) * kv * line.max_i_ka)
+    add("Line", "impedance", impedance, ends, x=impedance.xft_pu / impedance.sn_mva, s_nom=impedance.sn_mva)
+    tap = 1 + (trafo.tap_pos * trafo.tap_step_percent).astype(float).fillna(0) / 100
+    x_pu = np.sign(trafo.vk_percent) * np.sqrt(trafo.vk_percent**2 - trafo.vkr_percent**2) / 100 * tap
+    ends = {"bus0": "hv_bus", "bus1": "lv_bus"}
+    add("Transformer", "trafo", trafo, ends, x=x_pu, s_nom=trafo.sn_mva, phase_shift=trafo.shift_degree)
+
+    at_bus = {"bus": "bus"}
+    loads = add("Load", "load", net.load, at_bus)
+    network.loads_t.p_set = pd.DataFrame(np.outer(load_scaling, net.load.p_mw), network.snapshots, loads)
+    add("Load", "shunt", net.shunt[net.shunt.p_mw != 0], at_bus, p_set=net.shunt.p_mw)
+    if shedding_cost:
+        names = add("Generator", "shed", net.load, at_bus, p_nom=net.load.p_mw, marginal_cost=shedding_cost)
+        network.generators_t.p_max_pu = pd.DataFrame(dict.fromkeys(names, load_scaling.to_numpy()), network.snapshots)
+    for element in GENERATORS:
+        units = net[element]
+        moves = units.get("controllable", pd.Series(True, units.index)).eq(True) | (element == "ext_grid")
+        if not moves.all():
+            add("Load", element, units[~moves], at_bus, p_set=-units.p_mw)
+        if moves.any():
+            units = units[moves]
+            size_mw = np.maximum(np.maximum(units.max_p_mw, -units.min_p_mw), 1e-3)
+            costs = net.poly_cost[net.poly_cost.et == element].set_index("element").reindex(units.index).fillna(0)
+            ramp_pu = units.get("ramp_up_mw_per_h", np.nan) / size_mw
+            add(
+                "Generator",
+                element,
+                units,
+                at_bus,
+                p_nom=size_mw,
+                p_min_pu=units.min_p_mw / size_mw,
+                p_max_pu=units.max_p_mw / size_mw,
+                marginal_cost=costs.cp1_eur_per_mw,
+                marginal_cost_quadratic=costs.cp2_eur_per_mw2,
+                ramp_limit_up=ramp_pu,
+                ramp_limit_down=ramp_pu,
+            )
+    return network
+
+
+def solve_pypsa(net, load_scaling):
+    network = build_pypsa(net, load_scaling)
+    _, condition = network.optimize(solver_name="highs", io_api="direct", log_to_console=False, progress=False)
+    assert condition == "optimal", condition
+    return network.objective
