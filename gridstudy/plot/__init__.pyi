@@ -1,0 +1,9 @@
+from .comparisons import before_and_after as before_and_after
+from .comparisons import dc_against_ac as dc_against_ac
+from .generation import dispatch_stack as dispatch_stack
+from .loading_over_time import loading_duration as loading_duration
+from .loading_over_time import loading_heatmap as loading_heatmap
+from .network_map import loading_map as loading_map
+from .nodal_prices import prices as prices
+from .unit_states import commitment as commitment
+from .voltages import voltage_band as voltage_band

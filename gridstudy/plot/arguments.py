@@ -1,0 +1,48 @@
+"""Checks what a plot is given."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from gridstudy.errors import InputError
+from gridstudy.schedule import Schedule
+from gridstudy.study import Study
+from gridstudy.verification.result import Verification
+from gridstudy.verification.verify import verify
+
+Result = Schedule | Verification
+
+
+def as_result(given: Any, argument: str = "result", flow: str = "ac") -> Result:
+    """A schedule or a verification as it is; a study or a net, verified at its own set points."""
+    if isinstance(given, Schedule | Verification):
+        return given
+    if isinstance(given, Study | pandapowerNet):
+        return verify(given, flow)
+    raise InputError(f"{argument} is {_kind(given)}. Give a Schedule, a Verification, a Study or a pandapower net.")
+
+
+def as_schedule(given: Any) -> Schedule:
+    if not isinstance(given, Schedule):
+        raise InputError(f"schedule is {_kind(given)}. Give the Schedule that dispatch() or commit() returns.")
+    return given
+
+
+def as_ac_check(given: Any) -> Verification:
+    if not (isinstance(given, Verification) and given.flow == "ac"):
+        raise InputError(f'ac_check is {_kind(given)}. Give the Verification that verify(schedule, "ac") returns.')
+    return given
+
+
+def check_top(top: Any) -> None:
+    if isinstance(top, bool) or not isinstance(top, int | np.integer) or top < 1:
+        raise InputError(f"top is {top!r}. Give the number of branches to show, 1 or more.")
+
+
+def _kind(given: Any) -> str:
+    if isinstance(given, Verification):
+        return f"a Verification by {given.flow.upper()} power flow"
+    return "None" if given is None else f"of type {type(given).__name__}"

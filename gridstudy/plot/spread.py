@@ -1,0 +1,30 @@
+"""A quantity that every bus has, drawn for all of them at once."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from gridstudy.plot import style
+from gridstudy.plot.readings import highest, lowest, median_by_period
+from gridstudy.plot.time_axis import TimeAxis
+
+
+def draw_spread(ax: Axes, time: TimeAxis, values: np.ndarray) -> style.LegendEntries:
+    """The band from the lowest bus to the highest, and the median, from periods x buses."""
+    lower, upper = time.lowest(lowest(values, axis=1)), time.highest(highest(values, axis=1))
+    band = time.band(ax, lower, upper, color=style.BLUE, alpha=0.25, gid="range")
+    width_pt = 1.6 if len(lower) <= 200 else 0.9
+    median = time.line(ax, time.mean(median_by_period(values)), color=style.BLUE, linewidth=width_pt, gid="median")
+    time.label(ax)
+    return [(band, "lowest to highest bus"), (median, "median bus, averaged" if time.is_condensed else "median bus")]
+
+
+def draw_by_bus(ax: Axes, values: np.ndarray, buses: pd.Index) -> style.LegendEntries:
+    """A point per bus, since the band of a single period would be one rectangle."""
+    size_pt = 5 if len(buses) <= 200 else 2.5
+    (points,) = ax.plot(values, "o", color=style.BLUE, markersize=size_pt, markeredgewidth=0, gid="buses")
+    style.name_columns(ax, [str(bus) for bus in buses])
+    ax.set_xlabel("Bus")
+    return [(points, "bus")]

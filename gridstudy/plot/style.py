@@ -1,0 +1,152 @@
+"""The look that all plots share. Everything is set on the artists, so rcParams stay as they are."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+
+from gridstudy.errors import InputError
+from gridstudy.plot.lettering import shortened, write
+
+# These stay apart under the common colour-vision deficiencies. ALARM is kept for broken limits.
+ALARM = "#D55E00"
+BLUE = "#0072B2"
+PURPLE = "#AA4499"
+SERIES = (BLUE, "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#332288", "#DDCC77", "#882255", "#999933")
+INK = "#222222"
+MUTED = "#5F5F5F"
+NEUTRAL = "#B4B4B4"
+FAINT = "#E8E8E8"
+# The palest part of the scale would vanish against the paper.
+SHADES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.27, 1, 256))).with_extremes(bad=(0, 0, 0, 0))
+
+TITLE_PT = 11
+LABEL_PT = 9
+SMALL_PT = 8
+LETTER_WIDTH_EM = 0.56
+LINE_HEIGHT_EM = 1.3
+
+LegendEntries = list[tuple[Artist, str]]
+
+
+def axes_for(ax: Any, size_in: tuple[float, float] = (9, 4.5), grid: Any = "y") -> Axes:
+    """The caller's axes, or those of a new pyplot figure, in the house style."""
+    if ax is None:
+        # Importing pyplot picks a backend, which a caller with axes of their own has no use for.
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=size_in, layout="constrained").subplots()
+    elif not isinstance(ax, Axes):
+        raise InputError(f"ax is of type {type(ax).__name__}. Give one matplotlib Axes, or leave it out.")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(MUTED)
+    ax.tick_params(labelsize=SMALL_PT, color=MUTED)
+    ax.xaxis.label.set_fontsize(LABEL_PT)
+    ax.yaxis.label.set_fontsize(LABEL_PT)
+    ax.set_axisbelow(True)
+    ax.grid(False)
+    if grid:
+        ax.grid(True, axis=grid, color=FAINT, linewidth=0.8)
+    return ax
+
+
+def size_pt(ax: Axes) -> np.ndarray:
+    """Width and height before the figure's layout has run, so good for estimates only."""
+    return ax.bbox.size * 72 / ax.figure.dpi
+
+
+def add_heading(ax: Axes, title: str, notes: Iterable[str] = ()) -> None:
+    """A title, and under it the notes as one paragraph."""
+    width_pt = size_pt(ax)[0] * 0.9 - _tick_label_width_pt(ax)
+    lines = textwrap.wrap(" ".join(notes), max(30, int(width_pt / (LETTER_WIDTH_EM * SMALL_PT))))
+    if lines:
+        note = ax.annotate("", (0, 1), (0, 5), "axes fraction", "offset points", size=SMALL_PT, color=MUTED)
+        note.set(verticalalignment="bottom", gid="notes")
+        write(note, "\n".join(lines))
+    pad_pt = 9 + len(lines) * SMALL_PT * LINE_HEIGHT_EM
+    heading = ax.set_title("", loc="center", x=0, y=1, horizontalalignment="left", size=TITLE_PT, pad=pad_pt)
+    write(heading, textwrap.fill(title, max(24, int(width_pt / (LETTER_WIDTH_EM * TITLE_PT)))))
+
+
+def _tick_label_width_pt(ax: Axes) -> float:
+    """How much the names down the left side will take from the axes, beyond the usual margin."""
+    letters = max((len(label.get_text()) for label in ax.get_yticklabels()), default=0)
+    return max(0, letters - 16) * LETTER_WIDTH_EM * SMALL_PT
+
+
+def say_empty(ax: Axes, title: str, notes: Iterable[str], what: str) -> Axes:
+    ax.set_axis_off()
+    ax.text(0.5, 0.5, f"No {what} to show", transform=ax.transAxes, ha="center", size=LABEL_PT, color=MUTED)
+    add_heading(ax, title, notes)
+    return ax
+
+
+def add_legend(ax: Axes, entries: LegendEntries, below: bool = False) -> None:
+    """Outside the axes, where it hides no data."""
+    if not entries:
+        return
+    handles, names = [handle for handle, _ in entries], [shortened(name) for _, name in entries]
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    if below:
+        column_pt = (max(map(len, names)) * LETTER_WIDTH_EM + 4) * SMALL_PT
+        place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": max(1, int(size_pt(ax)[0] / column_pt))}
+    # The names go in afterwards, since matplotlib drops those that start with an underscore.
+    legend = ax.legend(handles, ["entry"] * len(names), frameon=False, fontsize=SMALL_PT, borderaxespad=0, **place)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        write(text, name)
+
+
+def percent_scale(allowed_percent: np.ndarray) -> Normalize:
+    """From 0 to 100 %, and further if a loading above that is within its limit."""
+    return Normalize(0, max(100, np.round(np.nan_to_num(allowed_percent).max(initial=0))))
+
+
+def add_colour_bar(ax: Axes, mappable: ScalarMappable, label: str, shrink: float = 1.0) -> None:
+    values = np.ma.masked_invalid(np.ma.asarray(mappable.get_array()))
+    extend: Any = "max" if (values.filled(0) > mappable.get_clim()[1] + 0.5).any() else "neither"
+    bar = ax.figure.colorbar(mappable, ax=ax, fraction=0.04, pad=0.02, aspect=30, shrink=shrink, extend=extend)
+    bar.set_label(label, size=LABEL_PT)
+    bar.ax.tick_params(labelsize=SMALL_PT, color=MUTED)
+    bar.ax.spines[:].set_visible(False)
+
+
+def name_ticks(axis: Axis, positions: Sequence[int], names: Iterable[str], font_pt: float = SMALL_PT) -> None:
+    # The tick labels take their text from the formatter each time that they are drawn.
+    axis.set_ticks(list(positions))
+    labels = axis.get_majorticklabels()
+    for label, name in zip(labels, names, strict=True):
+        label.set_fontsize(font_pt)
+        write(label, shortened(name))
+    axis.set_ticklabels([label.get_text() for label in labels])
+
+
+def name_columns(ax: Axes, names: Sequence[str]) -> None:
+    """Name as many of the positions 0, 1, ... along the x axis as fit."""
+    name_pt = (max(len(shortened(name)) for name in names) + 3) * LETTER_WIDTH_EM * SMALL_PT
+    needed = len(names) / np.clip(0.7 * size_pt(ax)[0] / name_pt, 1, 12)
+    stride = next(step * 10**power for power in range(9) for step in (1, 2, 5) if step * 10**power >= needed)
+    name_ticks(ax.xaxis, range(0, len(names), stride), names[::stride])
+    ax.set_xlim(-0.5, len(names) - 0.5)
+
+
+def name_rows(ax: Axes, names: Sequence[str]) -> list[str]:
+    """Name the rows 0, 1, ... from the top. Returns a note if only some of the names fit."""
+    row_pt = size_pt(ax)[1] / len(names)
+    stride = int(np.ceil(6 / row_pt))
+    name_ticks(ax.yaxis, range(0, len(names), stride), names[::stride], min(SMALL_PT, 0.9 * row_pt * stride))
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    return [f"One row in {stride} is named."] if stride > 1 else []
+
+
+def height_for_rows_in(rows: int) -> float:
+    return float(np.clip(1.6 + 0.2 * rows, 2.6, max(7, min(0.115 * rows, 24))))
