@@ -50,8 +50,9 @@ def dc_against_ac(schedule_or_dc_check: Any, ac_check: Verification | None = Non
         notes.append("Each branch is shown in its worst periods only.")
     elif len(dc.periods) > 1:
         notes.append("A point is one branch in one period.")
+    dot = {"s": 10, "alpha": 0.45} if is_shown.sum() > 200 else {"s": 24}
     kinds: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
-        "within its limit": (~ac.is_over & ~dc.is_over, {"s": 10, "color": style.BLUE, "alpha": 0.45}),
+        "within its limit": (~ac.is_over & ~dc.is_over, {"color": style.BLUE, **dot}),
         "over in DC only": (~ac.is_over & dc.is_over, {"s": 22, "color": style.MUTED, "marker": "v"}),
         "over in both": (ac.is_over & dc.is_over, {"s": 20, "color": style.INK, "marker": "s"}),
         "over in AC only": (is_missed, {"s": 28, "color": style.ALARM, "marker": "D"}),

@@ -106,7 +106,10 @@ def _kinds(net: Any, units: list[tuple[str, Any]]) -> list[str] | None:
         given = [net[element].at[index, column] if column in net[element] else None for element, index in units]
         kinds = [kind if isinstance(kind, str) and kind.strip().lower() not in NO_GROUP else None for kind in given]
         known = [kind for kind in kinds if kind]
-        groups = [kind or f"{element}, no {column}" for kind, (element, _) in zip(kinds, units, strict=True)]
+        groups = [
+            kind or (element if element == "ext_grid" else f"other {element}")
+            for kind, (element, _) in zip(kinds, units, strict=True)
+        ]
         if 2 * len(known) >= len(units) and 1 < len(set(groups)) < len(units):
             return groups
     return None

@@ -70,14 +70,17 @@ def _stress_layout(graph: sparse.csr_matrix) -> np.ndarray:
     # Twin leaves start at one point, and nothing would part them without a nudge.
     points = _projected(pivot_hops, pivots) + 0.2 * np.exp(1j * GOLDEN_ANGLE * np.arange(count))
     node, other, hops, weight = _pairs(graph, pivots, pivot_hops)
-    weight = weight / np.bincount(node, weight)[node]
-    mean_by_node = sparse.csr_matrix((weight, (node, np.arange(len(node)))))
+    # Single precision is plenty for a picture, and halves the memory traffic that bounds this loop.
+    share = (weight / np.bincount(node, weight)[node]).astype(np.complex64)
+    mean_by_node = sparse.csr_matrix((share, (node, np.arange(len(node)))))
+    points, hops = points.astype(np.complex64), hops.astype(np.float32)
     for _ in range(ROUNDS):
-        anchors = points[other]
-        apart = points[node] - anchors
+        anchors = points.take(other)
+        apart = points.take(node) - anchors
         wanted = anchors + apart * (hops / np.maximum(np.abs(apart), 1e-9))
         # All nodes move at once, so a full step would swing back and forth.
-        points += 0.9 * (mean_by_node @ wanted.real + 1j * (mean_by_node @ wanted.imag) - points)
+        points += 0.9 * (mean_by_node @ wanted - points)
+    points = points.astype(complex)
     points -= points.mean()
     return points * np.exp(-0.5j * np.angle((points**2).sum()))
 

@@ -36,8 +36,9 @@ def loading_heatmap(result: Any, *, top: int = 25, ax: Axes | None = None) -> Ax
     cells = time.cells(ax, percent, norm=style.percent_scale(percent[~is_over]), gid="loading")
     notes = loadings.verdict()
     if is_over.any():
-        _mark_overloads(ax, time, percent, is_over)
+        _mark_overloads(ax, time, is_over)
         notes.append("Overloads are orange.")
+    _write_figures(ax, time, percent, is_over)
     time.hatch_failed(ax, loadings.failed)
     time.label(ax)
     style.add_colour_bar(ax, cells, "Loading (%)")
@@ -47,18 +48,24 @@ def loading_heatmap(result: Any, *, top: int = 25, ax: Axes | None = None) -> Ax
     return ax
 
 
-def _mark_overloads(ax: Axes, time: TimeAxis, percent: np.ndarray, is_over: np.ndarray) -> None:
+def _mark_overloads(ax: Axes, time: TimeAxis, is_over: np.ndarray) -> None:
     steps, rows = np.nonzero(is_over)
     left, right = time.edges[steps], time.edges[steps + 1]
     corners = np.array([[left, right, right, left], [rows - 0.5, rows - 0.5, rows + 0.5, rows + 0.5]]).T
     boxes = PolyCollection(list(corners), facecolor=style.ALARM, linewidth=0, antialiased=False, zorder=1.5)
     boxes.set_gid("over its limit")
     ax.add_collection(boxes)
+
+
+def _write_figures(ax: Axes, time: TimeAxis, percent: np.ndarray, is_over: np.ndarray) -> None:
+    """In every cell if they are wide, else in the overloaded ones if a figure fits at all."""
     cell_width_pt, cell_height_pt = style.size_pt(ax) / percent.shape
-    if cell_width_pt >= 16 and cell_height_pt >= 8:
-        for step, row in zip(steps, rows, strict=True):
-            figure = f"{percent[step, row]:.0f}"
-            ax.text(time.middles[step], row, figure, ha="center", va="center_baseline", size=7, color="white")
+    if cell_width_pt < 16 or cell_height_pt < 8:
+        return
+    for step, row in np.argwhere(np.isfinite(percent) if cell_width_pt >= 60 else is_over).tolist():
+        figure = f"{percent[step, row]:.{1 if cell_width_pt >= 27 else 0}f}"
+        colour = "white" if is_over[step, row] or percent[step, row] > 45 else style.INK
+        ax.text(time.middles[step], row, figure, ha="center", va="center_baseline", size=7, color=colour)
 
 
 def loading_duration(result: Any, *, top: int = 6, ax: Axes | None = None) -> Axes:

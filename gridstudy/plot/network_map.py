@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 
 from gridstudy.grid.inputs import Inputs
 from gridstudy.plot import style
@@ -36,7 +35,7 @@ PLAIN_STYLES: dict[str, dict[str, Any]] = {
 }
 # Element: legend entry, marker, size beside a bus's, fill.
 SOURCE_STYLES = {
-    "sgen": ("static generator", "D", 1.5, "white"),
+    "sgen": ("static generator", "D", 1.2, "white"),
     "storage": ("storage", "P", 2.2, "white"),
     "gen": ("generator", "o", 2.3, "#F0E442"),
     "ext_grid": ("external grid", "s", 2.5, "#F0E442"),
@@ -64,12 +63,18 @@ def loading_map(result: Any, period: Any = None, *, ax: Axes | None = None) -> A
     notes = loadings.verdict() + drawing.voltage_violations(result) + loadings.notes() + _placement_notes(geometry)
 
     ax.set_axis_off()
-    ax.margins(0.05)
+    _pad(ax)
     ax.set_aspect(geometry.aspect, adjustable="datalim")
     style.add_heading(ax, _title(loadings, len(inputs)), notes)
     style.add_legend(ax, drawing.entries, below=True)
     drawing.callouts(loadings)
     return ax
+
+
+def _pad(ax: Axes) -> None:
+    """Room for markers and numbers at the rim. A fixed aspect would eat into ordinary margins."""
+    ax.update_datalim(ax.dataLim.padded(0.04 * max(ax.dataLim.size) or 1).get_points())
+    ax.margins(0)
 
 
 def _title(loadings: Loadings, study_periods: int) -> str:
@@ -94,7 +99,7 @@ def _is_open(inputs: Inputs, paths: list[BranchPath], window: slice) -> np.ndarr
     switches_of: dict[tuple, list[int]] = {}
     for row in np.flatnonzero(~closed.all(axis=0)):
         kind, index, bus = (net.switch[column].iloc[row] for column in ("et", "element", "bus"))
-        switches_of.setdefault((SWITCHED_ELEMENTS.get(kind), index, bus), []).append(row)
+        switches_of.setdefault((SWITCHED_ELEMENTS.get(kind), index, bus), []).append(int(row))
 
     def ever_closed(path: BranchPath) -> bool:
         on = usable[path.element][:, net[path.element].index.get_loc(path.element_index)]
@@ -112,7 +117,7 @@ class _Drawing:
     def __init__(self, ax: Axes, geometry: Geometry, inputs: Inputs, window: slice) -> None:
         self._ax, self._geometry, self._inputs, self._window = ax, geometry, inputs, window
         room_pt = style.size_pt(ax).min() / np.sqrt(max(len(geometry.bus_xy), 1))
-        self._line_pt = float(np.clip(0.21 * np.sqrt(room_pt), 0.35, 2))
+        self._line_pt = float(np.clip(0.23 * np.sqrt(room_pt), 0.35, 2))
         self._bus_pt = float(np.clip(0.45 * np.sqrt(room_pt), 0.8, 4.5))
         self.entries: style.LegendEntries = []
 
@@ -142,10 +147,9 @@ class _Drawing:
             lines.set(array=percent[loaded], capstyle="round")
             style.add_colour_bar(self._ax, lines, "Loading (%)", shrink=0.7)
         if is_over.any():
-            over = np.flatnonzero(is_over)
-            halo_pt = width_pt[over] + 2 + 1.5 * self._line_pt
-            self._lines(over, "over its limit", color=style.ALARM, linewidth=halo_pt, capstyle="round", zorder=2.5)
-            self.entries.append((Line2D([], [], color=style.ALARM, linewidth=5), "over its limit"))
+            look: dict[str, Any] = {"color": style.ALARM, "linewidth": 1.5 + 1.8 * self._line_pt}
+            self._lines(np.flatnonzero(is_over), "over its limit", capstyle="round", zorder=4, **look)
+            self.entries.append((Line2D([], [], **look), "over its limit"))
         for name, look in PLAIN_STYLES.items():
             if (looks == name).any():
                 self._lines(np.flatnonzero(looks == name), name, linewidth=0.75 * self._line_pt, zorder=2, **look)
@@ -154,31 +158,30 @@ class _Drawing:
 
     def buses(self) -> None:
         bus_xy, inputs = self._geometry.bus_xy, self._inputs
-        self._ax.scatter(*bus_xy.T, s=self._bus_pt**2, color=style.INK, linewidths=0, zorder=5, gid="buses")
+        self._ax.scatter(
+            bus_xy[:, 0], bus_xy[:, 1], s=self._bus_pt**2, color=style.INK, linewidths=0, zorder=5, gid="buses"
+        )
         for element, (name, marker, size, fill) in SOURCE_STYLES.items():
             buses = np.unique(inputs.buses(element)[inputs.in_service(element)[self._window].any(axis=0)])
             size_pt = max(size * self._bus_pt, 7 if element == "ext_grid" else 0)
             self._markers(bus_xy[buses], name, marker, size_pt, fill)
         if len(bus_xy) <= NUMBERED_BUSES_AT_MOST:
-            for bus, xy in zip(inputs.net.bus.index, bus_xy, strict=True):
-                number = self._ax.annotate(str(bus), xy, (5, 5), textcoords="offset points", size=7, color=style.MUTED)
-                number.set(zorder=4.5, in_layout=False, path_effects=[withStroke(linewidth=2, foreground="white")])
+            self._bus_numbers()
 
     def voltage_violations(self, result: Result) -> list[str]:
         if not (isinstance(result, Verification) and result.flow == "ac"):
             return []
-        voltages = Voltages(result)
-        is_low, is_high = (wrong[self._window].any(axis=0) for wrong in (voltages.is_low, voltages.is_high))
+        voltages = Voltages(result, self._window)
+        is_low, is_high = voltages.is_low.any(axis=0), voltages.is_high.any(axis=0)
         for name, marker, is_wrong in (("voltage too low", "v", is_low), ("voltage too high", "^", is_high)):
             self._markers(self._geometry.bus_xy[is_wrong], name, marker, 4 + 1.6 * self._bus_pt, "#E7298A")
-        wrong = int((is_low | is_high).sum())
-        return [counted(wrong, "bus breaks a voltage limit.", "buses break voltage limits.")] if wrong else []
+        return voltages.verdict()
 
     def callouts(self, loadings: Loadings) -> None:
         """Name the worst overloads, or else the branch that comes nearest to one."""
         paths = self._geometry.paths
         path_of = {path.label: path for path in paths}
-        is_over = loadings.is_over.any(axis=0)
+        is_over = np.asarray(loadings.is_over.any(axis=0))
         drawn = [branch for branch in loadings.ranked(len(is_over)) if loadings.labels[branch] in path_of]
         callouts: list[Callout] = []
         for branch in [branch for branch in drawn if is_over[branch]][:CALLOUTS_AT_MOST] or drawn[:1]:
@@ -194,6 +197,17 @@ class _Drawing:
             [self._geometry.bus_xy, *(path.xy[0] + along * (path.xy[-1] - path.xy[0]) for path in paths)]
         )
         add_callouts(self._ax, callouts, busy_xy, style.ALARM if is_over.any() else style.NEUTRAL)
+
+    def _bus_numbers(self) -> None:
+        """Each in the widest gap between the branches that leave its bus."""
+        legs = [path.xy[ends] @ [1, 1j] for path in self._geometry.paths for ends in ([0, 1], [-1, -2])]
+        for bus, (x, y) in zip(self._inputs.net.bus.index, self._geometry.bus_xy, strict=True):
+            taken = np.sort([np.angle(to - start) for start, to in legs if start == complex(x, y)] or [-2.0])
+            gaps = np.diff(taken, append=taken[0] + 2 * np.pi)
+            angle = taken[gaps.argmax()] + gaps.max() / 2
+            offset_pt = ((8 + 1.6 * len(str(bus))) * np.cos(angle), 10 * np.sin(angle))
+            number = self._ax.annotate(str(bus), (x, y), offset_pt, textcoords="offset points", zorder=7)
+            number.set(ha="center", va="center", size=7, color=style.MUTED, in_layout=False)
 
     def _transformers(self) -> None:
         paths = self._geometry.paths

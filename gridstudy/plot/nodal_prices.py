@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_schedule
-from gridstudy.plot.readings import counted
+from gridstudy.plot.readings import counted, highest, lowest
 from gridstudy.plot.spread import draw_by_bus, draw_spread
 from gridstudy.plot.time_axis import TimeAxis
 from gridstudy.schedule import Schedule
@@ -19,7 +19,7 @@ BUS_LINES_AT_MOST = 6
 def prices(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     """Nodal prices over time: each bus in a small net, else their range and median. A single period is shown by bus."""
     table = as_schedule(schedule)["bus", "lam_p"]
-    price_per_mwh = table.to_numpy(dtype=float)
+    price_per_mwh = table.to_numpy(dtype=float, copy=True)
     price_per_mwh[np.isinf(price_per_mwh)] = np.nan
     ax = style.axes_for(ax)
     title, notes = "Nodal prices", []
@@ -29,6 +29,8 @@ def prices(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     if len(priced) == 0:
         return style.say_empty(ax, title, notes, "prices")
 
+    if len(priced) > 1 and not (highest(price_per_mwh, axis=1) - lowest(price_per_mwh, axis=1) > 1e-6).any():
+        notes.append("No price differs between buses.")
     time = TimeAxis(schedule.study)
     if len(table) == 1:
         draw_by_bus(ax, price_per_mwh[0], table.columns)

@@ -27,11 +27,12 @@ def lowest(values: np.ndarray, axis: int = 0) -> np.ndarray:
     return -highest(-values, axis)
 
 
-def median_by_period(values: np.ndarray) -> np.ndarray:
-    medians = np.full(len(values), np.nan)
+def percentiles_by_period(values: np.ndarray, percentiles: list[int]) -> np.ndarray:
+    """Percentiles x periods, NaN in a period that has no values."""
+    found = np.full((len(percentiles), len(values)), np.nan)
     has_values = np.isfinite(values).any(axis=1)
-    medians[has_values] = np.nanmedian(values[has_values], axis=1)
-    return medians
+    found[:, has_values] = np.nanpercentile(values[has_values], percentiles, axis=1)
+    return found
 
 
 def counted(number: int, one: str, many: str) -> str:
@@ -134,9 +135,14 @@ def _is_placeholder(inputs: Inputs, labels: list[Label]) -> np.ndarray:
 class Voltages:
     """The bus voltages of an AC verification. A limit that is not given is NaN."""
 
-    def __init__(self, check: Verification) -> None:
+    def __init__(self, check: Verification, window: slice = slice(None)) -> None:
         inputs = check.study.inputs
-        self.vm_pu = check["bus", "vm_pu"].to_numpy(dtype=float)
-        self.min_vm_pu, self.max_vm_pu = inputs.values("bus", "min_vm_pu"), inputs.values("bus", "max_vm_pu")
+        self.vm_pu = check["bus", "vm_pu"].to_numpy(dtype=float)[window]
+        self.min_vm_pu, self.max_vm_pu = (inputs.values("bus", f"{end}_vm_pu")[window] for end in ("min", "max"))
         self.is_low = self.vm_pu < self.min_vm_pu - VOLTAGE_TOLERANCE_PU
         self.is_high = self.vm_pu > self.max_vm_pu + VOLTAGE_TOLERANCE_PU
+
+    def verdict(self) -> list[str]:
+        """A sentence that counts the buses outside their limits, if there are any."""
+        wrong = int((self.is_low | self.is_high).any(axis=0).sum())
+        return [counted(wrong, "bus breaks a voltage limit.", "buses break voltage limits.")] if wrong else []

@@ -7,18 +7,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from gridstudy.plot import style
-from gridstudy.plot.readings import highest, lowest, median_by_period
+from gridstudy.plot.readings import highest, lowest, percentiles_by_period
 from gridstudy.plot.time_axis import TimeAxis
+
+INNER_BAND_FROM_BUSES = 20
 
 
 def draw_spread(ax: Axes, time: TimeAxis, values: np.ndarray) -> style.LegendEntries:
     """The band from the lowest bus to the highest, and the median, from periods x buses."""
     lower, upper = time.lowest(lowest(values, axis=1)), time.highest(highest(values, axis=1))
-    band = time.band(ax, lower, upper, color=style.BLUE, alpha=0.25, gid="range")
-    width_pt = 1.6 if len(lower) <= 200 else 0.9
-    median = time.line(ax, time.mean(median_by_period(values)), color=style.BLUE, linewidth=width_pt, gid="median")
+    entries = [(time.band(ax, lower, upper, color="#CFE4F1", gid="range"), "lowest to highest bus")]
+    tenth, median, ninetieth = map(time.mean, percentiles_by_period(values, [10, 50, 90]))
+    if values.shape[1] >= INNER_BAND_FROM_BUSES and not time.is_condensed:
+        entries.append((time.band(ax, tenth, ninetieth, color="#93C3E0", gid="middle"), "middle 80 % of buses"))
+    line = time.line(ax, median, color=style.BLUE, linewidth=1.6 if len(lower) <= 200 else 0.9, gid="median")
     time.label(ax)
-    return [(band, "lowest to highest bus"), (median, "median bus, averaged" if time.is_condensed else "median bus")]
+    return [*entries, (line, "median bus, averaged" if time.is_condensed else "median bus")]
 
 
 def draw_by_bus(ax: Axes, values: np.ndarray, buses: pd.Index) -> style.LegendEntries:

@@ -16,6 +16,7 @@ from matplotlib.colors import ListedColormap, Normalize
 
 from gridstudy.errors import InputError
 from gridstudy.plot.lettering import shortened, write
+from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT
 
 # These stay apart under the common colour-vision deficiencies. ALARM is kept for broken limits.
 ALARM = "#D55E00"
@@ -61,7 +62,7 @@ def axes_for(ax: Any, size_in: tuple[float, float] = (9, 4.5), grid: Any = "y") 
 
 def size_pt(ax: Axes) -> np.ndarray:
     """Width and height before the figure's layout has run, so good for estimates only."""
-    return ax.bbox.size * 72 / ax.figure.dpi
+    return np.array(ax.bbox.size) * 72 / ax.figure.dpi
 
 
 def add_heading(ax: Axes, title: str, notes: Iterable[str] = ()) -> None:
@@ -107,13 +108,16 @@ def add_legend(ax: Axes, entries: LegendEntries, below: bool = False) -> None:
 
 def percent_scale(allowed_percent: np.ndarray) -> Normalize:
     """From 0 to 100 %, and further if a loading above that is within its limit."""
-    return Normalize(0, max(100, np.round(np.nan_to_num(allowed_percent).max(initial=0))))
+    top_percent = np.nan_to_num(allowed_percent).max(initial=0)
+    return Normalize(0, np.ceil(top_percent) if top_percent > 100 + LOADING_TOLERANCE_PERCENT else 100)
 
 
 def add_colour_bar(ax: Axes, mappable: ScalarMappable, label: str, shrink: float = 1.0) -> None:
-    values = np.ma.masked_invalid(np.ma.asarray(mappable.get_array()))
-    extend: Any = "max" if (values.filled(0) > mappable.get_clim()[1] + 0.5).any() else "neither"
-    bar = ax.figure.colorbar(mappable, ax=ax, fraction=0.04, pad=0.02, aspect=30, shrink=shrink, extend=extend)
+    values: np.ndarray = np.ma.filled(np.ma.asarray(mappable.get_array()), 0)
+    extend: Any = "max" if (values > mappable.get_clim()[1] + LOADING_TOLERANCE_PERCENT).any() else "neither"
+    # What lies beyond the scale is over its limit, and drawn so.
+    key = ScalarMappable(mappable.norm, SHADES.with_extremes(over=ALARM))
+    bar = ax.figure.colorbar(key, ax=ax, fraction=0.04, pad=0.02, aspect=30, shrink=shrink, extend=extend)
     bar.set_label(label, size=LABEL_PT)
     bar.ax.tick_params(labelsize=SMALL_PT, color=MUTED)
     bar.ax.spines[:].set_visible(False)

@@ -11,7 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection, QuadMesh
 
-from gridstudy.plot.style import NEUTRAL, SHADES, LegendEntries, name_columns
+from gridstudy.plot.style import NEUTRAL, SHADES, LegendEntries, name_columns, size_pt
 from gridstudy.study import Study
 
 # Beyond this, a period is about a pixel wide and whether a peak shows would be chance.
@@ -65,7 +65,7 @@ class TimeAxis:
     def cells(self, ax: Axes, values: np.ndarray, **style: Any) -> QuadMesh:
         """A row of cells for each column of `values`, centred on y = 0, 1, ..."""
         row_edges = np.arange(values.shape[1] + 1) - 0.5
-        if values.shape[1] <= 60:
+        if size_pt(ax)[1] / values.shape[1] >= 4:
             ax.hlines(row_edges[1:-1], self.edges[0], self.edges[-1], color="white", linewidth=0.8, zorder=2)
         return ax.pcolormesh(self.edges, row_edges, np.ma.masked_invalid(values.T), cmap=SHADES, **style)
 

@@ -11,13 +11,13 @@ from gridstudy.plot import style
 from gridstudy.plot.arguments import as_ac_check
 from gridstudy.plot.callouts import Callout, add_callouts
 from gridstudy.plot.lettering import shortened
-from gridstudy.plot.readings import Voltages, convergence_notes, counted, failed_periods, highest, lowest
+from gridstudy.plot.readings import Voltages, convergence_notes, failed_periods, highest, lowest
 from gridstudy.plot.spread import draw_by_bus, draw_spread
 from gridstudy.plot.time_axis import TimeAxis
 from gridstudy.text import element_name
 from gridstudy.verification.result import Verification
 
-LIMIT_STYLE: dict[str, Any] = {"color": style.ALARM, "linewidth": 1, "gid": "limit"}
+LIMIT_STYLE: dict[str, Any] = {"color": style.ALARM, "linewidth": 1, "linestyle": "--", "gid": "limit"}
 
 
 def voltage_band(ac_check: Verification, *, ax: Axes | None = None) -> Axes:
@@ -50,22 +50,18 @@ def voltage_band(ac_check: Verification, *, ax: Axes | None = None) -> Axes:
             size = 30 if len(x) <= 100 else 12
             marks = ax.scatter(x, y, size, style.ALARM, marker=marker, linewidths=0, zorder=4, gid=name)
             entries.append((marks, name if time is None else f"{name} (worst bus)"))
-            excess_pu = np.nan_to_num(sign * (wrong_pu - limit_pu), nan=-1)
-            period, bus = map(int, np.unravel_index(np.where(is_wrong, excess_pu, -2).argmax(), is_wrong.shape))
+            excess_pu = np.nan_to_num(sign * (wrong_pu - limit_pu))
+            period, bus = map(int, np.unravel_index(np.where(is_wrong, excess_pu, -1).argmax(), is_wrong.shape))
             words = f"{shortened(element_name(net, 'bus', net.bus.index[bus]))}: {wrong_pu[period, bus]:.3f} pu"
             callouts.append(((x[bus if time is None else time.step_of(period)], wrong_pu[period, bus]), words))
 
-    if wrong := int((voltages.is_low | voltages.is_high).any(axis=0).sum()):
-        notes.insert(0, counted(wrong, "bus breaks a voltage limit.", "buses break voltage limits."))
-    elif np.isnan(lower_pu).all() and np.isnan(upper_pu).all():
-        notes.insert(0, "The buses have no voltage limits.")
-    else:
-        notes.insert(0, "Every voltage shown is within its bus's limits.")
+    has_limits = np.isfinite(lower_pu).any() or np.isfinite(upper_pu).any()
+    all_clear = "Every voltage shown is within its bus's limits." if has_limits else "The buses have no voltage limits."
     ax.set_ylabel("Voltage (pu)")
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.margins(y=0.1)
     style.add_legend(ax, entries)
-    style.add_heading(ax, title, notes)
+    style.add_heading(ax, title, (voltages.verdict() or [all_clear]) + notes)
     add_callouts(ax, callouts, np.vstack([line.get_xydata() for line in ax.lines]))
     return ax
 
@@ -73,19 +69,13 @@ def voltage_band(ac_check: Verification, *, ax: Axes | None = None) -> Axes:
 def _draw_bus_limits(ax: Axes, lower_pu: np.ndarray, upper_pu: np.ndarray) -> style.LegendEntries:
     x = np.repeat(np.arange(len(lower_pu) + 1) - 0.5, 2)[1:-1]
     given = [limit_pu for limit_pu in (lower_pu, upper_pu) if np.isfinite(limit_pu).any()]
-    lines = [ax.plot(x, np.repeat(limit_pu, 2), linestyle="--", **LIMIT_STYLE)[0] for limit_pu in given]
+    lines = [ax.plot(x, np.repeat(limit_pu, 2), **LIMIT_STYLE)[0] for limit_pu in given]
     return [(line, "limits") for line in lines[:1]]
 
 
 def _draw_limits(ax: Axes, time: TimeAxis, lower_pu: np.ndarray, upper_pu: np.ndarray) -> style.LegendEntries:
-    """The limits that all buses share, or else the tightest and the widest of them."""
-    tightest = time.highest(highest(lower_pu, axis=1)), time.lowest(lowest(upper_pu, axis=1))
-    widest = time.lowest(lowest(lower_pu, axis=1)), time.highest(highest(upper_pu, axis=1))
-    is_shared = np.array_equal(tightest, widest, equal_nan=True)
-    lines = {}
-    for tight_pu, wide_pu in zip(tightest, widest, strict=True):
-        if np.isfinite(tight_pu).any():
-            lines["limits" if is_shared else "tightest limits"] = time.line(ax, tight_pu, linestyle="--", **LIMIT_STYLE)
-        if not np.array_equal(tight_pu, wide_pu, equal_nan=True):
-            lines["widest limits"] = time.line(ax, wide_pu, linestyle=":", **LIMIT_STYLE)
-    return [(line, name) for name, line in lines.items()]
+    """The limits that all buses share, or else the tightest of them."""
+    sides = [time.highest(highest(lower_pu, axis=1)), time.lowest(lowest(upper_pu, axis=1))]
+    lines = [time.line(ax, limit_pu, **LIMIT_STYLE) for limit_pu in sides if np.isfinite(limit_pu).any()]
+    is_shared = not any((highest(pu, axis=1) > lowest(pu, axis=1)).any() for pu in (lower_pu, upper_pu))
+    return [(line, "limits" if is_shared else "tightest limits of any bus") for line in lines[:1]]
