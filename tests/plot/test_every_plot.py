@@ -1,0 +1,92 @@
+import matplotlib
+import pandas as pd
+import pytest
+from matplotlib import dates, pyplot
+from matplotlib.text import Text
+
+import gridstudy as gs
+from gridstudy import plot
+from tests import nets
+from tests.plot.pictures import drawn
+
+AWKWARD_NAME = r"_a $x^$ \b"
+
+
+def arguments_of(name, schedule, check):
+    if name in ("dc_against_ac", "before_and_after"):
+        return schedule, check
+    return (schedule,) if name in ("dispatch_stack", "prices", "commitment") else (check,)
+
+
+@pytest.fixture(scope="module")
+def awkward(reactive_two):
+    net = reactive_two[0].study.net
+    for element in ("bus", "line", "sgen"):
+        # No font has the last letter.
+        net[element]["name"] = AWKWARD_NAME + "\U0010fffd"
+    schedule = gs.dispatch(gs.Study(net, {("load", "scaling"): pd.Series([1.0, 0.9], ["$_$", "night"])}))
+    return schedule, gs.verify(schedule)
+
+
+@pytest.fixture(scope="module")
+def no_branches():
+    schedule = gs.dispatch(nets.one())
+    return schedule, gs.verify(schedule)
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_names_are_shown_as_typed_and_nothing_else_changes(name, awkward):
+    settings, figures = rc_settings(), pyplot.get_fignums()
+    tables = [{key: result[key] for key in result} for result in awkward]
+    buses = awkward[0].study.net.bus
+    ax = drawn(getattr(plot, name), *arguments_of(name, *awkward), render=True)
+    assert any(AWKWARD_NAME in text.get_text() for text in ax.findobj(Text))
+    assert (rc_settings(), pyplot.get_fignums()) == (settings, figures)
+    assert all(result[key].equals(kept[key]) for result, kept in zip(awkward, tables, strict=True) for key in kept)
+    assert awkward[0].study.inputs.net.bus.equals(buses)
+
+
+def rc_settings():
+    # Reading the backend would choose one.
+    return {key: matplotlib.rcParams[key] for key in matplotlib.rcParams if key != "backend"}
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_one_period_of_a_net_without_branches(name, no_branches):
+    assert drawn(getattr(plot, name), *arguments_of(name, *no_branches), render=True).get_title()
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_wrong_input_is_named(name):
+    with pytest.raises(gs.InputError, match=r"is of type str\. Give"):
+        getattr(plot, name)(*arguments_of(name, "ieee30", "ieee30"))
+
+
+def test_wrong_options_are_named(tri_day, reactive_two, diverging):
+    mistakes = {
+        "There is no period 7": lambda: plot.loading_map(tri_day, 7),
+        "top is 0": lambda: plot.loading_heatmap(tri_day, top=0),
+        "ax is of type list": lambda: plot.prices(tri_day, ax=[]),
+        "ac_check is a Verification by DC": lambda: plot.voltage_band(gs.verify(tri_day, "dc")),
+        "Give the Schedule first": lambda: plot.dc_against_ac(*reactive_two[::-1]),
+        "other periods": lambda: plot.dc_against_ac(reactive_two[0], diverging[1]),
+        "different nets: only one has line 1, 2": lambda: plot.before_and_after(tri_day, reactive_two[0]),
+    }
+    for message, mistake in mistakes.items():
+        with pytest.raises(gs.InputError, match=message):
+            mistake()
+
+
+def test_without_axes_a_figure_is_made(tri_day):
+    ax = plot.prices(tri_day)
+    assert pyplot.gcf() is ax.figure
+    pyplot.close(ax.figure)
+
+
+def test_times_are_shown_on_the_studys_own_clock():
+    periods = pd.date_range("2030-03-31", periods=6, freq="h", tz="Europe/Berlin")
+    schedule = gs.dispatch(gs.Study(nets.two(), {("load", "scaling"): pd.Series(1.0, periods)}))
+    ax = drawn(plot.dispatch_stack, schedule, render=True)
+    # The clocks go forward at 01:00 UTC.
+    shown = {f"{dates.num2date(tick.get_position()[0]):%H:%M}": tick.get_text() for tick in ax.get_xticklabels()}
+    assert (shown["00:00"], shown["02:00"]) == ("01:00", "04:00")
