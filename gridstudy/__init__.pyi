@@ -6,6 +6,7 @@ from .errors import SolverError as SolverError
 from .features.load_shedding import LoadShedding as LoadShedding
 from .features.soft_limits import SoftLimits as SoftLimits
 from .files.folder import load_study as load_study
+from .files.results import load_schedule as load_schedule
 from .files.tables import read_profile as read_profile
 from .grid.factors import lodf as lodf
 from .grid.factors import ptdf as ptdf

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -12,7 +13,11 @@ from gridstudy.grid.slack import PowerFlowInputs, arrange_slacks
 from gridstudy.grid.topology import Grid
 from gridstudy.grid.write_back import attach_controllers, net_in_period, scheduled_inputs
 from gridstudy.study import Study
+from gridstudy.summary import note_lines, schedule_lines
 from gridstudy.tables import Tables
+
+if TYPE_CHECKING:
+    from gridstudy.verification.result import Verification
 
 
 class Schedule(Tables):
@@ -66,10 +71,17 @@ class Schedule(Tables):
         """Add controllers to `net`, so that `run_timeseries` replays the schedule in time steps 0, 1, ..."""
         attach_controllers(self._plan, net)
 
+    def save(self, folder: str | Path, *, check: Verification | None = None, pictures: bool = True) -> None:
+        """Write a results folder, which `load_schedule` reopens. `check` saves verifying the schedule again."""
+        from gridstudy.files.results import write_results
+        from gridstudy.verification.verify import verify
+
+        write_results(Path(folder).expanduser(), self, verify(self) if check is None else check, pictures)
+
     @cached_property
     def _plan(self) -> PowerFlowInputs:
         grid = Grid(self.study.inputs)
         return arrange_slacks(grid, scheduled_inputs(grid, self._tables))
 
     def __repr__(self) -> str:
-        return f"Schedule({self.status}, cost {self.cost:,.2f}, gap {self.gap:.2%}, {self.study})"
+        return "\n".join(schedule_lines(self) + note_lines(self.notes))

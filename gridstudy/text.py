@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from difflib import get_close_matches
 from typing import Any
+from unicodedata import category
 
 LISTED_AT_MOST = 6
 
@@ -47,3 +48,8 @@ def suggestion(typed: Any, known: Iterable[str]) -> str:
     choices = list(known)
     nearest = get_close_matches(str(typed), choices, n=1)
     return f'Did you mean "{nearest[0]}"?' if nearest else f"Choose from {listing(choices, 20)}."
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out, so that a name cannot steer the terminal."""
+    return "".join(repr(character)[1:-1] if category(character) == "Cc" else character for character in text)

@@ -19,10 +19,11 @@ LIST_COLUMNS = ("startup_costs", "points")
 OPTIONAL = (*(column for pair in LIMIT_PAIRS for column in pair), "controllable", "max_loading_percent", "fuel")
 
 
-def apply_table(net: Any, element: str, table: pd.DataFrame, source: str) -> None:
+def apply_table(net: Any, element: str, table: pd.DataFrame, source: str, by: str | None) -> None:
     """Each filled cell replaces the net's value. Cost columns of a unit go to its rows in the cost tables."""
     _check_element(element, source)
-    indices = net[element].index[row_positions(net[element], element, table.index, f"{source}, row")]
+    by = by or {"index": "index", "name": "name"}.get(str(table.index.name).lower())
+    indices = net[element].index[row_positions(net[element], element, table.index, f"{source}, row", by)]
     of_units = (*EXTRAS, *POLY_TERMS, "points") if element in UNIT_TABLES else ()
     known = {str(column).lower(): column for column in (*net[element].columns, *OPTIONAL, *of_units)}
     for header, cells in table.set_axis(indices).items():
@@ -45,6 +46,8 @@ def drop_rows(net: Any, element: str, labels: list[Any], source: str) -> None:
     _check_element(element, source)
     positions = row_positions(net[element], element, pd.Index(labels), f"{source}, drop.{element}")
     pp.toolbox.drop_elements(net, element, net[element].index[positions])
+    for table in ("poly_cost", "pwl_cost"):
+        net[table] = net[table][(net[table].et != element) | net[table].element.isin(net[element].index)]
 
 
 def _check_element(element: str, source: str) -> None:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import gridstudy
 from gridstudy.errors import InputError
@@ -39,3 +42,25 @@ def _create(kind: Any, arguments: dict[str, Any], where: str) -> Any:
         return kind(**arguments)
     except InputError as error:
         raise InputError(f"{where}: {str(error).removeprefix(f'{kind.__name__}: ')}") from None
+
+
+def describe_features(features: Iterable[Feature], folder: Path) -> tuple[dict[str, Any], list[str]]:
+    """The features' tables, and the names of those that are the user's own classes."""
+    tables: dict[str, list[Any]] = {}
+    left_out = []
+    for feature in features:
+        name = type(feature).__name__
+        if feature_classes().get(name) is type(feature):
+            tables.setdefault(name, []).append(_plain(feature))
+        else:
+            left_out.append(name)
+    return {name: listed[0] if len(listed) == 1 else listed for name, listed in tables.items()}, left_out
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        given = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return {name: _plain(each) for name, each in given.items() if each is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [_plain(each) for each in value] if isinstance(value, list | tuple) else value

@@ -53,7 +53,7 @@ def open_study(name_or_path: str | Path, more_profiles: Mapping[str, Path] | Non
     with quietly():
         for element, table in file.tables.items():
             cells = read_element_table(table.path(folder), **table.options)
-            apply_table(net, element, cells, table.path(folder).name)
+            apply_table(net, element, cells, table.path(folder).name, table.by)
         for element, labels in file.drop.items():
             drop_rows(net, element, labels, path.name)
     more = {key: ProfileFile(file=str(given.absolute())) for key, given in (more_profiles or {}).items()}
@@ -118,8 +118,8 @@ def _read_profile(net: Any, dotted: str, given: ProfileFile, folder: Path) -> tu
             net["notes"].append(f'{path.name}: the column "{header}" names no {element}, so it scales all of them.')
             return (element, column), table.iloc[:, 0]
     try:
-        row_positions(net[element], element, table.columns, f"{path.name}, column")
+        positions = row_positions(net[element], element, table.columns, f"{path.name}, column", given.by)
     except InputError as error:
         for_all = f' To set every {element} from one column, head it "all".' if table.shape[1] == 1 else ""
         raise InputError(f"{error}{for_all}") from None
-    return (element, column), table
+    return (element, column), table.set_axis(net[element].index[positions], axis=1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
@@ -34,6 +34,7 @@ class TableFile(Section):
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    by: Literal["index", "name"] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -45,7 +46,7 @@ class TableFile(Section):
 
     @property
     def options(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"file"})
+        return self.model_dump(exclude={"file", "by"})
 
 
 class ProfileFile(TableFile):

@@ -113,9 +113,10 @@ def _step_hours(periods: pd.Index, given: float | None) -> float:
     uneven = np.flatnonzero(~np.isclose(steps, usual))
     if len(uneven):
         row = uneven[0]
+        clocks = "convert it to UTC" if getattr(periods, "tz", None) else "give the index a time zone"
         raise InputError(
             f"The profiles step {steps[row]:g} h from {periods[row]} to {periods[row + 1]}, but {usual:g} h "
-            "elsewhere. Fill the gap or resample; if the clocks change then, give the index a time zone."
+            f"elsewhere. Fill the gap or resample; if the clocks change then, {clocks}."
         )
     if given is not None and not np.isclose(given, usual):
         raise InputError(f"step_hours is {given:g}, but the profiles step {usual:g} h. Leave step_hours out.")
@@ -134,12 +135,14 @@ def _resolve(net: Any, key: Key, table: pd.DataFrame | pd.Series) -> Profile:
     return Profile(positions, _numbers(key, table, in_columns=True))
 
 
-def row_positions(table: pd.DataFrame, element: str, labels: pd.Index, context: str) -> np.ndarray:
-    """The rows of an element table that `labels` mean, each an index or a name."""
+def row_positions(
+    table: pd.DataFrame, element: str, labels: pd.Index, context: str, by: str | None = None
+) -> np.ndarray:
+    """The rows of an element table that `labels` mean, each an index or a name unless `by` says which."""
     if pd.api.types.is_numeric_dtype(labels):
         positions = table.index.get_indexer(labels)
     else:
-        positions = _positions_of_text(table, element, labels, context)
+        positions = _positions_of_text(table, element, labels, context, by)
     if (positions < 0).any():
         label = labels[np.argmin(positions)]
         names = [name for name in table.get("name", ()) if isinstance(name, str)]
@@ -153,11 +156,11 @@ def row_positions(table: pd.DataFrame, element: str, labels: pd.Index, context: 
     return positions
 
 
-def _positions_of_text(table: pd.DataFrame, element: str, labels: pd.Index, context: str) -> np.ndarray:
-    at_index = {str(index): position for position, index in enumerate(table.index)}
+def _positions_of_text(table: pd.DataFrame, element: str, labels: pd.Index, context: str, by: str | None) -> np.ndarray:
+    at_index = {str(index): position for position, index in enumerate(table.index) if by != "name"}
     at_name: dict[str, list[int]] = {}
     for position, name in enumerate(table.get("name", ())):
-        if not pd.isna(name):
+        if by != "index" and not pd.isna(name):
             at_name.setdefault(str(name).strip(), []).append(position)
     texts = [str(label).strip() for label in labels]
     by_index = [at_index.get(text, -1) for text in texts]
@@ -173,7 +176,8 @@ def _positions_of_text(table: pd.DataFrame, element: str, labels: pd.Index, cont
         if rows and min(by_index) >= 0 and rows != [position]:
             raise InputError(
                 f'{context} "{text}" is the index of one {element} and the name of {element} '
-                f"{table.index[rows[0]]}. Use integers for indices, or names that are not numbers."
+                f"{table.index[rows[0]]}. Use integers for indices or, in study.toml, say which with "
+                'by = "index" or by = "name".'
             )
     return np.array([rows[0] if rows else position for position, rows in zip(by_index, named, strict=True)])
 

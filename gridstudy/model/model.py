@@ -60,7 +60,7 @@ class Model:
         # Result tables, each with a column per row of its element table, and how to read them off.
         self.results: dict[Key, Reading] = {}
         # Each looks at a solution, and returns True if it has added or replaced rows.
-        self.refiners: list[Callable[[Solution], bool]] = [self.squares.refine]
+        self.refiners: list[Callable[[Solution], bool]] = []
         self.soften: Softener | None = None
         self.solution: Solution | None = None
         self._reader = BlockReader(problem)
@@ -116,7 +116,7 @@ class Model:
             changed.append(feature.refine(self, block))
             if changed[-1]:
                 self._reader.read(block)
-        return any(changed)
+        return self.squares.refine(solution, look_ahead=not any(changed)) or any(changed)
 
     def _row(self, element: str, index: Any) -> int:
         if element not in UNIT_TABLES:

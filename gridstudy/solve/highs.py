@@ -15,6 +15,7 @@ from gridstudy.model.rows import Rows
 from gridstudy.solve.solver import OutOfTimeError, Request
 
 Status = highspy.HighsModelStatus
+DEVEX = 1
 CONCLUSIVE = (Status.kOptimal, Status.kInfeasible, Status.kTimeLimit, Status.kUnbounded)
 
 
@@ -73,6 +74,8 @@ class Highs:
         # HiGHS counts its time limit over all the runs of one instance.
         lp.setOptionValue("time_limit", lp.getRunTime() + max(request.time_limit_s, 0))
         lp.run()
+        # Steepest-edge weights cost more to rebuild after new rows than the few pivots that follow save.
+        lp.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         for fallback in ("simplex", "ipm"):
             if lp.getModelStatus() not in CONCLUSIVE:
                 # A warm start can fail on a badly scaled basis where a cold one does not.

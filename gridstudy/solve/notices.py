@@ -36,7 +36,7 @@ def schedule_notes(grid: Grid, tables: dict[Key, np.ndarray]) -> list[str]:
         if len(net[element]) and (left_out_mw := (setpoint_mw(inputs, element) * inputs.in_service(element))).any():
             notes.append(
                 f"pandapower's DC power flow leaves out {element} (up to {left_out_mw.sum(axis=1).max():.4g} MW), and "
-                f"so does a DC schedule; AC counts it. Give it as a {element.removeprefix('asymmetric_')} to plan for it."
+                "so does a DC schedule; AC counts it. Give it as a symmetric element to plan for it."
             )
     if labels := _overloaded(grid, tables):
         notes.append(f"The schedule overloads {elements_listing(labels)}, as SoftLimits allows.")

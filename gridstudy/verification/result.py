@@ -6,6 +6,7 @@ import pandas as pd
 
 from gridstudy.grid.columns import Key
 from gridstudy.study import Study
+from gridstudy.summary import note_lines, verification_lines
 from gridstudy.tables import Tables
 
 
@@ -47,6 +48,4 @@ class Verification(Tables):
         return self.study.periods
 
     def __repr__(self) -> str:
-        failing = self.violations.period.nunique()
-        verdict = "ok" if self.ok else f"{len(self.violations)} violations in {failing} of {len(self.periods)} periods"
-        return f"Verification({self.flow.upper()}, {verdict})"
+        return "\n".join(verification_lines(self) + note_lines(self.notes))

@@ -46,7 +46,9 @@ def test_results_are_pandapowers_own():
         net = schedule.to_net(period)
         pp.runpp(net, enforce_q_lims=True, numba=False)
         for element, column in (("line", "loading_percent"), ("bus", "vm_pu"), ("gen", "q_mvar"), ("ext_grid", "p_mw")):
-            assert check[element, column].loc[period].tolist() == approx(net[f"res_{element}"][column].tolist(), abs=1e-6)
+            assert check[element, column].loc[period].tolist() == approx(
+                net[f"res_{element}"][column].tolist(), abs=1e-6
+            )
 
 
 def test_voltage_reactive_and_slack_limits():

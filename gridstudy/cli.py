@@ -1,0 +1,131 @@
+"""The command line. Anything that imports pandapower is imported inside its command, to keep `--help` quick."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import gridstudy as gs
+from gridstudy.errors import GridStudyError, InputError
+from gridstudy.files.bundled import bundled_studies, title_of
+from gridstudy.files.replacing import SUMMARY, check_writable, recover
+from gridstudy.text import printable
+
+VIOLATIONS, BAD_INPUT, NO_SCHEDULE, INTERRUPTED = 1, 2, 3, 130
+
+
+class Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except GridStudyError as error:
+            _say([f"Error: {error}"], err=True)
+            ctx.exit(BAD_INPUT if isinstance(error, InputError) else NO_SCHEDULE)
+        except KeyboardInterrupt:
+            _say(["Interrupted."], err=True)
+            ctx.exit(INTERRUPTED)
+
+
+def _say(lines: Iterable[str], err: bool = False) -> None:
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for line in lines:
+        click.echo(printable(line).encode(encoding, "backslashreplace").decode(encoding), err=err)
+
+
+def _profile_files(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for text in given:
+        key, _, file = (part.strip() for part in text.partition("="))
+        if "." not in key or not file:
+            raise click.BadParameter(f'"{text}" is not like load.p_mw=FILE.')
+        if key in files:
+            raise click.BadParameter(f"{key} is given twice. Put its columns in one file.")
+        files[key] = Path(file).expanduser()
+    return files
+
+
+profile_option = click.option(
+    "--profile",
+    "profiles",
+    multiple=True,
+    metavar="ELEMENT.COLUMN=FILE",
+    callback=_profile_files,
+    help="A CSV or Excel table over time, such as load.p_mw=load.csv. May be repeated.",
+)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="gridstudy")
+def main() -> None:
+    """Dispatch and unit commitment on any pandapower network, verified by power flow.
+
+    Exit codes: 0 done, 1 violations (verify, or run --strict), 2 bad input, 3 no schedule.
+    """
+
+
+@main.command("list")
+def list_studies() -> None:
+    """List the bundled studies."""
+    studies = bundled_studies()
+    _say(f"{name:<{max(map(len, studies))}}  {title_of(folder)}" for name, folder in studies.items())
+
+
+@main.command()
+@click.argument("study")
+@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Write tables and plots to this folder.")
+@click.option("--commit/--no-commit", default=None, help="Decide which units are on, too.")
+@profile_option
+@click.option("--gap", type=float, help="Stop within this share of the optimum.")
+@click.option("--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Stop with the best schedule so far.")
+@click.option("--solver", help="Any Pyomo solver in place of HiGHS.")
+@click.option("--strict", is_flag=True, help="Exit with 1 if the AC power flow finds violations.")
+def run(study: str, out: Path | None, profiles: dict[str, Path], strict: bool, **flags: Any) -> None:
+    """Schedule STUDY and verify it by AC power flow.
+
+    STUDY is a bundled study, a study folder or a network file.
+    """
+    if out is not None:
+        check_writable(out)
+    from gridstudy.files.folder import open_study
+    from gridstudy.summary import note_lines, schedule_lines, verification_lines
+
+    opened = open_study(study, profiles)
+    options = opened.file.run.model_dump(exclude_none=True) | {k: v for k, v in flags.items() if v is not None}
+    schedule = (gs.commit if options.pop("commit") else gs.dispatch)(opened.study, **options)
+    _say([*filter(None, [opened.file.title]), *schedule_lines(schedule)])
+    check = gs.verify(schedule)
+    _say(verification_lines(check, schedule) + note_lines(schedule.notes + check.notes))
+    if out is not None:
+        schedule.save(out, check=check)
+    _say([f"Results are in {out}" if out else "Add --out DIR to write the tables and plots."])
+    sys.exit(VIOLATIONS if strict and not check.ok else 0)
+
+
+@main.command()
+@click.argument("study_or_results")
+@click.option("--dc", is_flag=True, help="Use the DC power flow in place of AC.")
+@profile_option
+def verify(study_or_results: str, dc: bool, profiles: dict[str, Path]) -> None:
+    """Check a results folder, or a study at its own set points, by power flow.
+
+    Give a schedule made elsewhere as profiles, such as --profile gen.p_mw=plan.csv.
+    """
+    from gridstudy.files.folder import open_study
+    from gridstudy.summary import note_lines, verification_lines
+
+    folder = Path(study_or_results)
+    recover(folder)
+    schedule = None
+    if (folder / SUMMARY).is_file():
+        if profiles:
+            raise InputError(f"{folder} holds results, which take no --profile. Verify {folder / 'study'} with it.")
+        schedule = gs.load_schedule(folder)
+    check = gs.verify(
+        open_study(study_or_results, profiles).study if schedule is None else schedule, "dc" if dc else "ac"
+    )
+    _say(verification_lines(check, schedule) + note_lines(check.notes))
+    sys.exit(0 if check.ok else VIOLATIONS)

@@ -1,0 +1,40 @@
+"""The pictures of a results folder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from gridstudy import plot
+from gridstudy.grid.branches import Branches
+from gridstudy.grid.columns import GENERATORS
+from gridstudy.schedule import Schedule
+from gridstudy.verification.result import Verification
+
+
+def pictures_of(schedule: Schedule, check: Verification) -> dict[str, Callable[..., Any]]:
+    """Each picture that says something about this result, as a function of `ax`."""
+    pictures: dict[str, Callable[..., Any]] = {"loading_map": partial(plot.loading_map, check)}
+    if len(Branches(schedule.study.inputs)):
+        pictures["loading_heatmap"] = partial(plot.loading_heatmap, check)
+        pictures["loading_duration"] = partial(plot.loading_duration, check)
+        if check.flow == "ac":
+            pictures["dc_against_ac"] = partial(plot.dc_against_ac, schedule, check)
+    if check.flow == "ac":
+        pictures["voltage_band"] = partial(plot.voltage_band, check)
+    pictures["dispatch_stack"] = partial(plot.dispatch_stack, schedule)
+    pictures["prices"] = partial(plot.prices, schedule)
+    if not all(schedule[element, "in_service"].all(axis=None) for element in GENERATORS):
+        pictures["commitment"] = partial(plot.commitment, schedule)
+    return pictures
+
+
+def write_pictures(folder: Path, schedule: Schedule, check: Verification) -> None:
+    for name, draw in pictures_of(schedule, check).items():
+        figure = Figure(figsize=(9, 7) if name == "loading_map" else (9, 5.5), layout="constrained")
+        draw(ax=figure.subplots())
+        figure.savefig(folder / f"{name}.png", dpi=130)

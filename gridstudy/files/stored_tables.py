@@ -1,0 +1,60 @@
+"""The CSV tables that gridstudy writes, and reads back exactly."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_plain_text(cell: Any) -> Any:
+    """A spreadsheet would run a cell that starts like a formula; an apostrophe marks it as text."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """A row per period and a column per element index."""
+    path.parent.mkdir(exist_ok=True)
+    periods = table.index.map(as_plain_text) if table.index.dtype == object else table.index
+    table.set_axis(periods).to_csv(path, index_label="period", lineterminator="\n")
+
+
+def write_records(table: pd.DataFrame, path: Path) -> None:
+    # The byte-order mark makes Excel read the names as UTF-8.
+    table.astype(object).map(as_plain_text).to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\n")
+
+
+def read_table(path: Path, periods: pd.Index) -> pd.DataFrame:
+    try:
+        table = pd.read_csv(path, index_col=0, float_precision="round_trip")
+        table = table.set_axis(periods).set_axis(table.columns.astype(np.int64), axis=1)
+        return table if (table.dtypes == np.bool_).all() else table.astype(float)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is missing or was changed ({error}). Restore it, or run the study again.") from None
+
+
+def describe_periods(periods: pd.Index) -> dict[str, Any]:
+    name = None if periods.name is None else str(periods.name)
+    if isinstance(periods, pd.DatetimeIndex):
+        zone = None if periods.tz is None else str(periods.tz)
+        return {"kind": "time", "name": name, "zone": zone, "labels": [time.isoformat() for time in periods]}
+    if isinstance(periods, pd.TimedeltaIndex):
+        return {"kind": "duration", "name": name, "labels": [span.isoformat() for span in periods]}
+    labels = [label if isinstance(label, int | float) else str(label) for label in periods.tolist()]
+    return {"kind": "label", "name": name, "labels": labels}
+
+
+def periods_from(description: dict[str, Any]) -> pd.Index:
+    labels, zone = description["labels"], description.get("zone")
+    if description["kind"] == "time":
+        times = pd.to_datetime(labels, utc=zone is not None, format="ISO8601")
+        periods = times if zone is None else times.tz_convert(zone)
+    else:
+        periods = pd.to_timedelta(labels) if description["kind"] == "duration" else pd.Index(labels)
+    return periods.rename(description["name"])
