@@ -3,7 +3,9 @@ from .errors import GridStudyError as GridStudyError
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
+from .features.contingencies import Contingencies as Contingencies
 from .features.load_shedding import LoadShedding as LoadShedding
+from .features.reserve import Reserve as Reserve
 from .features.soft_limits import SoftLimits as SoftLimits
 from .files.folder import load_study as load_study
 from .files.results import load_schedule as load_schedule

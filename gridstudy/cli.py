@@ -81,6 +81,8 @@ def list_studies() -> None:
 @profile_option
 @click.option("--gap", type=float, help="Stop within this share of the optimum.")
 @click.option("--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Stop with the best schedule so far.")
+@click.option("--window", type=int, metavar="PERIODS", help="Solve this many periods at a time.")
+@click.option("--lookahead", type=int, metavar="PERIODS", help="Let each window see this many more.")
 @click.option("--solver", help="Any Pyomo solver in place of HiGHS.")
 @click.option("--strict", is_flag=True, help="Exit with 1 if the AC power flow finds violations.")
 def run(study: str, out: Path | None, profiles: dict[str, Path], strict: bool, **flags: Any) -> None:
@@ -108,8 +110,9 @@ def run(study: str, out: Path | None, profiles: dict[str, Path], strict: bool, *
 @main.command()
 @click.argument("study_or_results")
 @click.option("--dc", is_flag=True, help="Use the DC power flow in place of AC.")
+@click.option("--n-1", "outages", is_flag=True, help="Also check the loss of each branch.")
 @profile_option
-def verify(study_or_results: str, dc: bool, profiles: dict[str, Path]) -> None:
+def verify(study_or_results: str, dc: bool, outages: bool, profiles: dict[str, Path]) -> None:
     """Check a results folder, or a study at its own set points, by power flow.
 
     Give a schedule made elsewhere as profiles, such as --profile gen.p_mw=plan.csv.
@@ -125,7 +128,9 @@ def verify(study_or_results: str, dc: bool, profiles: dict[str, Path]) -> None:
             raise InputError(f"{folder} holds results, which take no --profile. Verify {folder / 'study'} with it.")
         schedule = gs.load_schedule(folder)
     check = gs.verify(
-        open_study(study_or_results, profiles).study if schedule is None else schedule, "dc" if dc else "ac"
+        open_study(study_or_results, profiles).study if schedule is None else schedule,
+        "dc" if dc else "ac",
+        outages=outages,
     )
     _say(verification_lines(check, schedule) + note_lines(check.notes))
     sys.exit(0 if check.ok else VIOLATIONS)

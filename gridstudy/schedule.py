@@ -30,6 +30,7 @@ class Schedule(Tables):
         status: `"optimal"` within the gap asked for, or `"time_limit"`.
         gap: `cost` is proven to be at most this share above the optimum.
         notes: Each default that was applied to the data, and each limit that is not kept.
+        options: How it was made: `commit`, `gap`, and `window` and `lookahead` if it rolled.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Schedule(Tables):
         status: str,
         gap: float,
         notes: list[str],
+        options: dict[str, Any],
     ) -> None:
         super().__init__(tables)
         self.study = study
@@ -49,6 +51,7 @@ class Schedule(Tables):
         self.status = status
         self.gap = gap
         self.notes = notes
+        self.options = options
 
     @property
     def cost(self) -> float:

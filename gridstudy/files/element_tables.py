@@ -11,12 +11,19 @@ import pandas as pd
 
 from gridstudy.errors import InputError
 from gridstudy.grid.columns import EXTRAS, LIMIT_PAIRS, POLY_TERMS, REQUIRED, UNIT_TABLES
+from gridstudy.grid.outages import EMERGENCY_COLUMN
 from gridstudy.grid.profiles import row_positions
 from gridstudy.text import suggestion
 
 LIST_COLUMNS = ("startup_costs", "points")
 # pandapower reads these, but creates them only when asked.
-OPTIONAL = (*(column for pair in LIMIT_PAIRS for column in pair), "controllable", "max_loading_percent", "fuel")
+OPTIONAL = (
+    *(column for pair in LIMIT_PAIRS for column in pair),
+    "controllable",
+    "max_loading_percent",
+    EMERGENCY_COLUMN,
+    "fuel",
+)
 
 
 def apply_table(net: Any, element: str, table: pd.DataFrame, source: str, by: str | None) -> None:

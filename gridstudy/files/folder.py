@@ -16,6 +16,7 @@ from gridstudy.files.bundled import STUDY_FILE, bundled_studies
 from gridstudy.files.element_tables import apply_table, drop_rows
 from gridstudy.files.feature_tables import read_features
 from gridstudy.files.networks import read_network
+from gridstudy.files.pglib_uc import is_pglib_uc, read_pglib_uc
 from gridstudy.files.study_file import ProfileFile, StudyFile, named_file, read_study_file
 from gridstudy.files.tables import read_element_table, read_profile
 from gridstudy.grid.columns import Key
@@ -33,7 +34,7 @@ class OpenedStudy(NamedTuple):
 
 
 def load_study(name_or_path: str | Path) -> Study:
-    """A bundled study, a folder with a `study.toml`, or a network file as a study of one period.
+    """A bundled study, a folder with a `study.toml`, a PGLib-UC file, or a network file as one period.
 
     A path that exists outranks a bundled study of the same name. `"pandapower:case30"` names a net of
     `pandapower.networks`.
@@ -48,7 +49,10 @@ def open_study(name_or_path: str | Path, more_profiles: Mapping[str, Path] | Non
         file, folder = read_study_file(path), path.parent
     else:
         file, folder = StudyFile(network=str(path)), Path()
-    net = _read_net(file.network, folder)
+    base = _read_base(file.network, folder)
+    net, own_profiles, own_features = (
+        (base.net, base.profiles, base.features) if isinstance(base, Study) else (base, {}, ())
+    )
     net["notes"] = [*file.notes, *net.get("notes", ())]
     with quietly():
         for element, table in file.tables.items():
@@ -58,7 +62,10 @@ def open_study(name_or_path: str | Path, more_profiles: Mapping[str, Path] | Non
             drop_rows(net, element, labels, path.name)
     more = {key: ProfileFile(file=str(given.absolute())) for key, given in (more_profiles or {}).items()}
     profiles = dict(_read_profile(net, key, given, folder) for key, given in (file.profiles | more).items())
-    return OpenedStudy(Study(net, profiles, read_features(file.features, path), step_hours=file.step_hours), file)
+    features = (*own_features, *read_features(file.features, path))
+    if isinstance(base, Study) and "commit" not in file.run.model_fields_set:
+        file = file.model_copy(update={"run": file.run.model_copy(update={"commit": True})})
+    return OpenedStudy(Study(net, {**own_profiles, **profiles}, features, step_hours=file.step_hours), file)
 
 
 def _locate(name_or_path: str | Path) -> Path:
@@ -78,9 +85,11 @@ def _locate(name_or_path: str | Path) -> Path:
     raise InputError(f'"{name_or_path}" is no file, folder or bundled study. {suggestion(name_or_path, bundled)}')
 
 
-def _read_net(name: str, folder: Path) -> Any:
+def _read_base(name: str, folder: Path) -> Any:
+    """A net, or the whole study that a PGLib-UC file holds."""
     if not name.startswith(FROM_PANDAPOWER):
-        return read_network(named_file(folder, name))
+        path = named_file(folder, name)
+        return read_pglib_uc(path) if is_pglib_uc(path) else read_network(path)
     import pandapower as pp
     import pandapower.networks as pn
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from gridstudy import plot
 from gridstudy.grid.branches import Branches
 from gridstudy.grid.columns import GENERATORS
+from gridstudy.plot.style import height_for_rows_in
 from gridstudy.schedule import Schedule
 from gridstudy.verification.result import Verification
 
@@ -34,7 +35,9 @@ def pictures_of(schedule: Schedule, check: Verification) -> dict[str, Callable[.
 
 
 def write_pictures(folder: Path, schedule: Schedule, check: Verification) -> None:
+    unit_count = sum(schedule[element, "p_mw"].shape[1] for element in GENERATORS)
+    heights_in = {"loading_map": 7, "loading_heatmap": 6.5, "commitment": height_for_rows_in(unit_count)}
     for name, draw in pictures_of(schedule, check).items():
-        figure = Figure(figsize=(9, 7) if name == "loading_map" else (9, 5.5), layout="constrained")
+        figure = Figure(figsize=(9, heights_in.get(name, 4.5)), layout="constrained")
         draw(ax=figure.subplots())
         figure.savefig(folder / f"{name}.png", dpi=130)

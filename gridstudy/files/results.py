@@ -78,6 +78,7 @@ def _describe(schedule: Schedule) -> dict[str, Any]:
         "costs": {name: _number(value) for name, value in schedule.costs.items()},
         "totals": {name: _number(value) for name, value in schedule.totals.items()},
         "notes": schedule.notes,
+        "options": schedule.options,
         "tables": [f"{element}.{column}" for element, column in schedule],
         "periods": describe_periods(schedule.periods),
     }
@@ -105,4 +106,5 @@ def _read_schedule(folder: Path, summary: dict[str, Any]) -> Schedule:
         summary["status"],
         float(summary["gap"]),
         list(summary["notes"]),
+        dict(summary["options"]),
     )

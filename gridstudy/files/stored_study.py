@@ -27,8 +27,8 @@ def write_study(study: Study, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     net = study.net
     for element in REQUIRED:
-        for column in net[element].select_dtypes(float):
-            net[element][column] = np.clip(net[element][column], -HUGE, HUGE)
+        for column in net[element].select_dtypes(float) if len(net[element]) else ():
+            net[element][column] = np.clip(net[element][column].to_numpy(), -HUGE, HUGE)
     features, left_out = describe_features(study.features, folder)
     with quietly():
         pp.reset_results(net)

@@ -19,7 +19,7 @@ OPTIONAL_NUMBERS = (
     *columns.NUMBER_EXTRAS,
     *columns.POLY_TERMS,
     *(column for pair in columns.LIMIT_PAIRS for column in pair),
-    *("max_i_ka", "max_loading_percent", "soc_percent", "tap_pos", "z_ohm", "in_ka"),
+    *("max_i_ka", "max_loading_percent", "max_loading_percent_nminus1", "soc_percent", "tap_pos", "z_ohm", "in_ka"),
 )
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 

@@ -30,6 +30,8 @@ class Inputs:
     periods: pd.Index = field(default_factory=lambda: pd.RangeIndex(1))
     step_hours: float = 1.0
     profiles: dict[Key, Profile] = field(default_factory=dict)
+    # For a window: its first period in the whole study, and the length of that.
+    within: tuple[int, int] | None = None
 
     def __len__(self) -> int:
         return len(self.periods)
@@ -75,7 +77,8 @@ class Inputs:
 
     def window(self, start: int, stop: int) -> Inputs:
         profiles = {key: Profile(at, values[start:stop]) for key, (at, values) in self.profiles.items()}
-        return replace(self, periods=self.periods[start:stop], profiles=profiles)
+        first, count = self.within or (0, len(self))
+        return replace(self, periods=self.periods[start:stop], profiles=profiles, within=(first + start, count))
 
     def write(self, net: Any, period: int, keys: Iterable[Key] | None = None) -> None:
         """Put one period's values into a copy of the net."""

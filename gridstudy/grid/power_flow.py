@@ -53,7 +53,7 @@ class PowerFlow:
     """Holds one working copy of the net, `net`, and sets it to the period asked for."""
 
     def __init__(self, inputs: Inputs, flow: str, options: Mapping[str, Any]) -> None:
-        self._inputs, self._flow = inputs, flow
+        self._inputs, self.flow = inputs, flow
         self._options = {"numba": find_spec("numba") is not None, **options}
         with quietly():
             self.net = copy.deepcopy(inputs.net)
@@ -61,7 +61,7 @@ class PowerFlow:
 
     def set_period(self, period: int) -> None:
         self._inputs.write(self.net, period)
-        if self._flow == "dc":
+        if self.flow == "dc":
             # pandapower turns DC flows into currents at the set points' voltages; DC ratings assume 1 pu.
             for element, column in (*VOLTAGE_SETPOINTS, ("xward", "vm_pu")):
                 self.net[element][column] = 1.0
@@ -72,7 +72,7 @@ class PowerFlow:
         gens = net.gen.copy() if len(net.dcline) else net.gen
         try:
             with quietly():
-                RUNNERS[self._flow](net, **self._options)
+                RUNNERS[self.flow](net, **self._options)
         except NO_SOLUTION:
             return None
         except Exception as error:

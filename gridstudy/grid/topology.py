@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gridstudy.errors import InputError
 from gridstudy.grid.branches import Branches
@@ -76,6 +77,12 @@ class Grid:
         """Periods x elements: in service on a bus in service, but with nothing to supply that bus."""
         bus_in_service = self.island[:, self.inputs.buses(element)] >= 0
         return self.inputs.in_service(element) & bus_in_service & ~self.connected(element)
+
+    def at_buses(self, entries: np.ndarray, values: ArrayLike) -> np.ndarray:
+        """Periods x buses, from values for some entries of periods x islands; NaN for the others."""
+        by_island = np.full(self.is_live.shape, np.nan)
+        by_island.flat[entries] = values
+        return np.take_along_axis(by_island, self.island, axis=1) + 0.0
 
     def flows_mw(self, bus_mw: np.ndarray) -> np.ndarray:
         """Periods x branches from periods x buses of injections."""

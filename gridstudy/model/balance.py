@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +20,8 @@ NEGLIGIBLE_FACTOR = 1e-10
 
 # Takes the period and the branch of each new limit, and returns the MW by which it may be exceeded.
 Softener = Callable[[np.ndarray, np.ndarray], Linear]
+# Takes a balance and its periods x branches of flows, and returns True if it has added limits to it.
+Screen = Callable[["Balance", np.ndarray], bool]
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,13 @@ class Balance:
     def flows_mw(self, solution: Solution) -> np.ndarray:
         return self._grid.flows_mw(solution.value(self.injection_mw))
 
-    def refine(self, solution: Solution) -> bool:
-        grid = self._grid
-        flow_mw, limit_mw = np.abs(self.flows_mw(solution)), grid.branches.limit_mw
+    def refine(self, solution: Solution, screens: Sequence[Screen]) -> bool:
+        flow_mw = self.flows_mw(solution)
+        added = [self._limit_overloads(np.abs(flow_mw)), *(screen(self, flow_mw) for screen in screens)]
+        return any(added)
+
+    def _limit_overloads(self, flow_mw: np.ndarray) -> bool:
+        grid, limit_mw = self._grid, self._grid.branches.limit_mw
         overloaded = (flow_mw > limit_mw + OVERLOAD_TOLERANCE_MW) & ~self._limited
         if not overloaded.any():
             return False
@@ -71,12 +77,12 @@ class Balance:
             step, branch = np.nonzero(chosen[state.periods])
             period = state.periods[step]
             weights = sparse.eye_array(len(grid.branches), format="csr")[branch]
-            self.limit("loading limit", state, period, branch, weights, limit_mw[period, branch])
+            self.limit(["loading limit"] * len(period), state, period, branch, weights, limit_mw[period, branch])
         return True
 
     def limit(
         self,
-        name: str,
+        names: list[str],
         state: State,
         period: np.ndarray,
         branch: np.ndarray,
@@ -89,9 +95,9 @@ class Balance:
         flow = self._weighted_flow(state, period, weights)
         if self._soften is not None:
             flow -= self._soften(period, branch)
-        labels = [self._grid.branches.labels[each] for each in branch]
+        labels = [(*self._grid.branches.labels[each], name) for each, name in zip(branch, names, strict=True)]
         rows = self._problem.constrain(
-            name, flow, -limit_mw, limit_mw, of=labels, period=period, firmness=Firmness.NETWORK
+            "branch limit", flow, -limit_mw, limit_mw, of=labels, period=period, firmness=Firmness.NETWORK
         )
         self.flow_rows.append(FlowRows(state, weights[rows.entry], rows))
 
@@ -111,9 +117,7 @@ class Balance:
     def prices(self, solution: Solution) -> dict[str, np.ndarray]:
         """Periods x buses, per MWh: the cost of more load, in parts. NaN on a bus that is not live."""
         grid = self._grid
-        by_island = np.full(grid.is_live.shape, np.nan)
-        by_island.flat[self._island_rows.entry] = solution.duals.get(self._island_rows, [])
-        energy = np.take_along_axis(by_island, grid.island, axis=1)
+        energy = grid.at_buses(self._island_rows.entry, solution.duals.get(self._island_rows, []))
         congestion = np.zeros(energy.shape)
         for state in grid.states:
             by_branch = sparse.csr_array(self._limited.shape)

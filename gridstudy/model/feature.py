@@ -29,6 +29,9 @@ class Feature:
     repeatable: ClassVar[bool] = True
     """Whether a study may have several of this class."""
 
+    spans_horizon: ClassVar[bool] = False
+    """Whether it ties all periods together, so that it must not be solved in rolling windows."""
+
     def build(self, model: Model, block: pyo.Block) -> None:
         """Add to the model. Pyomo variables and linear constraints go on `block`, the feature's own."""
 
@@ -49,16 +52,48 @@ def checked_features(features: Iterable[Feature] | Feature) -> tuple[Feature, ..
     return listed
 
 
-def check_number(feature: Feature, field: str, lowest: float = 0, highest: float = np.inf) -> None:
+def check_number(feature: Any, field: str, lowest: float = 0, highest: float = np.inf) -> None:
     value: Any = getattr(feature, field)
     is_number = isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
     if not (is_number and lowest <= value <= highest):
-        span = f"of {lowest:g} or more" if highest == np.inf else f"from {lowest:g} to {highest:g}"
-        raise InputError(f"{type(feature).__name__}: {field} is {value!r}. Give a number {span}.")
+        raise InputError(f"{type(feature).__name__}: {field} is {value!r}. Give a number{_span(lowest, highest)}.")
 
 
-def check_price(feature: Feature, field: str) -> None:
+def check_price(feature: Any, field: str, noun: str = "price") -> None:
     """For the price of breaking a rule, where 0 would break it at random."""
     check_number(feature, field)
     if getattr(feature, field) == 0:
-        raise InputError(f"{type(feature).__name__}: {field} is 0. Give a price above 0.")
+        raise InputError(f"{type(feature).__name__}: {field} is 0. Give a {noun} above 0.")
+
+
+def check_choice(feature: Any, field: str, choices: tuple[Any, ...]) -> None:
+    value = getattr(feature, field)
+    if not isinstance(value, str | bool | np.bool_) or value not in choices:
+        listed = " or ".join(f'"{choice}"' if isinstance(choice, str) else str(choice) for choice in choices)
+        raise InputError(f"{type(feature).__name__}: {field} is {value!r}. Give {listed}.")
+
+
+def check_series(feature: Any, field: str, lowest: float = 0, highest: float = np.inf) -> None:
+    """For a number or a list of them. A list is kept as a tuple, so that the feature cannot change."""
+    value = getattr(feature, field)
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        check_number(feature, field, lowest, highest)
+        return
+    try:
+        values = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        values = np.zeros((0, 0))
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise InputError(f"{type(feature).__name__}: {field} must be a number, or a list with one per period.")
+    for position in np.flatnonzero(~(np.isfinite(values) & (lowest <= values) & (values <= highest))):
+        span = _span(lowest, highest)
+        raise InputError(f"{type(feature).__name__}: {field}[{position}] is {values[position]:g}. Give a number{span}.")
+    object.__setattr__(feature, field, tuple(values.tolist()))
+
+
+def _span(lowest: float, highest: float) -> str:
+    if highest < np.inf:
+        return f" from {lowest:g} to {highest:g}"
+    return f" of {lowest:g} or more" if lowest > -np.inf else ""

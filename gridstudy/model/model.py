@@ -18,20 +18,22 @@ from gridstudy.grid.operation import Operation
 from gridstudy.grid.profiles import row_positions
 from gridstudy.grid.topology import Grid, refuse_unsupported
 from gridstudy.grid.units import Units
-from gridstudy.model.balance import Balance, Softener
+from gridstudy.model.balance import Balance, Screen, Softener
 from gridstudy.model.blocks import BlockReader
 from gridstudy.model.commitment import Commitment
 from gridstudy.model.dclines import DcLines
 from gridstudy.model.feature import Feature
+from gridstudy.model.held_reserve import HeldReserve
 from gridstudy.model.ledger import Ledger, Totals
 from gridstudy.model.linear import Linear
 from gridstudy.model.output import Output
 from gridstudy.model.problem import Problem, Solution
 from gridstudy.model.segments import piecewise_cost_per_h
 from gridstudy.model.squares import Squares
+from gridstudy.model.storage import Storage
 from gridstudy.text import suggestion
 
-Reading = Linear | Callable[[Solution], np.ndarray]
+Reading = np.ndarray | Linear | Callable[[Solution], np.ndarray]
 
 
 class Model:
@@ -61,14 +63,17 @@ class Model:
         self.results: dict[Key, Reading] = {}
         # Each looks at a solution, and returns True if it has added or replaced rows.
         self.refiners: list[Callable[[Solution], bool]] = []
+        self.screens: list[Screen] = []
         self.soften: Softener | None = None
+        self.reserves: dict[str, HeldReserve] = {}
         self.solution: Solution | None = None
         self._reader = BlockReader(problem)
         self._add_running_costs()
         self._blocks = [(feature, self._build(feature)) for feature in sorted(features, key=lambda f: f.order)]
         self.output.add_limits()
+        self._add_storage()
         self.balance = Balance(problem, self.grid, self._injection_mw(), self.soften)
-        self.refiners.append(self.balance.refine)
+        self.refiners.append(lambda solution: self.balance.refine(solution, self.screens))
         if not elastic:
             problem.minimise(self.ledger.cost.sum())
 
@@ -107,6 +112,17 @@ class Model:
         """Periods x units as periods x the rows of one element table, zero where a row is no unit."""
         shape = len(self.inputs), len(self.inputs.net[element])
         return of_units[:, self.units.element == element].placed(np.s_[:, self.units.rows[element]], shape)
+
+    def over_time(self, owner: Any, field: str) -> np.ndarray:
+        """A feature's number, or its list with one per period of the study, in the periods of this model."""
+        values = np.asarray(getattr(owner, field), dtype=float)
+        first, count = self.inputs.within or (0, len(self.inputs))
+        if values.ndim and len(values) != count:
+            raise InputError(
+                f"{type(owner).__name__}: {field} has {len(values)} values, but the study has {count} periods. "
+                "Give one for each."
+            )
+        return np.broadcast_to(values, count)[first : first + len(self.inputs)]
 
     def refine(self, solution: Solution) -> bool:
         """Let every part look at a solution. True if the model changed, so that it must be solved again."""
@@ -150,6 +166,14 @@ class Model:
         self.ledger.add_cost("startup", commitment.startup_cost())
         if self.operation.shutdown_cost.any():
             self.ledger.add_cost("shutdown", (commitment.stopped * self.operation.shutdown_cost).sum(axis=1))
+
+    def _add_storage(self) -> None:
+        self.results["storage", "soc_percent"] = np.zeros((len(self.inputs), 0))
+        if len(self.inputs.net.storage):
+            storage = Storage(self.problem, self.inputs, self.power["storage"])
+            self.refiners.append(storage.refine)
+            self.results["storage", "soc_percent"] = storage.soc_percent
+            self.notes += storage.stores.notes
 
     def _build(self, feature: Feature) -> Any:
         name, block = type(feature).__name__, pyo.Block(concrete=True)

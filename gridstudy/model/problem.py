@@ -118,15 +118,16 @@ class Problem:
         upper: ArrayLike = np.inf,
         *,
         where: ArrayLike = True,
-        of: Sequence[tuple[str, Any] | None] = (None,),
+        of: Sequence[tuple[Any, ...] | None] = (None,),
         period: ArrayLike | None = None,
         firmness: Firmness = Firmness.DEFINITION,
         component: Any = None,
     ) -> Rows:
         """Keep an expression between bounds, leaving out the rows that the variables' bounds already keep.
 
-        `of` names the element of each entry along the last axis. `period` defaults to axis 0. Both serve
-        to explain infeasibility. `component` is the Pyomo constraint that these rows were read from, if any.
+        `of` gives the `(element, index)` of each entry along the last axis, and may add a name for its rule.
+        `period` defaults to axis 0. Both explain infeasibility.
+        `component` is the Pyomo constraint that these rows were read from, if any.
         """
         shape = expression.shape
         low, high = self.range_of(expression)

@@ -75,8 +75,10 @@ def _imbalances(model: Model, solution: Solution) -> list[Cause]:
 
 
 def _cause(rows: Rows, row: int, shortfall: float) -> Cause:
-    element, index = rows.subject[row] or (None, None)
-    return Cause(rows.period[row], table_of(element) if element else None, index, rows.name, shortfall)
+    element, index, *name = rows.subject[row] or (None, None)
+    return Cause(
+        rows.period[row], table_of(element) if element else None, index, name[0] if name else rows.name, shortfall
+    )
 
 
 def _breaches(model: Model, solution: Solution) -> list[Cause]:
@@ -127,7 +129,7 @@ def _message(model: Model, broken: list[Cause], binding: list[Cause]) -> str:
         text += " LoadShedding(...) would price the shortfall."
     elif first.constraint == SURPLUS:
         text += " Lower a min_p_mw, make fixed generation controllable, or let commit() stop units."
-    if any("limit" in cause.constraint for cause in near + same_period):
+    if any(cause.constraint.startswith(("loading", "N-1")) for cause in near + same_period):
         text += " SoftLimits(...) would price overloads."
     return text
 

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridstudy.grid.columns import SIGN, Key
+from gridstudy.grid.columns import SIGN, UNIT_TABLES, Key
 from gridstudy.grid.injections import AC_ONLY, INJECTION_SIGN, setpoint_mw, unsupplied_mw
+from gridstudy.grid.inputs import Inputs
 from gridstudy.grid.topology import Grid
 from gridstudy.text import elements_listing, listing, period_name
+from gridstudy.verification.unit_rules import check_all_units
+from gridstudy.verification.violations import Violations
 
 OVERLOAD_TOLERANCE_PERCENT = 1e-3
 
@@ -38,6 +41,9 @@ def schedule_notes(grid: Grid, tables: dict[Key, np.ndarray]) -> list[str]:
                 f"pandapower's DC power flow leaves out {element} (up to {left_out_mw.sum(axis=1).max():.4g} MW), and "
                 "so does a DC schedule; AC counts it. Give it as a symmetric element to plan for it."
             )
+    charge = tables["storage", "soc_percent"]
+    if (overrun := ((charge < -0.01) | (charge > 100.01)).any(axis=0)).any():
+        notes.append(f"The fixed p_mw of storage {listing(net.storage.index[overrun])} runs it past empty or full.")
     if labels := _overloaded(grid, tables):
         notes.append(f"The schedule overloads {elements_listing(labels)}, as SoftLimits allows.")
     rated_switches = np.isfinite(inputs.static("switch", "in_ka"))
@@ -57,3 +63,13 @@ def _overloaded(grid: Grid, tables: dict[Key, np.ndarray]) -> list[tuple[str, in
             over = (loading > branches.limit_percent[:, span] + OVERLOAD_TOLERANCE_PERCENT).any(axis=0)
             labels += [branches.labels[span.start + branch] for branch in np.flatnonzero(over)]
     return labels
+
+
+def broken_rule_notes(grid: Grid, setpoints: Inputs) -> list[str]:
+    """The rules that the model could not hold: those of fixed units, and those across the end of a window."""
+    found = Violations(grid.inputs)
+    check_all_units(found, grid, setpoints, {element: setpoint_mw(setpoints, element) for element in UNIT_TABLES}, True)
+    broken: dict[str, list[tuple[str, int]]] = {}
+    for _, element, index, _, quantity, *_ in found.rows:
+        broken.setdefault("limits" if quantity == "p_mw" else quantity, []).append((element, index))
+    return [f"The schedule breaks the {rule} of {elements_listing(labels)}." for rule, labels in broken.items()]

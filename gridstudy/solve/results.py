@@ -12,6 +12,7 @@ from gridstudy.grid.units import UNLIMITED_MW
 from gridstudy.model.linear import Linear
 from gridstudy.model.model import Model
 from gridstudy.model.problem import Solution
+from gridstudy.solve.search import relative_gap
 from gridstudy.text import elements_listing
 
 
@@ -23,8 +24,8 @@ class Results:
     costs: dict[str, np.ndarray]
     totals: dict[str, np.ndarray]
     notes: list[str]
-    objective: float
-    bound: float
+    running: np.ndarray  # periods x units
+    gap: float
     timed_out: bool
 
 
@@ -43,14 +44,17 @@ def read_results(model: Model, solution: Solution) -> Results:
     tables["bus", "lam_p"] = np.sum(list(prices.values()), axis=0)
     tables |= {("bus", name): part for name, part in prices.items()}
     for key, reading in model.results.items():
-        tables[key] = solution.value(reading) if isinstance(reading, Linear) else reading(solution)
+        if isinstance(reading, Linear):
+            tables[key] = solution.value(reading)
+        else:
+            tables[key] = reading(solution) if callable(reading) else reading
     return Results(
         tables,
         {name: solution.value(cost) for name, cost in model.ledger.costs.items()},
         {name: solution.value(total) for name, total in model.ledger.totals.items()},
         model.notes,
-        solution.objective,
-        solution.bound,
+        solution.value(model.commitment.on) > 0.5,
+        relative_gap(solution.objective, solution.bound),
         solution.timed_out,
     )
 

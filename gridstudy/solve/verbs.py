@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 import time
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gridstudy.errors import InputError, SolverError
-from gridstudy.grid.injections import INJECTION_SIGN, unsupplied_mw
-from gridstudy.grid.slack import arrange_slacks
 from gridstudy.grid.topology import Grid
-from gridstudy.grid.write_back import scheduled_inputs
-from gridstudy.model.model import Model
 from gridstudy.progress import progress
 from gridstudy.schedule import Schedule
-from gridstudy.solve.diagnosis import diagnose
-from gridstudy.solve.notices import schedule_notes
-from gridstudy.solve.results import Results, read_results
-from gridstudy.solve.search import Search, Settings, relative_gap
+from gridstudy.solve.assembly import assemble
+from gridstudy.solve.horizon import solve_horizon
+from gridstudy.solve.rolling import Windows, refuse_whole_horizon_features, roll
+from gridstudy.solve.search import Settings
 from gridstudy.solve.solver import OutOfTimeError
 from gridstudy.study import Study, as_study
 
+OUT_OF_TIME = "The time limit passed before any schedule was found. Raise time_limit_s."
 
-def dispatch(study: Any, *, gap: float = 1e-6, time_limit_s: float | None = None, solver: Any = "highs") -> Schedule:
+
+def dispatch(
+    study: Any,
+    *,
+    gap: float = 1e-6,
+    time_limit_s: float | None = None,
+    solver: Any = "highs",
+    window: int | None = None,
+    lookahead: int = 0,
+) -> Schedule:
     """The cheapest schedule in which every unit in service runs, under DC power flow.
 
     Args:
@@ -33,21 +38,31 @@ def dispatch(study: Any, *, gap: float = 1e-6, time_limit_s: float | None = None
         gap: The share above the optimum at which to stop. It matters only where there are binaries.
         time_limit_s: When to stop with the best schedule so far.
         solver: The name of any Pyomo solver, or what `SolverFactory` returned.
+        window: Solve this many periods at a time, each stretch starting where the last one ended.
+        lookahead: Periods that each window also sees, and that the next one solves again.
 
     Raises:
         InputError: The study's data are wrong.
         InfeasibleError: No schedule keeps every limit.
         SolverError: The solver is missing, failed, or found nothing within the time limit.
     """
-    return _optimise(as_study(study), False, _settings(gap, time_limit_s, solver))
+    return _optimise(as_study(study), False, checked_settings(gap, time_limit_s, solver), window, lookahead)
 
 
-def commit(study: Any, *, gap: float = 1e-3, time_limit_s: float | None = None, solver: Any = "highs") -> Schedule:
-    """Like `dispatch`, but it also decides when each committable unit is on."""
-    return _optimise(as_study(study), True, _settings(gap, time_limit_s, solver))
+def commit(
+    study: Any,
+    *,
+    gap: float = 1e-3,
+    time_limit_s: float | None = None,
+    solver: Any = "highs",
+    window: int | None = None,
+    lookahead: int = 0,
+) -> Schedule:
+    """Like `dispatch`, but it also decides when each committable unit is on. Prices are those of that plan."""
+    return _optimise(as_study(study), True, checked_settings(gap, time_limit_s, solver), window, lookahead)
 
 
-def _settings(gap: Any, time_limit_s: Any, solver: Any) -> Settings:
+def checked_settings(gap: Any, time_limit_s: Any, solver: Any) -> Settings:
     if not (isinstance(gap, Real) and 0 <= float(gap) < 1):
         raise InputError(f"gap is {gap!r}. Give a share from 0 to below 1, such as 0.001 for 0.1 %.")
     if time_limit_s is not None and not (isinstance(time_limit_s, Real) and float(time_limit_s) >= 0):
@@ -56,35 +71,40 @@ def _settings(gap: Any, time_limit_s: Any, solver: Any) -> Settings:
     return Settings(float(gap), deadline, solver or "highs")
 
 
-def _optimise(study: Study, commit: bool, settings: Settings) -> Schedule:
-    with progress("commit" if commit else "dispatch") as report:
-        model = Model(study.inputs, study.features, commit)
-        try:
-            solution = Search(model, settings, report).run()
-        except OutOfTimeError:
-            raise SolverError("The time limit passed before any schedule was found. Raise time_limit_s.") from None
-        if solution is None:
-            raise diagnose(study.inputs, study.features, commit, report)
-    return _schedule(study, model.grid, read_results(model, solution))
+def checked_windows(study: Study, window: Any, lookahead: Any) -> Windows | None:
+    """None where one solve covers the study."""
+    lookahead = 0 if lookahead is None else lookahead
+    for name, value, least in (("window", 1 if window is None else window, 1), ("lookahead", lookahead, 0)):
+        if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+            raise InputError(f"{name} is {value!r}. Give a whole number of periods, {least} or more.")
+    if window is None and lookahead:
+        raise InputError("lookahead needs a window. Give both, or neither.")
+    if window is None or window >= len(study.periods):
+        return None
+    refuse_whole_horizon_features(study.features)
+    return Windows(int(window), int(lookahead))
 
 
-def _schedule(study: Study, grid: Grid, results: Results) -> Schedule:
-    inputs = study.inputs
-    tables = {
-        key: pd.DataFrame(values, index=study.periods, columns=inputs.net[key[0]].index.copy())
-        for key, values in results.tables.items()
-    }
-    setpoints = scheduled_inputs(grid, tables)
-    totals = {name: values.sum() for name, values in results.totals.items()}
-    consumers = [element for element, sign in INJECTION_SIGN.items() if sign < 0 and element != "storage"]
-    totals["load_mwh"] = results.tables["load", "p_mw"].sum() * inputs.step_hours
-    totals["unsupplied_mwh"] = sum(unsupplied_mw(grid, element).sum() for element in consumers) * inputs.step_hours
-    return Schedule(
-        study,
-        tables,
-        pd.Series({name: values.sum() for name, values in results.costs.items()}, name="cost"),
-        pd.Series(totals, name="total"),
-        "time_limit" if results.timed_out else "optimal",
-        relative_gap(results.objective, results.bound),
-        schedule_notes(grid, results.tables) + results.notes + arrange_slacks(grid, setpoints).notes,
-    )
+def _optimise(study: Study, commit: bool, settings: Settings, window: Any, lookahead: Any) -> Schedule:
+    windows, features = checked_windows(study, window, lookahead), study.features
+    options: dict[str, Any] = {"commit": commit, "gap": settings.gap}
+    try:
+        with progress("commit" if commit else "dispatch") as report:
+            if windows is None:
+                model, results = solve_horizon(study.inputs, features, commit, settings, report)
+                return assemble(study, model.grid, results, options)
+            grid = Grid(study.inputs)
+            results = roll(
+                grid,
+                windows,
+                commit,
+                settings,
+                report,
+                lambda part, *how: solve_horizon(part, features, commit, *how)[1],
+            )
+    except OutOfTimeError:
+        raise SolverError(OUT_OF_TIME) from None
+    for feature in features:
+        if not type(feature).__module__.startswith("gridstudy."):
+            results.notes.append(f"{type(feature).__name__} was applied to each window by itself.")
+    return assemble(study, grid, results, options | {"window": windows.length, "lookahead": windows.lookahead})

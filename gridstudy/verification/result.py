@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import pandas as pd
 
 from gridstudy.grid.columns import Key
@@ -20,6 +22,7 @@ class Verification(Tables):
         violations: A row per period and broken limit, with the columns
             `period, element, index, name, quantity, value, limit, outage`.
         notes: What the check assumed or could not look at.
+        islanding: The `(element, index)` of each outage that was left out because it splits the net.
     """
 
     def __init__(
@@ -30,6 +33,7 @@ class Verification(Tables):
         converged: pd.Series,
         violations: pd.DataFrame,
         notes: list[str],
+        islanding: list[tuple[str, Any]],
     ) -> None:
         super().__init__(tables)
         self.study = study
@@ -37,6 +41,7 @@ class Verification(Tables):
         self.converged = converged
         self.violations = violations
         self.notes = notes
+        self.islanding = islanding
 
     @property
     def ok(self) -> bool:

@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridstudy.verification.violations import Violations
+from gridstudy.grid.columns import UNIT_TABLES
+from gridstudy.grid.injections import setpoint_mw
+from gridstudy.grid.inputs import Inputs
+from gridstudy.grid.topology import Grid, is_dispatchable
+from gridstudy.verification.violations import Violations, power_tolerance_mw
 
 HOURS_TOLERANCE = 1e-6
 
@@ -53,3 +57,51 @@ def check_unit_rules(
     still_resting = ~was_running & (lasted_h < min_down_h - HOURS_TOLERANCE)
     ordered_on = (inputs.values(element, "must_run", 0) != 0) & available & ~still_resting
     found.flag(ordered_on & ~running, element, "must_run", 0.0, 1.0)
+
+
+def check_state_of_charge(found: Violations, p_mw: np.ndarray, must_refill: bool, tolerance: float) -> None:
+    """For controllable storage. Without a `final_soc_percent`, `must_refill` asks for the initial charge again."""
+    inputs = found.inputs
+    capacity_mwh = np.where(is_dispatchable(inputs, "storage"), inputs.static("storage", "max_e_mwh"), np.nan)
+    percent_per_mwh = 100 / np.where(capacity_mwh > 0, capacity_mwh, np.nan)
+    lowest = inputs.static("storage", "min_e_mwh", 0) * percent_per_mwh
+    initial = inputs.static("storage", "soc_percent")
+    initial = np.where(np.isnan(initial), lowest, initial)
+    stored_mw = np.maximum(p_mw, 0) * inputs.static("storage", "charge_efficiency", 1)
+    drawn_mw = np.maximum(-p_mw, 0) / inputs.static("storage", "discharge_efficiency", 1)
+    percent = initial + np.cumsum(stored_mw - drawn_mw, axis=0) * inputs.step_hours * percent_per_mwh
+    margin = tolerance * percent_per_mwh
+    found.flag(percent < lowest - margin, "storage", "soc_percent", percent, lowest)
+    found.flag(percent > 100 + margin, "storage", "soc_percent", percent, 100.0)
+    final = inputs.static("storage", "final_soc_percent")
+    final = np.where(np.isnan(final) & must_refill, initial, final)
+    is_end = (np.arange(len(percent)) == len(percent) - 1)[:, None] & inputs.in_service("storage").any(axis=0)
+    found.flag(is_end & (percent < final - margin), "storage", "final_soc_percent", percent, final)
+
+
+def check_reserve(found: Violations, element: str, direction: str, held_mw: np.ndarray, setpoints: Inputs) -> None:
+    """A unit can hold no more than it has room for, and could ramp to from the period before."""
+    inputs, sign = found.inputs, 1 if direction == "up" else -1
+    running = setpoints.in_service(element)
+    p_mw = np.where(running, setpoint_mw(setpoints, element), np.nan)
+    room_mw = sign * (inputs.values(element, "max_p_mw" if sign > 0 else "min_p_mw") - p_mw)
+    initial_mw = np.where(inputs.static(element, "initial_on_h") < 0, np.nan, inputs.static(element, "initial_p_mw"))
+    moved_mw = sign * np.diff(p_mw, axis=0, prepend=initial_mw[None])
+    reach_mw = inputs.values(element, f"ramp_{direction}_mw_per_h") * inputs.step_hours - moved_mw
+    most_mw = np.fmin(np.fmin(room_mw, reach_mw), inputs.values(element, "max_reserve_mw"))
+    found.above(element, f"reserve_{direction}_mw", held_mw, np.where(running, np.maximum(most_mw, 0), 0), 0.01)
+
+
+def check_all_units(
+    found: Violations, grid: Grid, setpoints: Inputs, p_mw: dict[str, np.ndarray], is_schedule: bool
+) -> None:
+    inputs, tolerance = grid.inputs, power_tolerance_mw(grid.inputs)
+    for element in (table for table in UNIT_TABLES if len(inputs.net[table])):
+        running = setpoints.in_service(element) & grid.connected(element)
+        # Limits on a load that cannot move are left over from an OPF set-up, and do not describe it.
+        checked = running & (is_dispatchable(inputs, element) | (element != "load"))
+        # In a study, an in_service profile is the commitment that is being checked.
+        chosen = inputs.has_profile(element, "in_service") & (not is_schedule)
+        check_unit_rules(found, element, p_mw[element], checked, grid.connected(element) | chosen, tolerance)
+        if element == "storage":
+            check_state_of_charge(found, p_mw[element] * running, is_schedule, tolerance)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,22 @@ from gridstudy.grid.injections import setpoint_mw
 from gridstudy.grid.inputs import Inputs
 from gridstudy.grid.power_flow import PowerFlow, check_options
 from gridstudy.grid.slack import arrange_slacks
-from gridstudy.grid.topology import Grid, is_dispatchable
+from gridstudy.grid.topology import Grid
 from gridstudy.grid.write_back import scheduled_inputs
 from gridstudy.progress import progress
 from gridstudy.schedule import Schedule
 from gridstudy.study import as_study
-from gridstudy.text import listing, period_name
+from gridstudy.text import elements_listing, listing, period_name
 from gridstudy.verification import network_limits
 from gridstudy.verification.flows import stack_results
 from gridstudy.verification.network_limits import Results
+from gridstudy.verification.outage_checks import as_contingencies, check_outages
 from gridstudy.verification.result import Verification
-from gridstudy.verification.unit_rules import check_unit_rules
+from gridstudy.verification.unit_rules import check_all_units, check_reserve
 from gridstudy.verification.violations import Violations, power_tolerance_mw
 
 
-def verify(schedule_or_study: Any, flow: str = "ac", **pandapower_options: Any) -> Verification:
+def verify(schedule_or_study: Any, flow: str = "ac", *, outages: Any = None, **pandapower_options: Any) -> Verification:
     """Run pandapower's power flow for each period, and check every limit.
 
     A study or a bare net is checked at its own set points, so a schedule made elsewhere is checked by
@@ -36,17 +38,20 @@ def verify(schedule_or_study: Any, flow: str = "ac", **pandapower_options: Any) 
     Args:
         schedule_or_study: A `Schedule`, a `Study` or a pandapower net.
         flow: `"ac"` or `"dc"`. DC checks neither voltage nor reactive power.
+        outages: Also check loading and voltage without each branch in turn: `"all"` or True for every one,
+            or `(element, index)` pairs, or a `Contingencies`.
         **pandapower_options: Passed to `pp.runpp` or `pp.rundcpp`.
     """
     flow = flow.lower() if isinstance(flow, str) else flow
     check_options(flow, pandapower_options)
     schedule = schedule_or_study if isinstance(schedule_or_study, Schedule) else None
     study = as_study(schedule_or_study) if schedule is None else schedule.study
-    inputs = study.inputs
+    inputs, contingencies = study.inputs, as_contingencies(outages, study)
     grid = Grid(inputs)
     setpoints = inputs if schedule is None else scheduled_inputs(grid, {key: schedule[key] for key in schedule})
     plan = arrange_slacks(grid, setpoints)
-    results, converged = stack_results(inputs, plan, _snapshots(plan.inputs, flow, pandapower_options))
+    power_flow = PowerFlow(plan.inputs, flow, pandapower_options)
+    results, converged = stack_results(inputs, plan, _snapshots(power_flow, len(inputs)))
 
     found = Violations(inputs)
     for period in np.flatnonzero(~converged):
@@ -58,29 +63,30 @@ def verify(schedule_or_study: Any, flow: str = "ac", **pandapower_options: Any) 
     if flow == "ac":
         network_limits.check_voltages(found, results)
         network_limits.check_reactive_power(found, results, running, tolerance)
-    for element in UNIT_TABLES:
-        # Limits on a load that cannot move are left over from an OPF set-up, and do not describe it.
-        checked = running[element] & (is_dispatchable(inputs, element) | (element != "load"))
-        # In a study, an in_service profile is the commitment that is being checked.
-        chosen = inputs.has_profile(element, "in_service") & (schedule is None)
-        p_mw = _actual_mw(setpoints, element, results, converged)
-        check_unit_rules(found, element, p_mw, checked, grid.connected(element) | chosen, tolerance)
+    actual_mw = {element: _actual_mw(setpoints, element, results, converged) for element in UNIT_TABLES}
+    check_all_units(found, grid, setpoints, actual_mw, is_schedule=schedule is not None)
+    for element, direction in product(GENERATORS, ("up", "down")):
+        if schedule is not None and (key := (element, f"reserve_{direction}_mw")) in schedule:
+            check_reserve(found, element, direction, schedule[key].to_numpy(), setpoints)
+    notes = grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
+    islanding: list[tuple[str, Any]] = []
+    if contingencies is not None:
+        worst, islanding = check_outages(found, grid, power_flow, contingencies, converged)
+        results |= worst
+        notes += [f"Islanding outages are not checked: {elements_listing(islanding)}."] if islanding else []
 
     tables = {
         key: pd.DataFrame(values, index=study.periods, columns=inputs.net[key[0]].index.copy())
         for key, values in results.items()
     }
-    notes = grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
-    return Verification(
-        study, flow, tables, pd.Series(converged, study.periods, name="converged"), found.table(), notes
-    )
+    by_period = pd.Series(converged, study.periods, name="converged")
+    return Verification(study, flow, tables, by_period, found.table(), notes, islanding)
 
 
-def _snapshots(inputs: Inputs, flow: str, options: dict[str, Any]) -> Iterator[dict[Key, np.ndarray] | None]:
-    power_flow = PowerFlow(inputs, flow, options)
-    with progress(f"{flow.upper()} power flow") as report:
-        for period in range(len(inputs)):
-            report(f"period {period + 1} of {len(inputs)}")
+def _snapshots(power_flow: PowerFlow, count: int) -> Iterator[dict[Key, np.ndarray] | None]:
+    with progress(f"{power_flow.flow.upper()} power flow") as report:
+        for period in range(count):
+            report(f"period {period + 1} of {count}")
             power_flow.set_period(period)
             yield power_flow.run()
 

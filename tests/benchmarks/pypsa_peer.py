@@ -14,8 +14,9 @@ def build_pypsa(net, load_scaling, shedding_cost=None):
     network.add("Bus", net.bus.index.astype(str), v_nom=1.0)
 
     def add(component, prefix, table, buses, **columns):
+        in_service = table.index[table.in_service.astype(bool)]
         table = table.assign(**columns, **{key: table[column].astype(str) for key, column in buses.items()})
-        table = table[table.in_service]
+        table = table.loc[table.index.intersection(in_service)]
         names = prefix + table.index.astype(str)
         if len(table):
             network.add(component, names, **{key: table[key].to_numpy() for key in (*columns, *buses)})
@@ -33,7 +34,7 @@ def build_pypsa(net, load_scaling, shedding_cost=None):
     at_bus = {"bus": "bus"}
     loads = add("Load", "load", net.load, at_bus)
     network.loads_t.p_set = pd.DataFrame(np.outer(load_scaling, net.load.p_mw), network.snapshots, loads)
-    add("Load", "shunt", net.shunt[net.shunt.p_mw != 0], at_bus, p_set=net.shunt.p_mw)
+    add("Load", "shunt", net.shunt, at_bus, p_set=net.shunt.p_mw)
     if shedding_cost:
         names = add("Generator", "shed", net.load, at_bus, p_nom=net.load.p_mw, marginal_cost=shedding_cost)
         network.generators_t.p_max_pu = pd.DataFrame(dict.fromkeys(names, load_scaling.to_numpy()), network.snapshots)

@@ -1,0 +1,77 @@
+"""Spinning reserve."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from gridstudy.errors import InputError
+from gridstudy.model.feature import Feature, check_choice, check_number, check_series
+from gridstudy.model.held_reserve import held_reserve
+from gridstudy.model.linear import Linear
+from gridstudy.model.rows import Firmness
+
+if TYPE_CHECKING:
+    from gridstudy.model.model import Model
+
+
+@dataclass(frozen=True)
+class Reserve(Feature):
+    """Hold spinning reserve in each period. Each requirement given must be met, so the largest one counts.
+
+    Args:
+        share_of_load: A share of each island's load, before any is shed.
+        mw: For the whole net: a number, or one per period.
+        largest_unit: Enough on the other units of its island to replace the output of any one.
+        cover_renewables: True for each island's whole renewable output, or a share of it.
+        direction: `"up"`, `"down"` or `"both"`.
+
+    Results: `["gen", "reserve_up_mw"]` and its like, `["bus", "lam_reserve_up"]`, `costs["reserve"]`.
+    """
+
+    share_of_load: float = 0.0
+    mw: float | Sequence[float] = 0.0
+    largest_unit: bool = False
+    cover_renewables: bool | float = False
+    direction: str = "up"
+    order: ClassVar[int] = 60  # after whatever reshapes the load, and before shedding
+
+    def __post_init__(self) -> None:
+        check_number(self, "share_of_load", highest=1)
+        check_series(self, "mw")
+        check_choice(self, "largest_unit", (True, False))
+        if not isinstance(self.cover_renewables, bool):
+            check_number(self, "cover_renewables", highest=1)
+        check_choice(self, "direction", ("up", "down", "both"))
+        if self.largest_unit and self.direction == "down":
+            raise InputError('Reserve: the loss of the largest unit needs direction "up" or "both", not "down".')
+
+    def build(self, model: Model, block: Any) -> None:
+        units, output_mw = model.units, model.output.mw
+        is_renewable = units.is_generator & (units.static("renewable", 0) != 0)
+        if self.cover_renewables and not is_renewable.any():
+            raise InputError("Reserve: cover_renewables is set, but no unit has renewable True. Mark them.")
+        if not (self.share_of_load or np.any(self.mw) or self.largest_unit or self.cover_renewables):
+            model.notes.append("Reserve asks for nothing. Give share_of_load, mw, largest_unit or cover_renewables.")
+        for direction in ("up", "down") if self.direction == "both" else (self.direction,):
+            held = held_reserve(model, direction)
+
+            def require(spare_mw: Linear, name: str = f"{direction}ward reserve", **details: Any) -> None:
+                model.problem.constrain(name, spare_mw, lower=0, firmness=Firmness.POLICY, **details)
+
+            require(held.island_mw.sum(axis=1) - model.over_time(self, "mw"))
+            if self.share_of_load:
+                load_mw = held.by_island(model.power["load"], model.inputs.buses("load"))
+                require(held.island_mw - self.share_of_load * load_mw)
+            if self.cover_renewables:
+                renewable_mw = held.by_island(output_mw * is_renewable, held.unit_buses)
+                require(held.island_mw - float(self.cover_renewables) * renewable_mw)
+            if self.largest_unit and direction == "up":
+                around_mw = held.island_mw[
+                    np.arange(len(model.periods))[:, None], model.grid.island[:, held.unit_buses]
+                ]
+                can_trip = units.is_generator & units.available
+                require(around_mw - held.unit_mw - output_mw, "reserve for its loss", where=can_trip, of=units.labels)

@@ -1,0 +1,40 @@
+"""Turns results into the `Schedule` that the user gets."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.grid.injections import INJECTION_SIGN, unsupplied_mw
+from gridstudy.grid.slack import arrange_slacks
+from gridstudy.grid.topology import Grid
+from gridstudy.grid.write_back import scheduled_inputs
+from gridstudy.schedule import Schedule
+from gridstudy.solve.notices import broken_rule_notes, schedule_notes
+from gridstudy.solve.results import Results
+from gridstudy.study import Study
+
+
+def assemble(study: Study, grid: Grid, results: Results, options: dict[str, Any]) -> Schedule:
+    inputs = study.inputs
+    tables = {
+        key: pd.DataFrame(values, index=study.periods, columns=inputs.net[key[0]].index.copy())
+        for key, values in results.tables.items()
+    }
+    totals = {name: values.sum() for name, values in results.totals.items()}
+    consumers = [element for element, sign in INJECTION_SIGN.items() if sign < 0 and element != "storage"]
+    totals["load_mwh"] = results.tables["load", "p_mw"].sum() * inputs.step_hours
+    totals["unsupplied_mwh"] = sum(unsupplied_mw(grid, element).sum() for element in consumers) * inputs.step_hours
+    setpoints = scheduled_inputs(grid, tables)
+    notes = schedule_notes(grid, results.tables) + results.notes + arrange_slacks(grid, setpoints).notes
+    return Schedule(
+        study,
+        tables,
+        pd.Series({name: values.sum() for name, values in results.costs.items()}, name="cost"),
+        pd.Series(totals, name="total"),
+        "time_limit" if results.timed_out else "optimal",
+        results.gap,
+        list(dict.fromkeys(notes + broken_rule_notes(grid, setpoints))),
+        options,
+    )

@@ -1,0 +1,126 @@
+"""Solves a long study a window at a time, carrying on/off history, output and charge across."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridstudy.errors import InfeasibleError, InputError
+from gridstudy.grid.columns import UNIT_TABLES
+from gridstudy.grid.costs import Costs
+from gridstudy.grid.inputs import Inputs
+from gridstudy.grid.operation import Operation
+from gridstudy.grid.stores import Stores
+from gridstudy.grid.topology import Grid
+from gridstudy.grid.units import Units
+from gridstudy.model.feature import Feature
+from gridstudy.progress import Report
+from gridstudy.solve.results import Results
+from gridstudy.solve.search import Settings
+from gridstudy.solve.solver import OutOfTimeError
+
+SolveWindow = Callable[[Inputs, Settings, Report], Results]
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Each solve covers `length + lookahead` periods, and the first `length` are kept."""
+
+    length: int
+    lookahead: int
+
+
+def refuse_whole_horizon_features(features: Sequence[Feature]) -> None:
+    for feature in features:
+        if feature.spans_horizon:
+            raise InputError(
+                f"{type(feature).__name__} ties all periods together, so it does not work with window. "
+                "Leave window out, or make a study of each stretch."
+            )
+
+
+def roll(grid: Grid, windows: Windows, commit: bool, settings: Settings, report: Report, solve: SolveWindow) -> Results:
+    count, carry = len(grid.inputs), Carry(grid, commit)
+    starts = range(0, count, windows.length)
+    whole = Results({}, {}, {}, [], np.zeros(0, dtype=bool), gap=0.0, timed_out=False)
+    for number, start in enumerate(starts):
+        kept = min(windows.length, count - start)
+        inputs = carry.inputs(start, min(start + kept + windows.lookahead, count))
+
+        def report_window(step: str, number: int = number) -> None:
+            report(f"window {number + 1} of {len(starts)}, {step}")
+
+        now = time.monotonic()
+        fair_share = replace(settings, deadline=now + (settings.deadline - now) / (len(starts) - number))
+        try:
+            try:
+                part = solve(inputs, fair_share, report_window)
+            except OutOfTimeError:
+                part = solve(inputs, settings, report_window)
+        except InfeasibleError as error:
+            if number:
+                error.args = (f"{error} Earlier windows may have led here; a longer lookahead lets them see it.",)
+            raise
+        carry.advance(part, kept)
+        _append(whole, part, start, kept, count)
+    whole.notes.append(
+        f"Solved in {len(starts)} windows, each blind to what follows its lookahead. The gap is the largest of "
+        "theirs, and is no bound on the whole horizon."
+    )
+    return whole
+
+
+def _append(whole: Results, part: Results, start: int, kept: int, count: int) -> None:
+    for target, source in ((whole.tables, part.tables), (whole.costs, part.costs), (whole.totals, part.totals)):
+        for key, values in source.items():
+            if key not in target:
+                target[key] = np.zeros((count, *values.shape[1:]), dtype=values.dtype)  # type: ignore[index]
+            target[key][start : start + kept] = values[:kept]  # type: ignore[index]
+    whole.notes[:] = dict.fromkeys(whole.notes + part.notes)
+    whole.gap, whole.timed_out = max(whole.gap, part.gap), whole.timed_out or part.timed_out
+
+
+class Carry:
+    """The state of the units between windows, written into their `initial_` columns."""
+
+    def __init__(self, grid: Grid, commit: bool) -> None:
+        self._inputs = grid.inputs
+        self._units = units = Units(grid)
+        operation = Operation(units, Costs(units), commit)
+        # What is committable by default depends on the whole horizon, not on the window.
+        self._committable = operation.committable
+        self._on_h, self._p_mw = operation.initial_on_h, operation.initial_p_mw
+        self._stores = Stores(grid.inputs)
+        self._soc_percent = grid.inputs.static("storage", "soc_percent")
+
+    def inputs(self, start: int, stop: int) -> Inputs:
+        units, net = self._units, self._inputs.net_copy(UNIT_TABLES)
+        state = {"committable": self._committable, "initial_on_h": self._on_h, "initial_p_mw": self._p_mw}
+        for element, rows in units.rows.items():
+            for column, values in state.items() if len(rows) else ():
+                filled = np.full(len(net[element]), np.nan)
+                filled[rows] = values[units.element == element]
+                net[element][column] = filled
+        net.storage["soc_percent"], net.storage["final_soc_percent"] = self._soc_percent, self._closing_percent(stop)
+        return replace(self._inputs.window(start, stop), net=net)
+
+    def advance(self, part: Results, kept: int) -> None:
+        step_hours = self._inputs.step_hours
+        for running in part.running[:kept]:
+            self._on_h = np.where(
+                running, np.maximum(self._on_h, 0) + step_hours, np.minimum(self._on_h, 0) - step_hours
+            )
+        self._p_mw = self._units.gather(lambda element: part.tables[element, "p_mw"][kept - 1]) * (self._on_h > 0)
+        self._soc_percent = part.tables["storage", "soc_percent"][kept - 1]
+
+    def _closing_percent(self, stop: int) -> np.ndarray:
+        """A window ends no emptier than the study began or must end, and with the final charge within reach."""
+        stores, units = self._stores, self._units
+        charge_mw = (np.maximum(units.max_p_mw, 0) * units.available)[stop:, units.element == "storage"]
+        reach_mwh = charge_mw.sum(axis=0) * self._inputs.step_hours * stores.charge_efficiency
+        return stores.percent(
+            np.maximum(np.minimum(stores.initial_mwh, stores.final_mwh), stores.final_mwh - reach_mwh)
+        )
