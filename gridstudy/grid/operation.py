@@ -94,7 +94,7 @@ class Operation:
             # A committable unit may have stopped long before, so the model decides for it.
             free_from = np.where(was_on & ~running & ~self.committable, period + self.down_periods, free_from)
             was_on = running
-        self._units.note(usable & ~may_run, "min_down_h keeps {} off for a time while in service.")
+        self._units.note(usable & ~may_run & ~self.committable, "min_down_h keeps {} off for a time while in service.")
         return may_run
 
     def _check_limits(self) -> None:

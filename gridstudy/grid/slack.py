@@ -45,10 +45,10 @@ def arrange_slacks(grid: Grid, setpoints: Inputs) -> PowerFlowInputs:
     marked = (elements == "ext_grid") | ((elements == "gen") & joined(lambda e: setpoints.static(e, "slack", 0) != 0))
     unscheduled = running & marked & ~joined(lambda element: setpoints.has_profile(element, "p_mw"))
     eligible = joined(lambda element: grid.connected(element) & can_be_slack(grid.inputs, element))
-    size_mw = joined(lambda element: setpoints.static(element, "max_p_mw", np.inf))
+    range_mw = joined(lambda e: setpoints.static(e, "max_p_mw", np.inf) - setpoints.static(e, "min_p_mw", 0))
     island = grid.island[:, joined(setpoints.buses)]
-    # Keep the user's slacks, then take the largest gen, then any unit; running ones come first.
-    order = np.lexsort((np.where(marked, 0, -size_mw), elements == "sgen", ~marked))
+    # Keep the user's slacks, then take the gen of widest range, then any unit; running ones come first.
+    order = np.lexsort((np.where(marked, 0, -range_mw), elements == "sgen", ~marked))
     is_slack = unscheduled.copy()
     for period in range(len(setpoints)):
         ranked = order[np.argsort(2 * ~running[period, order] + ~unscheduled[period, order], kind="stable")]

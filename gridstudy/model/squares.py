@@ -33,6 +33,7 @@ class Squares:
         # Each variable is the weighted square, so that the solver's tolerance is one of cost.
         self._weight = weight[curved]
         self._mw, self._on = output.mw[curved], commitment.on[curved]
+        self.any = bool(curved.any())
         self._power_columns = output.above.columns[curved]
         self._scaled = problem.variables("square", 0, np.full(len(self._weight), np.inf))
         single_valued = np.where(has_range, 0, output.min_mw**2) * commitment.on

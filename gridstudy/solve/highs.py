@@ -10,13 +10,24 @@ from scipy import sparse
 
 from gridstudy.errors import InputError, SolverError
 from gridstudy.model.linear import Linear
-from gridstudy.model.problem import Problem, Solution
+from gridstudy.model.problem import Solution
 from gridstudy.model.rows import Rows
-from gridstudy.solve.solver import OutOfTimeError, Request
+from gridstudy.solve.solver import Arrays, OutOfTimeError, Request
 
 Status = highspy.HighsModelStatus
 DEVEX = 1
-CONCLUSIVE = (Status.kOptimal, Status.kInfeasible, Status.kTimeLimit, Status.kUnbounded)
+SCALE_BY_LARGEST = 4
+NONE_FOUND = (Status.kInfeasible, Status.kObjectiveBound, Status.kSolutionLimit, Status.kInterrupt)
+CONCLUSIVE = (Status.kOptimal, Status.kTimeLimit, Status.kUnbounded, *NONE_FOUND)
+# Each of these costs more than it finds on problems that have a start. A HiGHS that lacks one ignores it.
+MIP_OPTIONS = {"mip_find_analytic_centre": False, "mip_heuristic_run_feasibility_jump": False}
+BRIEF_OPTIONS = {
+    "mip_max_nodes": 20,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pool_soft_limit": 100,
+}
 
 
 def _new_highs() -> Any:
@@ -24,15 +35,19 @@ def _new_highs() -> Any:
     highs.setOptionValue("output_flag", False)
     # The default would drop shift factors that still move a flow by more than its tolerance.
     highs.setOptionValue("small_matrix_value", 1e-11)
+    highs.setOptionValue("simplex_scale_strategy", SCALE_BY_LARGEST)
     return highs
 
 
 class Highs:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Arrays) -> None:
         self._problem = problem
         self._lp = _new_highs()
         self._loaded: list[Rows] = []
         self._lower, self._upper, self._cost = np.zeros((3, 0))
+
+    def multiplicity(self) -> np.ndarray:
+        return np.ones(len(self._problem.lower))
 
     def solve(self, request: Request) -> Solution | None:
         self._update_columns(*request.bounds(self._problem))
@@ -73,6 +88,7 @@ class Highs:
         lp = self._lp
         # HiGHS counts its time limit over all the runs of one instance.
         lp.setOptionValue("time_limit", lp.getRunTime() + max(request.time_limit_s, 0))
+        lp.setOptionValue("objective_bound", request.cutoff)
         lp.run()
         # Steepest-edge weights cost more to rebuild after new rows than the few pivots that follow save.
         lp.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
@@ -98,6 +114,8 @@ class Highs:
         mip.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
         mip.setOptionValue("mip_rel_gap", request.gap)
         mip.setOptionValue("time_limit", max(request.time_limit_s, 0))
+        for option, value in (MIP_OPTIONS | BRIEF_OPTIONS if request.brief else MIP_OPTIONS).items():
+            mip.setOptionValue(option, value)
         if request.start is not None:
             mip.setSolution(len(request.start), np.arange(len(request.start)), request.start)
         if (watch := request.watch) is not None:
@@ -126,7 +144,7 @@ def _raise_unless_infeasible(highs: Any) -> None:
         raise OutOfTimeError
     if status == Status.kUnbounded:
         raise InputError("The cost has no lower limit. Give bounds to the variables that your features add.")
-    if status not in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+    if status not in (*NONE_FOUND, Status.kUnboundedOrInfeasible):
         raise SolverError(
             f'HiGHS stopped with "{highs.modelStatusToString(status)}". '
             "Look for extreme values in costs, limits and reactances, or try another solver=."

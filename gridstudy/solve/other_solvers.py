@@ -26,6 +26,9 @@ class PyomoSolver:
         self._name = solver if isinstance(solver, str) else str(getattr(solver, "name", solver))
         self._solver = _find(solver) if isinstance(solver, str) else solver
 
+    def multiplicity(self) -> np.ndarray:
+        return np.ones(len(self._problem.lower))
+
     def solve(self, request: Request) -> Solution | None:
         problem = self._problem
         lower, upper = request.bounds(problem)

@@ -12,12 +12,18 @@ from gridstudy.errors import SolverError
 from gridstudy.model.model import Model
 from gridstudy.model.problem import Solution
 from gridstudy.progress import Report
+from gridstudy.solve.folding import FoldingSolver
 from gridstudy.solve.highs import Highs
+from gridstudy.solve.plans import Planner
 from gridstudy.solve.solver import OutOfTimeError, Request, Solver
 
 MOST_ROUNDS = 500
 INTEGER_TOLERANCE = 1e-6
 NOTHING_FIXED = np.zeros(0)
+# Folding pays once it takes away this share of the integers.
+LEAST_FOLDED_SHARE = 0.05
+# The shares of the gap that are left to quadratic curves, and to a search near a known plan.
+CURVE_SHARE, NEAR_SHARE = 0.1, 0.1
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,10 @@ def relative_gap(objective: float, bound: float) -> float:
 
 
 class Search:
-    """Finds a solution that no part of the model objects to, within a gap of a proven bound."""
+    """Finds a solution that no part of the model objects to, within a gap of a proven bound.
+
+    It may be run again after the model has changed, and then starts from the last basis.
+    """
 
     def __init__(self, model: Model, settings: Settings, report: Report) -> None:
         self._model, self._problem, self._settings, self._report = model, model.problem, settings, report
@@ -44,39 +53,137 @@ class Search:
             from gridstudy.solve.other_solvers import PyomoSolver
 
             self._solver = PyomoSolver(model.problem, settings.solver)
-        self._best: Solution | None = None
-        self._bound = -np.inf
 
     def run(self) -> Solution | None:
         """The best solution, with its true objective and its duals; None if there is none."""
-        relaxed = self._solve_lp(NOTHING_FIXED, self._seconds_left(), rough=bool(self._problem.integer.any()))
+        stage = Stage(self._model, self._solver, self._settings, self._report)
+        folded = self._folded_stage()
+        try:
+            if folded is None:
+                stage.search()
+            else:
+                self._search_folded(folded, stage)
+            timed_out = False
+        except OutOfTimeError:
+            if stage.best is None:
+                raise
+            timed_out = not stage.is_close_enough()
+        if stage.best is None:
+            return None
+        return replace(self._priced(stage, stage.best), bound=stage.bound, timed_out=timed_out)
+
+    def _folded_stage(self) -> Stage | None:
+        integer = self._problem.integer
+        if self._solver is not self._highs or not integer.any():
+            return None
+        solver = FoldingSolver(self._problem)
+        pays = (1 / solver.multiplicity()[integer]).mean() <= 1 - LEAST_FOLDED_SHARE
+        return Stage(self._model, solver, self._settings, self._report) if pays else None
+
+    def _search_folded(self, folded: Stage, stage: Stage) -> None:
+        """Find how many of each kind of unit are on, then which. Branch on single units only if that falls short."""
+        try:
+            folded.search()
+        except OutOfTimeError:
+            if folded.best is None:
+                raise
+        stage.bound = folded.bound
+        if folded.best is not None:
+            x = folded.best.x
+            all_alike = np.where(stage.is_whole(x), stage.rounded(x), np.nan)
+            stage.solve_near(all_alike, may_overrun=True)
+            stage.branch()
+
+    def _priced(self, stage: Stage, best: Solution) -> Solution:
+        """The solution with exact curves, a value for every variable, and a dual for every row."""
+        if self._problem.integer.any():
+            best = stage.completed(best, rough=False) or best
+        if self._solver is self._highs:
+            return best
+        pricing = self._highs.solve(Request(fixed=stage.rounded(best.x)))
+        if pricing is None:
+            raise SolverError("HiGHS, which finds the prices, rejects the other solver's solution.")
+        return replace(best, duals=pricing.duals)
+
+
+class Stage:
+    """The best solution and the bound that one solver has reached."""
+
+    def __init__(self, model: Model, solver: Solver, settings: Settings, report: Report) -> None:
+        self._model, self._problem, self._settings, self._report = model, model.problem, settings, report
+        self._solver, self.multiplicity = solver, solver.multiplicity
+        self.best: Solution | None = None
+        self.bound = -np.inf
+
+    def search(self) -> None:
+        relaxed = self._refined(NOTHING_FIXED, self._settings.deadline, rough=bool(self._problem.integer.any()))
         if relaxed is None:
-            return None
-        self._bound = relaxed.objective
-        timed_out = False
-        if not self._problem.integer.any():
-            self._best = self._with_true_objective(relaxed)
+            return
+        self.bound = relaxed.objective
+        if self._problem.integer.any():
+            Planner(self._model, self, relaxed).run()
+            self.branch()
         else:
-            try:
-                self._start_from(relaxed)
-                self._branch()
-            except OutOfTimeError:
-                if self._best is None:
-                    raise
-                timed_out = not self._is_close_enough()
-        if self._best is None:
-            return None
-        return replace(self._priced(self._best), bound=self._bound, timed_out=timed_out)
+            self.best = self._with_true_objective(relaxed)
+
+    def branch(self) -> None:
+        for _ in range(MOST_ROUNDS):
+            if self.is_close_enough():
+                return
+            rows_before = list(self._problem.rows)
+            start = None if self.best is None else self.best.x
+            gap = self._settings.gap * (1 - CURVE_SHARE * self._model.squares.any)
+            found = self._solve_mip(Request(True, NOTHING_FIXED, gap, self._seconds_left(), start))
+            if not found or self._problem.rows == rows_before:
+                return
+        raise SolverError(f"The model still changed after {MOST_ROUNDS} rounds of branching.")
+
+    def solve_near(self, fixed: np.ndarray, start: np.ndarray | None = None, may_overrun: bool = False) -> None:
+        """A short search with most integers fixed, again if its plan fails the rows that it then brings in."""
+        for _ in range(3):
+            rows_before, best_before = list(self._problem.rows), self.best
+            seconds = np.inf if may_overrun else self._seconds_left()
+            found = self._solve_mip(Request(True, fixed, NEAR_SHARE * self._settings.gap, seconds, start, brief=True))
+            if not found or self._problem.rows == rows_before or self.best is not best_before:
+                return
+
+    def solve_lp(self, fixed: np.ndarray, cutoff: float = np.inf) -> Solution | None:
+        """One LP on the rows so far. None if it is infeasible or costs `cutoff` or more."""
+        self._report("rounding the relaxation")
+        solution = self._solver.solve(Request(fixed=fixed, time_limit_s=self._seconds_left(), cutoff=cutoff))
+        return solution if solution is not None and solution.objective < cutoff else None
+
+    def is_close_enough(self) -> bool:
+        return self.best is not None and relative_gap(self.best.objective, self.bound) <= self._settings.gap
+
+    def rounded(self, x: np.ndarray) -> np.ndarray:
+        """The nearest whole value of each integer, and NaN for the other variables."""
+        count = self.multiplicity()[: len(x)]
+        return np.where(self._problem.integer[: len(x)], np.round(x * count) / count, np.nan)
+
+    def is_whole(self, x: np.ndarray) -> np.ndarray:
+        return np.abs(x - self.rounded(x)) < INTEGER_TOLERANCE
+
+    def completed(self, plan: Solution, rough: bool) -> Solution | None:
+        """A plan's continuous part under every row that it needs. This may overrun the time limit."""
+        while True:
+            fixed = self.rounded(plan.x)
+            completed = self._refined(fixed, np.inf, rough)
+            if completed is None or not self._problem.integer[len(fixed) :].any():
+                return completed and self._with_true_objective(completed)
+            # The model has added integers of its own on the way.
+            again = self._solver.solve(Request(True, fixed, NEAR_SHARE * self._settings.gap))
+            if again is None:
+                return None
+            plan = again
 
     def _seconds_left(self) -> float:
-        return self._settings.deadline - time.monotonic()
+        if (seconds := self._settings.deadline - time.monotonic()) <= 0:
+            raise OutOfTimeError
+        return seconds
 
-    def _is_close_enough(self) -> bool:
-        return self._best is not None and relative_gap(self._best.objective, self._bound) <= self._settings.gap
-
-    def _solve_lp(self, fixed: np.ndarray, seconds: float, rough: bool) -> Solution | None:
-        """Solve LPs until nothing is added. A `rough` one leaves a tenth of the gap to quadratic curves."""
-        deadline = time.monotonic() + seconds
+    def _refined(self, fixed: np.ndarray, deadline: float, rough: bool) -> Solution | None:
+        """Solve LPs until nothing is added. A `rough` one leaves part of the gap to quadratic curves."""
         for round_number in range(1, MOST_ROUNDS):
             if time.monotonic() >= deadline:
                 raise OutOfTimeError
@@ -84,7 +191,7 @@ class Search:
             if solution is None:
                 return None
             self._report(f"round {round_number}, objective {solution.objective:,.0f}")
-            self._model.squares.allowed_error = rough * 0.1 * self._settings.gap * abs(solution.objective)
+            self._model.squares.allowed_error = rough * CURVE_SHARE * self._settings.gap * abs(solution.objective)
             if not self._model.refine(solution):
                 return solution
         raise SolverError(
@@ -92,77 +199,30 @@ class Search:
             "once the solution keeps its rule."
         )
 
-    def _start_from(self, relaxed: Solution) -> None:
-        """Keep what the relaxation already has whole, and solve the small problem that is left."""
-        is_whole = np.abs(relaxed.x - np.round(relaxed.x)) < INTEGER_TOLERANCE
-        fixed = np.where(self._problem.integer & is_whole, np.round(relaxed.x), np.nan)
-        self._solve_mip(fixed)
-
-    def _branch(self) -> None:
-        for _ in range(MOST_ROUNDS):
-            rows_before = list(self._problem.rows)
-            if self._is_close_enough() or not self._solve_mip(NOTHING_FIXED) or self._problem.rows == rows_before:
-                return
-        raise SolverError(f"The model still changed after {MOST_ROUNDS} rounds of branching.")
-
-    def _solve_mip(self, fixed: np.ndarray) -> bool:
-        """Search with some variables fixed, and keep the result if it is the best. False if there is none."""
-        is_whole_problem = len(fixed) == 0
+    def _solve_mip(self, request: Request) -> bool:
+        """Keep the result if it is the best so far. False if there is none."""
+        is_whole_problem = len(request.fixed) == 0
+        best = np.inf if self.best is None else self.best.objective
 
         def watch(objective: float, bound: float) -> bool:
-            best = min(objective, np.inf if self._best is None else self._best.objective)
-            gap = relative_gap(best, max(bound, self._bound) if is_whole_problem else self._bound)
-            self._report(f"best {best:,.0f}, gap {gap:.2%}" if np.isfinite(best) else "looking for a first schedule")
-            return gap <= self._settings.gap
+            lowest = min(objective, best)
+            gap = relative_gap(lowest, max(bound, self.bound) if is_whole_problem else self.bound)
+            self._report(f"best {lowest:,.0f}, gap {gap:.2%}" if lowest < np.inf else "looking for a first schedule")
+            return gap <= self._settings.gap * (1 - CURVE_SHARE * self._model.squares.any)
 
-        if self._seconds_left() <= 0:
-            raise OutOfTimeError
-        start = None if self._best is None else self._best.x
-        found = self._solver.solve(Request(True, fixed, self._settings.gap, self._seconds_left(), start, watch))
+        found = self._solver.solve(replace(request, watch=watch))
         if found is None:
             return False
         if is_whole_problem:
-            self._bound = max(self._bound, found.bound)
-        self._keep_if_best(found)
+            self.bound = max(self.bound, found.bound)
+        if found.objective < best - 1e-9 * abs(found.objective):
+            completed = self.completed(found, rough=True)
+            if completed is not None and completed.objective < best:
+                self.best = completed
         if found.timed_out:
             raise OutOfTimeError
         return True
 
-    def _keep_if_best(self, found: Solution) -> None:
-        """Complete a plan's continuous part under every row that it needs. This may overrun the time limit."""
-        while True:
-            fixed = self._integers_of(found)
-            completed = self._solve_lp(fixed, np.inf, rough=False)
-            if completed is None:
-                return
-            if not self._problem.integer[len(fixed) :].any():
-                break
-            # The model has added integers of its own on the way.
-            again = self._solver.solve(Request(True, fixed, self._settings.gap))
-            if again is None:
-                return
-            found = again
-        completed = self._with_true_objective(completed)
-        if self._best is None or completed.objective < self._best.objective:
-            self._best = completed
-
-    def _integers_of(self, solution: Solution) -> np.ndarray:
-        return np.where(self._problem.integer[: len(solution.x)], np.round(solution.x), np.nan)
-
     def _with_true_objective(self, solution: Solution) -> Solution:
         x = self._model.squares.exact(solution)
         return replace(solution, x=x, objective=float(self._problem.cost[: len(x)] @ x + self._problem.offset))
-
-    def _priced(self, best: Solution) -> Solution:
-        """The solution with a value for every variable and a dual for every row that the model now has."""
-        if len(best.x) < len(self._problem.members) or (best.duals and list(best.duals) != self._problem.rows):
-            self._best = None
-            self._keep_if_best(best)
-            assert self._best is not None, "rows added later hold for every solution that the model accepts"
-            best = self._best
-        if self._solver is self._highs:
-            return best
-        pricing = self._highs.solve(Request(fixed=self._integers_of(best)))
-        if pricing is None:
-            raise SolverError("HiGHS, which finds the prices, rejects the other solver's solution.")
-        return replace(best, duals=pricing.duals)

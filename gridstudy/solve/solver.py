@@ -8,11 +8,23 @@ from typing import Protocol
 
 import numpy as np
 
-from gridstudy.model.problem import Problem, Solution
+from gridstudy.model.problem import Solution
+from gridstudy.model.rows import Rows
 
 
 class OutOfTimeError(Exception):
     """The time limit passed before the solver had any solution."""
+
+
+class Arrays(Protocol):
+    """What HiGHS reads of a problem."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    cost: np.ndarray
+    integer: np.ndarray
+    offset: float
+    rows: list[Rows]
 
 
 @dataclass(frozen=True)
@@ -27,8 +39,12 @@ class Request:
     start: np.ndarray | None = None
     # Is told the best objective and the bound as they improve, and returns True to stop there.
     watch: Callable[[float, float], bool] | None = None
+    # A brief search gives up after a few nodes, with or without a solution.
+    brief: bool = False
+    # An LP may be given up as infeasible once it is known to cost this much.
+    cutoff: float = np.inf
 
-    def bounds(self, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    def bounds(self, problem: Arrays) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = problem.lower.copy(), problem.upper.copy()
         columns = np.flatnonzero(~np.isnan(self.fixed))
         lower[columns] = upper[columns] = self.fixed[columns]
@@ -38,3 +54,6 @@ class Request:
 class Solver(Protocol):
     def solve(self, request: Request) -> Solution | None:
         """The problem's solution as it stands now, or None if it is infeasible."""
+
+    def multiplicity(self) -> np.ndarray:
+        """For each variable, how many share one column. An integer is whole if it is so times this."""
