@@ -14,6 +14,8 @@ from .grid.factors import lodf as lodf
 from .grid.factors import ptdf as ptdf
 from .model.feature import Feature as Feature
 from .schedule import Schedule as Schedule
+from .solve.ac.redispatch import redispatch as redispatch
+from .solve.ac.verbs import secure as secure
 from .solve.verbs import commit as commit
 from .solve.verbs import dispatch as dispatch
 from .study import Study as Study

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
+    from gridstudy.schedule import Schedule
+
 
 class GridStudyError(Exception):
     """Base of every error that gridstudy raises."""
@@ -20,12 +22,14 @@ class InfeasibleError(GridStudyError):
     """No schedule keeps every limit.
 
     `causes` has a row for each thing that is short or binding, with the columns
-    `period, element, index, constraint, shortfall`.
+    `period, element, index, constraint, shortfall`. After `secure` and `redispatch`, `schedule` is the
+    nearest to passing that was found.
     """
 
-    def __init__(self, message: str, causes: pd.DataFrame) -> None:
+    def __init__(self, message: str, causes: pd.DataFrame, schedule: Schedule | None = None) -> None:
         super().__init__(message)
         self.causes = causes
+        self.schedule = schedule
 
     def __reduce__(self) -> tuple[object, ...]:
         # Exceptions pickle their `args` alone, and worker processes send theirs by pickle.

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from gridstudy.grid.columns import Key
@@ -15,9 +17,13 @@ from gridstudy.grid.write_back import attach_controllers, net_in_period, schedul
 from gridstudy.study import Study
 from gridstudy.summary import note_lines, schedule_lines
 from gridstudy.tables import Tables
+from gridstudy.text import given_name
 
 if TYPE_CHECKING:
     from gridstudy.verification.result import Verification
+
+LEAST_CHANGE = 1e-6
+CHANGE_COLUMNS = ["period", "element", "index", "name", "quantity", "before", "after", "change"]
 
 
 class Schedule(Tables):
@@ -28,7 +34,7 @@ class Schedule(Tables):
         costs: The parts of `cost`, by name.
         totals: Sums over the horizon, such as `cost` and `load_mwh`.
         status: `"optimal"` within the gap asked for, or `"time_limit"`.
-        gap: `cost` is proven to be at most this share above the optimum.
+        gap: `cost` is proven to be at most this share above the optimum. NaN for a local optimum.
         notes: Each default that was applied to the data, and each limit that is not kept.
         options: How it was made: `commit`, `gap`, and `window` and `lookahead` if it rolled.
     """
@@ -61,6 +67,32 @@ class Schedule(Tables):
     @property
     def periods(self) -> pd.Index:
         return self.study.periods
+
+    @property
+    def flow(self) -> str:
+        """Which power flow its flows are from: `"ac"` after `secure` and `redispatch`, else `"dc"`."""
+        return str(self.options.get("flow", "dc"))
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """After `redispatch`, each move: `period, element, index, name, quantity, before, after, change`."""
+        net, rows = self.study.inputs.net, []
+        for element, column in (key for key in self if key[1].startswith("delta_")):
+            quantity = column.removeprefix("delta_")
+            change, after = self[element, column].to_numpy(), self[element, quantity].to_numpy()
+            for period, row in np.argwhere(np.abs(change) > LEAST_CHANGE):
+                index, values = net[element].index[row], np.array([after[period, row], change[period, row]])
+                rows.append(
+                    (period, element, index, given_name(net, element, index), quantity, values[0] - values[1], *values)
+                )
+        table = pd.DataFrame(sorted(rows, key=lambda row: row[0]), columns=CHANGE_COLUMNS)
+        return table.assign(period=self.periods[table.period.to_numpy(dtype=int)])
+
+    def with_tables(self, tables: dict[Key, pd.DataFrame]) -> Schedule:
+        """For gridstudy's own modules: the same set points with more results."""
+        schedule = copy.copy(self)
+        schedule._tables = self._tables | tables
+        return schedule
 
     def to_net(self, period: Any = None) -> Any:
         """A copy of the net at one period's set points, for `pp.rundcpp` or `pp.runpp`.

@@ -22,7 +22,8 @@ def schedule_lines(schedule: Schedule) -> list[str]:
     totals = ", ".join(f"{name} {total:,.7g}" for name, total in schedule.totals.drop("cost").items() if total)
     return [
         f"Schedule: {len(study.inputs.net.bus):,} buses, {len(study.periods):,} x {study.step_hours:g} h, "
-        f"{schedule.status.replace('_', ' ')}, gap {schedule.gap:.2%}",
+        f"{schedule.status.replace('_', ' ')}"
+        + (" (local, in AC)" if schedule.flow == "ac" else f", gap {schedule.gap:.2%}"),
         f"  cost {schedule.cost:,.2f}" + (f" ({parts})" if parts else ""),
         *([f"  {totals}"] if totals else []),
     ]
@@ -38,7 +39,7 @@ def verification_lines(check: Verification, schedule: Schedule | None = None) ->
     worst = worst_violations(check.violations)
     lines = [f"{check.flow.upper()} power flow: fails in {check.violations.period.nunique():,} of {count:,} periods"]
     for violation in worst.head(MOST_VIOLATIONS).to_dict("records"):
-        in_dc = _in_dc(violation, schedule) if schedule is not None and check.flow == "ac" else ""
+        in_dc = _in_dc(violation, schedule) if schedule is not None and schedule.flow != check.flow == "ac" else ""
         lines.append(f"  {describe_violation(violation)}{in_dc}")
     if len(worst) > MOST_VIOLATIONS:
         lines.append(f"  and {len(worst) - MOST_VIOLATIONS:,} more")

@@ -1,4 +1,4 @@
-"""The active power of elements at their set points, as pandapower's power flow reads it."""
+"""The power of elements at their set points, as pandapower's power flow reads it."""
 
 from __future__ import annotations
 
@@ -39,3 +39,14 @@ def to_buses(inputs: Inputs, element: str, column: str = "bus") -> sparse.csr_ar
 def unsupplied_mw(grid: Grid, element: str) -> np.ndarray:
     """Periods x elements: the set points of fixed elements that no source reaches."""
     return setpoint_mw(grid.inputs, element) * (grid.cut_off(element) & ~is_dispatchable(grid.inputs, element))
+
+
+def setpoint_mvar(inputs: Inputs, element: str) -> np.ndarray:
+    """Like `setpoint_mw`. It is 0 for what holds a voltage."""
+    if element in ("ward", "xward"):
+        return inputs.values(element, "qs_mvar")
+    if element == "motor":
+        return setpoint_mw(inputs, element) * np.tan(np.arccos(inputs.values(element, "cos_phi")))
+    columns = [f"q_{phase}_mvar" for phase in "abc"] if element in AC_ONLY else ["q_mvar"]
+    q_mvar = np.sum([inputs.values(element, column, 0) for column in columns], axis=0)
+    return q_mvar * inputs.values(element, "scaling", 1) * (element not in ("gen", "ext_grid"))

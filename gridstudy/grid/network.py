@@ -40,6 +40,7 @@ class Network:
         preferred = circuit.node_of_bus[preferred_references]
         candidates = np.concatenate([preferred[preferred >= 0], np.arange(self.node_count)])
         references = candidates[np.unique(self.island_of_node[candidates], return_index=True)[1]]
+        self._shifted_mw = -circuit.mw_per_radian * circuit.shift_radian
         self._free = np.setdiff1d(np.arange(self.node_count), references)
         self._flow_per_angle = sparse.csr_array(sparse.diags_array(circuit.mw_per_radian) @ self.incidence)
 
@@ -63,10 +64,11 @@ class Network:
 
     def flows_mw(self, bus_mw: np.ndarray) -> np.ndarray:
         """Periods x branches from periods x buses of injections; shunts and phase shifters are added."""
-        shifted_mw = -self.circuit.mw_per_radian * self.circuit.shift_radian
-        own_mw = -self.circuit.shunt_mw - self.incidence.T @ shifted_mw
-        node_mw = self.bus_to_node.T @ bus_mw.T + own_mw[:, None]
-        return (self._flow_per_angle @ self._angles(node_mw)).T + shifted_mw
+        return (self._flow_per_angle @ self.angles_radian(self.bus_to_node.T @ bus_mw.T)).T + self._shifted_mw
+
+    def angles_radian(self, node_mw: np.ndarray) -> np.ndarray:
+        """Nodes x cases from nodes x cases of injections; shunts and phase shifters are added."""
+        return self._angles(node_mw - (self.circuit.shunt_mw + self.incidence.T @ self._shifted_mw)[:, None])
 
     def shift_factors(self, weights: sparse.sparray) -> np.ndarray:
         """Rows x buses: how each weighted sum of branch flows moves with an injection at each bus."""

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import _init_rundcpp_options
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
+from pandapower.pypower.makeYbus import makeYbus
+from scipy import sparse
 
 from gridstudy.errors import InputError
 from gridstudy.grid.branches import Branches, table_of
@@ -39,8 +42,8 @@ def structural_keys(inputs: Inputs) -> list[Key]:
     return [key for key in inputs.profiles if key[1] in STRUCTURAL.get(key[0], ())]
 
 
-def read_circuit(inputs: Inputs, branches: Branches, period: int) -> Circuit:
-    keys = structural_keys(inputs)
+def _arrays(inputs: Inputs, period: int, keys: list[Key]) -> tuple[Any, Any, Any]:
+    """The net as pandapower has read it, all of its arrays, and those of what is connected."""
     net = inputs.net_copy({"shunt", *(element for element, _ in keys)})
     inputs.write(net, period, keys)
     for element in LEFT_OUT:
@@ -59,7 +62,11 @@ def read_circuit(inputs: Inputs, branches: Branches, period: int) -> Circuit:
             ppc, connected = _pd2ppc(net)
     except Exception as error:
         raise InputError(f"pandapower cannot read the net: {error}. Try pp.diagnostic(net).") from error
+    return net, ppc, connected
 
+
+def read_circuit(inputs: Inputs, branches: Branches, period: int) -> Circuit:
+    net, ppc, connected = _arrays(inputs, period, structural_keys(inputs))
     node_count = len(connected["bus"])
     node_of_bus = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
     ppc_rows = _ppc_rows(net, branches)
@@ -110,3 +117,35 @@ def _check_branches(inputs: Inputs, branches: Branches, period: int, wrong: np.n
             "impedance": "Give it an xft_pu other than 0.",
         }.get(element, "Give it a vk_percent above its vkr_percent, and check its tap columns.")
         raise InputError(f"{where} has no reactance, which a power flow needs. {mend}")
+
+
+@dataclass(frozen=True)
+class Admittances:
+    """In MVA at 1 pu, on the nodes of the `Circuit`. `ends` has a row for each branch's from end, then each to end."""
+
+    nodes: sparse.csr_array
+    ends: sparse.csr_array
+    end_nodes: np.ndarray
+    xward_nodes: np.ndarray
+
+
+def admittance_keys(inputs: Inputs) -> list[Key]:
+    reactive = (("shunt", "q_mvar"), ("ward", "qz_mvar"), ("xward", "qz_mvar"))
+    return structural_keys(inputs) + [key for key in reactive if key in inputs.profiles]
+
+
+def read_admittances(inputs: Inputs, branches: Branches, period: int, node_count: int) -> Admittances:
+    """`node_count` may be above the network's own, which adds nodes that nothing is connected to."""
+    net, _, connected = _arrays(inputs, period, admittance_keys(inputs))
+    nodes, from_ends, to_ends = makeYbus(connected["baseMVA"], connected["bus"], connected["branch"])
+    ppc_rows, is_in_use = _ppc_rows(net, branches), connected["internal"]["branch_is"]
+    closed = np.flatnonzero((ppc_rows >= 0) & np.append(is_in_use, False)[ppc_rows])
+    rows = (np.cumsum(is_in_use) - 1)[ppc_rows[closed]]
+    picking = sparse.csr_array((np.ones(len(rows)), (closed, rows)), (len(branches), len(connected["branch"])))
+    end_nodes = np.concatenate([picking @ connected["branch"][:, end].real for end in (idx_brch.F_BUS, idx_brch.T_BUS)])
+    nodes = sparse.csr_array(nodes * net.sn_mva)
+    ends = sparse.csr_array(sparse.vstack([picking @ from_ends, picking @ to_ends]) * net.sn_mva)
+    nodes.resize(node_count, node_count)
+    ends.resize(2 * len(branches), node_count)
+    sources = net._pd2ppc_lookups["bus"][net._pd2ppc_lookups["aux"]["xward"]] if len(net.xward) else np.zeros(0, int)
+    return Admittances(nodes, ends, end_nodes.astype(int), sources)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gridstudy.errors import InputError
 from gridstudy.grid.branches import Branches
-from gridstudy.grid.columns import GENERATORS
+from gridstudy.grid.columns import GENERATORS, Key
 from gridstudy.grid.inputs import Inputs
 from gridstudy.grid.network import Network
 from gridstudy.grid.ppc import read_circuit, structural_keys
@@ -46,6 +46,14 @@ def refuse_unsupported(inputs: Inputs) -> None:
             raise InputError(f"{name} has no DC model here. Replace it with {instead}, or take it out of service.")
 
 
+def periods_alike(inputs: Inputs, keys: list[Key]) -> list[list[int]]:
+    """The periods, grouped by the values of these profiles."""
+    groups: dict[bytes, list[int]] = {}
+    for period in range(len(inputs)):
+        groups.setdefault(b"".join(inputs.profiles[key].values[period].tobytes() for key in keys), []).append(period)
+    return list(groups.values())
+
+
 class Grid:
     """An island is live while it has an ext_grid, a slack gen, or a dispatchable gen or sgen in service."""
 
@@ -78,6 +86,13 @@ class Grid:
         bus_in_service = self.island[:, self.inputs.buses(element)] >= 0
         return self.inputs.in_service(element) & bus_in_service & ~self.connected(element)
 
+    def island_shunt_mw(self) -> np.ndarray:
+        """Periods x islands: what shunts draw at 1 pu."""
+        shunt_mw, count = np.zeros(self.is_live.shape), self.is_live.shape[1]
+        for network, periods in self.states:
+            shunt_mw[periods] = np.bincount(network.island_of_node, network.circuit.shunt_mw, count)
+        return shunt_mw
+
     def at_buses(self, entries: np.ndarray, values: ArrayLike) -> np.ndarray:
         """Periods x buses, from values for some entries of periods x islands; NaN for the others."""
         by_island = np.full(self.is_live.shape, np.nan)
@@ -94,14 +109,10 @@ class Grid:
 
     def _states(self) -> list[State]:
         inputs = self.inputs
-        settings = [inputs.profiles[key].values for key in structural_keys(inputs)]
-        periods_of: dict[bytes, list[int]] = {}
-        for period in range(len(inputs)):
-            periods_of.setdefault(b"".join(values[period].tobytes() for values in settings), []).append(period)
         references = self._preferred_references()
         return [
             State(Network(read_circuit(inputs, self.branches, periods[0]), references), np.array(periods))
-            for periods in periods_of.values()
+            for periods in periods_alike(inputs, structural_keys(inputs))
         ]
 
     def _preferred_references(self) -> np.ndarray:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from gridstudy.grid.columns import Key
 from gridstudy.grid.topology import Grid, State
 from gridstudy.model.linear import Linear
 from gridstudy.model.problem import Problem, Solution
@@ -36,11 +37,13 @@ class FlowRows:
 class Balance:
     """Balances each live island, and limits a branch once a solution overloads it."""
 
-    def __init__(self, problem: Problem, grid: Grid, injection_mw: Linear, soften: Softener | None) -> None:
-        """`injection_mw` is periods x buses, and zero on buses that are not live."""
+    def __init__(
+        self, problem: Problem, grid: Grid, injection_mw: Linear, soften: Softener | None, limits_intact: bool = True
+    ) -> None:
+        """`injection_mw` is periods x buses, and zero on dead buses. Without `limits_intact`, only screens limit."""
         self._problem, self._grid, self._soften = problem, grid, soften
         self.injection_mw = injection_mw
-        self._limited = np.zeros((len(grid.inputs), len(grid.branches)), dtype=bool)
+        self._limited = np.full((len(grid.inputs), len(grid.branches)), not limits_intact)
         self._fixed_flow_mw = grid.flows_mw(injection_mw.constant)
         self._moving_buses = np.flatnonzero(injection_mw.varies.any(axis=0))
         self._moving_mw = (injection_mw - injection_mw.constant)[:, self._moving_buses]
@@ -49,9 +52,7 @@ class Balance:
 
     def _balance_islands(self) -> Rows:
         grid = self._grid
-        shunt_mw = np.zeros(grid.is_live.shape)
-        for network, periods in grid.states:
-            shunt_mw[periods] = np.bincount(network.island_of_node, network.circuit.shunt_mw, grid.is_live.shape[1])
+        shunt_mw = grid.island_shunt_mw()
         period = np.arange(len(shunt_mw))[:, None]
         net_mw = self.injection_mw.placed((period, grid.island), shunt_mw.shape)
         return self._problem.constrain(
@@ -114,6 +115,17 @@ class Balance:
         fixed_mw = np.bincount(terms.row, terms.data * self._fixed_flow_mw[period[terms.row], terms.col], len(period))
         return self._moving_mw.combined(by_entry, period.shape) + fixed_mw
 
+    def tables(self, solution: Solution) -> dict[Key, np.ndarray]:
+        """The flows and the prices, each with a column per row of its element table."""
+        tables, net = {}, self._grid.inputs.net
+        for key, (rows, values) in self._grid.branches.flow_tables(self.flows_mw(solution)).items():
+            if key[0] != "switch" or len(rows):
+                tables[key] = np.full((len(values), len(net[key[0]])), np.nan)
+                tables[key][:, rows] = values
+        prices = self.prices(solution)
+        tables["bus", "lam_p"] = np.sum(list(prices.values()), axis=0)
+        return tables | {("bus", name): part for name, part in prices.items()}
+
     def prices(self, solution: Solution) -> dict[str, np.ndarray]:
         """Periods x buses, per MWh: the cost of more load, in parts. NaN on a bus that is not live."""
         grid = self._grid
@@ -122,7 +134,7 @@ class Balance:
         for state in grid.states:
             by_branch = sparse.csr_array(self._limited.shape)
             for limits in self.flow_rows:
-                if limits.state is state and len(limits.rows):
+                if limits.state is state and limits.rows in solution.duals:
                     at = limits.rows.period, np.arange(len(limits.rows))
                     by_row = sparse.csr_array((solution.duals[limits.rows], at), (len(energy), len(limits.rows)))
                     by_branch = by_branch + by_row @ limits.weights

@@ -37,3 +37,11 @@ class DcLines:
         p_mw, forward = solution.value(self._p_mw), solution.value(self._forward) > 0.5
         directed_mw = np.where(forward, np.maximum(p_mw, LEAST_FORWARD_MW), np.minimum(p_mw, 0))
         return np.where(self._has_fixed_loss, directed_mw, p_mw)
+
+
+def end_powers_mw(inputs: Inputs, p_mw: np.ndarray) -> np.ndarray:
+    """What lines at fixed set points take from their from buses, and from their to buses."""
+    received_mw = np.abs(p_mw) * (1 - inputs.values("dcline", "loss_percent") / 100) - inputs.values(
+        "dcline", "loss_mw"
+    )
+    return np.where(p_mw > 0, [p_mw, -received_mw], [-received_mw, -p_mw])

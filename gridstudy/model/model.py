@@ -43,7 +43,11 @@ class Model:
     `add_p_mw`, `add_cost`, `add_total`, `value` and `notes`. The rest speaks arrays, for the built-in features.
     """
 
-    def __init__(self, inputs: Inputs, features: Sequence[Feature], commit: bool, elastic: bool = False) -> None:
+    def __init__(
+        self, inputs: Inputs, features: Sequence[Feature], commit: bool, elastic: bool = False, ac: bool = False
+    ) -> None:
+        """An `ac` model leaves the balance, the branch limits and the objective to the AC repair."""
+        self.is_ac = ac
         refuse_unsupported(inputs)
         self.inputs, self.periods, self.step_hours = inputs, inputs.periods, inputs.step_hours
         self.problem = problem = Problem(elastic)
@@ -72,9 +76,11 @@ class Model:
         self._blocks = [(feature, self._build(feature)) for feature in sorted(features, key=lambda f: f.order)]
         self.output.add_limits()
         self._add_storage()
-        self.balance = Balance(problem, self.grid, self._injection_mw(), self.soften)
-        self.refiners.append(lambda solution: self.balance.refine(solution, self.screens))
-        if not elastic:
+        self.injection_mw = self._injection_mw()
+        self.balance = balance = None if ac else Balance(problem, self.grid, self.injection_mw, self.soften)
+        if balance is not None:
+            self.refiners.append(lambda solution: balance.refine(solution, self.screens))
+        if not elastic and not ac:
             problem.minimise(self.ledger.cost.sum())
 
     def p_mw(self, element: str, index: Any) -> list[Any]:

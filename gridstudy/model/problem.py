@@ -94,6 +94,17 @@ class Problem:
         self.cost = np.append(self.cost, np.zeros(len(members)))
         return np.arange(first, len(self.members))
 
+    def picked(self, columns: np.ndarray) -> Linear:
+        """The variables with these columns."""
+        count = len(columns)
+        matrix = sparse.csr_array((np.ones(count), columns, np.arange(count + 1)), (count, len(self.members)))
+        return Linear(np.zeros(count), matrix)
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether any integer variable is free."""
+        return bool((self.integer & (self.lower < self.upper)).any())
+
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         self.lower[columns], self.upper[columns] = lower, upper
         _write_bounds([self.members[column] for column in columns], lower, upper)
@@ -172,7 +183,7 @@ class Problem:
         self.pyomo.objective.expr = self.to_pyomo(objective)
 
     def penalise(self, variables: Variables, weight: ArrayLike) -> None:
-        """Add to the objective of an elastic problem."""
+        """Price the breaking of rows, in the objective that HiGHS gets."""
         free = variables.columns >= 0
         self.cost[variables.columns[free]] = np.broadcast_to(weight, free.shape)[free]
 

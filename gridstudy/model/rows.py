@@ -40,6 +40,8 @@ class Rows:
     entry: np.ndarray  # where each row stood in the flattened expression that it came from
     firmness: Firmness
     component: Any = None
+    # Rows that replace others with the same keys take their place in the solver's basis.
+    keys: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.lower)

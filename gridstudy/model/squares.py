@@ -27,7 +27,7 @@ class Squares:
 
     def __init__(self, problem: Problem, output: Output, commitment: Commitment, weight: np.ndarray) -> None:
         self._problem = problem
-        self.allowed_error = 0.0
+        self.allowed_error = self.allowed_share = 0.0
         has_range = output.min_mw < output.max_mw
         curved = has_range & (weight > 0)
         # Each variable is the weighted square, so that the solver's tolerance is one of cost.

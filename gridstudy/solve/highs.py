@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import islice
 from typing import Any
 
 import highspy
@@ -70,6 +71,8 @@ class Highs:
 
     def _update_rows(self) -> None:
         wanted, loaded = set(self._problem.rows), set(self._loaded)
+        basis = self._lp.getBasis() if any(rows.keys is not None for rows in loaded - wanted) else None
+        before = self._loaded
         if not loaded <= wanted:
             is_gone = [rows not in wanted for rows in self._loaded]
             gone = np.flatnonzero(np.repeat(is_gone, [len(rows) for rows in self._loaded]))
@@ -83,6 +86,27 @@ class Highs:
             status = self._lp.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
             if status == highspy.HighsStatus.kError or not np.isfinite(matrix.data).all():
                 raise SolverError("HiGHS refused the model. Look for extreme values in costs and limits.")
+        if basis is not None and basis.valid:
+            self._carry_basis(basis, before)
+
+    def _carry_basis(self, basis: Any, before: list[Rows]) -> None:
+        """Give each new row the status of the row that it replaces."""
+        statuses, basic = iter(basis.row_status), highspy.HighsBasisStatus.kBasic
+        by_family = {rows: list(islice(statuses, len(rows))) for rows in before}
+        binding = {
+            key: status
+            for rows, family in by_family.items()
+            if rows.keys is not None
+            for key, status in zip(rows.keys.tolist(), family, strict=True)
+            if status != basic
+        }
+        carried: list[Any] = []
+        for rows in self._loaded:
+            keys = [None] * len(rows) if rows.keys is None else rows.keys.tolist()
+            carried += by_family.get(rows) or [binding.pop(key, basic) for key in keys]
+        # An alien basis is one that HiGHS must check, and complete if need be.
+        basis.row_status, basis.alien = carried, True
+        self._lp.setBasis(basis)
 
     def _solve_lp(self, request: Request) -> Solution | None:
         lp = self._lp

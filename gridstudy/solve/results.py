@@ -31,18 +31,11 @@ class Results:
 
 def read_results(model: Model, solution: Solution) -> Results:
     _refuse_endless_trade(model, solution)
-    net = model.inputs.net
     tables = {(element, "p_mw"): solution.value(model.power[element]) for element in UNIT_TABLES}
     for element in GENERATORS:
         tables[element, "in_service"] = solution.value(model.by_table(model.commitment.on, element)) > 0.5
-    flows = model.grid.branches.flow_tables(model.balance.flows_mw(solution))
-    for key, (rows, values) in flows.items():
-        if key[0] != "switch" or len(rows):
-            tables[key] = np.full((len(values), len(net[key[0]])), np.nan)
-            tables[key][:, rows] = values
-    prices = model.balance.prices(solution)
-    tables["bus", "lam_p"] = np.sum(list(prices.values()), axis=0)
-    tables |= {("bus", name): part for name, part in prices.items()}
+    if model.balance is not None:
+        tables |= model.balance.tables(solution)
     for key, reading in model.results.items():
         if isinstance(reading, Linear):
             tables[key] = solution.value(reading)

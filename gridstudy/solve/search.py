@@ -54,8 +54,12 @@ class Search:
 
             self._solver = PyomoSolver(model.problem, settings.solver)
 
-    def run(self) -> Solution | None:
-        """The best solution, with its true objective and its duals; None if there is none."""
+    def run(self, curve_share: float = 0.0) -> Solution | None:
+        """The best solution, with its true objective and its duals; None if there is none.
+
+        `curve_share` is the share of the objective by which tangents may fall short of quadratic curves.
+        """
+        self._model.squares.allowed_share = curve_share
         stage = Stage(self._model, self._solver, self._settings, self._report)
         folded = self._folded_stage()
         try:
@@ -72,9 +76,14 @@ class Search:
             return None
         return replace(self._priced(stage, stage.best), bound=stage.bound, timed_out=timed_out)
 
+    def fix_integers(self, solution: Solution) -> None:
+        problem = self._problem
+        columns = np.flatnonzero((problem.integer & (problem.lower < problem.upper))[: len(solution.x)])
+        problem.set_bounds(columns, np.round(solution.x[columns]), np.round(solution.x[columns]))
+
     def _folded_stage(self) -> Stage | None:
         integer = self._problem.integer
-        if self._solver is not self._highs or not integer.any():
+        if self._solver is not self._highs or not self._problem.has_choices:
             return None
         solver = FoldingSolver(self._problem)
         pays = (1 / solver.multiplicity()[integer]).mean() <= 1 - LEAST_FOLDED_SHARE
@@ -96,7 +105,7 @@ class Search:
 
     def _priced(self, stage: Stage, best: Solution) -> Solution:
         """The solution with exact curves, a value for every variable, and a dual for every row."""
-        if self._problem.integer.any():
+        if self._problem.has_choices:
             best = stage.completed(best, rough=False) or best
         if self._solver is self._highs:
             return best
@@ -116,11 +125,11 @@ class Stage:
         self.bound = -np.inf
 
     def search(self) -> None:
-        relaxed = self._refined(NOTHING_FIXED, self._settings.deadline, rough=bool(self._problem.integer.any()))
+        relaxed = self._refined(NOTHING_FIXED, self._settings.deadline, rough=self._problem.has_choices)
         if relaxed is None:
             return
         self.bound = relaxed.objective
-        if self._problem.integer.any():
+        if self._problem.has_choices:
             Planner(self._model, self, relaxed).run()
             self.branch()
         else:
@@ -191,7 +200,8 @@ class Stage:
             if solution is None:
                 return None
             self._report(f"round {round_number}, objective {solution.objective:,.0f}")
-            self._model.squares.allowed_error = rough * CURVE_SHARE * self._settings.gap * abs(solution.objective)
+            share = max(rough * CURVE_SHARE * self._settings.gap, self._model.squares.allowed_share)
+            self._model.squares.allowed_error = share * abs(solution.objective)
             if not self._model.refine(solution):
                 return solution
         raise SolverError(

@@ -1,0 +1,1 @@
+"""AC repair by successive linearisation."""

@@ -1,0 +1,111 @@
+"""Each period's nodes under one on/off plan: their roles, and the limits of their settings and readings."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridstudy.errors import InputError
+from gridstudy.grid.holders import voltage_holders
+from gridstudy.grid.inputs import Inputs
+from gridstudy.grid.ppc import Admittances, admittance_keys, read_admittances
+from gridstudy.grid.slack import PowerFlowInputs
+from gridstudy.grid.topology import Grid, periods_alike
+from gridstudy.model.linear import Linear
+
+UNSUPPORTED = ("svc", "ssc")
+# Where a bus has no limits: the range of a set point, and a floor that keeps the search clear of collapse.
+SETPOINT_RANGE_PU, FLOOR_PU = (0.95, 1.05), 0.7
+
+
+class Layout:
+    """Arrays are periods x nodes, padded to the largest network and one more node for all that is dead."""
+
+    def __init__(self, grid: Grid, plan: PowerFlowInputs) -> None:
+        self.grid, inputs = grid, grid.inputs
+        _refuse_unsupported(inputs)
+        networks: dict[int, Admittances] = {}
+        groups = periods_alike(inputs, admittance_keys(inputs))
+        self.shape = len(inputs), max(state.network.node_count for state in grid.states) + 1
+        for alike in groups:
+            networks |= dict.fromkeys(alike, read_admittances(inputs, grid.branches, alike[0], self.shape[1]))
+        self.networks = [networks[period] for period in range(len(inputs))]
+        self.node_of_bus, self.is_live = np.full(grid.island.shape, -1), np.zeros(self.shape, dtype=bool)
+        for network, periods in grid.states:
+            self.node_of_bus[periods] = np.where(grid.bus_is_live[periods], network.circuit.node_of_bus, -1)
+            self.is_live[periods, : network.node_count] = grid.is_live[periods][:, network.island_of_node]
+        self.period = np.arange(len(inputs))[:, None]
+        self.notes: list[str] = []
+
+        self.vm_limits_pu = np.array([np.full(self.shape, -np.inf), np.full(self.shape, np.inf)])
+        bus_limits = inputs.values("bus", "min_vm_pu", -np.inf), inputs.values("bus", "max_vm_pu", np.inf)
+        self._narrow(self.node_of_bus, *bus_limits)
+        self.holders = list(voltage_holders(plan))
+        self._read_holders()
+        self.lower, self.upper = self._reading_limits()
+
+    def summed(self, values: Linear, buses: np.ndarray) -> Linear:
+        """Periods x elements onto their nodes."""
+        nodes = self.node_of_bus[:, buses]
+        return (values * (nodes >= 0)).placed((self.period, nodes), self.shape)
+
+    def _narrow(self, nodes: np.ndarray, low_pu: np.ndarray, high_pu: np.ndarray) -> None:
+        np.maximum.at(self.vm_limits_pu[0], (self.period, nodes), low_pu)
+        np.minimum.at(self.vm_limits_pu[1], (self.period, nodes), high_pu)
+
+    def _read_holders(self) -> None:
+        self.is_reference, self.is_held, is_fixed = ~self.is_live, ~self.is_live, ~self.is_live
+        self.vm_pu, self.q_limits_mvar = np.ones(self.shape), np.zeros((2, *self.shape))
+        self.slack_buses = np.zeros(self.node_of_bus.shape, dtype=bool)
+        for holders in self.holders:
+            nodes = np.where(holders.running, self.node_of_bus[:, holders.buses], -1)
+            at = self.period, nodes
+            # pandapower leaves all reactive power to the gens on an ext_grid's bus.
+            counts = (holders.key[0] != "ext_grid") | (self.q_limits_mvar[0] == self.q_limits_mvar[1])[at]
+            for side, limits in zip(self.q_limits_mvar, holders.q_limits_mvar, strict=True):
+                np.add.at(side, at, np.where(counts & (nodes >= 0), limits, 0))
+            self.vm_pu[at] = np.where(is_fixed[at], self.vm_pu[at], holders.vm_pu)
+            fixed = np.where(holders.may_move, -1, nodes)
+            self.vm_pu[self.period, fixed] = holders.vm_pu
+            self.is_held[at] = is_fixed[self.period, fixed] = True
+            self.is_reference[self.period, np.where(holders.is_slack, nodes, -1)] = True
+            np.logical_or.at(self.slack_buses, (self.period, holders.buses), holders.is_slack & (nodes >= 0))
+            self._narrow(nodes, *holders.vm_limits_pu)
+        inputs = self.grid.inputs
+        sources = np.where(self.grid.connected("xward"), [network.xward_nodes for network in self.networks], -1)
+        self.is_held[self.period, sources] = is_fixed[self.period, sources] = True
+        self.vm_pu[self.period, sources] = inputs.values("xward", "vm_pu")
+        self.q_limits_mvar[:, self.period, sources] = np.array([-np.inf, np.inf])[:, None, None]
+        self.vm_pu[~self.is_live] = 1
+
+        self.moves = moves = self.is_held & ~is_fixed
+        has_limit = np.isfinite(self.vm_limits_pu)
+        usual_pu = [np.minimum(self.vm_pu, SETPOINT_RANGE_PU[0]), np.maximum(self.vm_pu, SETPOINT_RANGE_PU[1])]
+        low_pu, high_pu = np.where(has_limit, self.vm_limits_pu, usual_pu)
+        self.setpoint_limits_pu = np.where(moves, [np.minimum(low_pu, high_pu), high_pu], self.vm_pu)
+        if (moves & ~has_limit).any():
+            self.notes.append("Where a bus has no voltage limits, set points on it move within 0.95 to 1.05 pu.")
+
+    def _reading_limits(self) -> np.ndarray:
+        """Low and high, each periods x readings."""
+        unlimited = np.array([-np.inf, np.inf])[:, None, None]
+        branches = self.grid.branches
+        is_live = np.array([self.is_live[period, network.end_nodes] for period, network in enumerate(self.networks)])
+        limit_mva = np.where(is_live, np.hstack(list(branches.end_ratings_mva * branches.limit_percent / 100)), np.inf)
+        low_pu, high_pu = self.vm_limits_pu
+        parts = [
+            np.where(self.is_reference & self.is_live, 0, unlimited),
+            np.where(self.is_held & self.is_live, self.q_limits_mvar, unlimited),
+            np.where(self.is_live, 100 * np.array([np.where(np.isinf(low_pu), FLOOR_PU, low_pu), high_pu]), unlimited),
+            np.array([np.full(limit_mva.shape, -np.inf), limit_mva]),
+        ]
+        self.kind = np.repeat(range(4), [part.shape[2] for part in parts])
+        return np.concatenate(parts, axis=2)
+
+
+def _refuse_unsupported(inputs: Inputs) -> None:
+    for element in UNSUPPORTED:
+        for row in np.flatnonzero(inputs.static(element, "in_service", 1)):
+            raise InputError(
+                f"{inputs.where(element, int(row))} has no model in AC repair. "
+                "Replace it with a gen of 0 MW, or take it out of service."
+            )
