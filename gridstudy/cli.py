@@ -78,6 +78,7 @@ def list_studies() -> None:
 @click.argument("study")
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Write tables and plots to this folder.")
 @click.option("--commit/--no-commit", default=None, help="Decide which units are on, too.")
+@click.option("--secure/--no-secure", default=None, help="Repair the schedule until it passes AC power flow.")
 @profile_option
 @click.option("--gap", type=float, help="Stop within this share of the optimum.")
 @click.option("--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Stop with the best schedule so far.")
@@ -97,13 +98,26 @@ def run(study: str, out: Path | None, profiles: dict[str, Path], strict: bool, *
 
     opened = open_study(study, profiles)
     options = opened.file.run.model_dump(exclude_none=True) | {k: v for k, v in flags.items() if v is not None}
+    to_secure, before, failure = options.pop("secure"), None, None
     schedule = (gs.commit if options.pop("commit") else gs.dispatch)(opened.study, **options)
     _say([*filter(None, [opened.file.title]), *schedule_lines(schedule)])
     check = gs.verify(schedule)
-    _say(verification_lines(check, schedule) + note_lines(schedule.notes + check.notes))
+    _say(verification_lines(check, schedule))
+    if to_secure:
+        try:
+            secured = gs.secure(schedule, time_limit_s=options.get("time_limit_s"))
+        except gs.InfeasibleError as error:
+            if error.schedule is None:
+                raise
+            secured, failure = error.schedule, error
+        schedule, before, check = secured, check, gs.verify(secured)
+        _say(["", *schedule_lines(schedule), *verification_lines(check)])
+    _say(note_lines(schedule.notes + check.notes))
     if out is not None:
-        schedule.save(out, check=check)
+        schedule.save(out, check=check, before=before)
     _say([f"Results are in {out}" if out else "Add --out DIR to write the tables and plots."])
+    if failure is not None:
+        raise failure
     sys.exit(VIOLATIONS if strict and not check.ok else 0)
 
 

@@ -106,12 +106,22 @@ class Schedule(Tables):
         """Add controllers to `net`, so that `run_timeseries` replays the schedule in time steps 0, 1, ..."""
         attach_controllers(self._plan, net)
 
-    def save(self, folder: str | Path, *, check: Verification | None = None, pictures: bool = True) -> None:
-        """Write a results folder, which `load_schedule` reopens. `check` saves verifying the schedule again."""
+    def save(
+        self,
+        folder: str | Path,
+        *,
+        check: Verification | None = None,
+        before: Verification | None = None,
+        pictures: bool = True,
+    ) -> None:
+        """Write a results folder, which `load_schedule` reopens.
+
+        `check` saves verifying the schedule again. `before`, the check of an earlier schedule, is drawn beside it.
+        """
         from gridstudy.files.results import write_results
         from gridstudy.verification.verify import verify
 
-        write_results(Path(folder).expanduser(), self, verify(self) if check is None else check, pictures)
+        write_results(Path(folder).expanduser(), self, verify(self) if check is None else check, before, pictures)
 
     @cached_property
     def _plan(self) -> PowerFlowInputs:

@@ -19,12 +19,16 @@ MOST_VIOLATIONS = 8
 def schedule_lines(schedule: Schedule) -> list[str]:
     study = schedule.study
     parts = ", ".join(f"{name} {cost:,.2f}" for name, cost in schedule.costs.items() if abs(cost) >= 0.005)
-    totals = ", ".join(f"{name} {total:,.7g}" for name, total in schedule.totals.drop("cost").items() if total)
+    totals = ", ".join(
+        f"{name} {total:,.7g}" for name, total in schedule.totals.items() if total and "cost" not in name
+    )
+    security = schedule.totals.get("cost_of_security")
     return [
         f"Schedule: {len(study.inputs.net.bus):,} buses, {len(study.periods):,} x {study.step_hours:g} h, "
         f"{schedule.status.replace('_', ' ')}"
         + (" (local, in AC)" if schedule.flow == "ac" else f", gap {schedule.gap:.2%}"),
         f"  cost {schedule.cost:,.2f}" + (f" ({parts})" if parts else ""),
+        *([] if security is None else [f"  cost of security {security:,.2f}, with losses, against the DC schedule"]),
         *([f"  {totals}"] if totals else []),
     ]
 

@@ -112,3 +112,23 @@ def checked(schedule):
     assert check.ok, check.violations
     assert_pandapower_agrees(schedule)
     return schedule
+
+
+def passes_in_ac(schedule):
+    """The schedule, once a plain AC power flow keeps every limit in every period, and `verify` agrees."""
+    for period in schedule.periods:
+        net = schedule.to_net(period)
+        pp.runpp(net, numba=False)
+        for element, column, tolerance in (
+            ("bus", "vm_pu", 1e-4),
+            *((element, "loading_percent", 0.1) for element in ("line", "trafo", "trafo3w")),
+            *((element, column, 0.1) for element in ("ext_grid", "gen", "sgen") for column in ("p_mw", "q_mvar")),
+        ):
+            table = net[element][net[element].in_service]
+            values = net[f"res_{element}"][column][table.index]
+            highest = table.get(f"max_{column}", 100 if column == "loading_percent" else np.inf)
+            broken = (values > highest + tolerance) | (values < table.get(f"min_{column}", -np.inf) - tolerance)
+            assert not broken.any(), (period, element, column, values[broken])
+    check = gs.verify(schedule)
+    assert check.ok, check.violations
+    return schedule

@@ -17,13 +17,15 @@ from gridstudy.schedule import Schedule
 from gridstudy.verification.result import Verification
 
 
-def pictures_of(schedule: Schedule, check: Verification) -> dict[str, Callable[..., Any]]:
+def pictures_of(schedule: Schedule, check: Verification, before: Verification | None) -> dict[str, Callable[..., Any]]:
     """Each picture that says something about this result, as a function of `ax`."""
     pictures: dict[str, Callable[..., Any]] = {"loading_map": partial(plot.loading_map, check)}
     if len(Branches(schedule.study.inputs)):
         pictures["loading_heatmap"] = partial(plot.loading_heatmap, check)
         pictures["loading_duration"] = partial(plot.loading_duration, check)
-        if check.flow == "ac":
+        if before is not None:
+            pictures["before_and_after"] = partial(plot.before_and_after, before, check)
+        if (schedule.flow, check.flow) == ("dc", "ac"):
             pictures["dc_against_ac"] = partial(plot.dc_against_ac, schedule, check)
     if check.flow == "ac":
         pictures["voltage_band"] = partial(plot.voltage_band, check)
@@ -34,10 +36,10 @@ def pictures_of(schedule: Schedule, check: Verification) -> dict[str, Callable[.
     return pictures
 
 
-def write_pictures(folder: Path, schedule: Schedule, check: Verification) -> None:
+def write_pictures(folder: Path, schedule: Schedule, check: Verification, before: Verification | None) -> None:
     unit_count = sum(schedule[element, "p_mw"].shape[1] for element in GENERATORS)
     heights_in = {"loading_map": 7, "loading_heatmap": 6.5, "commitment": height_for_rows_in(unit_count)}
-    for name, draw in pictures_of(schedule, check).items():
+    for name, draw in pictures_of(schedule, check, before).items():
         figure = Figure(figsize=(9, heights_in.get(name, 4.5)), layout="constrained")
         draw(ax=figure.subplots())
         figure.savefig(folder / f"{name}.png", dpi=130)

@@ -25,15 +25,19 @@ STUDY_FOLDER = "study"
 CHECKED_COLUMNS = ("loading_percent", "vm_pu", "q_mvar")
 
 
-def write_results(folder: Path, schedule: Schedule, check: Verification, pictures: bool = True) -> None:
+def write_results(
+    folder: Path, schedule: Schedule, check: Verification, before: Verification | None, pictures: bool
+) -> None:
     with replacing(folder) as staging:
         _write_schedule(schedule, staging)
         for element, column in check:
             if column in CHECKED_COLUMNS and check[element, column].shape[1]:
                 write_table(check[element, column], staging / check.flow / f"{element}.{column}.csv")
         write_records(check.violations, staging / "violations.csv")
+        if ("gen", "delta_p_mw") in schedule:
+            write_records(schedule.changes, staging / "changes.csv")
         if pictures:
-            write_pictures(staging, schedule, check)
+            write_pictures(staging, schedule, check, before)
         summary = {
             "format_version": FORMAT_VERSION,
             "cost": schedule.cost,

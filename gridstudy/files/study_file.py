@@ -58,6 +58,7 @@ class Run(Section):
     """What `gridstudy run` does with the study unless its flags say otherwise."""
 
     commit: bool = False
+    secure: bool = False
     gap: float | None = None
     time_limit_s: float | None = None
     solver: str | None = None

@@ -28,8 +28,8 @@ def dc_against_ac(schedule_or_dc_check: Any, ac_check: Verification | None = Non
     Without `ac_check`, the schedule is verified in AC first.
     """
     dc_result = as_result(schedule_or_dc_check, "schedule_or_dc_check", "dc")
-    if isinstance(dc_result, Verification) and dc_result.flow != "dc":
-        raise InputError("schedule_or_dc_check is an AC Verification. Give the Schedule first and the AC check second.")
+    if dc_result.flow != "dc":
+        raise InputError("schedule_or_dc_check holds AC flows. Give a DC Schedule first and the AC check second.")
     ac_check = _verified_in_ac(dc_result) if ac_check is None else as_ac_check(ac_check)
     dc, ac = Loadings(dc_result), Loadings(ac_check)
     _check_same_branches(dc, ac, "schedule_or_dc_check", "ac_check")

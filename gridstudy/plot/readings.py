@@ -63,7 +63,7 @@ class Loadings:
     def __init__(self, result: Result, window: slice = slice(None)) -> None:
         inputs = result.study.inputs
         self._result, self._window, self._net = result, window, inputs.net
-        self.flow = result.flow.upper() if isinstance(result, Verification) else "DC"
+        self.flow = result.flow.upper()
         self.periods = result.periods[window]
         self.failed = failed_periods(result)[window]
         self.labels: list[Label] = []

@@ -33,6 +33,10 @@ def commitment(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     capacity_mw = np.fmax(np.where(max_p_mw < REAL_CAPACITY_MW_BELOW, max_p_mw, 0), highest(output_mw))
     output_percent = 100 * output_mw / np.where(capacity_mw > 0, capacity_mw, np.inf)
     order = np.lexsort((-output_percent.sum(axis=0).round(3), -is_on.sum(axis=0)))
+    # Renewables that are always on would bury the units that switch.
+    is_hidden = is_on.all(axis=0) & np.concatenate([inputs.static(e, "renewable", 0) != 0 for e in GENERATORS])
+    is_hidden &= not is_hidden.all()
+    order = order[~is_hidden[order]]
 
     time = TimeAxis(schedule.study)
     shade_percent = np.where(time.highest(is_on), time.mean(output_percent), np.nan)
@@ -41,6 +45,7 @@ def commitment(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     style.add_colour_bar(ax, cells, "Output (% of the unit's maximum)", shrink=min(1, 300 / style.size_pt(ax)[1]))
     always, never = is_on.all(axis=0).sum(), (~is_on).all(axis=0).sum()
     notes = [f"Blank is off. Units always on: {always}; switching: {len(names) - always - never}; never on: {never}."]
+    notes += [f"Renewables that are always on are not shown: {is_hidden.sum()}."] if is_hidden.any() else []
     notes += style.name_rows(ax, [names[unit] for unit in order]) + time.notes("mean")
     style.add_heading(ax, title, notes)
     return ax

@@ -68,7 +68,7 @@ def test_wrong_options_are_named(tri_day, reactive_two, diverging):
         "top is 0": lambda: plot.loading_heatmap(tri_day, top=0),
         "ax is of type list": lambda: plot.prices(tri_day, ax=[]),
         "ac_check is a Verification by DC": lambda: plot.voltage_band(gs.verify(tri_day, "dc")),
-        "Give the Schedule first": lambda: plot.dc_against_ac(*reactive_two[::-1]),
+        "Give a DC Schedule first": lambda: plot.dc_against_ac(*reactive_two[::-1]),
         "other periods": lambda: plot.dc_against_ac(reactive_two[0], diverging[1]),
         "different nets: only one has line 1, 2": lambda: plot.before_and_after(tri_day, reactive_two[0]),
     }

@@ -114,7 +114,8 @@ class Controls:
             if percent.any():
                 count = layout.summed(Linear(connected), buses).constant
                 shares[power, kind] = layout.summed(Linear(connected * percent), buses).constant / np.maximum(count, 1)
-        return shares / 100
+        # pandapower works out a slack's power and a holder's reactive power from the load at 1 pu.
+        return shares / 100 * ~np.array([layout.is_reference, layout.is_held])[:, None]
 
 
 def _fed_mw(start: Mapping[Key, np.ndarray]) -> list[float]:

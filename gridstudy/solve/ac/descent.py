@@ -20,6 +20,8 @@ from gridstudy.solve.ac.limits import AcLimits
 from gridstudy.solve.search import Search
 
 MOST_STEPS = 150
+# After so many steps without progress, a few short ones clear whatever excess is only linearisation error.
+STALLS, CLOSING_STEPS = 3, 4
 # The search settles once a step promises less than this share of the objective.
 SETTLED_SHARE = 2e-5
 FIRST_REACH_SHARE, FIRST_REACH_PERCENT, MOST_REACH_PERCENT = 0.3, 3.0, 5.0
@@ -91,15 +93,15 @@ class Descent:
                 stalls += 1 if number > 12 else 0
             if is_settling and self.best is not None and self.best.passes and (trial.passes or number % 10 == 0):
                 return
-            if stalls >= 3:
-                if is_stern:
-                    return
+            if stalls >= STALLS + CLOSING_STEPS:
+                return
+            if stalls >= STALLS and not is_stern:
                 limits.set_penalty(STERNER * PENALTY * self._prices)
                 is_stern, is_settling, stalls = True, False, 0
                 reach = np.maximum(reach, 0.1 * self.first_reach)
 
             step = trial.settings - centre
-            is_closing = (is_settling or number > 0.7 * MOST_STEPS) and can_pass
+            is_closing = ((is_settling or number > 0.7 * MOST_STEPS) and can_pass) or stalls >= STALLS
             if is_accepted:
                 # A setting that turns back has passed its optimum; one that keeps hitting its bound has far to go.
                 keeps_on = (np.abs(step) > 0.99 * reach) & (step * last_step >= 0) & (factor == 1)[:, None, None]
@@ -167,6 +169,7 @@ def first_flows(layout: Layout, controls: Controls, tolerance_mva: float) -> lis
                 settings = controls.start[period] * np.array([share, share, 1])[:, None]
                 angle, count = np.zeros(layout.shape[1]), network.node_count
                 angle[:count] = network.angles_radian(settings[MW, :count, None])[:, 0]
+                angle[layout.xward_nodes[period]] = angle[layout.node_of_bus[period, layout.grid.inputs.buses("xward")]]
                 guess = Flow(layout.networks[period], roles[period], settings, angle, np.ones(len(angle)))
                 flows[period] = flow = guess.solved(tolerance_mva) or flows[period]
                 # Near collapse the slopes hold for no distance, so a lighter state is the better start.

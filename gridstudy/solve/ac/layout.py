@@ -34,6 +34,9 @@ class Layout:
             self.node_of_bus[periods] = np.where(grid.bus_is_live[periods], network.circuit.node_of_bus, -1)
             self.is_live[periods, : network.node_count] = grid.is_live[periods][:, network.island_of_node]
         self.period = np.arange(len(inputs))[:, None]
+        # The source inside an xward has no part in the DC network.
+        self.xward_nodes = np.where(grid.connected("xward"), [network.xward_nodes for network in self.networks], -1)
+        self.is_live[self.period, self.xward_nodes] = self.xward_nodes >= 0
         self.notes: list[str] = []
 
         self.vm_limits_pu = np.array([np.full(self.shape, -np.inf), np.full(self.shape, np.inf)])
@@ -70,8 +73,7 @@ class Layout:
             self.is_reference[self.period, np.where(holders.is_slack, nodes, -1)] = True
             np.logical_or.at(self.slack_buses, (self.period, holders.buses), holders.is_slack & (nodes >= 0))
             self._narrow(nodes, *holders.vm_limits_pu)
-        inputs = self.grid.inputs
-        sources = np.where(self.grid.connected("xward"), [network.xward_nodes for network in self.networks], -1)
+        inputs, sources = self.grid.inputs, self.xward_nodes
         self.is_held[self.period, sources] = is_fixed[self.period, sources] = True
         self.vm_pu[self.period, sources] = inputs.values("xward", "vm_pu")
         self.q_limits_mvar[:, self.period, sources] = np.array([-np.inf, np.inf])[:, None, None]

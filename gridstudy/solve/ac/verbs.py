@@ -63,7 +63,7 @@ def secure(schedule: Any, *, time_limit_s: float | None = None) -> Schedule:
         if more
     ]
     if started:
-        secured.notes.append(f"To pass in AC, {elements_listing(started)} run in more periods than were planned.")
+        secured.notes.append(f"To pass in AC, more periods on than planned are given to {elements_listing(started)}.")
     return passed(secured, check)
 
 
