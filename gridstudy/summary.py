@@ -14,13 +14,14 @@ if TYPE_CHECKING:
     from gridstudy.verification.result import Verification
 
 MOST_VIOLATIONS = 8
+UNSAID = ("cost", "cost_of_security", "generation_mwh")
 
 
 def schedule_lines(schedule: Schedule) -> list[str]:
     study = schedule.study
     parts = ", ".join(f"{name} {cost:,.2f}" for name, cost in schedule.costs.items() if abs(cost) >= 0.005)
     totals = ", ".join(
-        f"{name} {total:,.7g}" for name, total in schedule.totals.items() if total and "cost" not in name
+        f"{name} {total:,.7g}" for name, total in schedule.totals.items() if total and name not in UNSAID
     )
     security = schedule.totals.get("cost_of_security")
     return [

@@ -41,6 +41,9 @@ class Network:
         candidates = np.concatenate([preferred[preferred >= 0], np.arange(self.node_count)])
         references = candidates[np.unique(self.island_of_node[candidates], return_index=True)[1]]
         self._shifted_mw = -circuit.mw_per_radian * circuit.shift_radian
+        bus_of_node = np.zeros(self.node_count, dtype=int)
+        bus_of_node[circuit.node_of_bus[live]] = live
+        self.reference_of_bus = bus_of_node[references[self.island_of_bus]]
         self._free = np.setdiff1d(np.arange(self.node_count), references)
         self._flow_per_angle = sparse.csr_array(sparse.diags_array(circuit.mw_per_radian) @ self.incidence)
 

@@ -115,7 +115,7 @@ class Balance:
         fixed_mw = np.bincount(terms.row, terms.data * self._fixed_flow_mw[period[terms.row], terms.col], len(period))
         return self._moving_mw.combined(by_entry, period.shape) + fixed_mw
 
-    def tables(self, solution: Solution) -> dict[Key, np.ndarray]:
+    def tables(self, solution: Solution, loss_prices: np.ndarray | None) -> dict[Key, np.ndarray]:
         """The flows and the prices, each with a column per row of its element table."""
         tables, net = {}, self._grid.inputs.net
         for key, (rows, values) in self._grid.branches.flow_tables(self.flows_mw(solution)).items():
@@ -123,6 +123,13 @@ class Balance:
                 tables[key] = np.full((len(values), len(net[key[0]])), np.nan)
                 tables[key][:, rows] = values
         prices = self.prices(solution)
+        if loss_prices is not None:
+            # Like congestion, the loss part is counted from the island's reference.
+            at_reference = np.zeros(loss_prices.shape)
+            for network, periods in self._grid.states:
+                at_reference[periods] = loss_prices[periods][:, network.reference_of_bus]
+            prices["lam_energy"] += at_reference / self._grid.inputs.step_hours
+            prices["lam_loss"] += (loss_prices - at_reference) / self._grid.inputs.step_hours
         tables["bus", "lam_p"] = np.sum(list(prices.values()), axis=0)
         return tables | {("bus", name): part for name, part in prices.items()}
 

@@ -18,6 +18,7 @@ from gridstudy.grid.operation import Operation
 from gridstudy.grid.profiles import row_positions
 from gridstudy.grid.topology import Grid, refuse_unsupported
 from gridstudy.grid.units import Units
+from gridstudy.model.accounts import add_energy_totals, add_running_costs, emission_terms
 from gridstudy.model.balance import Balance, Screen, Softener
 from gridstudy.model.blocks import BlockReader
 from gridstudy.model.commitment import Commitment
@@ -28,7 +29,7 @@ from gridstudy.model.ledger import Ledger, Totals
 from gridstudy.model.linear import Linear
 from gridstudy.model.output import Output
 from gridstudy.model.problem import Problem, Solution
-from gridstudy.model.segments import piecewise_cost_per_h
+from gridstudy.model.rows import Rows
 from gridstudy.model.squares import Squares
 from gridstudy.model.storage import Storage
 from gridstudy.text import suggestion
@@ -58,13 +59,23 @@ class Model:
         self.operation = Operation(units, self.curves, commit)
         self.commitment = Commitment(problem, units, self.operation)
         self.output = Output(problem, units, self.operation, self.commitment)
-        self.squares = Squares(problem, self.output, self.commitment, self.curves.per_mw2h)
+        emission = emission_terms(units)
+        self.has_emissions = bool(np.any(emission))
+        self.is_renewable = units.is_generator & (units.static("renewable", 0) != 0)
+        self.unit_buses = units.gather(lambda table: inputs.buses(table, "from_bus" if table == "dcline" else "bus"))
+        self.squares = Squares(problem, self.output, self.commitment, np.maximum(self.curves.per_mw2h, emission[2]))
         self.ledger = Ledger(len(inputs))
         self.totals = Totals(self.ledger, problem)
         # Periods x elements for each table, with pandapower's signs.
         self.power = {element: self._power_of(element) for element in (*INJECTION_SIGN, "dcline")}
         # Result tables, each with a column per row of its element table, and how to read them off.
         self.results: dict[Key, Reading] = {}
+        # Totals that are read off a solution, and what to add when these rows are why there is none.
+        self.figures: dict[str, Callable[[Solution], float]] = {}
+        self.explanations: dict[Rows, Callable[[Solution], str]] = {}
+        # Periods x buses: the losses, and their part in the prices.
+        self.drawn_mw: Linear | None = None
+        self.loss_prices: Callable[[Solution], np.ndarray] | None = None
         # Each looks at a solution, and returns True if it has added or replaced rows.
         self.refiners: list[Callable[[Solution], bool]] = []
         self.screens: list[Screen] = []
@@ -72,11 +83,13 @@ class Model:
         self.reserves: dict[str, HeldReserve] = {}
         self.solution: Solution | None = None
         self._reader = BlockReader(problem)
-        self._add_running_costs()
+        add_running_costs(self)
+        add_energy_totals(self, emission)
         self._blocks = [(feature, self._build(feature)) for feature in sorted(features, key=lambda f: f.order)]
         self.output.add_limits()
         self._add_storage()
-        self.injection_mw = self._injection_mw()
+        self.fed_mw = self._injection_mw()
+        self.injection_mw = self.fed_mw if self.drawn_mw is None else self.fed_mw - self.drawn_mw
         self.balance = balance = None if ac else Balance(problem, self.grid, self.injection_mw, self.soften)
         if balance is not None:
             self.refiners.append(lambda solution: balance.refine(solution, self.screens))
@@ -159,19 +172,6 @@ class Model:
             return Linear(fixed_mw)
         fixed_mw[:, self.units.rows[element]] = 0
         return self.by_table(self.output.mw, element) + fixed_mw
-
-    def _add_running_costs(self) -> None:
-        curves, commitment, units = self.curves, self.commitment, self.units
-        per_h = curves.per_h * commitment.on + curves.per_mwh * self.output.mw + curves.per_mw2h * self.squares.mw2
-        if curves.piecewise:
-            per_h += piecewise_cost_per_h(self.problem, curves.piecewise, self.output, commitment)
-        self.ledger.add_cost("generation", per_h[:, units.is_generator].sum(axis=1) * self.step_hours)
-        for element in ("load", "storage", "dcline"):
-            if (units.element == element).any():
-                self.ledger.add_cost(element, per_h[:, units.element == element].sum(axis=1) * self.step_hours)
-        self.ledger.add_cost("startup", commitment.startup_cost())
-        if self.operation.shutdown_cost.any():
-            self.ledger.add_cost("shutdown", (commitment.stopped * self.operation.shutdown_cost).sum(axis=1))
 
     def _add_storage(self) -> None:
         self.results["storage", "soc_percent"] = np.zeros((len(self.inputs), 0))

@@ -45,6 +45,10 @@ class Solution:
     def value(self, expression: Linear) -> np.ndarray:
         return expression.value(self.x)
 
+    def dual_of(self, row: Rows) -> float:
+        """For a family of one row, which is 0 if it was left out."""
+        return float(np.sum(self.duals.get(row, 0)))
+
 
 class Problem:
     """Keeps `pyomo`, an ordinary ConcreteModel, and beside it the arrays that HiGHS takes.

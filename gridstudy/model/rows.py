@@ -19,6 +19,7 @@ class Firmness(Enum):
     The softest thing that explains the failure gets the blame.
     """
 
+    TARGET = 1e-4
     POLICY = 1e-2
     SUPPLY = 1.0
     BALANCE = 1e2

@@ -53,6 +53,14 @@ class Squares:
         tangent = (2 * at_mw * self._mw[entry] - at_mw**2 * self._on[entry]) * self._weight[entry]
         self._problem.constrain(TANGENT, self._scaled[entry] - tangent, lower=0, period=-1)
 
+    def are_in(self, matrix: sparse.csr_array) -> bool:
+        columns = self._scaled.columns
+        return self.any and bool(((matrix.indices >= columns[0]) & (matrix.indices <= columns[-1])).any())
+
+    def are_bounded(self) -> bool:
+        """Whether a limit rests on the squares, which must then be exact even where the objective need not be."""
+        return self.any and any(self.are_in(rows.matrix) for rows in self._problem.rows if rows.name != TANGENT)
+
     def _running_mw(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
         """The power of each unit per whole unit on, and its on state."""
         on = solution.value(self._on)

@@ -23,6 +23,7 @@ def assemble(study: Study, grid: Grid, results: Results, options: dict[str, Any]
         for key, values in results.tables.items()
     }
     totals = {name: values.sum() for name, values in results.totals.items()}
+    totals["renewable_share"] = totals["renewable_mwh"] / totals["generation_mwh"] if totals["generation_mwh"] else 0.0
     consumers = [element for element, sign in INJECTION_SIGN.items() if sign < 0 and element != "storage"]
     totals["load_mwh"] = results.tables["load", "p_mw"].sum() * inputs.step_hours
     totals["unsupplied_mwh"] = sum(unsupplied_mw(grid, element).sum() for element in consumers) * inputs.step_hours

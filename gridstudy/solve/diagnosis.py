@@ -57,7 +57,12 @@ def diagnose(inputs: Inputs, features: Sequence[Feature], commit: bool, report: 
         )
     broken.sort(key=lambda cause: (cause.period, -cause.shortfall))
     binding = _binding(model, solution, broken)
-    return InfeasibleError(_message(model, broken, binding), _table(inputs, broken + binding))
+    more = [
+        model.explanations[rows](solution)
+        for rows, amount in model.problem.breaches
+        if rows in model.explanations and solution.value(amount).sum() > NEGLIGIBLE
+    ]
+    return InfeasibleError(" ".join([_message(model, broken, binding), *more]), _table(inputs, broken + binding))
 
 
 def _imbalances(model: Model, solution: Solution) -> list[Cause]:

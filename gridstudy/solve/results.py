@@ -35,7 +35,7 @@ def read_results(model: Model, solution: Solution) -> Results:
     for element in GENERATORS:
         tables[element, "in_service"] = solution.value(model.by_table(model.commitment.on, element)) > 0.5
     if model.balance is not None:
-        tables |= model.balance.tables(solution)
+        tables |= model.balance.tables(solution, model.loss_prices(solution) if model.loss_prices else None)
     for key, reading in model.results.items():
         if isinstance(reading, Linear):
             tables[key] = solution.value(reading)
@@ -44,7 +44,8 @@ def read_results(model: Model, solution: Solution) -> Results:
     return Results(
         tables,
         {name: solution.value(cost) for name, cost in model.ledger.costs.items()},
-        {name: solution.value(total) for name, total in model.ledger.totals.items()},
+        {name: solution.value(total) for name, total in model.ledger.totals.items()}
+        | {name: np.array([figure(solution) + 0.0]) for name, figure in model.figures.items()},
         model.notes,
         solution.value(model.commitment.on) > 0.5,
         relative_gap(solution.objective, solution.bound),

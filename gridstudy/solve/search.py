@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from gridstudy.solve.highs import Highs
 from gridstudy.solve.plans import Planner
 from gridstudy.solve.solver import OutOfTimeError, Request, Solver
 
-MOST_ROUNDS = 500
+MOST_ROUNDS, MOST_IDLE_ROUNDS = 500, 3
 INTEGER_TOLERANCE = 1e-6
 NOTHING_FIXED = np.zeros(0)
 # Folding pays once it takes away this share of the integers.
@@ -129,22 +130,40 @@ class Stage:
         if relaxed is None:
             return
         self.bound = relaxed.objective
-        if self._problem.has_choices:
+        if self._problem.has_choices and not self._try_every_choice():
             Planner(self._model, self, relaxed).run()
             self.branch()
-        else:
+        elif self.best is None and not self._problem.has_choices:
             self.best = self._with_true_objective(relaxed)
 
+    def _try_every_choice(self) -> bool:
+        """For one or two binaries, warm LPs are quicker than HiGHS's set-up. False if there are more."""
+        problem = self._problem
+        columns = np.flatnonzero(problem.integer & (problem.lower < problem.upper))
+        if len(columns) > 2 or ((problem.upper - problem.lower) * self.multiplicity())[columns].max() > 1:
+            return False
+        x, plans = np.where(problem.integer, problem.lower, 0), []
+        for choice in product(*zip(problem.lower[columns], problem.upper[columns], strict=True)):
+            x[columns] = choice
+            plans.append(self.completed(Solution(x, np.inf, -np.inf), False))
+        self.best = min(filter(None, plans), key=lambda plan: plan.objective, default=None)
+        self.bound = np.inf if self.best is None else self.best.objective
+        return True
+
     def branch(self) -> None:
+        idle_rounds = 0
         for _ in range(MOST_ROUNDS):
-            if self.is_close_enough():
+            if self.is_close_enough() or idle_rounds == MOST_IDLE_ROUNDS:
                 return
-            rows_before = list(self._problem.rows)
+            rows_before, best_before, bound_before = list(self._problem.rows), self.best, self.bound
             start = None if self.best is None else self.best.x
             gap = self._settings.gap * (1 - CURVE_SHARE * self._model.squares.any)
             found = self._solve_mip(Request(True, NOTHING_FIXED, gap, self._seconds_left(), start))
             if not found or self._problem.rows == rows_before:
                 return
+            # Rows that are replaced, not added, can lead round in a circle.
+            is_idle = self.best is best_before is not None and self.bound == bound_before
+            idle_rounds = idle_rounds + 1 if is_idle else 0
         raise SolverError(f"The model still changed after {MOST_ROUNDS} rounds of branching.")
 
     def solve_near(self, fixed: np.ndarray, start: np.ndarray | None = None, may_overrun: bool = False) -> None:
@@ -193,6 +212,8 @@ class Stage:
 
     def _refined(self, fixed: np.ndarray, deadline: float, rough: bool) -> Solution | None:
         """Solve LPs until nothing is added. A `rough` one leaves part of the gap to quadratic curves."""
+        squares = self._model.squares
+        share = max(rough * CURVE_SHARE * self._settings.gap, squares.allowed_share) * (not squares.are_bounded())
         for round_number in range(1, MOST_ROUNDS):
             if time.monotonic() >= deadline:
                 raise OutOfTimeError
@@ -200,8 +221,7 @@ class Stage:
             if solution is None:
                 return None
             self._report(f"round {round_number}, objective {solution.objective:,.0f}")
-            share = max(rough * CURVE_SHARE * self._settings.gap, self._model.squares.allowed_share)
-            self._model.squares.allowed_error = share * abs(solution.objective)
+            squares.allowed_error = share * abs(solution.objective)
             if not self._model.refine(solution):
                 return solution
         raise SolverError(

@@ -63,7 +63,9 @@ def verify(schedule_or_study: Any, flow: str = "ac", *, outages: Any = None, **p
     if flow == "ac":
         network_limits.check_voltages(found, results)
         network_limits.check_reactive_power(found, results, running, tolerance)
-    actual_mw = {element: _actual_mw(setpoints, element, results, converged) for element in UNIT_TABLES}
+    # A DC power flow has no losses, so its slack hands back whatever the schedule plans for them.
+    is_telling = converged & (flow == "ac" or schedule is None or not schedule.totals["loss_mwh"])
+    actual_mw = {element: _actual_mw(setpoints, element, results, is_telling) for element in UNIT_TABLES}
     check_all_units(found, grid, setpoints, actual_mw, is_schedule=schedule is not None)
     for element, direction in product(GENERATORS, ("up", "down")):
         if schedule is not None and (key := (element, f"reserve_{direction}_mw")) in schedule:

@@ -39,8 +39,10 @@ TOLERANCE_SHARE = 0.3
 START_GAP = 0.005
 
 
-def least_cost(model: Model, controls: Controls) -> tuple[Linear, float]:
-    cost = model.ledger.cost.sum()
+def least_cost(model: Model, controls: Controls, weights: Mapping[str, float] | None = None) -> tuple[Linear, float]:
+    """A point of a front has `weights` on its two totals, and keeps that trade-off."""
+    totals = model.ledger.totals
+    cost = sum((totals[name].sum() * weight for name, weight in (weights or {"cost": 1}).items()), Linear(0.0))
     per_unit = np.abs(cost.matrix.data[~model.problem.integer[cost.matrix.indices]])
     most_mw = np.minimum(model.output.max_mw, controls.size_mw)
     bend = 2 * model.curves.per_mw2h * most_mw * model.step_hours

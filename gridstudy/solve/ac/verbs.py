@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,8 @@ def secure(schedule: Any, *, time_limit_s: float | None = None) -> Schedule:
     if not isinstance(schedule, Schedule):
         schedule = _dispatched(schedule, time_limit_s)
     start = {key: schedule[key].to_numpy() for key in schedule}
-    secured, check = repaired(schedule.study, start, lambda _: least_cost, schedule.options, settings)
+    aim = partial(least_cost, weights=schedule.options.get("weights"))
+    secured, check = repaired(schedule.study, start, lambda _: aim, schedule.options, settings)
     secured.totals["cost_of_security"] = secured.cost - schedule.cost + schedule.totals.get("cost_of_security", 0)
     started = [
         (element, index)

@@ -1,0 +1,1 @@
+"""Fronts, comparisons, indices and rankings of schedules."""

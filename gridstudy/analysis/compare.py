@@ -1,0 +1,72 @@
+"""Variants of a study side by side."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.errors import GridStudyError, InputError
+from gridstudy.parallel import outcomes
+from gridstudy.progress import logger, progress
+from gridstudy.schedule import Schedule
+from gridstudy.solve import verbs
+from gridstudy.solve.ac import verbs as ac_verbs
+from gridstudy.text import suggestion
+
+
+def compare(
+    variants: Mapping[Any, Any], *, commit: bool = False, secure: bool = False, executor: Any = None, **options: Any
+) -> pd.DataFrame:
+    """A row per variant, with its totals, its costs as `cost_generation` and so on, `status`, `gap` and `error`.
+
+    Args:
+        variants: Names, or the values of a sweep, each with a `Study`, a net, or a `Schedule` that is taken as it is.
+        commit: Solve with `commit` in place of `dispatch`.
+        secure: Repair each schedule until it passes in AC.
+        executor: Solves the variants side by side.
+        **options: Passed to `dispatch` or `commit`.
+
+    A variant that fails has the status `"failed"` and the reason under `error`. The others are kept.
+    """
+    if not isinstance(variants, Mapping) or not variants:
+        raise InputError('variants must be a mapping of names to studies, such as {"base": study, "capped": other}.')
+    known = list(inspect.signature(verbs.dispatch).parameters)[1:]
+    for option in options.keys() - known:
+        raise InputError(f'"{option}" is no option of dispatch or commit. {suggestion(option, known)}')
+    rows: list[dict[str, Any]] = []
+    with progress("compare") as report:
+        tasks = [(variant, commit, secure, options) for variant in variants.values()]
+        for outcome, name in zip(outcomes(executor, _figures, tasks), variants, strict=False):
+            report(f"variant {len(rows) + 1} of {len(tasks)}")
+            try:
+                rows.append(outcome())
+            except Exception as error:  # a worker may die, or a user's feature raise anything
+                rows.append(
+                    {"status": "failed", "error": str(error) if isinstance(error, GridStudyError) else repr(error)}
+                )
+                logger.warning("The variant %r failed: %s", name, rows[-1]["error"])
+    table = pd.DataFrame(rows, pd.Index(list(variants)))
+    last = ["status", "gap", "error"]
+    table = table.reindex(columns=list(dict.fromkeys(["cost", *table.columns.difference(last, sort=False), *last])))
+    # A cost that a variant does not have is 0, where a total that it does not have is unknown.
+    parts = [column for column in table if column.startswith("cost_") and column != "cost_of_security"]
+    table.loc[table.status != "failed", parts] = table.loc[table.status != "failed", parts].fillna(0)
+    return table
+
+
+def _figures(variant: Any, commit: bool, secure: bool, options: dict[str, Any]) -> dict[str, Any]:
+    schedule = (
+        variant if isinstance(variant, Schedule) else (verbs.commit if commit else verbs.dispatch)(variant, **options)
+    )
+    if secure and schedule.flow != "ac":
+        schedule = ac_verbs.secure(schedule)
+    return {
+        **schedule.totals,
+        **schedule.costs.add_prefix("cost_"),
+        "status": schedule.status,
+        "gap": schedule.gap,
+        "error": "",
+    }

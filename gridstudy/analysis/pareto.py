@@ -1,0 +1,141 @@
+"""Pareto fronts by weighted sums, epsilon-constraints, or the augmented ones of Mavrotas (2009)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.analysis.front import SIGNS, Front
+from gridstudy.analysis.tradeoff import TIE_WEIGHT, Point, Tradeoff, spans_of
+from gridstudy.errors import InputError
+from gridstudy.parallel import outcomes
+from gridstudy.progress import Report, progress
+from gridstudy.solve.assembly import assemble
+from gridstudy.solve.search import Settings
+from gridstudy.solve.verbs import checked_settings
+from gridstudy.study import Study, as_study
+from gridstudy.text import suggestion
+
+METHODS = ("augmented", "epsilon", "weighted")
+MAXIMISED = ("renewable_mwh", "customer_benefit")
+# The same however many workers there are, so that the results are too.
+POINTS_PER_TASK = 8
+# Points that differ by less than this share of both ranges are one.
+SAME_SHARE = 1e-6
+
+
+def pareto(
+    study: Any,
+    objectives: Sequence[str] | Mapping[str, str] = ("cost", "emissions"),
+    *,
+    points: int = 11,
+    method: str = "augmented",
+    commit: bool = False,
+    gap: float | None = None,
+    solver: Any = "highs",
+    executor: Any = None,
+) -> Front:
+    """The schedules that trade one total against another.
+
+    Args:
+        study: A `Study`, or a pandapower net as one period.
+        objectives: Two names of `Schedule.totals`, or a mapping of them to `"min"` or `"max"`. Given by name,
+            `renewable_mwh` and `customer_benefit` are maximised and all others minimised.
+        points: How many to solve for, the two ends included. Dominated and repeated ones are left out.
+        method: `"epsilon"` bounds the second objective in even steps, and `"augmented"` also rewards staying
+            below the bound. `"weighted"` minimises normalised weighted sums, and finds only the convex part.
+        commit: Whether to decide which units are on, as `commit` does.
+        gap: As in `dispatch` and `commit`, with their defaults.
+        solver: As in `dispatch`.
+        executor: Solves groups of points side by side.
+    """
+    study, directions = as_study(study), _directions(objectives)
+    if method not in METHODS:
+        raise InputError(f"method is {method!r}. {suggestion(method, METHODS)}")
+    if not isinstance(points, Integral) or int(points) < 2:
+        raise InputError(f"points is {points!r}. Give a whole number, 2 or more.")
+    settings = checked_settings((1e-3 if commit else 1e-6) if gap is None else gap, None, solver)
+    shares = np.linspace(0, 1, points)[1:-1]
+    with progress("front") as report:
+        tradeoff = Tradeoff(study, directions, commit, settings, report)
+        found = ends = tradeoff.ends()
+        if executor is None:
+            found = [*ends, *_between(tradeoff, ends, method, shares, report)]
+        else:
+            groups = (shares[first : first + POINTS_PER_TASK] for first in range(0, len(shares), POINTS_PER_TASK))
+            tasks = [(study, directions, commit, settings, ends, method, group) for group in groups]
+            found = [*ends, *(point for outcome in outcomes(executor, _solve_group, tasks) for point in outcome())]
+
+    signs, schedules = np.array([SIGNS[direction] for direction in directions.values()]), []
+    kept = _efficient(found, spans_of(ends))
+    for point in kept:
+        weights = dict(zip(directions, (signs * point.slopes).tolist(), strict=True))
+        point.results.notes = [
+            *point.results.notes,
+            "This is a point of a front: its prices are those of the trade-off.",
+        ]
+        if len(kept) == 1:
+            point.results.notes.append(f"{' and '.join(directions)} do not conflict, so the front is one point.")
+        options = {"commit": commit, "gap": settings.gap, "weights": weights}
+        schedules.append(assemble(study, tradeoff.model.grid, point.results, options))
+    payoff = pd.DataFrame([end.values * signs for end in ends], pd.Index(directions, name="best"), list(directions))
+    return Front(directions, schedules, payoff)
+
+
+def _directions(objectives: Any) -> dict[str, str]:
+    if isinstance(objectives, Mapping):
+        directions = dict(objectives)
+    else:
+        names = objectives if isinstance(objectives, list | tuple) else []
+        directions = {str(name): "max" if name in MAXIMISED else "min" for name in names}
+    if len(directions) != 2 or not all(direction in SIGNS for direction in directions.values()):
+        raise InputError(
+            f'objectives is {objectives!r}. Give two totals, as ("cost", "emissions") or '
+            '{"cost": "min", "renewable_mwh": "max"}.'
+        )
+    return directions
+
+
+def _between(tradeoff: Tradeoff, ends: list[Point], method: str, shares: np.ndarray, report: Report) -> Iterator[Point]:
+    spans, reached = spans_of(ends), ends[0].values[1]
+    if reached - ends[1].values[1] < spans[1]:
+        return
+    for number, share in enumerate(shares):
+        report(f"point {number + 1} of {len(shares)} between the ends")
+        bound = ends[0].values[1] - share * spans[1]
+        if method == "weighted":
+            point = tradeoff.solve(np.array([1, share / (1 - share) * spans[0] / spans[1]]))
+        elif reached > bound:
+            reward = 10 * TIE_WEIGHT * spans[0] / spans[1] * (method == "augmented")
+            point = tradeoff.solve(np.array([1, reward]), (np.inf, bound))
+        else:
+            continue
+        if point is not None:
+            reached = point.values[1]
+            yield point
+
+
+def _solve_group(
+    study: Study,
+    directions: dict[str, str],
+    commit: bool,
+    settings: Settings,
+    ends: list[Point],
+    method: str,
+    shares: np.ndarray,
+) -> list[Point]:
+    return list(
+        _between(Tradeoff(study, directions, commit, settings, lambda _: None), ends, method, shares, lambda _: None)
+    )
+
+
+def _efficient(points: list[Point], spans: np.ndarray) -> list[Point]:
+    margin, kept = SAME_SHARE * np.maximum(spans, 0.1 * np.abs(points[0].values)), list[Point]()
+    for point in points:
+        if not any((other.values <= point.values + margin).all() for other in kept):
+            kept = [other for other in kept if not (point.values <= other.values + margin).all()] + [point]
+    return sorted(kept, key=lambda point: point.values[0])

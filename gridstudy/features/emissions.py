@@ -1,0 +1,54 @@
+"""A price on emissions, and a cap."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from gridstudy.errors import InputError
+from gridstudy.model.feature import Feature, check_number
+from gridstudy.model.linear import Linear
+from gridstudy.model.rows import Firmness
+
+if TYPE_CHECKING:
+    from gridstudy.model.model import Model
+
+
+@dataclass(frozen=True)
+class EmissionPrice(Feature):
+    """Charge `price` for each unit of mass emitted. Result: `costs["emissions"]`."""
+
+    price: float
+
+    def __post_init__(self) -> None:
+        check_number(self, "price")
+
+    def build(self, model: Model, block: Any) -> None:
+        model.ledger.add_cost("emissions", _emissions(self, model) * self.price)
+
+
+@dataclass(frozen=True)
+class EmissionCap(Feature):
+    """Keep the horizon's emissions at or below `limit`. `totals["emission_cap_price"]` is its shadow price."""
+
+    limit: float
+    repeatable: ClassVar[bool] = False
+    spans_horizon: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        check_number(self, "limit")
+
+    def build(self, model: Model, block: Any) -> None:
+        emitted = _emissions(self, model).sum()
+        rows = model.problem.constrain("EmissionCap", emitted, upper=self.limit, firmness=Firmness.TARGET)
+        model.figures["emission_cap_price"] = lambda solution: -solution.dual_of(rows)
+        model.explanations[rows] = lambda solution: f"The lowest emissions possible are {solution.value(emitted):,.7g}."
+
+
+def _emissions(feature: Feature, model: Model) -> Linear:
+    if not model.has_emissions:
+        raise InputError(
+            f"{type(feature).__name__}: no unit has an emission curve. "
+            "Give emission_per_h, emission_per_mwh or emission_per_mw2h."
+        )
+    return model.ledger.totals["emissions"]

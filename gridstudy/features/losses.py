@@ -1,0 +1,111 @@
+"""Transmission losses in a DC schedule, from the network's resistances or from a B matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from gridstudy.errors import InputError
+from gridstudy.model.feature import Feature, as_matrix, check_choice
+from gridstudy.model.linear import Linear
+from gridstudy.model.loss_rows import LossRows
+from gridstudy.model.problem import Solution
+
+if TYPE_CHECKING:
+    from gridstudy.model.model import Model
+
+
+@dataclass(frozen=True)
+class Losses(Feature):
+    """Cover each branch's resistance times its DC flow squared. See `totals["loss_mwh"]`, `["bus", "lam_loss"]`."""
+
+    order: ClassVar[int] = 90
+    repeatable: ClassVar[bool] = False
+
+    def build(self, model: Model, block: Any) -> None:
+        if _is_left_to_ac(self, model):
+            return
+        grid = model.grid
+        period = np.arange(len(model.periods))[:, None]
+        # The flows that lose power are those with the losses drawn where the load is.
+        load_mw = np.abs(model.power["load"].constant)
+        weight = Linear(load_mw).placed((period, model.inputs.buses("load")), grid.island.shape).constant + 1e-9
+        weight /= np.take_along_axis(_by_island(model, weight), grid.island, axis=1)
+        if not any(network.circuit.loss_per_mw2.any() for network, _ in grid.states):
+            model.notes.append("No branch has a resistance, so Losses finds none.")
+
+        def curve(bus_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            surplus_mw = (_by_island(model, bus_mw) - grid.island_shunt_mw()) * grid.is_live
+            flow_mw = grid.flows_mw(bus_mw - weight * np.take_along_axis(surplus_mw, grid.island, axis=1))
+            loss_mw, slopes = np.zeros(grid.is_live.shape), np.zeros(bus_mw.shape)
+            for network, periods in grid.states:
+                per_mw = network.circuit.loss_per_mw2 * flow_mw[periods]
+                np.add.at(loss_mw, (periods[:, None], network.island_of_branch), per_mw * flow_mw[periods])
+                slopes[periods] = network.shift_factors(sparse.csr_array(2 * per_mw))
+            return loss_mw, slopes - np.take_along_axis(_by_island(model, slopes * weight), grid.island, axis=1)
+
+        rows = LossRows(model, lambda: model.fed_mw, grid.island, curve, is_convex=True)
+
+        def prices(solution: Solution) -> np.ndarray:
+            return -rows.weighted_slopes(solution)
+
+        model.loss_prices = prices
+
+
+@dataclass(frozen=True)
+class KronLosses(Feature):
+    """Cover `P' b P` in each period, where `P` holds the units' output in MW and `b` is in 1/MW.
+
+    `b` has a row for each ext_grid, then each gen, then each sgen; or only for the dispatchable ones; or only for
+    the gens. With `marginal=False` the losses are covered, but no unit is chosen for losing less.
+    """
+
+    b: Any
+    marginal: bool = True
+    order: ClassVar[int] = 90
+    repeatable: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        check_choice(self, "marginal", (True, False))
+        object.__setattr__(self, "b", tuple(map(tuple, as_matrix(self, "b").tolist())))
+
+    def build(self, model: Model, block: Any) -> None:
+        units, given = model.units, np.array(self.b)
+        choices = (units.is_generator, units.is_generator & units.dispatchable, units.element == "gen")
+        picked = next((np.flatnonzero(mask) for mask in choices if mask.sum() == len(given)), None)
+        if picked is None:
+            raise InputError(
+                f"KronLosses: b is {len(given)} x {len(given)}, but the net has {choices[0].sum()} units. "
+                "Give a row and a column for each ext_grid, gen and sgen, in that order."
+            )
+        if _is_left_to_ac(self, model):
+            return
+        b = (given + given.T) / 2
+        island = model.grid.island[:, model.unit_buses[picked]]
+        same_island = island[:, :, None] == island[:, None, :]
+
+        def curve(p_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            per_mw = np.einsum("ij,tij,tj->ti", b, same_island, p_mw)
+            loss_mw = np.zeros(model.grid.is_live.shape)
+            np.add.at(loss_mw, (np.arange(len(p_mw))[:, None], island), per_mw * p_mw)
+            return loss_mw, 2 * per_mw * self.marginal
+
+        is_convex = self.marginal and np.linalg.eigvalsh(b).min() >= -1e-12
+        LossRows(model, lambda: model.output.mw[:, picked], island, curve, bool(is_convex))
+
+
+def _by_island(model: Model, by_bus: np.ndarray) -> np.ndarray:
+    sums = np.zeros(model.grid.is_live.shape)
+    np.add.at(sums, (np.arange(len(sums))[:, None], model.grid.island), by_bus)
+    return sums
+
+
+def _is_left_to_ac(feature: Feature, model: Model) -> bool:
+    if model.drawn_mw is not None:
+        raise InputError("Losses and KronLosses would count the same losses twice. Keep one.")
+    if model.is_ac:
+        model.notes.append(f"The AC power flow's own losses take the place of {type(feature).__name__}.")
+    return model.is_ac

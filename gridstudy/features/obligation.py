@@ -1,0 +1,75 @@
+"""A share of the energy that must be renewable."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from gridstudy.errors import InputError
+from gridstudy.grid.injections import INJECTION_SIGN
+from gridstudy.model.feature import Feature, check_number
+from gridstudy.model.linear import Linear
+from gridstudy.model.problem import Solution
+from gridstudy.model.rows import Firmness
+
+if TYPE_CHECKING:
+    from gridstudy.model.model import Model
+
+
+@dataclass(frozen=True)
+class RenewableObligation(Feature):
+    """Make at least `share` of the horizon's generation renewable, after Hlalele et al. (2020).
+
+    With no penalty the share is firm. `penalty` is paid once for any shortfall, and `penalty_per_mwh` for each
+    MWh of it; with both, both are paid. Results: `costs["obligation"]`, and in `totals`
+    `obligation_shortfall_mwh` and `obligation_price`, the cost of one more MWh of obligation.
+    """
+
+    share: float
+    penalty: float | None = None
+    penalty_per_mwh: float | None = None
+    order: ClassVar[int] = 80
+    repeatable: ClassVar[bool] = False
+    spans_horizon: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        check_number(self, "share", highest=1)
+        for field in ("penalty", "penalty_per_mwh"):
+            if getattr(self, field) is not None:
+                check_number(self, field)
+
+    def build(self, model: Model, block: Any) -> None:
+        if not model.is_renewable.any():
+            raise InputError("RenewableObligation: no unit is renewable. Set the column renewable to True on some.")
+        renewable, generated = (model.ledger.totals[name].sum() for name in ("renewable_mwh", "generation_mwh"))
+        spare = renewable - self.share * generated
+        rows = model.problem.constrain(
+            "RenewableObligation", spare + self._bought_out_mwh(model), lower=0, firmness=Firmness.TARGET
+        )
+        model.figures["obligation_price"] = lambda solution: solution.dual_of(rows)
+        model.figures["obligation_shortfall_mwh"] = lambda solution: max(-round(float(solution.value(spare)), 6), 0)
+
+        def explain(solution: Solution) -> str:
+            share = solution.value(renewable) / solution.value(generated)
+            return f"A share of {np.floor(1e4 * share + 1e-4) / 1e4:g} can be met. Lower the share, or give a penalty."
+
+        model.explanations[rows] = explain
+
+    def _bought_out_mwh(self, model: Model) -> Linear:
+        if self.penalty is None and self.penalty_per_mwh is None:
+            return Linear(0.0)
+        problem = model.problem
+        # Generation is no more than all that can be drawn, with as much again for losses.
+        drawn = (problem.range_of(model.power[element])[1] for element, sign in INJECTION_SIGN.items() if sign < 0)
+        most_mw = sum(np.maximum(mw, 0).sum() for mw in drawn) + np.abs(model.grid.island_shunt_mw()).sum()
+        most_mwh = 2 * self.share * most_mw * model.step_hours
+        shortfall_mwh = problem.variables("shortfall_mwh", 0, [most_mwh]).sum()
+        cost = shortfall_mwh * (self.penalty_per_mwh or 0)
+        if self.penalty:
+            is_missed = problem.variables("obligation missed", 0, [1], integer=True).sum()
+            problem.constrain("obligation missed", shortfall_mwh - most_mwh * is_missed, upper=0)
+            cost += is_missed * self.penalty
+        model.ledger.add_cost("obligation", cost * (np.arange(len(model.periods)) == 0))
+        return shortfall_mwh
