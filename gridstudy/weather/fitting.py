@@ -1,0 +1,107 @@
+"""Maximum-likelihood fits to measured series."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.stats import weibull_min
+
+from gridstudy.errors import InputError
+from gridstudy.weather.arguments import as_floats, check_above
+from gridstudy.weather.distributions import Distribution, TwoModeWeibull, Weibull
+
+FEWEST_VALUES_PER_MODE = 5
+# Without a highest shape, a mode collapses on one repeated reading, where the likelihood has no bound.
+SHAPE_RANGE = (0.1, 50.0)
+FIRST_SPLITS = (0.25, 0.5, 0.75)
+
+Fitted = TypeVar("Fitted", bound=Distribution)
+
+
+@dataclass(frozen=True)
+class Fit(Generic[Fitted]):
+    """A fitted distribution, the number of readings `used`, and the number `dropped` for each reason.
+
+    `distance` is the widest gap between the fitted and the measured CDF (Kolmogorov-Smirnov).
+    """
+
+    distribution: Fitted
+    used: int
+    dropped: dict[str, int]
+    distance: float
+
+    def __str__(self) -> str:
+        return f"{self.distribution} from {self.used:,} readings; {_dropped_phrase(self.dropped)}."
+
+
+def fit_weibull(readings: Any, *, highest: float | None = None) -> Fit[Weibull]:
+    """Readings that are missing, negative or above `highest` are dropped. Zeros become the `zero_share`."""
+    good, dropped = _screened(readings, highest, modes=1)
+    shape, _, scale = weibull_min.fit(good[good > 0], floc=0)
+    return _judged(Weibull(float(shape), float(scale), float(np.mean(good == 0))), good, dropped)
+
+
+def fit_two_mode_weibull(readings: Any, *, highest: float | None = None) -> Fit[TwoModeWeibull]:
+    """As `fit_weibull`. The first mode is the one with the smaller scale."""
+    good, dropped = _screened(readings, highest, modes=2)
+    logs = np.sort(np.log(good[good > 0]))
+    bounds = [(1e-6, 1 - 1e-6), *[np.log(SHAPE_RANGE), (logs[0], logs[-1])] * 2]
+    # The likelihood has local optima, so start from several splits into low and high readings.
+    trials = [minimize(_misfit, _start(logs, split), (logs,), "L-BFGS-B", bounds=bounds) for split in FIRST_SPLITS]
+    weight, *parameters = min(trials, key=lambda trial: trial.fun).x.tolist()
+    first, second = (Weibull(*pair) for pair in np.exp(parameters).reshape(2, 2).tolist())
+    if first.scale > second.scale:
+        weight, first, second = 1 - weight, second, first
+    return _judged(TwoModeWeibull(weight, first, second, float(np.mean(good == 0))), good, dropped)
+
+
+def _start(logs: np.ndarray, split: float) -> list[float]:
+    """The logarithm of a Weibull variable is Gumbel, whose moments give the shape and the scale."""
+    start = [split]
+    for part in np.split(logs, [round(split * len(logs))]):
+        shape = np.clip(np.pi / np.sqrt(6) / max(part.std(), 1e-9), *SHAPE_RANGE)
+        start += [np.log(shape), min(part.mean() + np.euler_gamma / shape, logs[-1])]
+    return start
+
+
+def _misfit(parameters: np.ndarray, logs: np.ndarray) -> float:
+    """The mean negative log-likelihood, less a constant, of the weight and each mode's log shape and log scale."""
+    weights = np.array([[parameters[0]], [1 - parameters[0]]])
+    log_shapes, log_scales = parameters[1::2, None], parameters[2::2, None]
+    reduced = np.minimum(np.exp(log_shapes) * (logs - log_scales), 50)
+    return -float(np.logaddexp(*(np.log(weights) + log_shapes + reduced - np.exp(reduced))).mean())
+
+
+def _screened(readings: Any, highest: float | None, modes: int) -> tuple[np.ndarray, dict[str, int]]:
+    values = as_floats(readings)
+    if values.size != max(values.shape, default=1):
+        raise InputError(f"The readings have the shape {values.shape}. Fit one column at a time.")
+    is_number = np.isfinite(values)
+    bad = {"missing": ~is_number, "negative": is_number & (values < 0)}
+    if highest is not None:
+        check_above("highest", highest)
+        bad[f"above {highest:g}"] = is_number & (values > highest)
+    good = values[~np.any(list(bad.values()), axis=0)]
+    dropped = {reason: int(which.sum()) for reason, which in bad.items() if which.any()}
+    distinct, needed = len(np.unique(good[good > 0])), modes * FEWEST_VALUES_PER_MODE
+    if distinct < needed:
+        raise InputError(
+            f"The readings have {distinct} different values above 0 ({_dropped_phrase(dropped)}), and the fit "
+            f"needs {needed}. Give a longer series, and check that it is read as numbers."
+        )
+    return good, dropped
+
+
+def _judged(distribution: Fitted, good: np.ndarray, dropped: dict[str, int]) -> Fit[Fitted]:
+    values, counts = np.unique(good, return_counts=True)
+    measured = np.cumsum(counts) / len(good)
+    fitted = distribution.cdf(values)
+    gaps = np.maximum(measured - fitted, fitted - (measured - counts / len(good)))
+    return Fit(distribution, len(good), dropped, float(gaps[values > 0].max()))
+
+
+def _dropped_phrase(dropped: dict[str, int]) -> str:
+    return "dropped " + (", ".join(f"{count:,} {reason}" for reason, count in dropped.items()) or "none")
