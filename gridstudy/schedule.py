@@ -113,15 +113,25 @@ class Schedule(Tables):
         check: Verification | None = None,
         before: Verification | None = None,
         pictures: bool = True,
+        excel: bool = False,
+        title: str | None = None,
     ) -> None:
         """Write a results folder, which `load_schedule` reopens.
 
         `check` saves verifying the schedule again. `before`, the check of an earlier schedule, is drawn beside it.
+        `pictures` includes `report.html`, which `title` heads. `excel` adds `results.xlsx`.
         """
         from gridstudy.files.results import write_results
         from gridstudy.verification.verify import verify
 
-        write_results(Path(folder).expanduser(), self, verify(self) if check is None else check, before, pictures)
+        check = verify(self) if check is None else check
+        write_results(Path(folder).expanduser(), self, check, before, pictures, excel, title)
+
+    def to_excel(self, path: str | Path, *, check: Verification | None = None) -> None:
+        """Write a workbook with a summary, the violations of `check` or a new AC one, and a sheet per table."""
+        from gridstudy.files.result_workbook import write_workbook
+
+        write_workbook(path, self, check)
 
     @cached_property
     def _plan(self) -> PowerFlowInputs:
@@ -130,3 +140,8 @@ class Schedule(Tables):
 
     def __repr__(self) -> str:
         return "\n".join(schedule_lines(self) + note_lines(self.notes))
+
+    def _repr_html_(self) -> str:
+        from gridstudy.html.sections import schedule_in_notebook
+
+        return schedule_in_notebook(self)

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.errors import InputError
+from gridstudy.files.limits import check_study_size
 from gridstudy.grid.checks import check_values, checked_copy
 from gridstudy.grid.columns import Key
 from gridstudy.grid.inputs import Inputs
@@ -34,6 +35,7 @@ class Study:
         step_hours: float | None = None,
     ) -> None:
         self._given = read_inputs(checked_copy(net), profiles, step_hours)
+        check_study_size(self._given)
         self._inputs = with_constant_power_factor(self._given)
         check_values(self._inputs)
         self._features = checked_features(features)
@@ -75,6 +77,14 @@ class Study:
         """The same study with more features."""
         study = copy.copy(self)
         study._features = checked_features((*self._features, *features))
+        return study
+
+    def without_features(self, *kinds: type[Feature]) -> Study:
+        """The same study without its features of these classes."""
+        if not all(isinstance(kind, type) for kind in kinds):
+            raise InputError("without_features takes classes, such as gs.Reserve with no brackets.")
+        study = copy.copy(self)
+        study._features = tuple(feature for feature in self._features if not isinstance(feature, kinds))
         return study
 
     def __repr__(self) -> str:

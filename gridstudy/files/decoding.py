@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 from gridstudy.errors import InputError
+from gridstudy.files.limits import check_file_size
 
 # UTF-32's mark starts with UTF-16's, so it comes first.
 MARKS = (
@@ -29,6 +30,7 @@ def read_bytes(path: Path) -> bytes:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file in it.")
     try:
+        check_file_size(path)
         content = path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the name and the folder.") from None

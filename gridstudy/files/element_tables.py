@@ -39,7 +39,7 @@ def apply_table(net: Any, element: str, table: pd.DataFrame, source: str, by: st
             raise InputError(f'{source}, column "{header}": {element} has no such column. {suggestion(header, known)}')
         cells = cells.dropna()
         if column in LIST_COLUMNS:
-            cells = cells.map(lambda cell: _as_list(cell, f'{source}, column "{header}"'))  # noqa: B023
+            cells = cells.map(lambda cell: as_list(cell, f'{source}, column "{header}"'))  # noqa: B023
         if column in POLY_TERMS:
             _set(net.poly_cost, column, cells.set_axis(_cost_rows(net, "poly_cost", element, cells.index)))
         elif column == "points":
@@ -62,7 +62,7 @@ def _check_element(element: str, source: str) -> None:
         raise InputError(f'{source}: "{element}" is no element table. {suggestion(element, REQUIRED)}')
 
 
-def _as_list(cell: Any, where: str) -> list[Any]:
+def as_list(cell: Any, where: str) -> list[Any]:
     try:
         return np.array(ast.literal_eval(str(cell)), dtype=float, ndmin=2).tolist()
     except (ValueError, TypeError, SyntaxError, RecursionError):

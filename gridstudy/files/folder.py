@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
+import re
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -15,6 +16,7 @@ from gridstudy.errors import InputError
 from gridstudy.files.bundled import STUDY_FILE, bundled_studies
 from gridstudy.files.element_tables import apply_table, drop_rows
 from gridstudy.files.feature_tables import read_features
+from gridstudy.files.mends import settled_by_flags, settled_in_toml
 from gridstudy.files.networks import read_network
 from gridstudy.files.pglib_uc import is_pglib_uc, read_pglib_uc
 from gridstudy.files.study_file import ProfileFile, StudyFile, named_file, read_study_file
@@ -42,7 +44,7 @@ def load_study(name_or_path: str | Path) -> Study:
     return open_study(name_or_path).study
 
 
-def open_study(name_or_path: str | Path, more_profiles: Mapping[str, Path] | None = None) -> OpenedStudy:
+def open_study(name_or_path: str | Path, more_profiles: Mapping[str, ProfileFile] | None = None) -> OpenedStudy:
     """`more_profiles` maps `element.column` to a file, which takes the place of the study's own for that key."""
     path = _locate(name_or_path)
     if path.suffix.lower() == ".toml":
@@ -56,12 +58,16 @@ def open_study(name_or_path: str | Path, more_profiles: Mapping[str, Path] | Non
     net["notes"] = [*file.notes, *net.get("notes", ())]
     with quietly():
         for element, table in file.tables.items():
-            cells = read_element_table(table.path(folder), **table.options)
+            with settled_in_toml(element, table.file):
+                cells = read_element_table(table.path(folder), **table.options)
             apply_table(net, element, cells, table.path(folder).name, table.by)
         for element, labels in file.drop.items():
             drop_rows(net, element, labels, path.name)
-    more = {key: ProfileFile(file=str(given.absolute())) for key, given in (more_profiles or {}).items()}
-    profiles = dict(_read_profile(net, key, given, folder) for key, given in (file.profiles | more).items())
+    profiles: dict[Key, Any] = {}
+    for key, given in {**file.profiles, **(more_profiles or {})}.items():
+        is_flag = key in (more_profiles or {})
+        with settled_by_flags() if is_flag else settled_in_toml(key, given.file):
+            profiles.update([_read_profile(net, key, given, Path() if is_flag else folder)])
     features = (*own_features, *read_features(file.features, path))
     if isinstance(base, Study) and "commit" not in file.run.model_fields_set:
         file = file.model_copy(update={"run": file.run.model_copy(update={"commit": True})})
@@ -122,13 +128,36 @@ def _read_profile(net: Any, dotted: str, given: ProfileFile, folder: Path) -> tu
     if table.shape[1] == 1 and header not in names:
         if header.lower() in ("all", column, dotted):
             return (element, column), table.iloc[:, 0]
+        if header.lower() == "total" and (element, column) == ("load", "p_mw"):
+            return (element, column), _shared_among_loads(net, table.iloc[:, 0], path.name)
         # A factor is the same for all, whatever it is called; a power under a mistyped name is not.
         if column == "scaling" and not header.isdigit() and not get_close_matches(header, names):
             net["notes"].append(f'{path.name}: the column "{header}" names no {element}, so it scales all of them.')
             return (element, column), table.iloc[:, 0]
+    labels, by = table.columns, given.by
+    # A MATPOWER case's loads are named by the bare numbers of their buses.
+    numbers = [re.sub(r"(?i)^bus[ _]?(?=\d+$)", "", label) for label in labels]
+    if {*names}.isdisjoint(labels) and names == _bus_names(net, element) and not {*numbers} & {*labels}:
+        labels, by = pd.Index(numbers), "name"
     try:
-        positions = row_positions(net[element], element, table.columns, f"{path.name}, column", given.by)
+        positions = row_positions(net[element], element, labels, f"{path.name}, column", by)
     except InputError as error:
         for_all = f' To set every {element} from one column, head it "all".' if table.shape[1] == 1 else ""
+        if for_all and (element, column) == ("load", "p_mw"):
+            for_all = ' To share one column among the loads, head it "total"; to give it to each, "all".'
         raise InputError(f"{error}{for_all}") from None
     return (element, column), table.set_axis(net[element].index[positions], axis=1)
+
+
+def _bus_names(net: Any, element: str) -> list[str]:
+    return [str(name) for name in net.bus["name"].reindex(net[element].get("bus", []))]
+
+
+def _shared_among_loads(net: Any, total_mw: pd.Series, source: str) -> pd.DataFrame:
+    drawn_mw = (net.load.p_mw * net.load.scaling * net.load.in_service).sum()
+    if not drawn_mw > 0:
+        raise InputError(f'{source}, column "total": the net has no load to share it by. Give each load a column.')
+    net["notes"].append(f"{source}: the total is shared among the loads in the network's proportions.")
+    return pd.DataFrame(
+        total_mw.to_numpy()[:, None] * net.load.p_mw.to_numpy() / drawn_mw, total_mw.index, net.load.index
+    )

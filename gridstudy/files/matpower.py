@@ -11,6 +11,7 @@ from pathlib import Path
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.files.matpower_binary import load_case
 from gridstudy.files.matpower_branches import add_branches
 from gridstudy.files.matpower_syntax import Case, parse_case
 from gridstudy.files.matpower_units import add_units
@@ -21,9 +22,9 @@ PLACEHOLDER_KV = 100.0
 
 
 def read_matpower(path: str | Path) -> pp.pandapowerNet:
-    """Read a `.m` case of format version 2. `net["notes"]` lists what is defaulted or left out."""
+    """Read a `.m` or `.mat` case. `net["notes"]` lists what is defaulted or left out."""
     path = Path(path)
-    case = parse_case(path)
+    case = load_case(path) if path.suffix.lower() == ".mat" else parse_case(path)
     base = case.numbers["baseMVA"][0]
     if len(base.values) != 1 or not 0 < base.values[0] < float("inf"):
         raise case.error(base.line, "baseMVA must be one positive number, such as 100.")
@@ -66,6 +67,8 @@ def _add_buses(net: pp.pandapowerNet, case: Case) -> pd.DataFrame:
     rows = bus.assign(bus=bus.index, in_service=net.bus.in_service)
     if len(load := rows.query("pd > 0 or (pd == 0 and qd != 0)").reset_index()):
         pp.create_loads(net, load.bus, load.pd, load.qd, in_service=load.in_service, controllable=False)
+        # Load tables for a MATPOWER case are headed by bus.
+        net.load["name"] = net.bus["name"][load.bus].to_numpy()
     if len(shunt := rows.query("gs != 0 or bs != 0").reset_index()):
         pp.create_shunts(net, shunt.bus.to_numpy(), -shunt.bs, shunt.gs, in_service=shunt.in_service)
     if len(source := rows.query("pd < 0").reset_index()):

@@ -12,6 +12,7 @@ import pandas as pd
 
 from gridstudy.errors import InputError
 from gridstudy.files.decoding import read_text
+from gridstudy.grid.columns import FLAG_EXTRAS, NUMBER_EXTRAS
 
 # The columns that a matrix must have, then those that it may have.
 COLUMNS = {
@@ -24,7 +25,9 @@ COLUMNS = {
     "dcline": ("from_bus to_bus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1", ""),
 }
 LIMITS = r"[pqv]m(in|ax)|qc\d|rate_|ramp_|ang"
-NUMBER_FIELDS = {*COLUMNS, "baseMVA", "gencost"}
+# gridstudy's own columns, each a field with a value per generator.
+EXTRA_FIELDS = (*NUMBER_EXTRAS, *FLAG_EXTRAS)
+NUMBER_FIELDS = {*COLUMNS, *EXTRA_FIELDS, "baseMVA", "gencost"}
 TEXT_FIELDS = {"version", "bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
 RESAVE = "Load the case in MATPOWER and save it again with savecase."
 
@@ -50,13 +53,15 @@ class Case:
     """A case file's content, and the notes taken while it is converted."""
 
     file_name: str
+    # What a row's `line` counts: lines of a text file, or rows of a matrix.
+    place: str = "line"
     numbers: dict[str, list[Row]] = field(default_factory=dict)
     texts: dict[str, list[str]] = field(default_factory=dict)
     other_fields: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def error(self, line: float, message: str) -> InputError:
-        return InputError(f"{self.file_name}, line {line:.0f}: {message}")
+        return InputError(f"{self.file_name}, {self.place} {line:.0f}: {message}")
 
     def refuse(self, table: pd.DataFrame, wrong: pd.Series, message: str) -> None:
         """Raise for the first wrong row; `message` may name its columns in braces."""
@@ -107,12 +112,16 @@ def parse_case(path: Path) -> Case:
             break
         elif not re.fullmatch(r"define_constants|clc|clear( all)?", statement):
             _assign(case, struct, line, statement)
-    for name in ("bus", "gen", "branch", "baseMVA"):
-        if name not in case.numbers or not (case.numbers[name] or name == "branch"):
-            raise InputError(f"{path.name} has no {struct}.{name}, so it is not a whole case. {RESAVE}")
+    check_whole(case, struct)
     if guessed_line and not all(text.isascii() for texts in case.texts.values() for text in texts):
         case.notes.append(f"{path.name} is not UTF-8, so its names are read as Windows-1252.")
     return case
+
+
+def check_whole(case: Case, struct: str) -> None:
+    for name in ("bus", "gen", "branch", "baseMVA"):
+        if name not in case.numbers or not (case.numbers[name] or name == "branch"):
+            raise InputError(f"{case.file_name} has no {struct}.{name}, so it is not a whole case. {RESAVE}")
 
 
 def _without_comments(text: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from gridstudy.files.matpower_syntax import Case, Row
+from gridstudy.files.matpower_syntax import EXTRA_FIELDS, Case, Row
 from gridstudy.text import elements_listing, listing
 
 PV, SLACK = 2, 3
@@ -26,6 +26,7 @@ def add_units(net: pp.pandapowerNet, case: Case, bus: pd.DataFrame, gen: pd.Data
             "fuel": case.labels("genfuel", len(gen)),
             **_ramps(case, gen),
             **_add_costs(net, case, gen),
+            **_own_columns(case, len(gen)),
         }
     )
     for element, units in gen.groupby("element"):
@@ -146,7 +147,7 @@ def _cost_parameters(case: Case, row: Row) -> np.ndarray:
     if not np.isfinite(row.values).all() or count not in range(len(row.values) - 3):
         raise case.error(row.line, f"this gencost row needs {count:g} finite values after n. Correct it.")
     if any(row.values[4 + int(count) :]):
-        case.notes.append(f"The gencost row on line {row.line} has values beyond its n, which are left out.")
+        case.notes.append(f"The gencost row on {case.place} {row.line} has values beyond its n, which are left out.")
     return np.array(row.values[4 : 4 + int(count)])
 
 
@@ -177,3 +178,15 @@ def _note_left_out(case: Case, gen: pd.DataFrame) -> None:
 
 def _named(gen: pd.DataFrame) -> str:
     return elements_listing(zip(gen.element, gen.element_index, strict=True))
+
+
+def _own_columns(case: Case, count: int) -> dict[str, list[float]]:
+    columns = {}
+    for name in EXTRA_FIELDS:
+        if rows := case.numbers.get(name):
+            columns[name] = values = [value for row in rows for value in row.values]
+            if len(values) != count:
+                raise case.error(
+                    rows[0].line, f"{name} has {len(values)} values for {count} generators. Give each one."
+                )
+    return columns

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import sys
+from collections.abc import Callable
 from enum import Enum
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,7 @@ import pandapower as pp
 import pandapower.timeseries  # so that its data sources count as loaded classes
 import pandas as pd
 from pandapower.io_utils import JSONSerializableClass
+from pandapower.network_structure import get_structure_dict
 
 from gridstudy.errors import InputError
 from gridstudy.files.decoding import read_text
@@ -39,7 +41,7 @@ def read_pandapower_json(path: Path) -> pp.pandapowerNet:
     text, guessed_line = read_text(path)
     foreign: list[str] = []
     try:
-        content = _screened_json(text, foreign)
+        content = screened_json(text, foreign)
     except json.JSONDecodeError as error:
         place = f", line {error.lineno}" if error.doc == text else ""
         raise InputError(f"{path.name}{place}: the JSON is broken ({error.msg}). {RESAVE}") from None
@@ -47,13 +49,23 @@ def read_pandapower_json(path: Path) -> pp.pandapowerNet:
         raise InputError(f"{path.name}: the JSON is broken ({error}). {RESAVE}") from None
     if not (isinstance(content, dict) and (content.get("_class") == "pandapowerNet" or "bus" in content)):
         raise InputError(f"{path.name} is JSON but not a pandapower net. Write one with pandapower.to_json.")
+    net = completed_net(path, lambda: pp.from_json_string(json.dumps(content)), foreign)
+    if guessed_line:
+        net["notes"].append(f"{path.name} is not UTF-8, so its names are read as Windows-1252.")
+    return net
+
+
+def completed_net(path: Path, load: Callable[[], pp.pandapowerNet], foreign: list[str]) -> pp.pandapowerNet:
+    """The net that `load` makes of screened content, in the current format, checked, and with its notes."""
     try:
         with quietly():
-            net = pp.from_json_string(json.dumps(content))
+            net = load()
             if foreign:
                 _drop_emptied_rows(net)
             saved_by = net.get("version")
             pp.convert_format(net)
+    except InputError:
+        raise
     except Exception as error:  # pandapower raises whatever its code happens to meet
         raise InputError(
             f"{path.name}: pandapower {pp.__version__} cannot load it ({str(error)[:250]}). {RESAVE}"
@@ -66,13 +78,12 @@ def read_pandapower_json(path: Path) -> pp.pandapowerNet:
         notes.append(f"{path.name} was saved by pandapower {saved_by} and is converted to the current format.")
     if foreign:
         notes.append(f"Objects that need code from outside pandapower are left out: {listing(sorted({*foreign}))}.")
-    if guessed_line:
-        notes.append(f"{path.name} is not UTF-8, so its names are read as Windows-1252.")
     net["notes"] = notes
     return net
 
 
-def _screened_json(text: str, foreign: list[str]) -> Any:
+def screened_json(text: str, foreign: list[str]) -> Any:
+    """The parsed text without the objects of other packages, whose names are added to `foreign`."""
     return json.loads(text, object_hook=partial(_screened_object, foreign=foreign))
 
 
@@ -87,7 +98,7 @@ def _screened_object(entry: dict[str, Any], foreign: list[str]) -> Any:
     own_bases = own_class.__mro__ if isinstance(own_class, type) else ()
     if CONTAINERS.fullmatch(f"{module}:{name}") or JSONSerializableClass in own_bases:
         if isinstance(content, str):
-            inner = _screened_json(content, foreign)
+            inner = screened_json(content, foreign)
             # A Series with these labels would pass for an object of its own in pandapower's loader.
             if not isinstance(inner, dict) or (name == "Series" and '"_module"' in json.dumps(inner.get("index"))):
                 raise ValueError(f"a {name} holds something else")
@@ -110,8 +121,8 @@ def _drop_emptied_rows(net: pp.pandapowerNet) -> None:
 
 def _check_tables(path: Path, net: pp.pandapowerNet) -> None:
     # pandapower leaves a table that it cannot decode as it found it.
-    for name, empty in pp.create_empty_network().items():
-        if isinstance(empty, pd.DataFrame) and not isinstance(net.get(name, empty), pd.DataFrame):
+    for name, columns in get_structure_dict().items():
+        if isinstance(columns, dict) and name in net and not isinstance(net[name], pd.DataFrame):
             raise InputError(f"{path.name}: its {name} table is not in pandapower's form. {RESAVE}")
     if net.bus.empty or "vn_kv" not in net.bus:
         raise InputError(f"{path.name} has no buses with a vn_kv. Check that it is the right file.")

@@ -7,8 +7,9 @@ but with `EARLIER` was interrupted, and is put back as it was.
 from __future__ import annotations
 
 import json
+import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -52,6 +53,34 @@ def replacing(folder: Path) -> Iterator[Path]:
         if is_new:
             with suppress(OSError):
                 folder.rmdir()
+
+
+def check_replaceable(path: str | Path, suffixes: tuple[str, ...], is_ours: Callable[[Path], bool]) -> Path:
+    """For a single file, which must be new or one that `is_ours` knows as gridstudy's."""
+    target = Path(path).expanduser()
+    if target.is_dir() or target.suffix.lower() not in suffixes:
+        raise InputError(f"{target} is no name for this file. Give one that ends in {suffixes[0]}.")
+    try:
+        if target.exists() and not is_ours(target):
+            raise InputError(f"{target} was not written by gridstudy. Move it, or name another file.")
+    except OSError as error:
+        raise InputError(f"{target} cannot be opened ({error.strerror}). Close it, or name another file.") from error
+    return target
+
+
+def replace_file(target: Path, content: bytes) -> None:
+    draft = target.with_name(f"{WRITING}-{os.getpid()}{target.suffix}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(content)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {target}: {error.strerror or error}. Close the file, free some space or name another."
+        ) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def recover(folder: Path) -> None:

@@ -13,31 +13,48 @@ from gridstudy.errors import InputError
 from gridstudy.files.decoding import read_text
 from gridstudy.files.pictures import write_pictures
 from gridstudy.files.replacing import SUMMARY, recover, replacing
+from gridstudy.files.result_workbook import write_workbook
 from gridstudy.files.stored_study import read_stored_study, write_study
-from gridstudy.files.stored_tables import describe_periods, periods_from, read_table, write_records, write_table
+from gridstudy.files.stored_tables import (
+    checked_tables,
+    describe_periods,
+    periods_from,
+    read_table,
+    write_records,
+    write_table,
+)
 from gridstudy.files.study_file import check_format_version
+from gridstudy.html.images import schedule_pictures
+from gridstudy.html.page import page_of
 from gridstudy.schedule import Schedule
 from gridstudy.verification.result import Verification
 
 FORMAT_VERSION = 1
 STUDY_FOLDER = "study"
-# The results of the power flow that are worth a file.
-CHECKED_COLUMNS = ("loading_percent", "vm_pu", "q_mvar")
 
 
 def write_results(
-    folder: Path, schedule: Schedule, check: Verification, before: Verification | None, pictures: bool
+    folder: Path,
+    schedule: Schedule,
+    check: Verification,
+    before: Verification | None,
+    pictures: bool,
+    excel: bool = False,
+    title: str | None = None,
 ) -> None:
     with replacing(folder) as staging:
         _write_schedule(schedule, staging)
-        for element, column in check:
-            if column in CHECKED_COLUMNS and check[element, column].shape[1]:
-                write_table(check[element, column], staging / check.flow / f"{element}.{column}.csv")
+        for (element, column), table in checked_tables(check):
+            write_table(table, staging / check.flow / f"{element}.{column}.csv")
         write_records(check.violations, staging / "violations.csv")
         if ("gen", "delta_p_mw") in schedule:
             write_records(schedule.changes, staging / "changes.csv")
         if pictures:
             write_pictures(staging, schedule, check, before)
+            drawn = schedule_pictures(schedule, check, before, staging)
+            (staging / "report.html").write_bytes(page_of(check, schedule, drawn, before=before, title=title))
+        if excel:
+            write_workbook(staging / "results.xlsx", schedule, check)
         summary = {
             "format_version": FORMAT_VERSION,
             "cost": schedule.cost,

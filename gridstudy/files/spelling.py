@@ -11,6 +11,7 @@ BOOLEANS = {
     **dict.fromkeys(("true", "yes", "on", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("false", "no", "off", "falsch", "faux", "falso"), False),
 }
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 NO_VALUE = re.compile(r"n/?a|nan|-?inf|null|none|-+|\?|#[A-Z/0]+[!?]?|=.+", re.IGNORECASE)
 WITH_UNIT = re.compile(r"[$€£] ?[-\d., ]+|[-\d., ]+([$€£%h]|[kMG](Wh?|var|VA))(/\w+)?")
 PERIOD_WORDS = r"(time|date)?[ _-]?(period|step|stamp|slot|interval|time|date|hour)s?|snapshot|index"
@@ -45,6 +46,11 @@ SAMPLE_CELLS = 200_000
 def number(text: str, decimal: str) -> float | None:
     """The value of `text` under a decimal mark, or None where it is not a number."""
     return float(text.translate(TO_PLAIN[decimal])) if NUMBER[decimal].fullmatch(text) else None
+
+
+def without_text_mark(text: str) -> str:
+    """Drop the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    return text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_STARTS) else text
 
 
 def is_number(text: str) -> bool:

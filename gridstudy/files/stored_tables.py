@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,30 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import InputError
+from gridstudy.files.spelling import FORMULA_STARTS, is_number
+from gridstudy.files.workbooks import trimmed
+from gridstudy.grid.columns import Key
+from gridstudy.tables import Tables
 
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# The results of the power flow that are worth keeping.
+CHECKED_COLUMNS = ("loading_percent", "vm_pu", "q_mvar")
+
+
+def checked_tables(check: Tables) -> Iterator[tuple[Key, pd.DataFrame]]:
+    return ((key, check[key]) for key in check if key[1] in CHECKED_COLUMNS and check[key].shape[1])
+
+
+def column_headers(elements: pd.DataFrame, numbers_are_names: bool = False) -> list[Any]:
+    """The elements' names where each has its own and a reader would find it again, else their indices."""
+    names = list(elements.get("name", [None]))
+    is_usable = all(
+        isinstance(name, str)
+        and name.isprintable()
+        and name == trimmed(name) != ""
+        and (name.isdecimal() and numbers_are_names if is_number(name) else True)
+        for name in names
+    )
+    return names if is_usable and len({*names}) == len(names) else elements.index.tolist()
 
 
 def as_plain_text(cell: Any) -> Any:
@@ -27,7 +50,8 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 def write_records(table: pd.DataFrame, path: Path) -> None:
     # The byte-order mark makes Excel read the names as UTF-8.
-    table.astype(object).map(as_plain_text).to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\n")
+    texts = table.astype(object).map(as_plain_text).rename(columns=as_plain_text)
+    texts.to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\n")
 
 
 def read_table(path: Path, periods: pd.Index) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandas as pd
 from gridstudy.errors import InputError
 from gridstudy.files.periods import split_periods
 from gridstudy.files.sheets import Sheet, read_sheet
-from gridstudy.files.spelling import BOOLEANS, NO_VALUE, OTHER_MARK, WITH_UNIT, is_number, number
+from gridstudy.files.spelling import BOOLEANS, NO_VALUE, OTHER_MARK, WITH_UNIT, is_number, number, without_text_mark
 from gridstudy.files.workbooks import trimmed
 
 TEXT_COLUMNS = ("name", "type", "std_type", "fuel")
@@ -43,7 +43,7 @@ def read_profile(
         if values is None:
             values = _numbers(table, column)
         table.refuse(column, values.isna(), "is not a number. Fill the gap or drop the column.")
-        columns[name] = values.to_numpy()
+        columns[without_text_mark(name)] = values.to_numpy()
     return pd.DataFrame(columns, index=periods)
 
 
@@ -56,7 +56,7 @@ def read_element_table(
     `read_profile`.
     """
     table = read_sheet(Path(path), as_text=True, encoding=encoding, decimal=decimal, sheet=sheet)
-    labels = table.cells.iloc[:, 0].map(trimmed, na_action="ignore")
+    labels = table.cells.iloc[:, 0].map(lambda cell: without_text_mark(trimmed(cell)), na_action="ignore")
     if table.cells.shape[1] == 1:
         raise InputError(f"{table.source} has only one column. Separate the columns with commas, semicolons or tabs.")
     for name in filter(is_number, table.cells.columns):
@@ -70,7 +70,7 @@ def read_element_table(
 def _element_column(table: Sheet, column: pd.Series) -> pd.Series:
     texts = column.dropna().map(trimmed).astype(object)
     if column.name in TEXT_COLUMNS:
-        return texts.reindex(column.index)
+        return texts.map(without_text_mark).reindex(column.index)
     if (booleans := _booleans(column)) is not None:
         return booleans
     # A few words among numbers are slips, not a column of text.

@@ -49,7 +49,7 @@ def read_workbook(path: Path, sheet: str | None, *, keep_errors: bool) -> tuple[
         raise InputError(f'{path.name} has the sheets {names}. Choose one, as in sheet="{filled[0].name}".')
     source = f'{path.name}, sheet "{filled[0].name}"'
     if keep_errors and path.suffix.lower() in (".xlsx", ".xlsm"):
-        return source, _rows_with_errors(source, content, filled[0].name)
+        return source, _rows_with_errors(source, content, filled[0].name)[filled[0].name]
     return source, filled[0].to_python(skip_empty_area=False)
 
 
@@ -57,19 +57,29 @@ def _is_prose(sheet: CalamineSheet) -> bool:
     return sheet.width == 1 and all(isinstance(cell, str) and not is_number(cell) for (cell,) in sheet.to_python())
 
 
-def _rows_with_errors(source: str, content: bytes, sheet: str) -> list[list[Any]]:
+def read_every_sheet(path: Path) -> dict[str, list[list[Any]]]:
+    """The rows of each sheet. An error such as `#REF!`, or a formula without a value, is text."""
+    return _rows_with_errors(path.name, read_bytes(path))
+
+
+def _rows_with_errors(source: str, content: bytes, only: str | None = None) -> dict[str, list[list[Any]]]:
     # openpyxl is far slower than calamine, but tells an error or an uncalculated formula from a blank.
     from openpyxl import load_workbook
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            values, formulas = (load_workbook(io.BytesIO(content), data_only=only)[sheet] for only in (True, False))
+            values, formulas = (load_workbook(io.BytesIO(content), data_only=data) for data in (True, False))
     except Exception as error:  # openpyxl has no error class of its own
         raise InputError(f"{source} cannot be read ({error}). Save it again as .xlsx.") from None
-    return [
-        [
-            formulas[cell.coordinate].value if cell.value is None and cell.data_type == "n" else cell.value
-            for cell in row
-        ]
-        for row in values.iter_rows()
-    ]
+    return {
+        sheet.title: [[_value(cell, written) for cell in row] for row in sheet.iter_rows()]
+        for sheet, written in zip(values.worksheets, formulas.worksheets, strict=True)
+        if only in (None, sheet.title)
+    }
+
+
+def _value(cell: Any, formulas: Any) -> Any:
+    is_uncalculated = cell.value is None and cell.data_type == "n"
+    # pandapower writes a name with a leading "=" as a formula whose value is 0.
+    is_name = cell.value == 0 and cell.parent.cell(1, cell.column).value == "name"
+    return formulas.cell(cell.row, cell.column).value if is_uncalculated or is_name else cell.value

@@ -54,3 +54,8 @@ class Verification(Tables):
 
     def __repr__(self) -> str:
         return "\n".join(verification_lines(self) + note_lines(self.notes))
+
+    def _repr_html_(self) -> str:
+        from gridstudy.html.sections import verification_in_notebook
+
+        return verification_in_notebook(self)

@@ -118,8 +118,8 @@ def test_a_newer_format_asks_for_an_update(read, saved):
     [
         ("net.p", r'from_pickle\("net.p"\)'),
         ("net.pickle", "can run code"),
-        ("net.mat", "savecase"),
-        ("net.raw", "net.raw is not a pandapower .json or MATPOWER .m file"),
+        ("net.csv", "--profile"),
+        ("net.raw", "net.raw is not a pandapower .* or MATPOWER"),
         ("net.json", "no such file"),
         ("net.m", "no such file"),
     ],

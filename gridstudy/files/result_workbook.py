@@ -1,0 +1,102 @@
+"""A schedule and its verification as an Excel workbook."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+
+from gridstudy.files.limits import EXCEL_ROWS, check_workbook_size
+from gridstudy.files.replacing import check_replaceable, replace_file
+from gridstudy.files.spelling import FORMULA_STARTS
+from gridstudy.files.stored_tables import checked_tables, column_headers
+from gridstudy.schedule import Schedule
+from gridstudy.summary import verification_lines
+from gridstudy.text import printable
+from gridstudy.verification.result import Verification
+from gridstudy.verification.verify import verify
+
+AUTHOR = "gridstudy"
+SHEET_NAME_LETTERS = 31
+
+
+def write_workbook(path: str | Path, schedule: Schedule, check: Verification | None) -> None:
+    target = check_replaceable(path, (".xlsx",), _is_untouched)
+    check_workbook_size(schedule.study.inputs)
+    check = verify(schedule) if check is None else check
+    book = Workbook(write_only=True)
+    book.properties.creator = book.properties.lastModifiedBy = AUTHOR
+    _add_sheet(book, "summary", _summary(schedule, check))
+    _add_sheet(book, "violations", _records(check.violations.head(EXCEL_ROWS - 1)))
+    if len(changes := schedule.changes):
+        _add_sheet(book, "changes", _records(changes.head(EXCEL_ROWS - 1)))
+    tables = [("", key, schedule[key]) for key in schedule]
+    tables += [(f"{check.flow} ", key, table) for key, table in checked_tables(check)]
+    for prefix, (element, column), table in tables:
+        if table.shape[1]:
+            headers = column_headers(schedule.study.inputs.net[element].loc[table.columns])
+            labelled = table.set_axis(headers, axis=1).rename_axis("period").reset_index(allow_duplicates=True)
+            _add_sheet(book, f"{prefix}{element}.{column}", _records(labelled))
+    content = io.BytesIO()
+    book.save(content)
+    replace_file(target, content.getvalue())
+
+
+def _summary(schedule: Schedule, check: Verification) -> Iterator[Iterable[Any]]:
+    yield "verdict", verification_lines(check)[0]
+    yield from (("status", schedule.status), ("gap", schedule.gap), ("violations", len(check.violations)))
+    yield from schedule.totals.items()
+    yield from ((f"cost: {name}", cost) for name, cost in schedule.costs.items())
+    yield from (("note", note) for note in dict.fromkeys([*schedule.notes, *check.notes]))
+
+
+def _records(table: pd.DataFrame) -> Iterator[Iterable[Any]]:
+    yield table.columns
+    yield from table.itertuples(index=False, name=None)
+
+
+def _add_sheet(book: Workbook, name: str, rows: Iterable[Iterable[Any]]) -> None:
+    name = re.sub(r"[][:*?/\\]", "_", name)
+    # openpyxl numbers a repeated name, which needs room.
+    sheet = book.create_sheet(name if len(name) <= SHEET_NAME_LETTERS else name[: SHEET_NAME_LETTERS - 2])
+    sheet.column_dimensions["A"].width = 26
+    if name != "summary":
+        sheet.freeze_panes = "B2"
+    for row in rows:
+        sheet.append([_cell(sheet, value) for value in row])
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or value is pd.NA or value != value:
+        return None
+    if isinstance(value, int | float) and np.isfinite(value):
+        return value
+    # Excel's times have no zone, so those that have one are written out.
+    if isinstance(value, datetime) and value.tzinfo is None:
+        return value
+    cell = WriteOnlyCell(sheet, printable(str(value)))
+    # openpyxl would take a leading "=" for a formula, and Excel would once the cell is edited.
+    cell.data_type = "s"
+    if cell.value.startswith(FORMULA_STARTS):
+        cell.quotePrefix = True
+    return cell
+
+
+def _is_untouched(path: Path) -> bool:
+    """Whether gridstudy wrote it and no spreadsheet program has saved it since."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return bool(re.search(rf"lastModifiedBy[^>]*>{AUTHOR}<".encode(), archive.read("docProps/core.xml")))
+    except (zipfile.BadZipFile, KeyError):
+        return False

@@ -1,0 +1,1 @@
+"""The HTML report, and the summaries that notebooks show."""
