@@ -2,11 +2,19 @@ from . import plot as plot
 from .analysis.compare import compare as compare
 from .analysis.front import Front as Front
 from .analysis.pareto import pareto as pareto
+from .analysis.priority import siting_priority as siting_priority
 from .errors import GridStudyError as GridStudyError
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
 from .features.contingencies import Contingencies as Contingencies
+from .features.demand.elastic import ElasticResponse as ElasticResponse
+from .features.demand.elasticity import elasticity_matrix as elasticity_matrix
+from .features.demand.load_control import DirectLoadControl as DirectLoadControl
+from .features.demand.programme import Programme as Programme
+from .features.demand.shifting import LoadShifting as LoadShifting
+from .features.demand.siting import ResponseSiting as ResponseSiting
+from .features.demand.tariff import TariffDesign as TariffDesign
 from .features.emissions import EmissionCap as EmissionCap
 from .features.emissions import EmissionPrice as EmissionPrice
 from .features.load_shedding import LoadShedding as LoadShedding
@@ -20,6 +28,7 @@ from .files.results import load_schedule as load_schedule
 from .files.tables import read_profile as read_profile
 from .grid.factors import lodf as lodf
 from .grid.factors import ptdf as ptdf
+from .html.page import report as report
 from .model.feature import Feature as Feature
 from .schedule import Schedule as Schedule
 from .solve.ac.redispatch import redispatch as redispatch

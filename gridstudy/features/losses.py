@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from gridstudy.errors import InputError
-from gridstudy.model.feature import Feature, as_matrix, check_choice
+from gridstudy.model.feature import Feature, check_choice, square_matrix
 from gridstudy.model.linear import Linear
 from gridstudy.model.loss_rows import LossRows
 from gridstudy.model.problem import Solution
@@ -70,7 +70,7 @@ class KronLosses(Feature):
 
     def __post_init__(self) -> None:
         check_choice(self, "marginal", (True, False))
-        object.__setattr__(self, "b", tuple(map(tuple, as_matrix(self, "b").tolist())))
+        object.__setattr__(self, "b", tuple(map(tuple, square_matrix(self.b, "KronLosses: b").tolist())))
 
     def build(self, model: Model, block: Any) -> None:
         units, given = model.units, np.array(self.b)

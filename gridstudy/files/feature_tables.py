@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 import gridstudy
 from gridstudy.errors import InputError
+from gridstudy.files.study_file import ProfileFile, describe
+from gridstudy.files.tables import read_profile
 from gridstudy.model.feature import Feature
 from gridstudy.text import suggestion
 
@@ -27,8 +30,25 @@ def read_features(tables: dict[str, Any], path: Path) -> list[Feature]:
         if name not in known:
             raise InputError(f'{path.name}: there is no feature "{name}". {suggestion(name, known)}')
         for arguments in given if isinstance(given, list) else [given]:
+            arguments = _with_files(arguments, path.parent, f"{path.name}, features.{name}")
             features.append(_create(known[name], arguments, f"{path.name}, features.{name}"))
     return features
+
+
+def _with_files(value: Any, folder: Path, where: str) -> Any:
+    """Any value written as `{file = "name.csv"}` is that table, with a row per period."""
+    if isinstance(value, list):
+        return [_with_files(each, folder, where) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if not isinstance(value.get("file"), str):
+        return {key: _with_files(each, folder, where) for key, each in value.items()}
+    try:
+        file = ProfileFile.model_validate(value)
+    except ValidationError as error:
+        raise InputError(f"{where}{describe(error)}") from None
+    table = read_profile(file.path(folder), **file.options)
+    return table.rename(columns=lambda header: int(header) if file.by == "index" and header.isdigit() else header)
 
 
 def _create(kind: Any, arguments: dict[str, Any], where: str) -> Any:
@@ -61,6 +81,8 @@ def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         given = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {name: _plain(each) for name, each in given.items() if each is not None}
+    if isinstance(value, Mapping):
+        return {".".join(key) if isinstance(key, tuple) else str(key): _plain(each) for key, each in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return [_plain(each) for each in value] if isinstance(value, list | tuple) else value

@@ -99,14 +99,12 @@ def _span(lowest: float, highest: float) -> str:
     return f" of {lowest:g} or more" if lowest > -np.inf else ""
 
 
-def as_matrix(feature: Any, field: str) -> np.ndarray:
+def square_matrix(given: Any, where: str) -> np.ndarray:
     try:
-        matrix = np.array(getattr(feature, field), dtype=float)
+        matrix = np.array(given, dtype=float)
     except (TypeError, ValueError):
         matrix = np.zeros(0)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix).all():
         shape = f"is {matrix.shape[0]} x {matrix.shape[1]}, and " if matrix.ndim == 2 else ""
-        raise InputError(
-            f"{type(feature).__name__}: {field} {shape}must be a square matrix of numbers, with no blanks."
-        )
+        raise InputError(f"{where} {shape}must be a square matrix of numbers, with no blanks.")
     return matrix

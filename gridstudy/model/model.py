@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,9 @@ from gridstudy.model.squares import Squares
 from gridstudy.model.storage import Storage
 from gridstudy.text import suggestion
 
+if TYPE_CHECKING:
+    from gridstudy.features.demand.response import Response
+
 Reading = np.ndarray | Linear | Callable[[Solution], np.ndarray]
 
 
@@ -45,10 +48,16 @@ class Model:
     """
 
     def __init__(
-        self, inputs: Inputs, features: Sequence[Feature], commit: bool, elastic: bool = False, ac: bool = False
+        self,
+        inputs: Inputs,
+        features: Sequence[Feature],
+        commit: bool,
+        elastic: bool = False,
+        ac_start: Mapping[Key, np.ndarray] | None = None,
     ) -> None:
-        """An `ac` model leaves the balance, the branch limits and the objective to the AC repair."""
-        self.is_ac = ac
+        """With `ac_start`, a schedule's tables, the balance, branch limits and objective are left to AC repair."""
+        self.is_ac = ac = ac_start is not None
+        self.given = ac_start or {}
         refuse_unsupported(inputs)
         self.inputs, self.periods, self.step_hours = inputs, inputs.periods, inputs.step_hours
         self.problem = problem = Problem(elastic)
@@ -78,6 +87,9 @@ class Model:
         self.loss_prices: Callable[[Solution], np.ndarray] | None = None
         # Each looks at a solution, and returns True if it has added or replaced rows.
         self.refiners: list[Callable[[Solution], bool]] = []
+        # Each is called as a search begins.
+        self.restarts: list[Callable[[], None]] = []
+        self.response: Response | None = None
         self.screens: list[Screen] = []
         self.soften: Softener | None = None
         self.reserves: dict[str, HeldReserve] = {}
@@ -132,8 +144,8 @@ class Model:
         shape = len(self.inputs), len(self.inputs.net[element])
         return of_units[:, self.units.element == element].placed(np.s_[:, self.units.rows[element]], shape)
 
-    def over_time(self, owner: Any, field: str) -> np.ndarray:
-        """A feature's number, or its list with one per period of the study, in the periods of this model."""
+    def over_time(self, owner: Any, field: str, whole: bool = False) -> np.ndarray:
+        """A feature's number, or its list with one per period, in this model's window or in the `whole` study."""
         values = np.asarray(getattr(owner, field), dtype=float)
         first, count = self.inputs.within or (0, len(self.inputs))
         if values.ndim and len(values) != count:
@@ -141,7 +153,7 @@ class Model:
                 f"{type(owner).__name__}: {field} has {len(values)} values, but the study has {count} periods. "
                 "Give one for each."
             )
-        return np.broadcast_to(values, count)[first : first + len(self.inputs)]
+        return np.broadcast_to(values, count)[slice(None) if whole else slice(first, first + len(self.inputs))]
 
     def refine(self, solution: Solution) -> bool:
         """Let every part look at a solution. True if the model changed, so that it must be solved again."""

@@ -65,6 +65,8 @@ class Problem:
         self.lower, self.upper, self.cost = np.zeros((3, 0))
         self.integer = np.zeros(0, dtype=bool)
         self.offset = 0.0
+        # In every objective, and in no account: the price of rules that only a search may break.
+        self.penalties = Linear(0.0)
         self.rows: list[Rows] = []
         self.breaches: list[Breach] = []
         self._serial = count()
@@ -182,6 +184,7 @@ class Problem:
                 delattr(self.pyomo, rows.component.local_name)
 
     def minimise(self, objective: Linear) -> None:
+        objective = objective + self.penalties
         self.cost = objective.widened(len(self.members)).toarray().ravel()
         self.offset = float(objective.constant)
         self.pyomo.objective.expr = self.to_pyomo(objective)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from gridstudy.grid.columns import Key
 from gridstudy.grid.injections import INJECTION_SIGN, unsupplied_mw
 from gridstudy.grid.slack import arrange_slacks
 from gridstudy.grid.topology import Grid
@@ -25,7 +27,7 @@ def assemble(study: Study, grid: Grid, results: Results, options: dict[str, Any]
     totals = {name: values.sum() for name, values in results.totals.items()}
     totals["renewable_share"] = totals["renewable_mwh"] / totals["generation_mwh"] if totals["generation_mwh"] else 0.0
     consumers = [element for element, sign in INJECTION_SIGN.items() if sign < 0 and element != "storage"]
-    totals["load_mwh"] = results.tables["load", "p_mw"].sum() * inputs.step_hours
+    totals |= _load_indices(results.tables, inputs.step_hours)
     totals["unsupplied_mwh"] = sum(unsupplied_mw(grid, element).sum() for element in consumers) * inputs.step_hours
     setpoints = scheduled_inputs(grid, tables)
     notes = schedule_notes(grid, results.tables) + results.notes + arrange_slacks(grid, setpoints).notes
@@ -39,3 +41,21 @@ def assemble(study: Study, grid: Grid, results: Results, options: dict[str, Any]
         list(dict.fromkeys(notes + broken_rule_notes(grid, setpoints))),
         options,
     )
+
+
+def _load_indices(tables: dict[Key, np.ndarray], step_hours: float) -> dict[str, float]:
+    """A load's response counts as shifted as far as it comes back, and beyond that as reduced or added."""
+    load_mw = tables["load", "p_mw"].sum(axis=1)
+    indices = {"load_mwh": load_mw.sum() * step_hours, "peak_mw": load_mw.max()}
+    indices["load_factor"] = load_mw.mean() / load_mw.max() if load_mw.max() > 0 else np.nan
+    if ("load", "response_mw") in tables:
+        up_mwh, down_mwh = (
+            np.maximum(way * tables["load", "response_mw"], 0).sum(axis=0) * step_hours for way in (1, -1)
+        )
+        shifted_mwh = np.minimum(up_mwh, down_mwh).sum()
+        indices |= {
+            "shifted_mwh": shifted_mwh,
+            "reduced_mwh": down_mwh.sum() - shifted_mwh,
+            "added_mwh": up_mwh.sum() - shifted_mwh,
+        }
+    return indices

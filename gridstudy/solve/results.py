@@ -41,11 +41,13 @@ def read_results(model: Model, solution: Solution) -> Results:
             tables[key] = solution.value(reading)
         else:
             tables[key] = reading(solution) if callable(reading) else reading
+    totals = {name: solution.value(total) for name, total in model.ledger.totals.items()}
+    for name, figure in model.figures.items():
+        totals[name] = np.append(totals.get(name, []), figure(solution) + 0.0)
     return Results(
         tables,
         {name: solution.value(cost) for name, cost in model.ledger.costs.items()},
-        {name: solution.value(total) for name, total in model.ledger.totals.items()}
-        | {name: np.array([figure(solution) + 0.0]) for name, figure in model.figures.items()},
+        totals,
         model.notes,
         solution.value(model.commitment.on) > 0.5,
         relative_gap(solution.objective, solution.bound),

@@ -61,6 +61,8 @@ class Search:
         `curve_share` is the share of the objective by which tangents may fall short of quadratic curves.
         """
         self._model.squares.allowed_share = curve_share
+        for restart in self._model.restarts:
+            restart()
         stage = Stage(self._model, self._solver, self._settings, self._report)
         folded = self._folded_stage()
         try:

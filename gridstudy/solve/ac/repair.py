@@ -61,7 +61,7 @@ def repair_horizon(
     """Repair under the start's on/off plan, and start more units for as long as that helps."""
     best: Repair | None = None
     for _ in range(MOST_PLANS):
-        repair = Repair(Model(inputs, features, commit, ac=True), start, aim, settings, report)
+        repair = Repair(Model(inputs, features, commit, ac_start=start), start, aim, settings, report)
         try:
             repair.run()
         except OutOfTimeError:
@@ -190,7 +190,7 @@ class Repair:
         operation = self._model.operation
         shapes = {element: self._start[element, "p_mw"].shape for element in self._model.units.rows}
         plan = self._model.units.gather(lambda e: self._start.get((e, "in_service"), np.ones(shapes[e], dtype=bool)))
-        return (plan | operation.must_run) & operation.may_run
+        return (plan.astype(bool) | operation.must_run) & operation.may_run
 
     def _hold_plan(self, may_start: bool) -> None:
         commitment, problem = self._model.commitment, self._model.problem

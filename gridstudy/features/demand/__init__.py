@@ -1,0 +1,1 @@
+"""Demand response: programmes, siting, load control, shifting and tariff design."""

@@ -1,0 +1,80 @@
+"""Load that answers a programme's prices and incentives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from gridstudy.features.demand.elasticity import checked_elasticity, sized
+from gridstudy.features.demand.programme import FIELDS, Programme, as_programme
+from gridstudy.features.demand.response import ORDER, check_by_key, response_of
+from gridstudy.model.feature import Feature
+from gridstudy.model.linear import Linear
+from gridstudy.text import listing
+
+if TYPE_CHECKING:
+    from gridstudy.model.model import Model
+
+
+@dataclass(frozen=True)
+class ElasticResponse(Feature):
+    """Change each load by `participation * elasticity @ ((price - base_price + incentive) / base_price)`.
+
+    Args:
+        programme: The prices and the incentive.
+        elasticity: A periods x periods matrix, or a mapping of loads to matrices.
+        participation: The share of each load that takes part, or a mapping of loads to shares.
+        elasticity_factor: Multiplies the elasticity: a number, or a mapping of loads to numbers.
+
+    A load that a mapping leaves out takes no part, or has the factor 1. No load falls below zero.
+    """
+
+    programme: Programme
+    elasticity: Any
+    participation: float | Mapping[Any, float] = 1.0
+    elasticity_factor: float | Mapping[Any, float] = 1.0
+    order: ClassVar[int] = ORDER - 1  # its change is fixed, so the others must fit around it
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "programme", as_programme(self.programme, "ElasticResponse: programme"))
+        checked_elasticity(self)
+        check_by_key(self, "participation", highest=1)
+        check_by_key(self, "elasticity_factor")
+
+    def build(self, model: Model, block: Any) -> None:
+        response = response_of(model)
+        relative, responds = relative_response(model, self, self.programme)
+        share = response.by_load(self, "participation", 0) * responds
+        wanted_mw = response.base_mw * share * relative
+        change_mw = np.maximum(wanted_mw, -response.room_mw())
+        if (floored := (change_mw > wanted_mw + 1e-9).any(axis=0)).any():
+            loads = listing(model.inputs.net.load.index[floored])
+            model.notes.append(f"The elasticity would take load {loads} below zero, so it stops at zero.")
+        response.add(Linear(change_mw))
+        response.bill_base(model.over_time(self.programme, "base_price"), np.ones(len(share), dtype=bool))
+        response.settle(*accounts(model, self.programme, response.base_mw * share, change_mw))
+
+
+def relative_response(model: Model, owner: Any, programme: Programme) -> tuple[np.ndarray, np.ndarray]:
+    """Periods x loads: the relative change at full participation. And which loads have an elasticity."""
+    response = response_of(model)
+    first, count = model.inputs.within or (0, len(model.periods))
+    price, base_price, incentive = (model.over_time(programme, field, whole=True) for field in FIELDS)
+    signal = (price - base_price + incentive) / base_price
+    relative, responds = np.zeros((count, response.base_mw.shape[1])), np.zeros(response.base_mw.shape[1], dtype=bool)
+    if isinstance(owner.elasticity, Mapping):
+        matrices = zip(response.rows(owner, "elasticity", owner.elasticity), owner.elasticity.values(), strict=True)
+    for rows, matrix in matrices if isinstance(owner.elasticity, Mapping) else [(slice(None), owner.elasticity)]:
+        relative.T[rows], responds[rows] = sized(owner, matrix, count) @ signal, True
+    return relative[first : first + len(model.periods)] * response.by_load(owner, "elasticity_factor", 1), responds
+
+
+def accounts(model: Model, programme: Programme, enrolled_mw: np.ndarray, change_mw: np.ndarray) -> list[np.ndarray]:
+    """Per hour: the incentive paid, the change of the bill, and the customers' gain on a straight demand curve."""
+    price, base_price, incentive = (model.over_time(programme, field)[:, None] for field in FIELDS)
+    paid = incentive * np.maximum(-change_mw, 0)
+    bill = (price - base_price) * enrolled_mw + price * change_mw
+    return [paid, bill, paid / 2 - (price - base_price) * (enrolled_mw + change_mw / 2)]

@@ -1,0 +1,107 @@
+"""Tariffs and incentives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridstudy.errors import InputError
+from gridstudy.features.demand.hours import class_by_hour, clock_of
+from gridstudy.model.feature import check_series
+
+FIELDS = ("price", "base_price", "incentive")
+
+
+@dataclass(frozen=True)
+class Programme:
+    """What participants pay per MWh, what they paid before, and what they are paid per MWh of reduction.
+
+    Each is a number, or a list with one per period. `a + b` combines two programmes on one base price.
+    The constructors take hours from 0 to 23, and `periods` as a `Study`, a DatetimeIndex or a count from midnight.
+    """
+
+    price: float | Sequence[float]
+    base_price: float | Sequence[float]
+    incentive: float | Sequence[float] = 0.0
+
+    def __post_init__(self) -> None:
+        check_series(self, "price", lowest=-np.inf)
+        check_series(self, "incentive")
+        check_base_price(self)
+        lengths = {field: np.size(getattr(self, field)) for field in FIELDS if np.ndim(getattr(self, field))}
+        if len(set(lengths.values())) > 1:
+            counts = " and ".join(f"{field} has {count}" for field, count in lengths.items())
+            raise InputError(f"Programme: {counts} values. Give each one per period.")
+
+    @classmethod
+    def time_of_use(
+        cls,
+        base_price: float,
+        prices: Mapping[float, Iterable[int]],
+        periods: Any = 24,
+        step_hours: float | None = None,
+    ) -> Programme:
+        """`prices` maps each price to its hours. Other hours keep the base price."""
+        by_hour = class_by_hour(prices, "prices", complete=False)
+        return cls(np.array([*prices, base_price])[by_hour[clock_of(periods, step_hours).hour]].tolist(), base_price)
+
+    @classmethod
+    def real_time(
+        cls, base_price: float, hourly_prices: Sequence[float], periods: Any = 24, step_hours: float | None = None
+    ) -> Programme:
+        """The same 24 prices on each day."""
+        if np.shape(hourly_prices) != (24,):
+            raise InputError(
+                f"hourly_prices has {np.size(hourly_prices)} values. Give 24, or use Programme(price, ...)."
+            )
+        return cls(np.asarray(hourly_prices)[clock_of(periods, step_hours).hour].tolist(), base_price)
+
+    @classmethod
+    def critical_peak(
+        cls, base_price: float, price: float, hours: Iterable[int], periods: Any = 24, step_hours: float | None = None
+    ) -> Programme:
+        return cls.time_of_use(base_price, {price: hours}, periods, step_hours)
+
+    @classmethod
+    def emergency(
+        cls,
+        base_price: float,
+        incentive: float,
+        hours: Iterable[int],
+        periods: Any = 24,
+        step_hours: float | None = None,
+    ) -> Programme:
+        is_paid = class_by_hour({0: hours}, "hours", complete=False)[clock_of(periods, step_hours).hour] == 0
+        return cls(base_price, base_price, np.where(is_paid, incentive, 0).tolist())
+
+    def __add__(self, other: Programme) -> Programme:
+        if not isinstance(other, Programme):
+            return NotImplemented
+        try:
+            ours, theirs = np.reshape(
+                np.broadcast_arrays(*(getattr(p, f) for p in (self, other) for f in FIELDS)), (2, 3, -1)
+            )
+        except ValueError:
+            raise InputError("The programmes have different numbers of periods. Make both for one study.") from None
+        if not np.allclose(ours[1], theirs[1]):
+            raise InputError("The programmes have different base prices. Give both the same one.")
+        price, incentive = np.squeeze([ours[0] + theirs[0] - ours[1], ours[2] + theirs[2]]).tolist()
+        return Programme(price, self.base_price, incentive)
+
+
+def check_base_price(owner: Any) -> None:
+    check_series(owner, "base_price")
+    if not np.all(owner.base_price):
+        raise InputError(f"{type(owner).__name__}: base_price is 0. Response is relative to it, so give one above 0.")
+
+
+def as_programme(given: Any, where: str) -> Programme:
+    """A programme, or a mapping of its fields as in a `study.toml`."""
+    if isinstance(given, Mapping) and {"price", "base_price"} <= given.keys() <= set(FIELDS):
+        return Programme(**given)
+    if not isinstance(given, Programme):
+        raise InputError(f"{where} must be a Programme, which has price, base_price and perhaps incentive.")
+    return given

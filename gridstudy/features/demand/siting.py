@@ -1,0 +1,121 @@
+"""Where to run which programme, after Heydarian-Forushani, Golshan, Shafie-khah and Catalão (2020)."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import InputError
+from gridstudy.features.demand.elastic import accounts, relative_response
+from gridstudy.features.demand.elasticity import checked_elasticity
+from gridstudy.features.demand.programme import Programme, as_programme
+from gridstudy.features.demand.response import ORDER, check_by_key, check_labels, response_of
+from gridstudy.grid.profiles import row_positions
+from gridstudy.model.feature import Feature, check_number
+from gridstudy.model.linear import Linear
+from gridstudy.text import suggestion
+
+if TYPE_CHECKING:
+    from gridstudy.model.model import Model
+
+# A programme's name becomes that of a result table, and so of a file.
+PLAIN_NAME = re.compile(r"[\w+ -]{1,40}")
+
+
+@dataclass(frozen=True)
+class ResponseSiting(Feature):
+    """Choose at most `max_buses` buses, and the share of each one's load that joins each programme.
+
+    Args:
+        programmes: Names with their `Programme`.
+        elasticity: As in `ElasticResponse`, like `elasticity_factor`.
+        max_buses: How many buses may have programmes.
+        max_share: The most of a bus's load in all programmes together.
+        max_share_each: The most in any one programme, or a mapping of names to that.
+        loads: The loads that may take part. The default is all.
+        sited: Buses that have programmes already, which count toward `max_buses`.
+
+    Results: `["bus", "response_share"]`, and `["bus", "share_NAME"]` for each programme.
+    """
+
+    programmes: Mapping[str, Programme]
+    elasticity: Any
+    max_buses: int
+    max_share: float
+    max_share_each: float | Mapping[str, float] = 1.0
+    elasticity_factor: float | Mapping[Any, float] = 1.0
+    loads: Sequence[Any] | None = None
+    sited: Sequence[Any] = ()
+    order: ClassVar[int] = ORDER
+    repeatable: ClassVar[bool] = False
+    spans_horizon: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.programmes, Mapping) or not self.programmes:
+            raise InputError(
+                'ResponseSiting: programmes must map names to programmes, such as {"TOU": Programme(...)}.'
+            )
+        for name in self.programmes:
+            is_twin = sum(str(other).lower() == str(name).lower() for other in self.programmes) > 1
+            if not (isinstance(name, str) and PLAIN_NAME.fullmatch(name)) or is_twin:
+                raise InputError(
+                    f"ResponseSiting: name the programme {name!r} in letters and digits, unlike the others."
+                )
+        programmes = {
+            name: as_programme(p, f"ResponseSiting: programmes[{name!r}]") for name, p in self.programmes.items()
+        }
+        object.__setattr__(self, "programmes", programmes)
+        checked_elasticity(self)
+        check_number(self, "max_share", highest=1)
+        check_by_key(self, "max_share_each", highest=1)
+        check_by_key(self, "elasticity_factor")
+        for field in ("loads", "sited"):
+            check_labels(self, field)
+        if not isinstance(self.max_buses, Integral) or self.max_buses < len(self.sited):
+            raise InputError(
+                f"ResponseSiting: max_buses is {self.max_buses!r}. Give a whole number, {len(self.sited)} or more."
+            )
+        for name in self._caps().keys() - programmes.keys():
+            raise InputError(
+                f'ResponseSiting: max_share_each has no programme "{name}". {suggestion(name, programmes)}'
+            )
+
+    def _caps(self) -> Mapping[str, float]:
+        given = self.max_share_each
+        return given if isinstance(given, Mapping) else dict.fromkeys(self.programmes, given)
+
+    def build(self, model: Model, block: Any) -> None:
+        problem, response, buses = model.problem, response_of(model), model.inputs.buses("load")
+        base_mw, bus_table = response.base_mw * response.mask(self, "loads"), model.inputs.net.bus
+        is_candidate = np.isin(range(len(bus_table)), buses[base_mw.any(axis=0)])
+        is_sited = np.zeros(len(bus_table), dtype=bool)
+        if self.sited:
+            is_sited[row_positions(bus_table, "bus", pd.Index(self.sited), "ResponseSiting: sited")] = True
+        may_have_all = (is_candidate | is_sited).sum() <= self.max_buses
+        chosen = problem.variables(
+            "site", is_sited | (is_candidate & may_have_all), is_sited | is_candidate, integer=True
+        )
+        problem.constrain("max_buses", chosen.sum(), upper=self.max_buses)
+
+        total, change_mw = Linear(np.zeros(len(bus_table))), Linear(np.zeros(base_mw.shape))
+        for name, programme in self.programmes.items():
+            most = min(self._caps().get(name, 1), self.max_share)
+            share = problem.variables("share", 0, most * is_candidate)
+            problem.constrain("max_share_each", share - most * chosen, upper=0, where=most < self.max_share)
+            relative, responds = relative_response(model, self, programme)
+            change_mw += share[buses] * (base_mw * relative)
+            response.settle(
+                *(share[buses] * per_h for per_h in accounts(model, programme, base_mw * responds, base_mw * relative))
+            )
+            response.bill_base(model.over_time(programme, "base_price"), np.ones(len(buses), dtype=bool))
+            model.results["bus", f"share_{name}"] = share.broadcast_to(model.grid.island.shape)
+            total += share
+        problem.constrain("max_share", total - self.max_share * chosen, upper=0)
+        model.results["bus", "response_share"] = total.broadcast_to(model.grid.island.shape)
+        response.add(change_mw)

@@ -1,0 +1,123 @@
+"""Prices chosen together with the dispatch, after Nwulu and Xia (2015)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gridstudy.errors import InputError
+from gridstudy.features.demand.elasticity import checked_elasticity, sized
+from gridstudy.features.demand.price_search import PriceSearch
+from gridstudy.features.demand.programme import check_base_price
+from gridstudy.features.demand.response import ORDER, check_by_key, check_labels, response_of
+from gridstudy.model.feature import Feature, check_price, check_series
+from gridstudy.model.linear import Linear
+from gridstudy.model.problem import Solution
+
+if TYPE_CHECKING:
+    from gridstudy.model.model import Model
+
+
+@dataclass(frozen=True)
+class TariffDesign(Feature):
+    """Choose the tariff that minimises the cost of supply plus the revenue given up: a local optimum.
+
+    Args:
+        base_price: Today's tariff per MWh: a number, or one per period, like `min_price` and `max_price`.
+        elasticity: A periods x periods matrix, or a mapping of load classes to matrices.
+        min_price: The lowest price.
+        max_price: The highest price.
+        shares: Each class's share of the load, where there are classes. The rest does not respond.
+        bill_cap: The most that customers pay in all, as a multiple of today's bill.
+        bands: A label for each period; periods with the same label have one price. By default each has its own.
+        loads: The loads on the tariff. The default is all.
+
+    Results: `["load", "price"]`, `costs["revenue_lost"]`, `totals["customer_bill"]`.
+    """
+
+    base_price: float | Sequence[float]
+    elasticity: Any
+    min_price: float | Sequence[float]
+    max_price: float | Sequence[float]
+    shares: float | Mapping[str, float] = 1.0
+    bill_cap: float = 1.0
+    bands: Sequence[Any] | None = None
+    loads: Sequence[Any] | None = None
+    order: ClassVar[int] = ORDER
+    repeatable: ClassVar[bool] = False
+    spans_horizon: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        check_base_price(self)
+        checked_elasticity(self)
+        check_by_key(self, "shares", highest=1)
+        check_price(self, "bill_cap", "multiple")
+        for field in ("min_price", "max_price"):
+            check_series(self, field)
+        for field in ("bands", "loads"):
+            check_labels(self, field)
+        classes, shares = (list(each) if isinstance(each, Mapping) else None for each in (self.elasticity, self.shares))
+        if {*(classes or ())} != {*(shares or ())}:
+            raise InputError(
+                f"TariffDesign: elasticity has the classes {classes}, but shares has {shares}. Match them."
+            )
+        if isinstance(self.shares, Mapping) and (total := sum(self.shares.values())) > 1 + 1e-9:
+            raise InputError(f"TariffDesign: the shares sum to {total:g}. Make them sum to 1 or less.")
+
+    def build(self, model: Model, block: Any) -> None:
+        response, count = response_of(model), len(model.periods)
+        on_tariff, base_price = response.mask(self, "loads"), model.over_time(self, "base_price")
+        base_mw = response.base_mw * on_tariff
+        if isinstance(self.shares, Mapping):
+            elasticity = sum(share * sized(self, self.elasticity[name], count) for name, share in self.shares.items())
+        else:
+            elasticity = self.shares * sized(self, self.elasticity, count)
+        per_price = elasticity / base_price
+        band, limits = self._bands(model)
+        if ("load", "price") in model.given:
+            # AC repair keeps a tariff that has been chosen.
+            limits[:, band] = np.nanmax(model.given["load", "price"], axis=1)
+        prices = model.problem.variables("price", *limits)
+        relative = (prices[band] - base_price).combined(sparse.csr_array(per_price), (count,))
+        response.add(relative[:, None] * base_mw)
+        base_mwh = base_mw.sum(axis=1) * model.step_hours
+
+        def revenue(band_prices: np.ndarray) -> tuple[float, np.ndarray]:
+            """With its slopes by price."""
+            price = band_prices[band]
+            sold_mwh = base_mwh * (1 + per_price @ (price - base_price))
+            return price @ sold_mwh, np.bincount(band, sold_mwh + (price * base_mwh) @ per_price)
+
+        def benefit(solution: Solution) -> float:
+            mean_mwh = base_mwh * (1 + solution.value(relative) / 2)
+            return float((base_price - solution.value(prices)[band]) @ mean_mwh)
+
+        today = base_price @ base_mwh
+        start = np.bincount(band, base_price) / np.bincount(band)
+        search = PriceSearch(model, prices, start, revenue, self.bill_cap * today)
+        gained = (search.revenue - today) * (np.arange(count) == 0)
+        model.ledger.add_cost("revenue_lost", -gained)
+        response.bill_base(base_price, on_tariff)
+        response.settle(bill=gained[:, None] / model.step_hours)
+        model.figures["customer_benefit"] = benefit
+        model.results["load", "price"] = prices[band][:, None] + Linear(np.where(on_tariff, 0, np.nan))
+        model.notes.append(
+            "TariffDesign is not convex: its prices are a local optimum, and the gap is for those prices."
+        )
+
+    def _bands(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
+        """Each period's band, and each band's lowest and highest price."""
+        count = len(model.periods)
+        if self.bands is not None and len(self.bands) != count:
+            raise InputError(f"TariffDesign: bands has {len(self.bands)} labels, but the study has {count} periods.")
+        band = np.arange(count) if self.bands is None else pd.factorize(pd.Index(self.bands))[0]
+        low = pd.Series(model.over_time(self, "min_price")).groupby(band).max()
+        high = pd.Series(model.over_time(self, "max_price")).groupby(band).min()
+        for each in low.index[low > high]:
+            raise InputError(f"TariffDesign: min_price {low[each]:g} is above max_price {high[each]:g}. Correct one.")
+        return band, np.array([low, high])
