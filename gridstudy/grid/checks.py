@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,19 @@ from gridstudy.grid.inputs import Inputs
 from gridstudy.text import element_name
 
 SWITCHED_TABLE = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 OPTIONAL_NUMBERS = (
     *columns.NUMBER_EXTRAS,
     *columns.POLY_TERMS,
     *(column for pair in columns.LIMIT_PAIRS for column in pair),
+    *VOLTAGE_DEPENDENCE,
     *("max_i_ka", "max_loading_percent", "max_loading_percent_nminus1", "soc_percent", "tap_pos", "z_ohm", "in_ka"),
 )
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
+FINITE_EXTRAS = (
+    *("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "initial_p_mw"),
+    *("reserve_up_cost_per_mw", "reserve_down_cost_per_mw"),
+)
 
 
 def checked_copy(net: Any) -> Any:
@@ -32,6 +39,8 @@ def checked_copy(net: Any) -> Any:
         )
     if len(net.bus) == 0:
         raise InputError("The net has no bus. Create its buses and elements first.")
+    if not (isinstance(net.sn_mva, Real) and 0 < float(net.sn_mva) < np.inf):
+        raise InputError(f"The net's sn_mva is {net.sn_mva!r}. Give it a base power above 0.")
     # pandapower's arrays from an earlier run are large, and stale as soon as a set point changes.
     net = copy.copy(net)
     for key in ("_ppc", "_ppc0", "_ppc1", "_ppc2"):
@@ -41,6 +50,9 @@ def checked_copy(net: Any) -> Any:
         if len(net[element]):
             _check_table(net, element)
     _check_switches(net)
+    # pandapower takes a blank here for a power flow that does not converge.
+    for column in net.load.columns.intersection(VOLTAGE_DEPENDENCE):
+        net.load[column] = net.load[column].fillna(0.0)
     return net
 
 
@@ -57,7 +69,11 @@ def check_values(inputs: Inputs) -> None:
             _refuse(inputs, element, column, matters & ~np.isfinite(values), "Give it a finite number.")
             if column in columns.POSITIVE:
                 _refuse(inputs, element, column, matters & (values <= 0), "It must be above 0.")
-        for column in (*columns.NOT_NEGATIVE_EXTRAS, "max_i_ka", "max_loading_percent"):
+        for column in FINITE_EXTRAS:
+            if column in table:
+                wrong = np.isinf(_distinct(inputs, element, column))
+                _refuse(inputs, element, column, wrong, "Give it a finite number, or leave it blank.")
+        for column in (*columns.NOT_NEGATIVE_EXTRAS, "max_i_ka", "max_loading_percent", "max_loading_percent_nminus1"):
             if column in table or (element, column) in inputs.profiles:
                 wrong = _distinct(inputs, element, column) < 0
                 _refuse(inputs, element, column, wrong, "It cannot be negative.")
@@ -101,8 +117,10 @@ def _check_table(net: Any, element: str) -> None:
     if table.index.has_duplicates:
         repeated = table.index[table.index.duplicated()][0]
         raise InputError(f"{element} {repeated}: two rows have this index. Give each row its own.")
+    if table.index.inferred_type in ("string", "mixed", "mixed-integer"):
+        raise InputError(f"{element}: the index holds text. Number the rows, and put the text in the column name.")
     required = columns.REQUIRED.get(element, ())
-    for column in required:
+    for column in (*_bus_columns(element), *required):
         if column not in table:
             raise InputError(f"{element}: the column {column} is missing. Add it.")
     for column, dtype in table.dtypes.items():
@@ -116,6 +134,14 @@ def _check_table(net: Any, element: str) -> None:
             numbers = pd.to_numeric(table[column], errors="coerce")
             _refuse_cell(net, element, column, numbers.isna() & table[column].notna(), "a number")
             table[column] = numbers.astype(float)
+
+
+def _bus_columns(element: str) -> tuple[str, ...]:
+    if element in ("line", "impedance", "dcline"):
+        return "from_bus", "to_bus"
+    if element in ("trafo", "trafo3w"):
+        return ("hv_bus", "lv_bus") if element == "trafo" else ("hv_bus", "mv_bus", "lv_bus")
+    return () if element in ("bus", "poly_cost", "pwl_cost") else ("bus",)
 
 
 def _check_flags(net: Any, element: str, column: str) -> None:

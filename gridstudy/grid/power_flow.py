@@ -39,7 +39,7 @@ NO_SOLUTION = (
 
 
 def check_options(flow: Any, options: Mapping[str, Any]) -> None:
-    if flow not in RUNNERS:
+    if not isinstance(flow, str) or flow not in RUNNERS:
         raise InputError(f'flow is {flow!r}. Give "ac" or "dc".')
     known = [*list(inspect.signature(RUNNERS[flow]).parameters)[1:-1], *KEYWORD_OPTIONS]
     for option in options:
@@ -96,7 +96,7 @@ class PowerFlow:
 
 def _voltage_conflict(net: Any) -> str | None:
     node_of_bus = net["_pd2ppc_lookups"]["bus"]
-    if len(node_of_bus) == 0:
+    if node_of_bus is None or len(node_of_bus) == 0:
         return None
     first_at: dict[int, tuple[str, float]] = {}
     for element, column in VOLTAGE_SETPOINTS:

@@ -112,6 +112,7 @@ class Units:
         )
         for element in UNIT_TABLES:
             for column in inputs.net[element].columns:
-                meant = column not in EXTRAS and get_close_matches(str(column), EXTRAS, n=1, cutoff=0.8)
+                lacks_unit = [extra for extra in EXTRAS if "_" in str(column) and extra.startswith(f"{column}_")]
+                meant = column not in EXTRAS and (lacks_unit or get_close_matches(str(column), EXTRAS, 1, 0.8))
                 if meant and len(inputs.net[element]):
                     self.notes.append(f'The {element} column "{column}" is not read. Did you mean "{meant[0]}"?')

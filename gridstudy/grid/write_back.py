@@ -54,6 +54,9 @@ def _with_power(grid: Grid, inputs: Inputs, element: str, tables: Mapping[Key, p
     own_mw = setpoint_mw(inputs, element)
     # What is cut off keeps its own set point, so that a power flow shows it as unsupplied.
     idle_mw = np.where(is_dispatchable(inputs, element), 0, own_mw)
+    if (element, "shed_mw") in tables:
+        # Unless the schedule has paid for shedding it.
+        idle_mw = np.where(tables[element, "shed_mw"].to_numpy() > 0, 0, idle_mw)
     p_mw = np.where(connected, tables[element, "p_mw"].to_numpy(), idle_mw)
     moved = is_dispatchable(inputs, element) | ~np.isclose(p_mw, own_mw, rtol=0, atol=1e-9).all(axis=0)
     if element in ("sgen", "load", "storage"):

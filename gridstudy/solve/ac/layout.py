@@ -41,6 +41,7 @@ class Layout:
 
         self.vm_limits_pu = np.array([np.full(self.shape, -np.inf), np.full(self.shape, np.inf)])
         bus_limits = inputs.values("bus", "min_vm_pu", -np.inf), inputs.values("bus", "max_vm_pu", np.inf)
+        _refuse_other_units(inputs, *bus_limits, self.node_of_bus >= 0)
         self._narrow(self.node_of_bus, *bus_limits)
         self.holders = list(voltage_holders(plan))
         self._read_holders()
@@ -102,6 +103,15 @@ class Layout:
         ]
         self.kind = np.repeat(range(4), [part.shape[2] for part in parts])
         return np.concatenate(parts, axis=2)
+
+
+def _refuse_other_units(inputs: Inputs, low_pu: np.ndarray, high_pu: np.ndarray, is_live: np.ndarray) -> None:
+    for column, limit_pu, wrong in (("min_vm_pu", low_pu, low_pu >= 2), ("max_vm_pu", high_pu, high_pu <= 0.5)):
+        for period, row in np.argwhere(wrong & is_live):
+            raise InputError(
+                f"{inputs.where('bus', row, period)}: {column} is {limit_pu[period, row]:g}. "
+                "Give it in per unit, near 1, or leave it blank."
+            )
 
 
 def _refuse_unsupported(inputs: Inputs) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ from gridstudy.verification.verify import verify
 
 # In MW moved: a Mvar, a percent of voltage on a net of 100 MW, a MW of fixed load, and the dearest MW of cost.
 MVAR_WEIGHT, VOLTAGE_WEIGHT, FIXED_LOAD_WEIGHT, COST_WEIGHT = 0.02, 0.02, 100.0, 1e-3
+# Here the profiles are the set points, and costs only break ties.
+NOTES_OF_DISPATCH = ("The p_mw profile", "The scaling profile", "The net has no")
 
 
 def redispatch(
@@ -56,7 +59,7 @@ def redispatch(
         changes[key[0], f"delta_{key[1]}"] = schedule[key] - start[key]
     moved_mw = sum(np.abs(changes[e, "delta_p_mw"].to_numpy() * ~is_slack[e, "p_mw"]).sum() for e in UNIT_TABLES)
     schedule.totals["redispatch_mwh"] = moved_mw * study.step_hours
-    schedule.notes[:] = [note for note in schedule.notes if not note.startswith(("The p_mw profile", "The net has no"))]
+    schedule.notes[:] = [note for note in schedule.notes if not note.startswith(NOTES_OF_DISPATCH)]
     return passed(schedule.with_tables(changes), check)
 
 
@@ -118,5 +121,6 @@ class LeastChange:
         if capped.any():
             most_mw = np.maximum(self._start["sgen", "p_mw"], inputs.values("sgen", "min_p_mw", 0))
             model.problem.constrain("curtail only", model.power["sgen"], upper=most_mw, where=capped)
-            model.notes[:] = [note for note in model.notes if not note.startswith("No max_p_mw on sgen")]
+            notes = (re.sub(r"^(No max_p_mw on .*?)(; sgen [^;:]*|sgen [^;:]*(; )?)", r"\1", n) for n in model.notes)
+            model.notes[:] = [note for note in notes if not note.startswith("No max_p_mw on :")]
             model.notes.append(f"sgen {listing(inputs.net.sgen.index[capped])} can be curtailed but not raised.")

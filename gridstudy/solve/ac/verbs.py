@@ -29,6 +29,7 @@ from gridstudy.summary import describe_violation, worst_violations
 from gridstudy.text import elements_listing
 from gridstudy.verification.result import Verification
 from gridstudy.verification.verify import verify
+from gridstudy.verification.violations import Violations, power_tolerance_mw
 
 LOCAL = "This is a local optimum of the AC problem, so no gap is proven."
 AC_RESULTS = (
@@ -114,20 +115,48 @@ def repaired(
 
 
 def passed(schedule: Schedule, check: Verification) -> Schedule:
-    """The schedule, if pandapower passes it."""
-    if check.ok:
+    """The schedule, if pandapower passes it and no slack has to make up for it."""
+    found = check.violations if not check.ok else _imbalances(schedule, check)
+    if found.empty:
         return schedule
     if schedule.status == "time_limit":
         raise SolverError("The time limit passed before any schedule passed in AC. Raise time_limit_s.")
-    found = check.violations
     causes = pd.DataFrame({**found[["period", "element", "index"]], "constraint": found.quantity})
     causes["shortfall"] = (found.value - found.limit).abs()
     worst = [describe_violation(row) for row in worst_violations(found).to_dict("records")]
     more = f", and {len(worst) - 3} more" if len(worst) > 3 else ""
     raise InfeasibleError(
         f"No schedule was found that passes AC power flow. The nearest, which is this error's schedule, still has: "
-        f"{'; '.join(worst[:3])}{more}. The search is local. Make more units controllable, give sgens reactive "
-        "limits, or add LoadShedding(...).",
+        f"{'; '.join(worst[:3])}{more}. The search is local. {_advice(schedule, found)}",
         causes,
         schedule,
     )
+
+
+def _imbalances(schedule: Schedule, check: Verification) -> pd.DataFrame:
+    """A slack within its own limits passes `verify`, even where it gives power that is reserve, or is not paid for."""
+    found = Violations(schedule.study.inputs)
+    for element in GENERATORS:
+        extra_mw = (check[element, "p_mw"] - schedule[element, "p_mw"]).to_numpy()
+        found.flag(np.abs(extra_mw) > power_tolerance_mw(found.inputs), element, "unscheduled_mw", extra_mw, 0.0)
+    return found.table()
+
+
+def _advice(schedule: Schedule, found: pd.DataFrame) -> str:
+    inputs, quantities = schedule.study.inputs, set(found.quantity)
+    sheds = ("load", "shed_mw") in schedule
+    if "unsupplied_mw" in quantities:
+        return "Connect what is cut off or take it out of service." + ("" if sheds else " LoadShedding(...) prices it.")
+    if (found.element == "switch").any():
+        return "A switch's in_ka is not held. Give it as the max_i_ka of its line."
+    if (found.element == "storage").any() and "q_mvar" in quantities:
+        return "The q_mvar of storage does not move. Set it within its limits."
+    mends = ["make more units controllable"]
+    if quantities & {"vm_pu", "q_mvar", "converged"}:
+        if (inputs.static("ext_grid", "controllable", 0) == 0).any():
+            mends.append("free the ext_grid's voltage with controllable True")
+        mends += ["give sgens reactive limits"] * (len(inputs.net.sgen) > 0)
+    if "unscheduled_mw" in quantities and ("gen", "reserve_up_mw") in schedule:
+        mends.append("hold less reserve, to leave room for the losses")
+    mends += ["give a longer lookahead"] * ("window" in schedule.options) + ["add LoadShedding(...)"] * (not sheds)
+    return f"You could {', or '.join(mends)}."
