@@ -30,7 +30,12 @@ def apply_table(net: Any, element: str, table: pd.DataFrame, source: str, by: st
     """Each filled cell replaces the net's value. Cost columns of a unit go to its rows in the cost tables."""
     _check_element(element, source)
     by = by or {"index": "index", "name": "name"}.get(str(table.index.name).lower())
-    indices = net[element].index[row_positions(net[element], element, table.index, f"{source}, row", by)]
+    if (first := str(table.index.name).lower()) in {*net[element].columns, *OPTIONAL, *EXTRAS} - {"name", element}:
+        raise InputError(
+            f'{source}: the column "{first}" does not say which {element} a row is. Add "index" or "name".'
+        )
+    labels = as_named(net[element], table.index)
+    indices = net[element].index[row_positions(net[element], element, labels, f"{source}, row", by)]
     of_units = (*EXTRAS, *POLY_TERMS, "points") if element in UNIT_TABLES else ()
     known = {str(column).lower(): column for column in (*net[element].columns, *OPTIONAL, *of_units)}
     for header, cells in table.set_axis(indices).items():
@@ -46,6 +51,15 @@ def apply_table(net: Any, element: str, table: pd.DataFrame, source: str, by: st
             _set(net.pwl_cost, column, cells.set_axis(_cost_rows(net, "pwl_cost", element, cells.index)))
         else:
             _set(net[element], column, cells)
+
+
+def as_named(elements: pd.DataFrame, labels: pd.Index) -> pd.Index:
+    """Each label in the letter case of the one name that it can mean."""
+    names = {str(name).strip() for name in elements.get("name", pd.Series()).dropna()}
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        spellings.setdefault(name.casefold(), []).append(name)
+    return labels.map(lambda label: found[0] if len(found := spellings.get(label.casefold(), [])) == 1 else label)
 
 
 def drop_rows(net: Any, element: str, labels: list[Any], source: str) -> None:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from gridstudy.errors import InputError
 from gridstudy.files.bundled import STUDY_FILE, bundled_studies
-from gridstudy.files.element_tables import apply_table, drop_rows
+from gridstudy.files.element_tables import apply_table, as_named, drop_rows
 from gridstudy.files.feature_tables import read_features
 from gridstudy.files.mends import settled_by_flags, settled_in_toml
 from gridstudy.files.networks import read_network
@@ -123,6 +123,7 @@ def _read_profile(net: Any, dotted: str, given: ProfileFile, folder: Path) -> tu
     check_key((element, column))
     path = given.path(folder)
     table = read_profile(path, **given.options)
+    table = table.set_axis(as_named(net[element], table.columns), axis=1)
     header = str(table.columns[0])
     names = [str(name).strip() for name in net[element].get("name", pd.Series()).dropna()]
     if table.shape[1] == 1 and header not in names:

@@ -36,8 +36,11 @@ def is_pglib_uc(path: Path) -> bool:
 
 def read_pglib_uc(path: Path) -> Study:
     """Thermal units become gens, renewable ones sgens, and the demand one load."""
+    text, guessed_line = read_text(path)
+    if guessed_line:
+        raise InputError(f"{path.name}, line {guessed_line} is not UTF-8 text. Save the file as UTF-8.")
     try:
-        case = json.loads(read_text(path)[0])
+        case = json.loads(text)
     except ValueError as error:
         raise InputError(f"{path.name} is not valid JSON: {error}. Save it again.") from None
     place = [path.name]
@@ -54,8 +57,10 @@ def _study(case: dict[str, Any], place: list[str]) -> Study:
     """`place` is kept up to date with the part being read, for the message if that fails."""
 
     def series(holder: dict[str, Any], key: str) -> np.ndarray:
-        values = np.array(holder[key], dtype=float)
-        if values.shape != (case["time_periods"],):
+        values = pd.to_numeric(pd.Series(holder[key]), errors="coerce").to_numpy(dtype=float)
+        for position in np.flatnonzero(~np.isfinite(values)):
+            raise ValueError(f'value {position + 1} of "{key}" is not a number')
+        if len(values) != float(case["time_periods"]):
             raise ValueError(f'"{key}" has {values.size} values, but time_periods is {case["time_periods"]}')
         return values
 

@@ -98,7 +98,7 @@ def recover(folder: Path) -> None:
 def _listed(folder: Path) -> list[str]:
     """Our files, the summary first. Nothing outside the folder counts, whatever the summary says."""
     try:
-        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        summary = json.loads((folder / SUMMARY).read_bytes())
         names = [name for name in summary["files"] if (folder / name).resolve().is_relative_to(folder.resolve())]
         return [SUMMARY, *names] if "format_version" in summary else []
     except (OSError, ValueError, KeyError, TypeError):

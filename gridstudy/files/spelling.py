@@ -14,10 +14,11 @@ BOOLEANS = {
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 NO_VALUE = re.compile(r"n/?a|nan|-?inf|null|none|-+|\?|#[A-Z/0]+[!?]?|=.+", re.IGNORECASE)
 WITH_UNIT = re.compile(r"[$€£] ?[-\d., ]+|[-\d., ]+([$€£%h]|[kMG](Wh?|var|VA))(/\w+)?")
-PERIOD_WORDS = r"(time|date)?[ _-]?(period|step|stamp|slot|interval|time|date|hour)s?|snapshot|index"
+PERIOD_WORDS = r"(time|date)?[ _-]?(period|step|stamp|slot|interval|time|date|hour)s?|snapshot|index|stunde|heure|hora"
 UNIT = r"( ?[(\[].*[)\]])?"
 PERIOD_HEADER = re.compile(rf"({PERIOD_WORDS}|t|hr?){UNIT}|unnamed: 0|", re.IGNORECASE)
 LABEL_HEADER = re.compile(rf"({PERIOD_WORDS}){UNIT}|name|id", re.IGNORECASE)
+REMARKS_HEADER = re.compile(r"(remark|comment|note)s?", re.IGNORECASE)
 
 WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 DATE = (

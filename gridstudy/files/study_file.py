@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, Literal
@@ -105,7 +106,8 @@ def read_study_file(path: Path) -> StudyFile:
     if guessed_line is not None:
         raise InputError(f"{path.name}, line {guessed_line} is not UTF-8 text. Save the file as UTF-8.")
     try:
-        content = tomllib.loads(text)
+        # Text copied from a web page has no-break spaces, which TOML does not count as spaces.
+        content = tomllib.loads(re.sub(r"(?m)^[^\"'\n]*", lambda start: start[0].replace("\xa0", " "), text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f'{path.name} is not valid TOML: {error}. Put text in "straight quotes", write paths with /, '

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,24 @@ import pandas as pd
 from gridstudy.errors import InputError
 from gridstudy.files.periods import split_periods
 from gridstudy.files.sheets import Sheet, read_sheet
-from gridstudy.files.spelling import BOOLEANS, NO_VALUE, OTHER_MARK, WITH_UNIT, is_number, number, without_text_mark
+from gridstudy.files.spelling import (
+    BOOLEANS,
+    DATE_START,
+    LABEL_HEADER,
+    NO_VALUE,
+    OTHER_MARK,
+    PERIOD_HEADER,
+    REMARKS_HEADER,
+    WITH_UNIT,
+    is_number,
+    number,
+    without_text_mark,
+)
 from gridstudy.files.workbooks import trimmed
+from gridstudy.grid.columns import BUS_COLUMNS, EXTRAS, POLY_TERMS, VARYING
 
 TEXT_COLUMNS = ("name", "type", "std_type", "fuel")
+DATA_COLUMNS = {*BUS_COLUMNS, *EXTRAS, *POLY_TERMS, *(column for columns in VARYING.values() for column in columns)}
 
 
 def read_profile(
@@ -34,7 +49,7 @@ def read_profile(
     `timezone` ("Europe/Berlin") or the name of the `sheet`.
     """
     table = read_sheet(Path(path), as_text=False, encoding=encoding, decimal=decimal, sheet=sheet)
-    periods, cells = split_periods(table, day_first, timezone)
+    periods, cells = split_periods(_arranged(table, _period_columns(table)), day_first, timezone)
     if cells.columns.empty:
         raise InputError(f"{table.source} has period labels only. Add a column for each element.")
     columns = {}
@@ -56,6 +71,9 @@ def read_element_table(
     `read_profile`.
     """
     table = read_sheet(Path(path), as_text=True, encoding=encoding, decimal=decimal, sheet=sheet)
+    headers = {header.lower(): header for header in table.cells}
+    starts_with_data = next(iter(headers)) in DATA_COLUMNS
+    table = _arranged(table, [headers[key] for key in ("index", "name") if key in headers and starts_with_data])
     labels = table.cells.iloc[:, 0].map(lambda cell: without_text_mark(trimmed(cell)), na_action="ignore")
     if table.cells.shape[1] == 1:
         raise InputError(f"{table.source} has only one column. Separate the columns with commas, semicolons or tabs.")
@@ -65,6 +83,28 @@ def read_element_table(
     table.refuse(labels, labels.duplicated(), "is repeated. Keep one row for each element.")
     columns = {name: _element_column(table, column) for name, column in table.cells.iloc[:, 1:].items()}
     return pd.DataFrame(columns).set_axis(pd.Index(labels.tolist(), name=labels.name or None))
+
+
+def _period_columns(table: Sheet) -> list[str]:
+    """Those that label the periods, if the first column does not."""
+    first = table.cells.columns[0]
+    if PERIOD_HEADER.fullmatch(first) or DATE_START.match(trimmed(table.cells.iat[0, 0])):
+        return []
+    return [header for header in table.cells if LABEL_HEADER.fullmatch(header) and PERIOD_HEADER.fullmatch(header)]
+
+
+def _arranged(table: Sheet, leading: list[str]) -> Sheet:
+    """With these columns first, and without a column of remarks."""
+    rest = [
+        header
+        for header, cells in table.cells.items()
+        if header not in leading and not (REMARKS_HEADER.fullmatch(header) and _is_prose(cells))
+    ]
+    return replace(table, cells=table.cells[leading + rest]) if leading or rest else table
+
+
+def _is_prose(cells: pd.Series) -> bool:
+    return not any(is_number(trimmed(cell)) for cell in cells.dropna())
 
 
 def _element_column(table: Sheet, column: pd.Series) -> pd.Series:

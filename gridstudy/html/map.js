@@ -61,7 +61,7 @@ function paint() {
     path.setAttribute("stroke-width", LINE_PX * (isBroken || is_source ? 4.4 : 2.6) + 3 * isBroken);
   }
   const top = [...loaded].sort((a, b) => b[1] - a[1]).slice(0, 3);
-  const listed = top.map(([name, percent]) => `${name} ${percent.toFixed(1)} %`).join(", ");
+  const listed = top.map(([name, percent]) => `${name} at ${percent.toFixed(1)} %`).join(", ");
   byId("most-loaded").textContent = listed && `Most loaded: ${listed}`;
   if (pointed) details.textContent = describe(pointed);
 }

@@ -45,9 +45,12 @@ def test_saved_schedule_reopens_whole(seed, tmp_path):
 def test_new_results_replace_ours_and_leave_the_users_files(tmp_path):
     (tmp_path / "mine.csv").write_text("keep")
     gs.dispatch(gs.Study(two(), features=[gs.LoadShedding(99)])).save(tmp_path, pictures=False)
+    # As an editor on Windows saves it.
+    (tmp_path / "summary.json").write_text((tmp_path / "summary.json").read_text(), encoding="utf-8-sig")
     gs.dispatch(with_load(two(), [10])).save(tmp_path, pictures=False)
     assert gs.load_schedule(tmp_path).cost == approx(100)
     assert not (tmp_path / "load.shed_mw.csv").exists()
+    assert not (tmp_path / "report.html").exists()
     assert (tmp_path / "mine.csv").read_text() == "keep"
 
 

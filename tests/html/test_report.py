@@ -142,7 +142,7 @@ def test_year_on_1354_buses_stays_small_and_quick(open_report, tmp_path):
     assert (tmp_path / "year.html").stat().st_size < 10e6
     page = open_report(tmp_path / "year.html")
     assert page.inner_text("#period-name") == "2030-07-28 00:00 to 2030-07-28 23:00"
-    assert f"line {line} 999.0 %" in page.inner_text("#most-loaded")
+    assert f"line {line} at 999.0 %" in page.inner_text("#most-loaded")
     start = time.monotonic()
     assert len({tuple(colours(page, step)) for step in range(10)}) == 10
     assert time.monotonic() - start < 10
