@@ -1,4 +1,5 @@
 from . import plot as plot
+from . import weather as weather
 from .analysis.compare import compare as compare
 from .analysis.front import Front as Front
 from .analysis.pareto import pareto as pareto

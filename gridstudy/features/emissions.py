@@ -32,6 +32,7 @@ class EmissionCap(Feature):
     """Keep the horizon's emissions at or below `limit`. `totals["emission_cap_price"]` is its shadow price."""
 
     limit: float
+    stage: ClassVar[str] = "outcome"
     repeatable: ClassVar[bool] = False
     spans_horizon: ClassVar[bool] = True
 

@@ -31,6 +31,7 @@ class RenewableObligation(Feature):
     penalty: float | None = None
     penalty_per_mwh: float | None = None
     order: ClassVar[int] = 80
+    stage: ClassVar[str] = "outcome"
     repeatable: ClassVar[bool] = False
     spans_horizon: ClassVar[bool] = True
 

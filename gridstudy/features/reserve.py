@@ -38,6 +38,7 @@ class Reserve(Feature):
     cover_renewables: bool | float = False
     direction: str = "up"
     order: ClassVar[int] = 60  # after whatever reshapes the load, and before shedding
+    stage: ClassVar[str] = "plan"
 
     def __post_init__(self) -> None:
         check_number(self, "share_of_load", highest=1)

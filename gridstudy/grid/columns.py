@@ -47,6 +47,7 @@ POSITIVE = (
 
 RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
 RESERVE_TERMS = ("reserve_up_cost_per_mw", "reserve_down_cost_per_mw", "max_reserve_mw")
+DEPLOYMENT_TERMS = ("deploy_up_cost_per_mwh", "deploy_down_cost_per_mwh")
 EMISSION_TERMS = ("emission_per_h", "emission_per_mwh", "emission_per_mw2h")
 # What pandapower lacks, in extra columns on its unit tables.
 NOT_NEGATIVE_EXTRAS = (
@@ -56,6 +57,7 @@ NOT_NEGATIVE_EXTRAS = (
 )
 NUMBER_EXTRAS = (
     *NOT_NEGATIVE_EXTRAS,
+    *DEPLOYMENT_TERMS,
     *EMISSION_TERMS,
     *("initial_on_h", "initial_p_mw", "charge_efficiency", "discharge_efficiency", "final_soc_percent"),
 )
@@ -83,7 +85,7 @@ STRUCTURAL = {
     "xward": ("in_service", "pz_mw"),
 }
 _LIMITS = ("in_service", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", *RAMPS)
-_GENERATOR = (*_LIMITS, *RESERVE_TERMS, *EMISSION_TERMS, "must_run")
+_GENERATOR = (*_LIMITS, *RESERVE_TERMS, *DEPLOYMENT_TERMS, *EMISSION_TERMS, "must_run")
 _OPERATING = {
     "bus": ("min_vm_pu", "max_vm_pu"),
     "line": ("max_i_ka", "df", "max_loading_percent"),

@@ -32,6 +32,12 @@ class Feature:
     spans_horizon: ClassVar[bool] = False
     """Whether it ties all periods together, so that it must not be solved in rolling windows."""
 
+    stage: ClassVar[str] = "both"
+    """With `Scenarios`: `"plan"` if it is decided once beforehand, `"outcome"` if it holds in each scenario only.
+
+    With `"both"` it holds in the plan and in each scenario, and its costs are those of the scenarios.
+    """
+
     def build(self, model: Model, block: pyo.Block) -> None:
         """Add to the model. Pyomo variables and linear constraints go on `block`, the feature's own."""
 

@@ -37,6 +37,7 @@ class ElasticResponse(Feature):
     participation: float | Mapping[Any, float] = 1.0
     elasticity_factor: float | Mapping[Any, float] = 1.0
     order: ClassVar[int] = ORDER - 1  # its change is fixed, so the others must fit around it
+    stage: ClassVar[str] = "plan"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "programme", as_programme(self.programme, "ElasticResponse: programme"))

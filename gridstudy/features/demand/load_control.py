@@ -44,6 +44,7 @@ class DirectLoadControl(Feature):
     switching: str = "event"
     objective: str = "operator"
     order: ClassVar[int] = ORDER
+    stage: ClassVar[str] = "plan"
     repeatable: ClassVar[bool] = False
     spans_horizon: ClassVar[bool] = True
 

@@ -33,6 +33,7 @@ class LoadShifting(Feature):
     recovery: float = 1.0
     price: float = 0.0
     order: ClassVar[int] = ORDER
+    stage: ClassVar[str] = "plan"
 
     def __post_init__(self) -> None:
         check_by_key(self, "share", highest=1)

@@ -53,6 +53,7 @@ class ResponseSiting(Feature):
     loads: Sequence[Any] | None = None
     sited: Sequence[Any] = ()
     order: ClassVar[int] = ORDER
+    stage: ClassVar[str] = "plan"
     repeatable: ClassVar[bool] = False
     spans_horizon: ClassVar[bool] = True
 

@@ -49,6 +49,7 @@ class TariffDesign(Feature):
     bands: Sequence[Any] | None = None
     loads: Sequence[Any] | None = None
     order: ClassVar[int] = ORDER
+    stage: ClassVar[str] = "plan"
     repeatable: ClassVar[bool] = False
     spans_horizon: ClassVar[bool] = True
 
