@@ -1,9 +1,16 @@
 from . import plot as plot
 from . import weather as weather
 from .analysis.compare import compare as compare
+from .analysis.evaluation import Evaluation as Evaluation
+from .analysis.evaluation import evaluate as evaluate
 from .analysis.front import Front as Front
+from .analysis.indices import expected_prices as expected_prices
+from .analysis.indices import indices as indices
+from .analysis.indices import lerner_index as lerner_index
 from .analysis.pareto import pareto as pareto
 from .analysis.priority import siting_priority as siting_priority
+from .analysis.ranking import rank as rank
+from .analysis.ranking import rank_sensitivity as rank_sensitivity
 from .errors import GridStudyError as GridStudyError
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
@@ -24,6 +31,8 @@ from .features.losses import Losses as Losses
 from .features.obligation import RenewableObligation as RenewableObligation
 from .features.reserve import Reserve as Reserve
 from .features.soft_limits import SoftLimits as SoftLimits
+from .features.spill_cost import SpillCost as SpillCost
+from .features.uncertainty.scenarios import Scenarios as Scenarios
 from .files.folder import load_study as load_study
 from .files.results import load_schedule as load_schedule
 from .files.tables import read_profile as read_profile

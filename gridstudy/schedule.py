@@ -37,6 +37,8 @@ class Schedule(Tables):
         gap: `cost` is proven to be at most this share above the optimum. NaN for a local optimum.
         notes: Each default that was applied to the data, and each limit that is not kept.
         options: How it was made: `commit`, `gap`, and `window` and `lookahead` if it rolled.
+        scenarios: With `Scenarios`, a schedule for each outcome. This one is then the plan, with expected costs.
+        probabilities: Those of `scenarios`.
     """
 
     def __init__(
@@ -58,6 +60,8 @@ class Schedule(Tables):
         self.gap = gap
         self.notes = notes
         self.options = options
+        self.scenarios: list[Schedule] = []
+        self.probabilities: list[float] = []
 
     @property
     def cost(self) -> float:

@@ -36,14 +36,14 @@ class Study:
     ) -> None:
         self._given = read_inputs(checked_copy(net), profiles, step_hours)
         check_study_size(self._given)
-        self._inputs = with_constant_power_factor(self._given)
-        check_values(self._inputs)
         self._features = checked_features(features)
+        self._inputs = self._prepared()
+        check_values(self._inputs)
 
     @property
     def net(self) -> Any:
         """A copy of the net. To study a change, edit the copy and make a new study of it."""
-        return copy.deepcopy(self._inputs.net)
+        return copy.deepcopy(self._given.net)
 
     @property
     def profiles(self) -> Mapping[Key, pd.DataFrame]:
@@ -75,17 +75,26 @@ class Study:
 
     def with_features(self, *features: Feature) -> Study:
         """The same study with more features."""
-        study = copy.copy(self)
-        study._features = checked_features((*self._features, *features))
-        return study
+        return self.derived(self._given, (*self._features, *features))
 
     def without_features(self, *kinds: type[Feature]) -> Study:
         """The same study without its features of these classes."""
         if not all(isinstance(kind, type) for kind in kinds):
             raise InputError("without_features takes classes, such as gs.Reserve with no brackets.")
+        return self.derived(self._given, (feature for feature in self._features if not isinstance(feature, kinds)))
+
+    def derived(self, given: Inputs, features: Iterable[Feature]) -> Study:
+        """For gridstudy's own modules: a study of inputs that have been checked."""
         study = copy.copy(self)
-        study._features = tuple(feature for feature in self._features if not isinstance(feature, kinds))
+        study._given, study._features = given, checked_features(features)
+        study._inputs = study._prepared()
         return study
+
+    def _prepared(self) -> Inputs:
+        inputs = self._given
+        for feature in self._features:
+            inputs = feature.prepare(inputs)
+        return with_constant_power_factor(inputs)
 
     def __repr__(self) -> str:
         features = "".join(f", {type(feature).__name__}" for feature in self._features)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridstudy.analysis.front import SIGNS
 from gridstudy.errors import InputError
-from gridstudy.model.model import Model
+from gridstudy.features.uncertainty.two_stage import build_model
 from gridstudy.progress import Report
 from gridstudy.solve.diagnosis import diagnose
 from gridstudy.solve.results import Results, read_results
@@ -33,7 +33,7 @@ class Point:
 class Tradeoff:
     def __init__(self, study: Study, objectives: dict[str, str], commit: bool, settings: Settings, report: Report):
         self._study, self._commit, self._report = study, commit, report
-        self.model = model = Model(study.inputs, study.features, commit)
+        self.model = model = build_model(study.inputs, study.features, commit)
         totals = model.ledger.totals
         for name, direction in objectives.items():
             if name not in totals:

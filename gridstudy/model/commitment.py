@@ -7,6 +7,9 @@ are constants, so dispatch and commitment are one model.
 
 from __future__ import annotations
 
+import copy
+from functools import cached_property
+
 import numpy as np
 
 from gridstudy.grid.operation import Operation
@@ -32,6 +35,24 @@ class Commitment:
             problem.constrain("start or stop", change - self.started + self.stopped, 0, 0)
             self._hold_minimum_times()
 
+    def for_scenario(self, operation: Operation) -> Commitment:
+        """The same decisions, less the periods in which the scenario takes a unit out."""
+        operation.may_run = operation.may_run & self._operation.may_run
+        shared = copy.copy(self)
+        shared.startup_cost = self.startup_cost
+        if not np.array_equal(operation.may_run, self._operation.may_run):
+            shared.on, shared.started = (each * operation.may_run for each in (self.on, self.started))
+        return shared
+
+    def hold(self, plan: np.ndarray, may_start: bool = False) -> None:
+        """Fix the decisions to periods x units of on states, or with `may_start` only keep those on."""
+        plan = (plan | self._operation.must_run) & self._operation.may_run
+        before = np.vstack([self._operation.initially_on, plan[:-1]])
+        for variables, planned in ((self.on, plan), (self.started, plan & ~before), (self.stopped, before & ~plan)):
+            decided = variables.columns >= 0
+            low = planned[decided] * (not may_start or variables is self.on) * 1.0
+            self._problem.set_bounds(variables.columns[decided], low, np.maximum(low, may_start))
+
     def _hold_minimum_times(self) -> None:
         operation = self._operation
         # A start before a forced outage does not hold the unit on through it.
@@ -48,6 +69,7 @@ class Commitment:
             recent = events[period - lag, unit].placed((period, unit), events.shape)
             self._problem.constrain(name, recent - state, upper=0, of=self._units.labels, firmness=Firmness.UNIT)
 
+    @cached_property
     def startup_cost(self) -> Linear:
         """Per period. Every start is priced cold, less a saving for each stop that it is matched with."""
         curves = self._operation.startup_costs

@@ -13,6 +13,7 @@ from gridstudy.errors import InputError
 if TYPE_CHECKING:
     import pyomo.core as pyo
 
+    from gridstudy.grid.inputs import Inputs
     from gridstudy.model.model import Model
 
 
@@ -37,6 +38,10 @@ class Feature:
 
     With `"both"` it holds in the plan and in each scenario, and its costs are those of the scenarios.
     """
+
+    def prepare(self, inputs: Inputs) -> Inputs:
+        """For built-in features: check and complete a study's inputs as the study is made."""
+        return inputs
 
     def build(self, model: Model, block: pyo.Block) -> None:
         """Add to the model. Pyomo variables and linear constraints go on `block`, the feature's own."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,20 @@ class Ledger:
         if name == "cost":
             raise InputError('The total "cost" is the sum of the costs. Use add_cost() to add to it.')
         self._totals[name] = self._totals.get(name, self._nothing) + by_period
+
+    def inherit(self, other: Ledger) -> None:
+        """Take the costs and totals that only the other has."""
+        self.costs = other.costs | self.costs
+        self._totals = other._totals | self._totals
+
+    @classmethod
+    def expected(cls, weighted: Sequence[tuple[float, Ledger]]) -> Ledger:
+        total = cls(weighted[0][1]._nothing.shape[0])
+        for probability, ledger in weighted:
+            for add, entries in ((total.add_cost, ledger.costs), (total.add_total, ledger._totals)):
+                for name, by_period in entries.items():
+                    add(name, by_period * probability)
+        return total
 
     @property
     def cost(self) -> Linear:

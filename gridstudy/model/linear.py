@@ -86,6 +86,12 @@ class Linear:
     def __truediv__(self, divisor: ArrayLike) -> Linear:
         return self * np.reciprocal(divisor, dtype=float)
 
+    def joined(self, other: Linear) -> Linear:
+        """Two one-dimensional arrays end to end."""
+        width = max(self.matrix.shape[1], other.matrix.shape[1])
+        matrix = sparse.vstack([self.widened(width), other.widened(width)], format="csr")
+        return Linear(np.concatenate([self.constant, other.constant]), matrix)
+
     def combined(self, weights: sparse.sparray, shape: tuple[int, ...]) -> Linear:
         """Weighted sums of the flattened entries, one per row of `weights`."""
         constant = (weights @ self.constant.ravel()).reshape(shape)

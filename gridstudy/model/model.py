@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -54,25 +55,33 @@ class Model:
         commit: bool,
         elastic: bool = False,
         ac_start: Mapping[Key, np.ndarray] | None = None,
+        plan: Model | None = None,
     ) -> None:
-        """With `ac_start`, a schedule's tables, the balance, branch limits and objective are left to AC repair."""
+        """With `ac_start`, a schedule's tables, the balance, branch limits and objective are left to AC repair.
+
+        With `plan` this is one of its scenarios, which shares its problem and its commitment.
+        """
         self.is_ac = ac = ac_start is not None
         self.given = ac_start or {}
         refuse_unsupported(inputs)
         self.inputs, self.periods, self.step_hours = inputs, inputs.periods, inputs.step_hours
-        self.problem = problem = Problem(elastic)
-        self.grid = Grid(inputs)
+        problem = plan.problem if plan else Problem(elastic)
+        self.problem: Problem = problem
+        self.grid: Grid = grid_like(plan.grid, inputs) if plan else Grid(inputs)
         self.units = units = Units(self.grid)
         self.notes = units.notes
         self.curves = Costs(units)
         self.operation = Operation(units, self.curves, commit)
-        self.commitment = Commitment(problem, units, self.operation)
+        self.commitment: Commitment = (
+            plan.commitment.for_scenario(self.operation) if plan else Commitment(problem, units, self.operation)
+        )
         self.output = Output(problem, units, self.operation, self.commitment)
         emission = emission_terms(units)
         self.has_emissions = bool(np.any(emission))
         self.is_renewable = units.is_generator & (units.static("renewable", 0) != 0)
         self.unit_buses = units.gather(lambda table: inputs.buses(table, "from_bus" if table == "dcline" else "bus"))
-        self.squares = Squares(problem, self.output, self.commitment, np.maximum(self.curves.per_mw2h, emission[2]))
+        self.squares: Squares = plan.squares if plan else Squares(problem)
+        self.mw2 = self.squares.add(self.output, self.commitment, np.maximum(self.curves.per_mw2h, emission[2]))
         self.ledger = Ledger(len(inputs))
         self.totals = Totals(self.ledger, problem)
         # Periods x elements for each table, with pandapower's signs.
@@ -88,14 +97,16 @@ class Model:
         # Each looks at a solution, and returns True if it has added or replaced rows.
         self.refiners: list[Callable[[Solution], bool]] = []
         # Each is called as a search begins.
-        self.restarts: list[Callable[[], None]] = []
+        self.restarts: list[Callable[[], None]] = plan.restarts if plan else []
+        # The probability and the model of each scenario.
+        self.outcomes: list[tuple[float, Model]] = []
         self.response: Response | None = None
         self.screens: list[Screen] = []
         self.soften: Softener | None = None
         self.reserves: dict[str, HeldReserve] = {}
         self.solution: Solution | None = None
-        self._reader = BlockReader(problem)
-        add_running_costs(self)
+        self._reader: BlockReader = plan._reader if plan else BlockReader(problem)
+        self.cost_per_h = add_running_costs(self)
         add_energy_totals(self, emission)
         self._blocks = [(feature, self._build(feature)) for feature in sorted(features, key=lambda f: f.order)]
         self.output.add_limits()
@@ -105,7 +116,7 @@ class Model:
         self.balance = balance = None if ac else Balance(problem, self.grid, self.injection_mw, self.soften)
         if balance is not None:
             self.refiners.append(lambda solution: balance.refine(solution, self.screens))
-        if not elastic and not ac:
+        if not (problem.elastic or ac or plan):
             problem.minimise(self.ledger.cost.sum())
 
     def p_mw(self, element: str, index: Any) -> list[Any]:
@@ -157,13 +168,20 @@ class Model:
 
     def refine(self, solution: Solution) -> bool:
         """Let every part look at a solution. True if the model changed, so that it must be solved again."""
+        changed = [self._refine_own(solution)]
+        for number, (_, outcome) in enumerate(self.outcomes):
+            with self.problem.in_scenario(number):
+                changed.append(outcome._refine_own(solution))
+        return self.squares.refine(solution, look_ahead=not any(changed)) or any(changed)
+
+    def _refine_own(self, solution: Solution) -> bool:
         self.solution = solution
         changed = [refiner(solution) for refiner in self.refiners]
         for feature, block in self._blocks:
             changed.append(feature.refine(self, block))
             if changed[-1]:
                 self._reader.read(block)
-        return self.squares.refine(solution, look_ahead=not any(changed)) or any(changed)
+        return any(changed)
 
     def _row(self, element: str, index: Any) -> int:
         if element not in UNIT_TABLES:
@@ -194,10 +212,7 @@ class Model:
             self.notes += storage.stores.notes
 
     def _build(self, feature: Feature) -> Any:
-        name, block = type(feature).__name__, pyo.Block(concrete=True)
-        while hasattr(self.problem.pyomo, name):
-            name += "_"
-        self.problem.pyomo.add_component(name, block)
+        block = self.problem.add_component(type(feature).__name__, pyo.Block(concrete=True))
         feature.build(self, block)
         self._reader.read(block)
         return block
@@ -228,3 +243,14 @@ class Model:
             self.imbalance_mw = self.problem.variables("imbalance", 0, most_mw)
             injection += self.imbalance_mw[0] - self.imbalance_mw[1]
         return injection
+
+
+def grid_like(grid: Grid, inputs: Inputs) -> Grid:
+    """The same factorisations, if other inputs differ only in their powers and costs."""
+    for key in inputs.profiles.keys() | grid.inputs.profiles.keys():
+        is_network = key[0] not in (*UNIT_TABLES, "poly_cost") or key[1] in ("in_service", "va_degree")
+        if is_network and not np.array_equal(inputs.values(*key), grid.inputs.values(*key), equal_nan=True):
+            return Grid(inputs)
+    grid = copy.copy(grid)
+    grid.inputs = inputs
+    return grid

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -45,6 +46,12 @@ class Solution:
     def value(self, expression: Linear) -> np.ndarray:
         return expression.value(self.x)
 
+    def in_scenario(self, number: int | None, probability: float = 1.0) -> Solution:
+        """With the duals of one scenario's rows alone, as they are once it has come true."""
+        scale = 1 / probability if probability else np.nan
+        own = {rows: duals * scale for rows, duals in self.duals.items() if rows.scenario == number}
+        return replace(self, duals=own)
+
     def dual_of(self, row: Rows) -> float:
         """For a family of one row, which is 0 if it was left out."""
         return float(np.sum(self.duals.get(row, 0)))
@@ -70,7 +77,17 @@ class Problem:
         self.rows: list[Rows] = []
         self.breaches: list[Breach] = []
         self._serial = count()
+        self._scenario: int | None = None
         self.register([self.pyomo.zero], np.zeros(1), np.zeros(1), False)
+
+    @contextmanager
+    def in_scenario(self, number: int) -> Iterator[None]:
+        """Rows made meanwhile belong to that scenario, which tells whose duals and whose faults they are."""
+        self._scenario = number
+        try:
+            yield
+        finally:
+            self._scenario = None
 
     def variables(self, name: str, lower: ArrayLike, upper: ArrayLike, *, integer: bool = False) -> Variables:
         """An array of variables in the shape of the bounds. Equal bounds give a constant."""
@@ -80,7 +97,7 @@ class Problem:
         if free.any():
             with PauseGC():
                 component = pyo.Var(pyo.RangeSet(free.sum()), domain=pyo.Integers if integer else pyo.Reals)
-                self._add_component(name, component)
+                self.add_component(name, component)
                 members = list(component.values())
                 _write_bounds(members, lower[free], upper[free])
         columns = np.full(free.shape, -1)
@@ -167,12 +184,13 @@ class Problem:
             picked(subject),
             entry,
             firmness,
+            scenario=self._scenario,
         )
         if len(rows):
             if self.elastic and firmness is not Firmness.DEFINITION:
                 self._make_elastic(rows)
             if component is None:
-                rows.component = self._add_component(name, SparseConstraint(rows, self.members))
+                rows.component = self.add_component(name, SparseConstraint(rows, self.members))
             self.rows.append(rows)
         return rows
 
@@ -201,7 +219,7 @@ class Problem:
             converted[entry] = linear_expression(expression.matrix, entry, constant, self.members)
         return converted.reshape(expression.shape)[()]
 
-    def _add_component(self, name: str, component: Any) -> Any:
+    def add_component(self, name: str, component: Any) -> Any:
         name = name.replace(" ", "_")
         taken = hasattr(self.pyomo, name)
         self.pyomo.add_component(f"{name}_{next(self._serial)}" if taken else name, component)

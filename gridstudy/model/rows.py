@@ -43,6 +43,7 @@ class Rows:
     component: Any = None
     # Rows that replace others with the same keys take their place in the solver's basis.
     keys: np.ndarray | None = None
+    scenario: int | None = None
 
     def __len__(self) -> int:
         return len(self.lower)

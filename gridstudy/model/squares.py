@@ -23,39 +23,50 @@ LARGEST_FIRST_MW = 1e4
 
 
 class Squares:
-    """`mw2` is periods x units, and is a variable wherever `weight`, the curve's steepness, is above 0."""
+    """All the squares of one problem. Each variable is a weighted square, so that its tolerance is one of cost."""
 
-    def __init__(self, problem: Problem, output: Output, commitment: Commitment, weight: np.ndarray) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.allowed_error = self.allowed_share = 0.0
+        self._weight = np.zeros(0)
+        self._mw = self._on = Linear(np.zeros(0))
+        self._columns = self._power_columns = np.zeros(0, dtype=int)
+        # Entries x rounds: where each tangent touches, or infinity. The bound at 0 is a tangent too.
+        self._touches_mw = np.zeros((0, 1 + FIRST_TANGENTS))
+
+    @property
+    def any(self) -> bool:
+        return len(self._weight) > 0
+
+    def add(self, output: Output, commitment: Commitment, weight: np.ndarray) -> Linear:
+        """Periods x units of squares, which are variables wherever `weight`, the curve's steepness, is above 0."""
         has_range = output.min_mw < output.max_mw
         curved = has_range & (weight > 0)
-        # Each variable is the weighted square, so that the solver's tolerance is one of cost.
-        self._weight = weight[curved]
-        self._mw, self._on = output.mw[curved], commitment.on[curved]
-        self.any = bool(curved.any())
-        self._power_columns = output.above.columns[curved]
-        self._scaled = problem.variables("square", 0, np.full(len(self._weight), np.inf))
         single_valued = np.where(has_range, 0, output.min_mw**2) * commitment.on
-        self.mw2 = (self._scaled / self._weight).placed(curved, curved.shape) + single_valued
-        # Entries x rounds: where each tangent touches, or infinity. The bound at 0 is a tangent too.
-        self._touches_mw = np.zeros((len(self._weight), 1))
+        if not curved.any():
+            return single_valued
+        first = len(self._weight)
+        scaled = self._problem.variables("square", 0, np.full(curved.sum(), np.inf))
+        self._weight = np.append(self._weight, weight[curved])
+        self._mw, self._on = self._mw.joined(output.mw[curved]), self._on.joined(commitment.on[curved])
+        self._columns = np.append(self._columns, scaled.columns)
+        self._power_columns = np.append(self._power_columns, output.above.columns[curved])
         low, high = np.clip([output.min_mw[curved], output.max_mw[curved]], -LARGEST_FIRST_MW, LARGEST_FIRST_MW)
-        if len(low):
-            self._add_tangents(np.linspace(low, high, FIRST_TANGENTS, axis=1))
+        points_mw = np.linspace(low, high, FIRST_TANGENTS, axis=1)
+        self._touches_mw = np.vstack([self._touches_mw, np.column_stack([np.zeros(len(low)), points_mw])])
+        self._add_tangents(points_mw, first)
+        return (scaled / weight[curved]).placed(curved, curved.shape) + single_valued
 
-    def _add_tangents(self, points_mw: np.ndarray) -> None:
-        """Entries x points, with infinity where there is none."""
-        self._touches_mw = np.hstack([self._touches_mw, points_mw])
+    def _add_tangents(self, points_mw: np.ndarray, first: int = 0) -> None:
+        """Entries, from the first on, x points, with infinity where there is none."""
         entry, point = np.nonzero(np.isfinite(points_mw) & (points_mw != 0))
-        at_mw = points_mw[entry, point]
+        at_mw, entry = points_mw[entry, point], entry + first
         # Scaling the intercept by the on state gives the perspective cut, which also holds while off.
         tangent = (2 * at_mw * self._mw[entry] - at_mw**2 * self._on[entry]) * self._weight[entry]
-        self._problem.constrain(TANGENT, self._scaled[entry] - tangent, lower=0, period=-1)
+        self._problem.constrain(TANGENT, self._problem.picked(self._columns[entry]) - tangent, lower=0, period=-1)
 
     def are_in(self, matrix: sparse.csr_array) -> bool:
-        columns = self._scaled.columns
-        return self.any and bool(((matrix.indices >= columns[0]) & (matrix.indices <= columns[-1])).any())
+        return self.any and bool(np.isin(matrix.indices, self._columns, kind="table").any())
 
     def are_bounded(self) -> bool:
         """Whether a limit rests on the squares, which must then be exact even where the objective need not be."""
@@ -83,6 +94,7 @@ class Squares:
             is_new &= on > 1 - 1e-6
             points_mw[0][is_new] = np.inf
             points_mw += [np.where(is_new, guess_mw + side * aside_mw, np.inf) for side in (-1, 1)]
+        self._touches_mw = np.column_stack([self._touches_mw, *points_mw])
         self._add_tangents(np.transpose(points_mw))
         return True
 
@@ -94,7 +106,7 @@ class Squares:
         duals = np.concatenate([solution.duals[rows] for rows in others])
         cost, room = problem.cost[: len(x)], np.array([problem.lower[: len(x)], problem.upper[: len(x)]]) - x
         mw, on = self._running_mw(solution)
-        square, power = self._scaled.columns, self._power_columns
+        square, power = self._columns, self._power_columns
         room[:, problem.integer[: len(x)]] = room[:, square] = room[:, power[on < 1 - 1e-6]] = 0
         # Each square moves with its power, and bends the objective by as much as it is worth.
         follow = sparse.eye_array(len(x)) + sparse.csr_array((2 * self._weight * mw, (square, power)), (len(x),) * 2)
@@ -106,5 +118,5 @@ class Squares:
         """The solution's values with each square at its true value."""
         mw, on = self._running_mw(solution)
         x = solution.x.copy()
-        x[self._scaled.columns] = self._weight * mw**2 * on
+        x[self._columns] = self._weight * mw**2 * on
         return x

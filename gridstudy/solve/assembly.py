@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.features.uncertainty.outcomes import outcome_studies, with_outcomes
+from gridstudy.features.uncertainty.scenarios import scenarios_of
 from gridstudy.grid.columns import Key
 from gridstudy.grid.injections import INJECTION_SIGN, unsupplied_mw
 from gridstudy.grid.slack import arrange_slacks
 from gridstudy.grid.topology import Grid
 from gridstudy.grid.write_back import scheduled_inputs
+from gridstudy.model.model import grid_like
 from gridstudy.schedule import Schedule
 from gridstudy.solve.notices import broken_rule_notes, schedule_notes
 from gridstudy.solve.results import Results
@@ -19,6 +22,17 @@ from gridstudy.study import Study
 
 
 def assemble(study: Study, grid: Grid, results: Results, options: dict[str, Any]) -> Schedule:
+    schedule = _assemble_one(study, grid, results, options)
+    if results.outcomes and (scenarios := scenarios_of(study.features)):
+        outcomes = [
+            _assemble_one(each, grid_like(grid, each.inputs), part, options | {"scenario": number})
+            for number, (each, part) in enumerate(zip(outcome_studies(study, scenarios), results.outcomes, strict=True))
+        ]
+        return with_outcomes(schedule, outcomes, scenarios.probabilities)
+    return schedule
+
+
+def _assemble_one(study: Study, grid: Grid, results: Results, options: dict[str, Any]) -> Schedule:
     inputs = study.inputs
     tables = {
         key: pd.DataFrame(values, index=study.periods, columns=inputs.net[key[0]].index.copy())

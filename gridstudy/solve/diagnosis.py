@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import GridStudyError, InfeasibleError, SolverError
+from gridstudy.features.uncertainty.two_stage import build_model
 from gridstudy.grid.branches import table_of
 from gridstudy.grid.inputs import Inputs
 from gridstudy.model.feature import Feature
@@ -37,32 +38,51 @@ class Cause(NamedTuple):
 
 def diagnose(inputs: Inputs, features: Sequence[Feature], commit: bool, report: Report) -> GridStudyError:
     report("no schedule exists; looking for the cause")
-    model = Model(inputs, features, commit, elastic=True)
-    # Where the place is a free choice, blame the largest load or unit.
-    size_mw = np.where(model.imbalance_mw.columns >= 0, model.problem.upper[model.imbalance_mw.columns], 0)
-    weight = Firmness.SUPPLY.value * (1 + 1e-3 / (1 + np.log1p(size_mw)))
-    # A slow ramp can be blamed on a shortfall or on a surplus before it; the shortfall is the plainer cause.
-    model.problem.penalise(model.imbalance_mw, weight * np.array([1, 1.1])[:, None, None])
+    model = build_model(inputs, features, commit, elastic=True)
+    parts: dict[int | None, Model] = {None: model} | dict(enumerate(outcome for _, outcome in model.outcomes))
+    for part in parts.values():
+        _price_imbalance(part)
     try:
         solution = Search(model, Settings(GAP, time.monotonic() + TIME_LIMIT_S), report).run()
     except OutOfTimeError:
         solution = None
     if solution is None:
         return InfeasibleError("No schedule exists, and no single cause was found.", _table(inputs, []))
-    broken = [*_imbalances(model, solution), *_breaches(model, solution)]
-    if not broken:
+    errors = {number: error for number, part in parts.items() if (error := _explain(part, solution, number))}
+    if not errors:
         return SolverError(
             "The solver found no schedule, yet no limit needs to be broken by more than its tolerance. "
             "Look for extreme values in costs, limits and reactances."
         )
+    if not model.outcomes:
+        return errors[None]
+    first, *others = errors
+    text = f"{'The plan' if first is None else f'Scenario {first}'}: {errors[first]}"
+    text += f" Scenario {listing(others)} fails too." * bool(others)
+    causes = pd.concat([error.causes.assign(scenario=number) for number, error in errors.items()], ignore_index=True)
+    return InfeasibleError(text, causes)
+
+
+def _price_imbalance(model: Model) -> None:
+    # Where the place is a free choice, blame the largest load or unit.
+    size_mw = np.where(model.imbalance_mw.columns >= 0, model.problem.upper[model.imbalance_mw.columns], 0)
+    weight = Firmness.SUPPLY.value * (1 + 1e-3 / (1 + np.log1p(size_mw)))
+    # A slow ramp can be blamed on a shortfall or on a surplus before it; the shortfall is the plainer cause.
+    model.problem.penalise(model.imbalance_mw, weight * np.array([1, 1.1])[:, None, None])
+
+
+def _explain(model: Model, solution: Solution, scenario: int | None) -> InfeasibleError | None:
+    broken = [*_imbalances(model, solution), *_breaches(model, solution, scenario)]
+    if not broken:
+        return None
     broken.sort(key=lambda cause: (cause.period, -cause.shortfall))
-    binding = _binding(model, solution, broken)
+    binding = _binding(solution.in_scenario(scenario), broken)
     more = [
         model.explanations[rows](solution)
         for rows, amount in model.problem.breaches
         if rows in model.explanations and solution.value(amount).sum() > NEGLIGIBLE
     ]
-    return InfeasibleError(" ".join([_message(model, broken, binding), *more]), _table(inputs, broken + binding))
+    return InfeasibleError(" ".join([_message(model, broken, binding), *more]), _table(model.inputs, broken + binding))
 
 
 def _imbalances(model: Model, solution: Solution) -> list[Cause]:
@@ -86,15 +106,15 @@ def _cause(rows: Rows, row: int, shortfall: float) -> Cause:
     )
 
 
-def _breaches(model: Model, solution: Solution) -> list[Cause]:
+def _breaches(model: Model, solution: Solution, scenario: int | None) -> list[Cause]:
     causes = []
-    for rows, amount in model.problem.breaches:
+    for rows, amount in (breach for breach in model.problem.breaches if breach.rows.scenario == scenario):
         amounts = solution.value(amount)
         causes += [_cause(rows, int(row), amounts[row]) for row in np.flatnonzero(amounts > NEGLIGIBLE)]
     return causes
 
 
-def _binding(model: Model, solution: Solution, broken: list[Cause]) -> list[Cause]:
+def _binding(solution: Solution, broken: list[Cause]) -> list[Cause]:
     """The branch limits and ramps whose loosening would lessen the shortfall."""
     seen = {cause[:4] for cause in broken}
     binding = []

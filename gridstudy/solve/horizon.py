@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from gridstudy.features.uncertainty.two_stage import build_model
 from gridstudy.grid.inputs import Inputs
 from gridstudy.model.feature import Feature
 from gridstudy.model.model import Model
@@ -16,7 +17,7 @@ from gridstudy.solve.search import Search, Settings
 def solve_horizon(
     inputs: Inputs, features: Sequence[Feature], commit: bool, settings: Settings, report: Report
 ) -> tuple[Model, Results]:
-    model = Model(inputs, features, commit)
+    model = build_model(inputs, features, commit)
     solution = Search(model, settings, report).run()
     if solution is None:
         raise diagnose(inputs, features, commit, report)

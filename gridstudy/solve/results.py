@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from gridstudy.model.model import Model
 from gridstudy.model.problem import Solution
 from gridstudy.solve.search import relative_gap
 from gridstudy.text import elements_listing
+
+PRICES = [("bus", column) for column in ("lam_p", "lam_energy", "lam_congestion", "lam_loss")]
 
 
 @dataclass
@@ -27,9 +29,26 @@ class Results:
     running: np.ndarray  # periods x units
     gap: float
     timed_out: bool
+    outcomes: list[Results] = field(default_factory=list)
 
 
 def read_results(model: Model, solution: Solution) -> Results:
+    if not model.outcomes:
+        return _read_one(model, solution)
+    plan = _read_one(model, solution.in_scenario(None))
+    for number, (probability, outcome) in enumerate(model.outcomes):
+        plan.outcomes.append(results := _read_one(outcome, solution.in_scenario(number, probability)))
+        # One more MW of load is one more in the plan and in each scenario.
+        for key in PRICES:
+            plan.tables[key] += probability * np.nan_to_num(results.tables[key])
+        for name in outcome.figures:
+            expected = probability * np.nan_to_num(results.totals[name][-1])
+            plan.totals[name] = np.append(plan.totals.get(name, []), expected)
+        results.totals |= {name: plan.totals[name] for name in model.figures.keys() - outcome.figures.keys()}
+    return plan
+
+
+def _read_one(model: Model, solution: Solution) -> Results:
     _refuse_endless_trade(model, solution)
     tables = {(element, "p_mw"): solution.value(model.power[element]) for element in UNIT_TABLES}
     for element in GENERATORS:

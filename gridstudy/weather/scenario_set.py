@@ -32,7 +32,7 @@ class ScenarioSet:
                 f'Scenario {scenario}, {period_name(self.periods[row])}, site "{self.sites[column]}" is not a '
                 "number. Fill the gap or drop the scenario."
             )
-        self.probabilities = _checked_probabilities(probabilities, len(listed))
+        self.probabilities = checked_probabilities(probabilities, len(listed))
         self.values.flags.writeable = self.probabilities.flags.writeable = False
         self.notes = tuple(notes)
 
@@ -113,7 +113,7 @@ def _checked_tables(tables: Any) -> list[pd.DataFrame]:
     return listed
 
 
-def _checked_probabilities(given: Any, count: int) -> np.ndarray:
+def checked_probabilities(given: Any, count: int) -> np.ndarray:
     values = np.full(count, 1 / count) if given is None else as_floats(given)
     if values.shape != (count,):
         raise InputError(f"There are {values.size} probabilities for {count} scenarios. Give one for each.")

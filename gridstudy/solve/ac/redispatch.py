@@ -18,7 +18,8 @@ from gridstudy.model.model import Model
 from gridstudy.schedule import Schedule
 from gridstudy.solve.ac.controls import Controls
 from gridstudy.solve.ac.repair import least_cost
-from gridstudy.solve.ac.verbs import passed, repaired
+from gridstudy.solve.ac.verbs import passed
+from gridstudy.solve.ac.whole import repaired
 from gridstudy.solve.verbs import checked_settings
 from gridstudy.study import as_study
 from gridstudy.text import listing

@@ -99,7 +99,7 @@ class Repair:
         self._add_results()
         objective, price = aim(model, controls)
         problem.minimise(objective)
-        self._hold_plan(may_start=False)
+        model.commitment.hold(self._plan)
         self.descent = Descent(
             layout, controls, self._limits, Search(model, settings, lambda _: None), objective, price
         )
@@ -134,7 +134,7 @@ class Repair:
     def with_more_units(self) -> Tables | None:
         """The start for a plan with the units that the linear model finds worth starting, if there are any."""
         self._report("choosing units to start")
-        self._hold_plan(may_start=True)
+        self._model.commitment.hold(self._plan, may_start=True)
         self._limits.linearise(self._best.flows)
         reach = np.where((np.arange(3) == VOLTAGE)[:, None], self.descent.first_reach, np.inf)
         self._controls.confine(self._best.settings, reach)
@@ -191,18 +191,6 @@ class Repair:
         shapes = {element: self._start[element, "p_mw"].shape for element in self._model.units.rows}
         plan = self._model.units.gather(lambda e: self._start.get((e, "in_service"), np.ones(shapes[e], dtype=bool)))
         return (plan.astype(bool) | operation.must_run) & operation.may_run
-
-    def _hold_plan(self, may_start: bool) -> None:
-        commitment, problem = self._model.commitment, self._model.problem
-        before = np.vstack([self._model.operation.initially_on, self._plan[:-1]])
-        for variables, planned in (
-            (commitment.on, self._plan),
-            (commitment.started, self._plan & ~before),
-            (commitment.stopped, before & ~self._plan),
-        ):
-            decided = variables.columns >= 0
-            low = planned[decided] * (not may_start or variables is commitment.on) * 1.0
-            problem.set_bounds(variables.columns[decided], low, np.maximum(low, may_start))
 
     def _tolerances(self) -> np.ndarray:
         layout, tolerance_mw = self._layout, violations.power_tolerance_mw(self._model.inputs)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,31 +10,18 @@ import pandas as pd
 
 from gridstudy.errors import InfeasibleError, SolverError
 from gridstudy.features.soft_limits import SoftLimits
-from gridstudy.grid.branches import FLOW_COLUMNS, table_of
 from gridstudy.grid.columns import GENERATORS
-from gridstudy.grid.inputs import Inputs
-from gridstudy.grid.topology import Grid
-from gridstudy.progress import Report, progress
 from gridstudy.schedule import Schedule
-from gridstudy.solve.ac.repair import Aim, Tables, least_cost, repair_horizon
-from gridstudy.solve.assembly import assemble
-from gridstudy.solve.results import Results
-from gridstudy.solve.rolling import roll
+from gridstudy.solve.ac.repair import least_cost
+from gridstudy.solve.ac.stages import repaired_stages
+from gridstudy.solve.ac.whole import arrays_of, repaired
 from gridstudy.solve.search import Settings
-from gridstudy.solve.solver import OutOfTimeError
-from gridstudy.solve.verbs import OUT_OF_TIME, checked_settings, checked_windows, dispatch
+from gridstudy.solve.verbs import checked_settings, dispatch
 from gridstudy.study import Study
 from gridstudy.summary import describe_violation, worst_violations
 from gridstudy.text import elements_listing
 from gridstudy.verification.result import Verification
-from gridstudy.verification.verify import verify
 from gridstudy.verification.violations import Violations, power_tolerance_mw
-
-LOCAL = "This is a local optimum of the AC problem, so no gap is proven."
-AC_RESULTS = (
-    *((table_of(kind), column) for kind, columns in FLOW_COLUMNS.items() for column in (*columns, "loading_percent")),
-    *(("bus", "vm_pu"), ("gen", "q_mvar"), ("ext_grid", "q_mvar")),
-)
 
 
 def secure(schedule: Any, *, time_limit_s: float | None = None) -> Schedule:
@@ -43,7 +29,8 @@ def secure(schedule: Any, *, time_limit_s: float | None = None) -> Schedule:
 
     It moves active power, voltage set points and the reactive power of controllable sgens, under all of the
     study's features. After `commit` it keeps the on/off plan if that can pass, and else starts more units.
-    The limits of `Contingencies` stay DC ones.
+    The limits of `Contingencies` stay DC ones. With `Scenarios`, the plan and each outcome pass, and the plan
+    buys the reserve that this takes.
 
     Args:
         schedule: A `Schedule`. A study or a net is dispatched first.
@@ -55,9 +42,32 @@ def secure(schedule: Any, *, time_limit_s: float | None = None) -> Schedule:
     settings = checked_settings(0, time_limit_s, "highs")
     if not isinstance(schedule, Schedule):
         schedule = _dispatched(schedule, time_limit_s)
-    start = {key: schedule[key].to_numpy() for key in schedule}
+    if schedule.scenarios:
+        return _secure_scenarios(schedule, settings)
     aim = partial(least_cost, weights=schedule.options.get("weights"))
-    secured, check = repaired(schedule.study, start, lambda _: aim, schedule.options, settings)
+    secured, check = repaired(schedule.study, arrays_of(schedule), lambda _: aim, schedule.options, settings)
+    if "scenario" in schedule.options:
+        # An outcome secured by itself has still paid for the plan's reserve.
+        secured.costs["reserve"] = schedule.costs.get("reserve", 0.0)
+        secured.totals["cost"] = secured.cost
+        secured.notes.append("This scenario is secured by itself, so its units may go beyond the plan's reserve.")
+    return passed(_with_cost_of_security(secured, schedule), check)
+
+
+def _secure_scenarios(schedule: Schedule, settings: Settings) -> Schedule:
+    secured, checks = repaired_stages(schedule, settings)
+    for number, (outcome, check) in enumerate(zip(secured.scenarios, checks[1:], strict=True)):
+        _with_cost_of_security(outcome, schedule.scenarios[number])
+        try:
+            passed(outcome, check)
+        except InfeasibleError as error:
+            raise InfeasibleError(
+                f"Scenario {number}: {error}", error.causes.assign(scenario=number), secured
+            ) from None
+    return passed(_with_cost_of_security(secured, schedule), checks[0])
+
+
+def _with_cost_of_security(secured: Schedule, schedule: Schedule) -> Schedule:
     secured.totals["cost_of_security"] = secured.cost - schedule.cost + schedule.totals.get("cost_of_security", 0)
     started = [
         (element, index)
@@ -67,7 +77,7 @@ def secure(schedule: Any, *, time_limit_s: float | None = None) -> Schedule:
     ]
     if started:
         secured.notes.append(f"To pass in AC, more periods on than planned are given to {elements_listing(started)}.")
-    return passed(secured, check)
+    return secured
 
 
 def _dispatched(study: Any, time_limit_s: float | None) -> Schedule:
@@ -81,37 +91,6 @@ def _dispatched(study: Any, time_limit_s: float | None) -> Schedule:
         schedule = dispatch(study.with_features(SoftLimits(1e4)), time_limit_s=time_limit_s)
         schedule.study, schedule.costs = study, schedule.costs.drop("overload")
         return schedule
-
-
-def repaired(
-    study: Study, start: Tables, aim: Callable[[slice], Aim], options: dict[str, Any], settings: Settings
-) -> tuple[Schedule, Verification]:
-    """The best that the repair finds, with pandapower's own AC results. `aim` is given the periods of a window."""
-    commit, grid = bool(options["commit"]), Grid(study.inputs)
-    settings = Settings(max(options["gap"], 1e-4), settings.deadline)
-    windows = checked_windows(study, options.get("window"), options.get("lookahead", 0))
-
-    def solve(inputs: Inputs, settings: Settings, report: Report) -> Results:
-        first = inputs.within[0] if inputs.within else 0
-        periods = slice(first, first + len(inputs))
-        part = {key: values[periods] for key, values in start.items()}
-        return repair_horizon(inputs, study.features, commit, part, aim(periods), settings, report)
-
-    try:
-        with progress("AC repair") as report:
-            if windows is None:
-                results = solve(study.inputs, settings, report)
-            else:
-                results = roll(grid, windows, commit, settings, report, solve)
-    except OutOfTimeError:
-        raise SolverError(OUT_OF_TIME) from None
-    results.gap = np.nan
-    results.notes.append(LOCAL)
-    if any(isinstance(feature, SoftLimits) for feature in study.features):
-        results.notes.append("In AC the branch limits are firm: SoftLimits applies only after outages.")
-    schedule = assemble(study, grid, results, {**options, "flow": "ac"})
-    check = verify(schedule)
-    return schedule.with_tables({key: check[key] for key in AC_RESULTS if key in check}), check
 
 
 def passed(schedule: Schedule, check: Verification) -> Schedule:

@@ -1,0 +1,103 @@
+"""What a plan costs in scenarios that it was not made for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.errors import GridStudyError, InputError
+from gridstudy.features.uncertainty.deployment import Deployment, Plan, PlannedShedding
+from gridstudy.features.uncertainty.outcomes import expected, inherit, outcome_studies
+from gridstudy.features.uncertainty.scenarios import Scenarios
+from gridstudy.model.feature import Feature
+from gridstudy.parallel import outcomes
+from gridstudy.progress import progress
+from gridstudy.schedule import Schedule
+from gridstudy.solve.assembly import assemble
+from gridstudy.solve.horizon import solve_horizon
+from gridstudy.solve.search import Settings
+from gridstudy.study import Study
+
+GAP = 1e-6
+
+
+class Evaluation:
+    """A plan's outcomes.
+
+    Attributes:
+        scenarios: A `Schedule` for each scenario, or None where the plan cannot cope with it.
+        probabilities: Theirs.
+        table: A row per scenario, with its `probability`, its totals, and the `error` if it failed.
+        failure_probability: The sum over the scenarios that failed.
+        costs: The expected parts of `cost`, and `totals` the expected totals. NaN if a possible scenario failed.
+    """
+
+    def __init__(self, solved: Sequence[Schedule | str], probabilities: Sequence[float]) -> None:
+        self.scenarios = [each if isinstance(each, Schedule) else None for each in solved]
+        self.probabilities = list(probabilities)
+        nothing = pd.Series({"cost": np.nan})
+        totals = [nothing if each is None else each.totals for each in self.scenarios]
+        self.table = pd.DataFrame(totals).reset_index(drop=True).rename_axis("scenario")
+        self.table.insert(0, "probability", self.probabilities)
+        self.table["error"] = [each if isinstance(each, str) else "" for each in solved]
+        self.failure_probability = float(self.table.probability[self.table.error != ""].sum())
+        self.totals = expected(totals, probabilities).rename("total")
+        costs = [pd.Series(dtype=float) if each is None else each.costs for each in self.scenarios]
+        self.costs = expected(costs, probabilities).rename("cost")
+
+    @property
+    def cost(self) -> float:
+        return float(self.totals["cost"])
+
+    def __repr__(self) -> str:
+        errors = self.table.error[self.table.error != ""]
+        if errors.empty:
+            return f"Evaluation on {len(self.table):,} scenarios: expected cost {self.cost:,.2f}"
+        return (
+            f"Evaluation on {len(self.table):,} scenarios: {len(errors):,} fail, with a probability of "
+            f"{self.failure_probability:.3g}. Scenario {errors.index[0]}: {errors.iloc[0]}"
+        )
+
+
+def evaluate(schedule: Schedule, scenarios: Scenarios, *, executor: Any = None) -> Evaluation:
+    """Keep a schedule's commitment, reserve and demand response, and find the cheapest outcome of each scenario.
+
+    The schedule may come from a study with other `Scenarios`, or with none. Units move only within the reserve
+    that it holds, so without `LoadShedding` some scenarios may fail; each is reported and loses no other.
+    """
+    if not isinstance(schedule, Schedule):
+        raise InputError(f"evaluate takes a Schedule, not a {type(schedule).__name__}. Pass what commit returned.")
+    if not isinstance(scenarios, Scenarios):
+        raise InputError(f"scenarios is a {type(scenarios).__name__}. Give gs.Scenarios(profiles, probabilities).")
+    study = schedule.study.without_features(Scenarios).with_features(scenarios)
+    if not study.periods.equals(schedule.periods):
+        raise InputError(
+            f"The scenarios have {len(study.periods)} periods from {study.periods[0]}, but the schedule has "
+            f"{len(schedule.periods)} from {schedule.periods[0]}. Give them the schedule's periods."
+        )
+    plan = Plan.of(schedule)
+    features = [*scenarios.in_outcomes(study.features), Deployment(plan), PlannedShedding(plan)]
+    pieces = [
+        (each, features, {"commit": schedule.options["commit"], "gap": GAP, "scenario": number})
+        for number, each in enumerate(outcome_studies(study, scenarios))
+    ]
+    solved: list[Schedule | str] = []
+    with progress("evaluate") as report:
+        for number, outcome in enumerate(outcomes(executor, _solve, pieces)):
+            report(f"scenario {number + 1} of {len(pieces)}")
+            try:
+                solved.append(result := outcome())
+                inherit(result, schedule)
+            except InputError:
+                raise
+            except GridStudyError as error:
+                solved.append(str(error))
+    return Evaluation(solved, scenarios.probabilities)
+
+
+def _solve(study: Study, features: list[Feature], options: dict[str, Any]) -> Schedule:
+    model, results = solve_horizon(study.inputs, features, options["commit"], Settings(GAP), lambda _: None)
+    return assemble(study, model.grid, results, options)

@@ -1,0 +1,113 @@
+"""Indices of reliability and of market power, after Hajibandeh et al. (2018)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.analysis.evaluation import Evaluation
+from gridstudy.errors import InputError
+from gridstudy.features.uncertainty.deployment import unit_values
+from gridstudy.grid.costs import Costs
+from gridstudy.grid.topology import Grid
+from gridstudy.grid.units import UNLIMITED_MW, Units
+from gridstudy.schedule import Schedule
+
+# A unit this near to a breakpoint of its curve is at it.
+NEAR_MW = 1e-5
+
+
+def indices(result: Schedule | Evaluation) -> pd.Series:
+    """Expected values over the scenarios, if there are any.
+
+    - `eens_mwh`: load that is shed or cut off.
+    - `load_factor`: the mean demand over its peak, after demand response and before shedding.
+    - `mean_price`: nodal prices weighted by the load that pays them.
+    - `swali`: the mean over time of the units' Lerner indices, each weighted by its share of their capacity.
+    """
+    demand_mw = _expected(result, lambda each: _demand_mw(each).sum(axis=1))
+    paid, served_mw = _expected(result, _paid_and_served)
+    units, lerner = _lerner(result)
+    capacity_mw = np.where(units.max_p_mw < UNLIMITED_MW, units.max_p_mw, 0) * units.available * _competes(units)
+    total_mw = capacity_mw.sum(axis=1)
+    return pd.Series(
+        {
+            "eens_mwh": _expected(result, lambda each: each.totals.get("shed_mwh", each.totals["unsupplied_mwh"])),
+            "load_factor": demand_mw.mean() / demand_mw.max() if demand_mw.max() > 0 else np.nan,
+            "mean_price": paid / served_mw if served_mw else np.nan,
+            "swali": (np.nansum(lerner * capacity_mw, axis=1) / np.where(total_mw > 0, total_mw, np.nan)).mean(),
+        },
+        dtype=float,
+        name="index",
+    )
+
+
+def expected_prices(result: Schedule | Evaluation) -> pd.DataFrame:
+    """Periods x buses, per MWh: each scenario's nodal prices, weighted by its probability."""
+    return _expected(result, lambda each: each["bus", "lam_p"])
+
+
+def lerner_index(result: Schedule | Evaluation) -> pd.DataFrame:
+    """`(price - marginal cost) / price`, with a column `(element, index)` for each unit that is not renewable.
+
+    Both are expected values: the price at the unit's bus, and the cost of its last MW. The index is NaN while the
+    unit is off or the price is not above 0.
+    """
+    units, lerner = _lerner(result)
+    competes = _competes(units)
+    labels = [label for label, kept in zip(units.labels, competes, strict=True) if kept]
+    columns = pd.MultiIndex.from_tuples(labels, names=["element", "index"])
+    return pd.DataFrame(lerner[:, competes], units.inputs.periods, columns)
+
+
+def _weighted(result: Any) -> list[tuple[float, Schedule]]:
+    if not isinstance(result, Schedule | Evaluation):
+        raise InputError(f"Expected a Schedule or an Evaluation, not a {type(result).__name__}. Solve the study first.")
+    if isinstance(result, Schedule) and not result.scenarios:
+        return [(1.0, result)]
+    if isinstance(result, Evaluation) and result.failure_probability:
+        raise InputError("Some scenarios failed, so there is no expected value. Add LoadShedding(...) to the study.")
+    pairs = zip(result.probabilities, result.scenarios, strict=True)
+    return [(probability, each) for probability, each in pairs if probability and each is not None]
+
+
+def _expected(result: Any, figure: Callable[[Schedule], Any]) -> Any:
+    return sum(probability * figure(each) for probability, each in _weighted(result))
+
+
+def _demand_mw(schedule: Schedule) -> np.ndarray:
+    shed_mw = schedule["load", "shed_mw"].to_numpy() if ("load", "shed_mw") in schedule else 0
+    return schedule["load", "p_mw"].to_numpy() + shed_mw
+
+
+def _paid_and_served(schedule: Schedule) -> np.ndarray:
+    load_mw = schedule["load", "p_mw"].to_numpy()
+    prices = schedule["bus", "lam_p"].to_numpy()[:, schedule.study.inputs.buses("load")]
+    return np.array([np.nansum(prices * load_mw), load_mw.sum()])
+
+
+def _competes(units: Units) -> np.ndarray:
+    has_output = (units.max_p_mw > 0).any(axis=0)
+    return units.is_generator & units.dispatchable & has_output & (units.static("renewable", 0) == 0)
+
+
+def _lerner(result: Any) -> tuple[Units, np.ndarray]:
+    by_outcome = [(probability, *_margins(each)) for probability, each in _weighted(result)]
+    price, marginal, on = sum(probability * values for probability, _, values in by_outcome)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return by_outcome[0][1], np.where((on > 0) & (price > 1e-3), 1 - marginal / on / price, np.nan)
+
+
+def _margins(schedule: Schedule) -> tuple[Units, np.ndarray]:
+    """(price, marginal cost while on, on) x periods x units."""
+    inputs = schedule.study.inputs
+    units = Units(Grid(inputs))
+    curves, mw, on = Costs(units), unit_values(schedule, units, "p_mw"), unit_values(schedule, units, "in_service")
+    marginal = curves.per_mwh + 2 * curves.per_mw2h * mw
+    for unit, curve in curves.piecewise.items():
+        marginal[:, unit] += curve.slopes[np.searchsorted(curve.breaks_mw, mw[:, unit] - NEAR_MW)]
+    buses = units.gather(lambda element: inputs.buses(element, "from_bus" if element == "dcline" else "bus"))
+    return units, np.array([schedule["bus", "lam_p"].to_numpy()[:, buses], marginal * on, on])

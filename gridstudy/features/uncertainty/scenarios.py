@@ -1,0 +1,87 @@
+"""One plan for several possible outcomes, after Hajibandeh et al. (2018)."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from gridstudy.errors import InputError
+from gridstudy.features.spill_cost import SpillCost
+from gridstudy.features.uncertainty.scenario_inputs import PlanInputs, plan_inputs
+from gridstudy.grid.columns import Key
+from gridstudy.grid.inputs import Inputs
+from gridstudy.model.feature import Feature, check_number
+from gridstudy.model.held_reserve import held_reserve
+from gridstudy.weather.scenario_set import checked_probabilities
+
+if TYPE_CHECKING:
+    from gridstudy.model.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios(Feature):
+    """Plan commitment, energy and reserve for the least expected cost over these outcomes.
+
+    In each scenario the units deploy the reserve that they hold, renewables spill, and load is shed where
+    `LoadShedding` allows it. The result is the plan, with expected costs and totals. Its `scenarios` has a
+    `Schedule` for each outcome.
+
+    Args:
+        profiles: A profile mapping per scenario, which replaces the study's values for the elements that it names.
+        probabilities: One per scenario, summing to 1. By default they are equal.
+        spill_cost: Per MWh of renewable energy that is not taken.
+    """
+
+    profiles: Sequence[Mapping[Key, Any]]
+    probabilities: Sequence[float] = None  # type: ignore[assignment]
+    spill_cost: float = 0.0
+    stage: ClassVar[str] = "plan"
+    repeatable: ClassVar[bool] = False
+    spans_horizon: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        is_list = isinstance(self.profiles, Iterable) and not isinstance(self.profiles, Mapping | str)
+        listed = list(self.profiles) if is_list else []
+        if not listed or not all(isinstance(each, Mapping) for each in listed):
+            raise InputError(
+                'Scenarios: profiles must be a list with one mapping per scenario, such as [{("sgen", "max_p_mw"): '
+                "calm}, ...]. A weather.ScenarioSet gives that with .profiles()."
+            )
+        object.__setattr__(self, "profiles", tuple(_own_copy(each) for each in listed))
+        try:
+            probabilities = checked_probabilities(self.probabilities, len(listed))
+        except InputError as error:
+            raise InputError(f"Scenarios: {error}") from None
+        object.__setattr__(self, "probabilities", tuple(probabilities.tolist()))
+        check_number(self, "spill_cost")
+
+    def __repr__(self) -> str:
+        return f"Scenarios({len(self.profiles)} scenarios, spill_cost={self.spill_cost:g})"
+
+    def prepare(self, inputs: Inputs) -> PlanInputs:
+        return plan_inputs(inputs, self.profiles, self.probabilities)
+
+    def build(self, model: Model, block: Any) -> None:
+        for direction in ("up", "down"):
+            held_reserve(model, direction)
+
+    def in_outcomes(self, features: Iterable[Feature]) -> list[Feature]:
+        """The features that each scenario has its own copy of."""
+        return [feature for feature in features if feature.stage != "plan"] + [SpillCost(self.spill_cost)]
+
+
+def scenarios_of(features: Iterable[Feature]) -> Scenarios | None:
+    return next((feature for feature in features if isinstance(feature, Scenarios)), None)
+
+
+def _own_copy(profiles: Mapping[Any, Any]) -> dict[Any, Any]:
+    """A `study.toml` writes a key as "sgen.max_p_mw", or as a table in a table."""
+    flat: dict[Any, Any] = {}
+    for key, value in profiles.items():
+        if isinstance(key, str) and "." not in key and isinstance(value, Mapping):
+            flat |= {(key, column): table for column, table in value.items()}
+        else:
+            flat[tuple(key.split(".", 1)) if isinstance(key, str) and "." in key else key] = value
+    return copy.deepcopy(flat)
