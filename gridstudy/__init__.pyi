@@ -15,6 +15,7 @@ from .errors import GridStudyError as GridStudyError
 from .errors import InfeasibleError as InfeasibleError
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
+from .executors import workers as workers
 from .features.contingencies import Contingencies as Contingencies
 from .features.demand.elastic import ElasticResponse as ElasticResponse
 from .features.demand.elasticity import elasticity_matrix as elasticity_matrix
@@ -34,6 +35,7 @@ from .features.soft_limits import SoftLimits as SoftLimits
 from .features.spill_cost import SpillCost as SpillCost
 from .features.uncertainty.scenarios import Scenarios as Scenarios
 from .files.folder import load_study as load_study
+from .files.folder import load_variants as load_variants
 from .files.results import load_schedule as load_schedule
 from .files.tables import read_profile as read_profile
 from .grid.factors import lodf as lodf

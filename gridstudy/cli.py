@@ -135,11 +135,11 @@ def run(study: str, out: Path | None, excel: bool, profiles: dict[str, Path], st
 
     opened = _open(study, profiles, flags)
     if excel:
-        check_workbook_size(opened.study.inputs)
+        check_workbook_size(opened.study().inputs)
     options = opened.file.run.model_dump(exclude_none=True) | {k: v for k, v in flags.items() if v is not None}
-    check_solve_size(opened.study.inputs, options.get("window"), options.get("lookahead"))
+    check_solve_size(opened.study().inputs, options.get("window"), options.get("lookahead"))
     to_secure, before, failure = options.pop("secure"), None, None
-    schedule = (gs.commit if options.pop("commit") else gs.dispatch)(opened.study, **options)
+    schedule = (gs.commit if options.pop("commit") else gs.dispatch)(opened.study(), **options)
     _say([*filter(None, [opened.file.title]), *schedule_lines(schedule)])
     check = gs.verify(schedule)
     _say(verification_lines(check, schedule))
@@ -181,7 +181,7 @@ def verify(study_or_results: str, dc: bool, outages: bool, profiles: dict[str, P
             raise InputError(f"{folder} holds results, which take no --profile. Verify {folder / 'study'} with it.")
         schedule = gs.load_schedule(folder)
     check = gs.verify(
-        _open(study_or_results, profiles, flags).study if schedule is None else schedule,
+        _open(study_or_results, profiles, flags).study() if schedule is None else schedule,
         "dc" if dc else "ac",
         outages=outages,
     )

@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Iterable, Mapping
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from pydantic import ValidationError
+import pandas as pd
 
 import gridstudy
 from gridstudy.errors import InputError
-from gridstudy.files.study_file import ProfileFile, describe
+from gridstudy.files.mends import placed, settled_in_toml
+from gridstudy.files.profile_files import indices_of, key_of
+from gridstudy.files.study_file import ProfileFile, Profiles, validated
 from gridstudy.files.tables import read_profile
 from gridstudy.model.feature import Feature
-from gridstudy.text import suggestion
+from gridstudy.text import period_name, suggestion
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The study that features are read for. `periods` are those of its profiles, if it has any."""
+
+    folder: Path
+    net: Any
+    periods: pd.Index | None
+    step_hours: float | None
+    read_profile: Callable[[str, ProfileFile], pd.DataFrame | pd.Series]
 
 
 def feature_classes() -> dict[str, type[Feature]]:
@@ -23,66 +36,99 @@ def feature_classes() -> dict[str, type[Feature]]:
     return {name: kind for name, kind in public.items() if issubclass(kind, Feature) and kind is not Feature}
 
 
-def read_features(tables: dict[str, Any], path: Path) -> list[Feature]:
+def read_features(tables: dict[str, Any], source: str, setting: Setting) -> list[Feature]:
     features = []
     known = feature_classes() if tables else {}
     for name, given in tables.items():
         if name not in known:
-            raise InputError(f'{path.name}: there is no feature "{name}". {suggestion(name, known)}')
+            raise InputError(f'{source}: there is no feature "{name}". {suggestion(name, known)}')
+        where = f"{source}, features.{name}"
         for arguments in given if isinstance(given, list) else [given]:
-            arguments = _with_files(arguments, path.parent, f"{path.name}, features.{name}")
-            features.append(_create(known[name], arguments, f"{path.name}, features.{name}"))
+            check_keys(arguments, known[name], where)
+            values = {
+                key: READERS.get((name, key), _value)(value, f"{where}.{key}", setting)
+                for key, value in arguments.items()
+            }
+            with placed(where, instead_of=name):
+                features.append(known[name](**values))
     return features
 
 
-def _with_files(value: Any, folder: Path, where: str) -> Any:
-    """Any value written as `{file = "name.csv"}` is that table, with a row per period."""
+def check_keys(given: dict[str, Any], definition: Any, where: str, supplied: Iterable[str] = ()) -> None:
+    """The keys must be arguments of a class or function, other than those that gridstudy supplies."""
+    parameters = {key: each for key, each in inspect.signature(definition).parameters.items() if key not in supplied}
+    for key in given:
+        if key not in parameters:
+            hint = suggestion(key, parameters) if parameters else "It takes none."
+            raise InputError(f'{where}: there is no key "{key}". {hint}')
+    for key, parameter in parameters.items():
+        if key not in given and parameter.default is parameter.empty:
+            raise InputError(f"{where}.{key} is missing. Add it.")
+
+
+def _value(value: Any, where: str, setting: Setting) -> Any:
     if isinstance(value, list):
-        return [_with_files(each, folder, where) for each in value]
+        return [_value(each, where, setting) for each in value]
     if not isinstance(value, dict):
         return value
-    if not isinstance(value.get("file"), str):
-        return {key: _with_files(each, folder, where) for key, each in value.items()}
-    try:
-        file = ProfileFile.model_validate(value)
-    except ValidationError as error:
-        raise InputError(f"{where}{describe(error)}") from None
-    table = read_profile(file.path(folder), **file.options)
-    return table.rename(columns=lambda header: int(header) if file.by == "index" and header.isdigit() else header)
+    if isinstance(value.get("file"), str):
+        return _table(validated(ProfileFile, value, where), where, setting)
+    values = {key: _value(each, f"{where}.{key}", setting) for key, each in value.items()}
+    if {"table", "classes"} <= values.keys() and "periods" not in values and setting.periods is not None:
+        # The arguments of elasticity_matrix, whose own default is a day from midnight.
+        return {"periods": setting.periods, "step_hours": setting.step_hours} | values
+    if isinstance(values.get("by"), str):
+        by = values.pop("by")
+        return dict(zip(_keys(values, by, where, setting), values.values(), strict=True))
+    return values
 
 
-def _create(kind: Any, arguments: dict[str, Any], where: str) -> Any:
-    fields = {field.name: field for field in dataclasses.fields(kind)}
-    for key in arguments.keys() - fields.keys():
-        raise InputError(f'{where}: there is no key "{key}". {suggestion(key, fields)}')
-    for key, field in fields.items():
-        if key not in arguments and field.default is field.default_factory is dataclasses.MISSING:
-            raise InputError(f"{where}.{key} is missing. Add it.")
-    try:
-        return kind(**arguments)
-    except InputError as error:
-        raise InputError(f"{where}: {str(error).removeprefix(f'{kind.__name__}: ')}") from None
+def _keys(texts: Iterable[str], by: str, where: str, setting: Setting) -> list[Any]:
+    """TOML's keys are text, so `by` says what a number among them is."""
+    if by == "name":
+        return indices_of(setting.net, "load", pd.Index(list(texts)), f"{where}, key", by).tolist()
+    if by != "index":
+        raise InputError(f'{where}.by is {by!r}. Give "index" or "name".')
+    return [int(text) if text.removeprefix("-").isdecimal() else text for text in texts]
 
 
-def describe_features(features: Iterable[Feature], folder: Path) -> tuple[dict[str, Any], list[str]]:
-    """The features' tables, and the names of those that are the user's own classes."""
-    tables: dict[str, list[Any]] = {}
-    left_out = []
-    for feature in features:
-        name = type(feature).__name__
-        if feature_classes().get(name) is type(feature):
-            tables.setdefault(name, []).append(_plain(feature))
-        else:
-            left_out.append(name)
-    return {name: listed[0] if len(listed) == 1 else listed for name, listed in tables.items()}, left_out
+def _table(file: ProfileFile, where: str, setting: Setting) -> pd.DataFrame:
+    with settled_in_toml(where.rpartition(".")[2], file.file):
+        table = read_profile(file.path(setting.folder), **file.options)
+    _check_times(table, file, setting)
+    return table.set_axis(_keys(table.columns, file.by, where, setting), axis=1) if file.by else table
 
 
-def _plain(value: Any) -> Any:
-    if dataclasses.is_dataclass(value):
-        given = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {name: _plain(each) for name, each in given.items() if each is not None}
-    if isinstance(value, Mapping):
-        return {".".join(key) if isinstance(key, tuple) else str(key): _plain(each) for key, each in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return [_plain(each) for each in value] if isinstance(value, list | tuple) else value
+def _check_times(table: pd.DataFrame | pd.Series, file: ProfileFile, setting: Setting) -> None:
+    """A feature takes its values by position, so other times would pass unnoticed."""
+    if isinstance(table.index, pd.DatetimeIndex) and isinstance(setting.periods, pd.DatetimeIndex):
+        for ours, theirs in zip(table.index, setting.periods, strict=False):
+            if ours != theirs:
+                raise InputError(
+                    f"{file.file} has {period_name(ours)} where the profiles have {period_name(theirs)}. "
+                    "Give both the same times, in the same zone."
+                )
+
+
+def _scenario_profiles(listed: Any, where: str, setting: Setting) -> list[dict[Any, Any]]:
+    if not isinstance(listed, list):
+        raise InputError(f'{where} must be a list, such as [{{ sgen.max_p_mw = "calm.csv" }}, ...].')
+    scenarios = []
+    for number, given in enumerate(listed):
+        files = validated(Profiles, given, f"{where}[{number}]")
+        with placed(f"{where}[{number}]"):
+            scenarios.append({key_of(dotted): setting.read_profile(dotted, file) for dotted, file in files.items()})
+    return scenarios
+
+
+def _load_profile(given: Any, where: str, setting: Setting) -> Any:
+    if not (isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str))):
+        return _value(given, where, setting)
+    file = validated(ProfileFile, given, where)
+    table = setting.read_profile("load.p_mw", file)
+    _check_times(table, file, setting)
+    return table if isinstance(table, pd.DataFrame) else dict.fromkeys(setting.net.load.index, table)
+
+
+# The arguments that are profiles, and so are written and read as under [profiles].
+READERS = {("Scenarios", "profiles"): _scenario_profiles, ("DirectLoadControl", "controlled_mw"): _load_profile}

@@ -2,37 +2,30 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import os
-import re
 from collections.abc import Mapping
-from difflib import get_close_matches
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import Any
 
 from gridstudy.errors import InputError
 from gridstudy.files.bundled import STUDY_FILE, bundled_studies
-from gridstudy.files.element_tables import apply_table, as_named, drop_rows
-from gridstudy.files.feature_tables import read_features
-from gridstudy.files.mends import settled_by_flags, settled_in_toml
+from gridstudy.files.element_tables import apply_table, drop_rows
+from gridstudy.files.feature_tables import Setting, read_features
+from gridstudy.files.mends import placed, settled_by_flags, settled_in_toml
 from gridstudy.files.networks import read_network
 from gridstudy.files.pglib_uc import is_pglib_uc, read_pglib_uc
-from gridstudy.files.study_file import ProfileFile, StudyFile, named_file, read_study_file
-from gridstudy.files.tables import read_element_table, read_profile
-from gridstudy.grid.columns import Key
-from gridstudy.grid.profiles import check_key, row_positions
+from gridstudy.files.profile_files import key_of, read_listed_profile, read_matched_profile
+from gridstudy.files.study_file import ProfileFile, StudyFile, TableFile, Variant, named_file, read_study_file
+from gridstudy.files.tables import read_element_table
 from gridstudy.grid.quiet import quietly
 from gridstudy.study import Study
 from gridstudy.text import suggestion
 
 FROM_PANDAPOWER = "pandapower:"
-
-
-class OpenedStudy(NamedTuple):
-    study: Study
-    file: StudyFile
 
 
 def load_study(name_or_path: str | Path) -> Study:
@@ -41,37 +34,99 @@ def load_study(name_or_path: str | Path) -> Study:
     A path that exists outranks a bundled study of the same name. `"pandapower:case30"` names a net of
     `pandapower.networks`.
     """
-    return open_study(name_or_path).study
+    return open_study(name_or_path).study()
+
+
+def load_variants(name_or_path: str | Path) -> dict[str, Study]:
+    """The `[variants]` of a study folder or a bundled study, by name, as `compare` takes them."""
+    opened = open_study(name_or_path)
+    if not opened.file.variants:
+        raise InputError(f"{name_or_path} has no variants. Add a [variants.NAME] table to its {STUDY_FILE}.")
+    return opened.variants()
+
+
+@dataclass(frozen=True)
+class OpenedStudy:
+    """A study's file and its network, of which the study and each variant are made.
+
+    `whole` is the study that a PGLib-UC file holds. `more_profiles` maps `element.column` to a file from the
+    command line, which takes the place of the study's own.
+    """
+
+    file: StudyFile
+    path: Path
+    net: Any
+    whole: Study | None
+    more_profiles: Mapping[str, ProfileFile]
+
+    def study(self) -> Study:
+        return self._changed(Variant())
+
+    def variants(self) -> dict[str, Study]:
+        return {name: self.variant(name) for name in self.file.variants}
+
+    def variant(self, name: str) -> Study:
+        if name not in self.file.variants:
+            hint = suggestion(name, self.file.variants) if self.file.variants else "It has none."
+            raise InputError(f'The study has no variant "{name}". {hint}')
+        with placed(f'Variant "{name}"'):
+            return self._changed(self.file.variants[name])
+
+    def _changed(self, variant: Variant) -> Study:
+        net, folder = copy.deepcopy(self.net), self.path.parent
+        _apply_tables(net, variant.tables, folder)
+        read = partial(read_listed_profile, net, folder)
+        profiles = dict(self.whole.profiles if self.whole else {})
+        for dotted, given in (self.file.profiles | dict(self.more_profiles) | variant.profiles).items():
+            if given is self.more_profiles.get(dotted):
+                with settled_by_flags():
+                    profiles[key_of(dotted)] = read_matched_profile(net, Path(), dotted, given)
+            else:
+                profiles[key_of(dotted)] = read(dotted, given)
+        periods = next((table.index for table in profiles.values()), None)
+        own = self.whole.features if self.whole else ()
+        known = [*self.file.features, *(type(feature).__name__ for feature in own)]
+        for name in (name for name in variant.without if name not in known):
+            hint = suggestion(name, known) if known else "Remove it."
+            raise InputError(f'without names "{name}", which is no feature of the study. {hint}')
+        setting = Setting(folder, net, periods, self.file.step_hours, read)
+        features = [feature for feature in own if type(feature).__name__ not in variant.without]
+        features += read_features(_merged(self.file.features, variant), self.path.name, setting)
+        return Study(net, profiles, features, step_hours=self.file.step_hours)
+
+
+def _merged(features: dict[str, Any], variant: Variant) -> dict[str, Any]:
+    merged = {name: given for name, given in features.items() if name not in variant.without}
+    for name, given in variant.features.items():
+        are_single = isinstance(given, dict) and isinstance(merged.get(name), dict)
+        merged[name] = merged[name] | given if are_single else given
+    return merged
 
 
 def open_study(name_or_path: str | Path, more_profiles: Mapping[str, ProfileFile] | None = None) -> OpenedStudy:
-    """`more_profiles` maps `element.column` to a file, which takes the place of the study's own for that key."""
     path = _locate(name_or_path)
     if path.suffix.lower() == ".toml":
         file, folder = read_study_file(path), path.parent
     else:
         file, folder = StudyFile(network=str(path)), Path()
     base = _read_base(file.network, folder)
-    net, own_profiles, own_features = (
-        (base.net, base.profiles, base.features) if isinstance(base, Study) else (base, {}, ())
-    )
+    net, whole = (base.net, base) if isinstance(base, Study) else (base, None)
     net["notes"] = [*file.notes, *net.get("notes", ())]
+    _apply_tables(net, file.tables, folder)
     with quietly():
-        for element, table in file.tables.items():
+        for element, labels in file.drop.items():
+            drop_rows(net, element, labels, path.name)
+    if whole is not None and "commit" not in file.run.model_fields_set:
+        file = file.model_copy(update={"run": file.run.model_copy(update={"commit": True})})
+    return OpenedStudy(file, path, net, whole, more_profiles or {})
+
+
+def _apply_tables(net: Any, tables: dict[str, TableFile], folder: Path) -> None:
+    with quietly():
+        for element, table in tables.items():
             with settled_in_toml(element, table.file):
                 cells = read_element_table(table.path(folder), **table.options)
             apply_table(net, element, cells, table.path(folder).name, table.by)
-        for element, labels in file.drop.items():
-            drop_rows(net, element, labels, path.name)
-    profiles: dict[Key, Any] = {}
-    for key, given in {**file.profiles, **(more_profiles or {})}.items():
-        is_flag = key in (more_profiles or {})
-        with settled_by_flags() if is_flag else settled_in_toml(key, given.file):
-            profiles.update([_read_profile(net, key, given, Path() if is_flag else folder)])
-    features = (*own_features, *read_features(file.features, path))
-    if isinstance(base, Study) and "commit" not in file.run.model_fields_set:
-        file = file.model_copy(update={"run": file.run.model_copy(update={"commit": True})})
-    return OpenedStudy(Study(net, {**own_profiles, **profiles}, features, step_hours=file.step_hours), file)
 
 
 def _locate(name_or_path: str | Path) -> Path:
@@ -115,50 +170,4 @@ def _makes_a_net(maker: Any) -> bool:
         and all(
             p.default is not p.empty or p.kind is p.VAR_KEYWORD for p in inspect.signature(maker).parameters.values()
         )
-    )
-
-
-def _read_profile(net: Any, dotted: str, given: ProfileFile, folder: Path) -> tuple[Key, pd.DataFrame | pd.Series]:
-    element, _, column = dotted.partition(".")
-    check_key((element, column))
-    path = given.path(folder)
-    table = read_profile(path, **given.options)
-    table = table.set_axis(as_named(net[element], table.columns), axis=1)
-    header = str(table.columns[0])
-    names = [str(name).strip() for name in net[element].get("name", pd.Series()).dropna()]
-    if table.shape[1] == 1 and header not in names:
-        if header.lower() in ("all", column, dotted):
-            return (element, column), table.iloc[:, 0]
-        if header.lower() == "total" and (element, column) == ("load", "p_mw"):
-            return (element, column), _shared_among_loads(net, table.iloc[:, 0], path.name)
-        # A factor is the same for all, whatever it is called; a power under a mistyped name is not.
-        if column == "scaling" and not header.isdigit() and not get_close_matches(header, names):
-            net["notes"].append(f'{path.name}: the column "{header}" names no {element}, so it scales all of them.')
-            return (element, column), table.iloc[:, 0]
-    labels, by = table.columns, given.by
-    # A MATPOWER case's loads are named by the bare numbers of their buses.
-    numbers = [re.sub(r"(?i)^bus[ _]?(?=\d+$)", "", label) for label in labels]
-    if {*names}.isdisjoint(labels) and names == _bus_names(net, element) and not {*numbers} & {*labels}:
-        labels, by = pd.Index(numbers), "name"
-    try:
-        positions = row_positions(net[element], element, labels, f"{path.name}, column", by)
-    except InputError as error:
-        for_all = f' To set every {element} from one column, head it "all".' if table.shape[1] == 1 else ""
-        if for_all and (element, column) == ("load", "p_mw"):
-            for_all = ' To share one column among the loads, head it "total"; to give it to each, "all".'
-        raise InputError(f"{error}{for_all}") from None
-    return (element, column), table.set_axis(net[element].index[positions], axis=1)
-
-
-def _bus_names(net: Any, element: str) -> list[str]:
-    return [str(name) for name in net.bus["name"].reindex(net[element].get("bus", []))]
-
-
-def _shared_among_loads(net: Any, total_mw: pd.Series, source: str) -> pd.DataFrame:
-    drawn_mw = (net.load.p_mw * net.load.scaling * net.load.in_service).sum()
-    if not drawn_mw > 0:
-        raise InputError(f'{source}, column "total": the net has no load to share it by. Give each load a column.')
-    net["notes"].append(f"{source}: the total is shared among the loads in the network's proportions.")
-    return pd.DataFrame(
-        total_mw.to_numpy()[:, None] * net.load.p_mw.to_numpy() / drawn_mw, total_mw.index, net.load.index
     )

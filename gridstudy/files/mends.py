@@ -21,6 +21,15 @@ AS_FLAGS = {
 
 
 @contextmanager
+def placed(where: str, instead_of: str = "") -> Iterator[None]:
+    """Starts the message with its place in a file, which may stand for a class that it started with."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {str(error).removeprefix(f'{instead_of}: ')}") from None
+
+
+@contextmanager
 def settled_by_flags() -> Iterator[None]:
     try:
         yield

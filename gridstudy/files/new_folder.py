@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import inspect
 import shutil
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -89,7 +88,7 @@ def _refuse_existing(folder: Path, names: list[str]) -> None:
 
 
 def _write_draft(folder: Path, opened: OpenedStudy, source: str) -> None:
-    study, path = opened.study, Path(source).expanduser()
+    study, path = opened.study(), Path(source).expanduser()
     net = study.inputs.net
     content = {"format_version": FORMAT_VERSION, "title": opened.file.title or str(net.get("name") or path.stem)}
     settings: dict[str, Any] = {}
@@ -99,8 +98,7 @@ def _write_draft(folder: Path, opened: OpenedStudy, source: str) -> None:
     elif source.startswith(FROM_PANDAPOWER):
         settings["network"] = source
     else:
-        write_study(study, folder)
-        settings = tomllib.loads((folder / STUDY_FILE).read_text(encoding="utf-8"))
+        settings = {key: value for key, value in write_study(study, folder, {}).items() if value}
     settings["tables"] = {element: f"{element}.csv" for element in UNIT_COLUMNS if len(net[element])}
     for element, name in settings["tables"].items():
         write_records(_unit_table(net, element), folder / name)

@@ -86,7 +86,7 @@ def load_schedule(folder: str | Path) -> Schedule:
 
 
 def _write_schedule(schedule: Schedule, folder: Path) -> None:
-    write_study(schedule.study, folder / STUDY_FOLDER)
+    write_study(schedule.study, folder / STUDY_FOLDER, {})
     for element, column in schedule:
         if schedule[element, column].shape[1]:
             write_table(schedule[element, column], folder / f"{element}.{column}.csv")

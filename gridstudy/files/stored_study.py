@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Mapping
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
-import tomli_w
 
+from gridstudy.features.uncertainty.scenarios import Scenarios
 from gridstudy.files.bundled import STUDY_FILE
-from gridstudy.files.feature_tables import describe_features, read_features
+from gridstudy.files.feature_tables import Setting, feature_classes, read_features
 from gridstudy.files.networks import read_network
+from gridstudy.files.profile_files import key_of
 from gridstudy.files.stored_tables import read_table, write_table
-from gridstudy.files.study_file import FORMAT_VERSION, read_study_file
-from gridstudy.grid.columns import REQUIRED
+from gridstudy.files.study_file import FORMAT_VERSION, ProfileFile, read_study_file
+from gridstudy.files.toml_text import document
+from gridstudy.grid.columns import REQUIRED, Key
+from gridstudy.grid.profiles import read_inputs
 from gridstudy.grid.quiet import quietly
 from gridstudy.study import Study
 
@@ -23,30 +30,28 @@ NETWORK_FILE = "network.json"
 HUGE = 1e30
 
 
-def write_study(study: Study, folder: Path) -> None:
+def write_study(study: Study, folder: Path, settings: dict[str, Any]) -> dict[str, Any]:
+    """Returns the content of its `study.toml`, which has `settings` too."""
     folder.mkdir(parents=True, exist_ok=True)
     net = study.net
     for element in REQUIRED:
         for column in net[element].select_dtypes(float) if len(net[element]) else ():
             net[element][column] = np.clip(net[element][column].to_numpy(), -HUGE, HUGE)
-    features, left_out = describe_features(study.features, folder)
     with quietly():
         pp.reset_results(net)
         pp.to_json(net, str(folder / NETWORK_FILE))
-    profiles = {}
-    for (element, column), table in study.profiles.items():
-        profiles[f"{element}.{column}"] = {"file": f"{element}.{column}.csv", "by": "index"}
-        is_timed = isinstance(table.index, pd.DatetimeIndex)
-        write_table(table if is_timed else table.reset_index(drop=True), folder / f"{element}.{column}.csv")
+    features, left_out = _describe_features(study, folder)
     content = {
         "format_version": FORMAT_VERSION,
         "notes": [f"{name} is code of your own, so the stored study does not have it." for name in left_out],
         "network": NETWORK_FILE,
         "step_hours": study.step_hours,
-        "profiles": profiles,
+        "profiles": _write_profiles(study.profiles, folder, ""),
         "features": features,
+        **settings,
     }
-    (folder / STUDY_FILE).write_text(tomli_w.dumps({k: v for k, v in content.items() if v}), encoding="utf-8")
+    (folder / STUDY_FILE).write_text(document(content), encoding="utf-8")
+    return content
 
 
 def read_stored_study(folder: Path, periods: pd.Index) -> Study:
@@ -54,7 +59,66 @@ def read_stored_study(folder: Path, periods: pd.Index) -> Study:
     file = read_study_file(folder / STUDY_FILE)
     net = read_network(folder / NETWORK_FILE)
     net["notes"] = [*net["notes"], *file.notes]
-    profiles = {
-        key.partition(".")[::2]: read_table(given.path(folder), periods) for key, given in file.profiles.items()
+
+    def read(dotted: str, given: ProfileFile) -> pd.DataFrame:
+        return read_table(given.path(folder), periods)
+
+    profiles = {key_of(dotted): read(dotted, given) for dotted, given in file.profiles.items()}
+    features = read_features(file.features, STUDY_FILE, Setting(folder, net, periods, file.step_hours, read))
+    return Study(net, profiles, features, step_hours=file.step_hours)
+
+
+def _write_profiles(profiles: Mapping[Key, pd.DataFrame], folder: Path, prefix: str) -> dict[str, Any]:
+    files = {}
+    for (element, column), table in profiles.items():
+        name, is_timed = f"{prefix}{element}.{column}.csv", isinstance(table.index, pd.DatetimeIndex)
+        write_table(table if is_timed else table.reset_index(drop=True), folder / name)
+        # The file has offsets only, and hours of the day must stay those of the zone.
+        zone = getattr(table.index, "tz", None)
+        zone_name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+        files[f"{element}.{column}"] = {"file": name, "by": "index"} | ({"timezone": zone_name} if zone_name else {})
+    return files
+
+
+def _describe_features(study: Study, folder: Path) -> tuple[dict[str, Any], list[str]]:
+    """The features' tables, and the names of those that are the user's own classes."""
+    tables: dict[str, list[Any]] = {}
+    left_out = []
+    for feature in study.features:
+        name = type(feature).__name__
+        if feature_classes().get(name) is not type(feature):
+            left_out.append(name)
+            continue
+        arguments = _fields(feature)
+        if isinstance(feature, Scenarios):
+            arguments["profiles"] = [
+                _write_profiles(_by_index(study, profiles), folder, f"scenarios/{number}/")
+                for number, profiles in enumerate(feature.profiles)
+            ]
+        tables.setdefault(name, []).append(_plain(arguments))
+    return {name: listed[0] if len(listed) == 1 else listed for name, listed in tables.items()}, left_out
+
+
+def _by_index(study: Study, profiles: Mapping[Key, Any]) -> dict[Key, pd.DataFrame]:
+    net = study.inputs.net
+    return {
+        key: pd.DataFrame(values, study.periods, net[key[0]].index[positions])
+        for key, (positions, values) in read_inputs(net, profiles, study.step_hours).profiles.items()
     }
-    return Study(net, profiles, read_features(file.features, folder / STUDY_FILE), step_hours=file.step_hours)
+
+
+def _fields(instance: Any) -> dict[str, Any]:
+    given = {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance) if field.init}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return _plain(_fields(value))
+    if isinstance(value, Mapping):
+        # As text, an index could be taken for the name of another load.
+        mark = {"by": "index"} if any(isinstance(key, Integral) for key in value) else {}
+        return mark | {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [_plain(each) for each in value] if isinstance(value, list | tuple) else value

@@ -43,7 +43,7 @@ def as_plain_text(cell: Any) -> Any:
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """A row per period and a column per element index."""
-    path.parent.mkdir(exist_ok=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
     periods = table.index.map(as_plain_text) if table.index.dtype == object else table.index
     table.set_axis(periods).to_csv(path, index_label="period", lineterminator="\n")
 

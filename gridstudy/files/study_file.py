@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, TypeAdapter, ValidationError, model_validator
 
 from gridstudy.errors import InputError
 from gridstudy.files.decoding import read_text
@@ -67,33 +67,49 @@ class Run(Section):
     lookahead: int | None = None
 
 
-class StudyFile(Section):
+def _join_dotted_keys(given: Any) -> Any:
+    """TOML reads `load.p_mw = ...` as a table in a table, and `"load.p_mw" = ...` as one key."""
+    if not isinstance(given, dict):
+        return given
+    joined = {}
+    for key, value in given.items():
+        if "." not in key and not isinstance(value, dict):
+            raise ValueError(f'"{key}" names no column. Write it like {key}.p_mw = "file.csv".')
+        for name, file in ({key: value} if "." in key else {f"{key}.{c}": f for c, f in value.items()}).items():
+            if name in joined:
+                raise ValueError(f"{name} is given twice. Keep one.")
+            joined[name] = file
+    return joined
+
+
+Profiles = Annotated[dict[str, ProfileFile], BeforeValidator(_join_dotted_keys)]
+
+
+class Parts(Section):
+    """What a study and its variants can both set."""
+
+    tables: dict[str, TableFile] = {}
+    profiles: Profiles = {}
+    features: dict[str, dict[str, Any] | list[dict[str, Any]]] = {}
+
+
+class Variant(Parts):
+    without: list[str] = []
+
+
+class StudyFile(Parts):
+    """`front` and `rank` hold arguments of `pareto` and `rank`, whose own definitions check them."""
+
     format_version: int = FORMAT_VERSION
     title: str = ""
     notes: list[str] = []
     network: str
     step_hours: float | None = None
     drop: dict[str, list[int | str]] = {}
-    tables: dict[str, TableFile] = {}
-    profiles: dict[str, ProfileFile] = {}
-    features: dict[str, dict[str, Any] | list[dict[str, Any]]] = {}
     run: Run = Run()
-
-    @field_validator("profiles", mode="before")
-    @classmethod
-    def _join_dotted_keys(cls, given: Any) -> Any:
-        """TOML reads `load.p_mw = ...` as a table in a table, and `"load.p_mw" = ...` as one key."""
-        if not isinstance(given, dict):
-            return given
-        joined = {}
-        for key, value in given.items():
-            if "." not in key and not isinstance(value, dict):
-                raise ValueError(f'"{key}" names no column. Write it like {key}.p_mw = "file.csv".')
-            for name, file in ({key: value} if "." in key else {f"{key}.{c}": f for c, f in value.items()}).items():
-                if name in joined:
-                    raise ValueError(f"{name} is given twice. Keep one.")
-                joined[name] = file
-        return joined
+    front: dict[str, Any] | None = None
+    variants: dict[str, Variant] = {}
+    rank: dict[str, Any] | None = None
 
 
 def named_file(folder: Path, name: str) -> Path:
@@ -114,10 +130,14 @@ def read_study_file(path: Path) -> StudyFile:
             "numbers with a decimal point, and true and false in lower case."
         ) from None
     check_format_version(content.get("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
+    return validated(StudyFile, content, path.name)
+
+
+def validated(kind: Any, content: Any, where: str) -> Any:
     try:
-        return StudyFile.model_validate(content)
+        return TypeAdapter(kind).validate_python(content)
     except ValidationError as error:
-        raise InputError(f"{path.name}{describe(error)}") from None
+        raise InputError(f"{where}{_describe(error)}") from None
 
 
 def check_format_version(version: Any, newest: int, path: Path) -> None:
@@ -129,7 +149,7 @@ def check_format_version(version: Any, newest: int, path: Path) -> None:
         )
 
 
-def describe(error: ValidationError) -> str:
+def _describe(error: ValidationError) -> str:
     """The first problem, as `, key.key: sentence`."""
     first = error.errors()[0]
     keys = [str(key) for key in first["loc"] if "[" not in str(key)]
