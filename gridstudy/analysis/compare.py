@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.analysis.indices import indices
 from gridstudy.errors import GridStudyError, InputError
 from gridstudy.parallel import outcomes
 from gridstudy.progress import logger, progress
@@ -20,7 +21,7 @@ from gridstudy.text import suggestion
 def compare(
     variants: Mapping[Any, Any], *, commit: bool = False, secure: bool = False, executor: Any = None, **options: Any
 ) -> pd.DataFrame:
-    """A row per variant, with its totals, its costs as `cost_generation` and so on, `status`, `gap` and `error`.
+    """A row per variant, with its totals, costs (as `cost_generation` ...), `indices`, `status`, `gap` and `error`.
 
     Args:
         variants: Names, or the values of a sweep, each with a `Study`, a net, or a `Schedule` that is taken as it is.
@@ -66,6 +67,7 @@ def _figures(variant: Any, commit: bool, secure: bool, options: dict[str, Any]) 
     return {
         **schedule.totals,
         **schedule.costs.add_prefix("cost_"),
+        **indices(schedule),
         "status": schedule.status,
         "gap": schedule.gap,
         "error": "",

@@ -96,7 +96,7 @@ def _competes(units: Units) -> np.ndarray:
 
 def _lerner(result: Any) -> tuple[Units, np.ndarray]:
     by_outcome = [(probability, *_margins(each)) for probability, each in _weighted(result)]
-    price, marginal, on = sum(probability * values for probability, _, values in by_outcome)
+    price, marginal, on = np.sum([probability * values for probability, _, values in by_outcome], axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
         return by_outcome[0][1], np.where((on > 0) & (price > 1e-3), 1 - marginal / on / price, np.nan)
 

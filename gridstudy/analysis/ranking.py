@@ -59,7 +59,7 @@ def rank_sensitivity(
     The rows are `(criterion, weight)` and the columns are the options. The other arguments are those of `rank`.
     """
     logs, _ = _signed_logs(table, criteria, floors)
-    shares, rows = _shares(weights, list(criteria)), {}
+    shares, rows = _shares(weights, list(criteria)), dict[tuple[str, float], np.ndarray]()
     if len(criteria) < 2:
         raise InputError("With one criterion there are no weights to vary. Give two or more.")
     if not isinstance(points, Integral) or int(points) < 2:

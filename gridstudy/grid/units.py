@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from difflib import get_close_matches
+from functools import lru_cache
 
 import numpy as np
 
@@ -112,7 +113,12 @@ class Units:
         )
         for element in UNIT_TABLES:
             for column in inputs.net[element].columns:
-                lacks_unit = [extra for extra in EXTRAS if "_" in str(column) and extra.startswith(f"{column}_")]
-                meant = column not in EXTRAS and (lacks_unit or get_close_matches(str(column), EXTRAS, 1, 0.8))
-                if meant and len(inputs.net[element]):
+                if len(inputs.net[element]) and (meant := _extra_like(str(column))):
                     self.notes.append(f'The {element} column "{column}" is not read. Did you mean "{meant[0]}"?')
+
+
+@lru_cache(maxsize=1024)
+def _extra_like(column: str) -> list[str]:
+    """The extra columns that this may be a misspelling of."""
+    lacks_unit = [extra for extra in EXTRAS if "_" in column and extra.startswith(f"{column}_")]
+    return [] if column in EXTRAS else lacks_unit or get_close_matches(column, EXTRAS, 1, 0.8)

@@ -60,8 +60,10 @@ def _assemble_one(study: Study, grid: Grid, results: Results, options: dict[str,
 def _load_indices(tables: dict[Key, np.ndarray], step_hours: float) -> dict[str, float]:
     """A load's response counts as shifted as far as it comes back, and beyond that as reduced or added."""
     load_mw = tables["load", "p_mw"].sum(axis=1)
-    indices = {"load_mwh": load_mw.sum() * step_hours, "peak_mw": load_mw.max()}
-    indices["load_factor"] = load_mw.mean() / load_mw.max() if load_mw.max() > 0 else np.nan
+    # Shedding must not pass for a flatter load.
+    demand_mw = load_mw + (tables["load", "shed_mw"].sum(axis=1) if ("load", "shed_mw") in tables else 0)
+    indices = {"load_mwh": load_mw.sum() * step_hours, "peak_mw": demand_mw.max()}
+    indices["load_factor"] = demand_mw.mean() / demand_mw.max() if demand_mw.max() > 0 else np.nan
     if ("load", "response_mw") in tables:
         up_mwh, down_mwh = (
             np.maximum(way * tables["load", "response_mw"], 0).sum(axis=0) * step_hours for way in (1, -1)

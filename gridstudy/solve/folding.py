@@ -15,6 +15,7 @@ import pandas as pd
 from scipy import sparse
 
 from gridstudy.model.linear import Linear
+from gridstudy.model.model import Model
 from gridstudy.model.problem import Problem, Solution
 from gridstudy.model.rows import Rows
 from gridstudy.solve.highs import Highs
@@ -96,6 +97,23 @@ class FoldingSolver:
         if not self._folded.update():
             self._highs = Highs(self._folded)
         return self._folded.size[self._folded.classes]
+
+    def taking_turns(self, x: np.ndarray, model: Model) -> np.ndarray:
+        """Each on/off variable's value, and NaN for the others, if identical units start and stop in turn.
+
+        That gives each the longest possible spells, so it keeps the minimum times that the counts keep.
+        """
+        commitment, fixed = model.commitment, np.full(len(x), np.nan)
+        columns = commitment.on.columns
+        classes = np.where(columns >= 0, self._folded.classes[columns], -1)
+        _, kind, sizes = np.unique(classes, axis=1, return_inverse=True, return_counts=True)
+        turn, size = pd.Series(kind.ravel()).groupby(kind.ravel()).cumcount().to_numpy(), sizes[kind.ravel()]
+        starts, stops = (
+            np.ceil((np.round(events.value(x).cumsum(axis=0) * size) - turn) / size)
+            for events in (commitment.started, commitment.stopped)
+        )
+        fixed[columns[columns >= 0]] = np.clip(model.operation.initially_on + starts - stops, 0, 1)[columns >= 0]
+        return fixed
 
     def solve(self, request: Request) -> Solution | None:
         size, folded = self.multiplicity(), self._folded

@@ -64,12 +64,12 @@ class Search:
         for restart in self._model.restarts:
             restart()
         stage = Stage(self._model, self._solver, self._settings, self._report)
-        folded = self._folded_stage()
+        folding = self._folding_solver()
         try:
-            if folded is None:
+            if folding is None:
                 stage.search()
             else:
-                self._search_folded(folded, stage)
+                self._search_folded(folding, stage)
             timed_out = False
         except OutOfTimeError:
             if stage.best is None:
@@ -84,16 +84,17 @@ class Search:
         columns = np.flatnonzero((problem.integer & (problem.lower < problem.upper))[: len(solution.x)])
         problem.set_bounds(columns, np.round(solution.x[columns]), np.round(solution.x[columns]))
 
-    def _folded_stage(self) -> Stage | None:
+    def _folding_solver(self) -> FoldingSolver | None:
         integer = self._problem.integer
         if self._solver is not self._highs or not self._problem.has_choices:
             return None
         solver = FoldingSolver(self._problem)
         pays = (1 / solver.multiplicity()[integer]).mean() <= 1 - LEAST_FOLDED_SHARE
-        return Stage(self._model, solver, self._settings, self._report) if pays else None
+        return solver if pays else None
 
-    def _search_folded(self, folded: Stage, stage: Stage) -> None:
+    def _search_folded(self, folding: FoldingSolver, stage: Stage) -> None:
         """Find how many of each kind of unit are on, then which. Branch on single units only if that falls short."""
+        folded = Stage(self._model, folding, self._settings, self._report)
         try:
             folded.search()
         except OutOfTimeError:
@@ -102,8 +103,11 @@ class Search:
         stage.bound = folded.bound
         if folded.best is not None:
             x = folded.best.x
-            all_alike = np.where(stage.is_whole(x), stage.rounded(x), np.nan)
-            stage.solve_near(all_alike, may_overrun=True)
+            stage.try_plan(folding.taking_turns(x, self._model))
+            lost = np.inf if stage.best is None else relative_gap(stage.best.objective, folded.best.objective)
+            if lost > NEAR_SHARE**2 * self._settings.gap:
+                all_alike = np.where(stage.is_whole(x), stage.rounded(x), np.nan)
+                stage.solve_near(all_alike, may_overrun=True)
             stage.branch()
 
     def _priced(self, stage: Stage, best: Solution) -> Solution:
@@ -176,6 +180,12 @@ class Stage:
             found = self._solve_mip(Request(True, fixed, NEAR_SHARE * self._settings.gap, seconds, start, brief=True))
             if not found or self._problem.rows == rows_before or self.best is not best_before:
                 return
+
+    def try_plan(self, fixed: np.ndarray) -> None:
+        """Make this the best plan, if an LP with these integers fixed leaves the others whole."""
+        found = self._solver.solve(Request(fixed=fixed))
+        if found is not None and self.is_whole(found.x)[self._problem.integer].all():
+            self.best = self.completed(found, rough=True)
 
     def solve_lp(self, fixed: np.ndarray, cutoff: float = np.inf) -> Solution | None:
         """One LP on the rows so far. None if it is infeasible or costs `cutoff` or more."""

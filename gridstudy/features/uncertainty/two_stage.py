@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from gridstudy.features.uncertainty.deployment import Deployment, Plan, PlannedShedding
 from gridstudy.features.uncertainty.scenario_inputs import PlanInputs, in_scenario
@@ -28,10 +29,11 @@ def build_model(inputs: Inputs, features: Sequence[Feature], commit: bool, elast
     model.notes += inputs.notes
     plan = _plan_of(model)
     own = [*scenarios.in_outcomes(features), Deployment(plan), PlannedShedding(plan)]
-    for number, (probability, outcome) in enumerate(zip(scenarios.probabilities, inputs.outcomes, strict=True)):
-        with in_scenario(number), model.problem.in_scenario(number):
-            model.outcomes.append((probability, Model(outcome, own, commit, plan=model)))
-    _expect(model)
+    with PauseGC():  # each collection would walk through all the variables so far
+        for number, (probability, outcome) in enumerate(zip(scenarios.probabilities, inputs.outcomes, strict=True)):
+            with in_scenario(number), model.problem.in_scenario(number):
+                model.outcomes.append((probability, Model(outcome, own, commit, plan=model)))
+        _expect(model)
     return model
 
 

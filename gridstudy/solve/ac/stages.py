@@ -34,18 +34,15 @@ def repaired_stages(schedule: Schedule, settings: Settings) -> tuple[Schedule, l
     if scenarios is None:
         raise InputError("This schedule has scenarios, but its study has no Scenarios. Secure each by itself.")
     on = {(element, "in_service"): schedule[element, "in_service"].to_numpy() for element in GENERATORS}
+    nearest, cheapest = partial(_least_move, schedule), partial(least_cost, weights=schedule.options.get("weights"))
     for _ in range(MOST_PLANS):
-        aim = partial(_least_move, schedule)
         start = arrays_of(schedule) | on
-        plan, check = repaired(
-            study, start, lambda _, aim=aim: aim, schedule.options, settings, in_plan(study.features)
-        )  # type: ignore[misc]
+        plan, check = repaired(study, start, lambda _: nearest, schedule.options, settings, in_plan(study.features))
         first = Plan.of(plan)
         own = [*scenarios.in_outcomes(study.features), Deployment(first, _room_mw(first)), PlannedShedding(first)]
         on = {key: plan[key].to_numpy() for key in on}
-        cheapest = partial(least_cost, weights=schedule.options.get("weights"))
         repairs = [
-            repaired(each.study, arrays_of(each) | on, lambda _, aim=cheapest: aim, each.options, settings, own)  # type: ignore[misc]
+            repaired(each.study, arrays_of(each) | on, lambda _: cheapest, each.options, settings, own)
             for each in schedule.scenarios
         ]
         # A unit that any outcome needs must be on in all of them.
