@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,6 @@ import click
 import gridstudy as gs
 from gridstudy.errors import GridStudyError, InputError
 from gridstudy.files.bundled import bundled_studies, title_of
-from gridstudy.files.limits import check_solve_size, check_workbook_size
 from gridstudy.files.replacing import SUMMARY, check_writable, recover
 from gridstudy.text import printable
 
@@ -69,10 +69,14 @@ PROFILE_OPTIONS = (
     click.option("--encoding", metavar="NAME", help="Their code page, such as cp1250."),
     click.option("--by", type=click.Choice(["index", "name"]), help="What the numbers that head their columns are."),
 )
+WORKER_OPTIONS = (
+    click.option("--jobs", type=int, metavar="N", help="Spread independent work over this many local processes."),
+    click.option("--scheduler", metavar="ADDRESS", help="Spread it over the Dask cluster at this address."),
+)
 
 
-def profile_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(PROFILE_OPTIONS):
+def shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(PROFILE_OPTIONS + WORKER_OPTIONS):
         command = option(command)
     return command
 
@@ -115,78 +119,80 @@ def list_studies() -> None:
 @click.option("--excel", is_flag=True, help="Add a workbook of the results to that folder.")
 @click.option("--commit/--no-commit", default=None, help="Decide which units are on, too.")
 @click.option("--secure/--no-secure", default=None, help="Repair the schedule until it passes AC power flow.")
-@profile_options
 @click.option("--gap", type=float, help="Stop within this share of the optimum.")
 @click.option("--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Stop with the best schedule so far.")
 @click.option("--window", type=int, metavar="PERIODS", help="Solve this many periods at a time.")
 @click.option("--lookahead", type=int, metavar="PERIODS", help="Let each window see this many more.")
 @click.option("--solver", help="Any Pyomo solver in place of HiGHS.")
 @click.option("--strict", is_flag=True, help="Exit with 1 if the AC power flow finds violations.")
+@click.option("--variant", metavar="NAME", help="Run this variant of the study in its place.")
+@click.option("--no-front", is_flag=True, help="Leave out the study's front.")
+@click.option("--no-variants", is_flag=True, help="Leave out its variants and their ranking.")
+@shared_options
 def run(study: str, out: Path | None, excel: bool, profiles: dict[str, Path], strict: bool, **flags: Any) -> None:
     """Schedule STUDY and verify it by AC power flow.
 
-    STUDY is a bundled study, a study folder or a network file.
+    STUDY is a bundled study, a study folder or a network file. A front and variants that its study.toml asks for
+    are solved too.
     """
     if out is not None:
+        out = out.expanduser()
         check_writable(out)
     elif excel:
         raise InputError("--excel writes into the results folder. Add --out DIR.")
-    from gridstudy.summary import note_lines, schedule_lines, verification_lines
+    with gs.workers(flags.pop("jobs"), flags.pop("scheduler")) as executor:
+        from gridstudy.commands import run_study
+        from gridstudy.files.results import write_results
 
-    opened = _open(study, profiles, flags)
-    if excel:
-        check_workbook_size(opened.study().inputs)
-    options = opened.file.run.model_dump(exclude_none=True) | {k: v for k, v in flags.items() if v is not None}
-    check_solve_size(opened.study().inputs, options.get("window"), options.get("lookahead"))
-    to_secure, before, failure = options.pop("secure"), None, None
-    schedule = (gs.commit if options.pop("commit") else gs.dispatch)(opened.study(), **options)
-    _say([*filter(None, [opened.file.title]), *schedule_lines(schedule)])
-    check = gs.verify(schedule)
-    _say(verification_lines(check, schedule))
-    if to_secure:
-        try:
-            secured = gs.secure(schedule, time_limit_s=options.get("time_limit_s"))
-        except gs.InfeasibleError as error:
-            if error.schedule is None:
-                raise
-            secured, failure = error.schedule, error
-        schedule, before, check = secured, check, gs.verify(secured)
-        _say(["", *schedule_lines(schedule), *verification_lines(check)])
-    _say(note_lines(schedule.notes + check.notes))
+        opened = _with_flags(_open(study, profiles, flags), **flags)
+        findings, failure = run_study(opened, executor, _say, excel)
     if out is not None:
-        schedule.save(out, check=check, before=before, excel=excel, title=opened.file.title)
+        write_results(out, findings, True, excel, opened)
     _say([f"Results are in {out}. Open {out / 'report.html'}" if out else "Add --out DIR for tables and a report."])
     if failure is not None:
         raise failure
-    sys.exit(VIOLATIONS if strict and not check.ok else 0)
+    sys.exit(VIOLATIONS if strict and not findings.ok else 0)
+
+
+def _with_flags(opened: OpenedStudy, variant: str | None, no_front: bool, no_variants: bool, **run: Any) -> OpenedStudy:
+    changes: dict[str, Any] = {"front": None} if no_front else {}
+    if variant is not None:
+        changes["title"] = ": ".join(filter(None, [opened.file.title, variant]))
+    elif no_variants:
+        changes |= {"variants": {}, "rank": None}
+    file = opened.file.with_run(**{name: value for name, value in run.items() if value is not None})
+    return replace(opened, file=file.model_copy(update=changes), chosen=variant)
 
 
 @main.command()
 @click.argument("study_or_results")
 @click.option("--dc", is_flag=True, help="Use the DC power flow in place of AC.")
 @click.option("--n-1", "outages", is_flag=True, help="Also check the loss of each branch.")
-@profile_options
-def verify(study_or_results: str, dc: bool, outages: bool, profiles: dict[str, Path], **flags: Any) -> None:
+@click.option("--report", type=click.Path(path_type=Path), metavar="FILE", help="Write an HTML report of the check.")
+@shared_options
+def verify(
+    study_or_results: str, dc: bool, outages: bool, report: Path | None, profiles: dict[str, Path], **flags: Any
+) -> None:
     """Check a results folder, or a study at its own set points, by power flow.
 
     Give a schedule made elsewhere as profiles, such as --profile gen.p_mw=plan.csv.
     """
-    from gridstudy.summary import note_lines, verification_lines
-
-    folder = Path(study_or_results)
+    folder = Path(study_or_results).expanduser()
     recover(folder)
-    schedule = None
-    if (folder / SUMMARY).is_file():
-        if profiles:
-            raise InputError(f"{folder} holds results, which take no --profile. Verify {folder / 'study'} with it.")
-        schedule = gs.load_schedule(folder)
-    check = gs.verify(
-        _open(study_or_results, profiles, flags).study() if schedule is None else schedule,
-        "dc" if dc else "ac",
-        outages=outages,
-    )
-    _say(verification_lines(check, schedule) + note_lines(check.notes))
-    sys.exit(0 if check.ok else VIOLATIONS)
+    is_results = (folder / SUMMARY).is_file()
+    if is_results and profiles:
+        raise InputError(f"{folder} holds results, which take no --profile. Verify {folder / 'study'} with it.")
+    with gs.workers(flags.pop("jobs"), flags.pop("scheduler")) as executor:
+        from gridstudy.commands import verify_result
+        from gridstudy.html.page import check_report_path, write_report
+
+        target = None if report is None else check_report_path(report)
+        result = gs.load_schedule(folder) if is_results else _open(study_or_results, profiles, flags).study()
+        findings = verify_result(result, "dc" if dc else "ac", outages, executor, _say)
+    if target is not None:
+        write_report(target, findings)
+        _say([f"Open {target}"])
+    sys.exit(0 if findings.ok else VIOLATIONS)
 
 
 @main.command()

@@ -125,17 +125,15 @@ class Schedule(Tables):
         `check` saves verifying the schedule again. `before`, the check of an earlier schedule, is drawn beside it.
         `pictures` includes `report.html`, which `title` heads. `excel` adds `results.xlsx`.
         """
-        from gridstudy.files.results import write_results
-        from gridstudy.verification.verify import verify
+        from gridstudy.files.results import save_schedule
 
-        check = verify(self) if check is None else check
-        write_results(Path(folder).expanduser(), self, check, before, pictures, excel, title)
+        save_schedule(self, Path(folder).expanduser(), check, before, pictures, excel, title)
 
     def to_excel(self, path: str | Path, *, check: Verification | None = None) -> None:
         """Write a workbook with a summary, the violations of `check` or a new AC one, and a sheet per table."""
-        from gridstudy.files.result_workbook import write_workbook
+        from gridstudy.files.result_workbook import save_workbook
 
-        write_workbook(path, self, check)
+        save_workbook(self, path, check)
 
     @cached_property
     def _plan(self) -> PowerFlowInputs:

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from gridstudy.text import period_name
 
 if TYPE_CHECKING:
+    from gridstudy.analysis.front import Front
+    from gridstudy.files.findings import Findings
     from gridstudy.schedule import Schedule
     from gridstudy.verification.result import Verification
 
 MOST_VIOLATIONS = 8
+MOST_FIGURES = 6
 UNSAID = ("cost", "cost_of_security", "generation_mwh")
 
 
@@ -24,11 +28,12 @@ def schedule_lines(schedule: Schedule) -> list[str]:
         f"{name} {total:,.7g}" for name, total in schedule.totals.items() if total and name not in UNSAID
     )
     security = schedule.totals.get("cost_of_security")
+    scenarios = f"{len(schedule.scenarios):,} scenarios, " if schedule.scenarios else ""
     return [
-        f"Schedule: {len(study.inputs.net.bus):,} buses, {len(study.periods):,} x {study.step_hours:g} h, "
+        f"Schedule: {len(study.inputs.net.bus):,} buses, {len(study.periods):,} x {study.step_hours:g} h, {scenarios}"
         f"{schedule.status.replace('_', ' ')}"
         + (" (local, in AC)" if schedule.flow == "ac" else f", gap {schedule.gap:.2%}"),
-        f"  cost {schedule.cost:,.2f}" + (f" ({parts})" if parts else ""),
+        f"  {'expected ' * bool(schedule.scenarios)}cost {schedule.cost:,.2f}" + (f" ({parts})" if parts else ""),
         *([] if security is None else [f"  cost of security {security:,.2f}, with losses, against the DC schedule"]),
         *([f"  {totals}"] if totals else []),
     ]
@@ -49,6 +54,58 @@ def verification_lines(check: Verification, schedule: Schedule | None = None) ->
     if len(worst) > MOST_VIOLATIONS:
         lines.append(f"  and {len(worst) - MOST_VIOLATIONS:,} more")
     return lines
+
+
+def check_lines(findings: Findings) -> list[str]:
+    return verification_lines(findings.check, findings.schedule) + scenario_lines(findings.scenario_checks)
+
+
+def scenario_lines(checks: Sequence[Verification]) -> list[str]:
+    """With the worst violation of each scenario that fails."""
+    failing = {number: check for number, check in enumerate(checks) if not check.ok}
+    if not failing:
+        return [f"Scenarios: {'the one passes' if len(checks) == 1 else f'all {len(checks):,} pass'}"] if checks else []
+    lines = [f"Scenarios: violations in {len(failing):,} of {len(checks):,}"]
+    for number, check in list(failing.items())[:MOST_VIOLATIONS]:
+        lines.append(f"  scenario {number}: {verification_lines(check)[1].strip()}")
+    return lines + [f"  and {len(failing) - MOST_VIOLATIONS:,} more"] * (len(failing) > MOST_VIOLATIONS)
+
+
+def front_lines(front: Front) -> list[str]:
+    title, *rows = repr(front).splitlines()
+    return [title, *(f"  {row.rstrip()}" for row in rows if row.strip() != "point"), ""]
+
+
+def variant_lines(variants: pd.DataFrame, ranking: pd.DataFrame | None) -> list[str]:
+    """The ranking, or else the first figures in which the variants differ."""
+    table = variants.select_dtypes("number") if ranking is None else ranking
+    table = table[telling_columns(table, kept=["cost"])[:MOST_FIGURES]] if ranking is None else table
+    table = table.drop(variants.index[variants.status == "failed"])
+    rows = table.to_string(float_format=figure_text, na_rep="").splitlines() if len(table) else []
+    return ["Variants" if ranking is None else "Variants, best first"] + [
+        f"  {line}" for line in rows + failure_lines(variants)
+    ]
+
+
+def failure_lines(variants: pd.DataFrame) -> list[str]:
+    return [f'"{name}" failed: {error}' for name, error in variants.error[variants.status == "failed"].items()]
+
+
+def telling_columns(table: pd.DataFrame, kept: Iterable[str]) -> list[str]:
+    """Those in `kept`, and those that are not the same in every row."""
+
+    def varies(cells: pd.Series) -> bool:
+        if cells.dtype.kind != "f":
+            return cells.nunique() > 1
+        return not np.allclose(cells, cells.iloc[:1], rtol=1e-7, atol=1e-6, equal_nan=True)
+
+    return [name for name, cells in table.items() if name in kept or varies(cells)]
+
+
+def figure_text(number: float) -> str:
+    # Rounding drops the solver's noise, and adding 0 the sign of -0.0.
+    number = round(float(number), 7) + 0
+    return f"{number:.4g}" if 0 < abs(number) < 10 else f"{number:,.2f}"
 
 
 def note_lines(notes: Iterable[str]) -> list[str]:

@@ -54,13 +54,14 @@ def read_features(tables: dict[str, Any], source: str, setting: Setting) -> list
     return features
 
 
-def check_keys(given: dict[str, Any], definition: Any, where: str, supplied: Iterable[str] = ()) -> None:
-    """The keys must be arguments of a class or function, other than those that gridstudy supplies."""
+def check_keys(
+    given: dict[str, Any], definition: Any, where: str, supplied: Iterable[str] = (), more: Iterable[str] = ()
+) -> None:
+    """The keys must be arguments of a class or function, other than those that gridstudy supplies, or in `more`."""
     parameters = {key: each for key, each in inspect.signature(definition).parameters.items() if key not in supplied}
-    for key in given:
-        if key not in parameters:
-            hint = suggestion(key, parameters) if parameters else "It takes none."
-            raise InputError(f'{where}: there is no key "{key}". {hint}')
+    known = [*parameters, *more]
+    for key in (key for key in given if key not in known):
+        raise InputError(f'{where}: there is no key "{key}". {suggestion(key, known) if known else "It takes none."}')
     for key, parameter in parameters.items():
         if key not in given and parameter.default is parameter.empty:
             raise InputError(f"{where}.{key} is missing. Add it.")

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gridstudy.errors import InputError
+from gridstudy.files.analyses import check_analyses
 from gridstudy.files.bundled import STUDY_FILE, bundled_studies
 from gridstudy.files.element_tables import apply_table, drop_rows
 from gridstudy.files.feature_tables import Setting, read_features
@@ -50,7 +51,7 @@ class OpenedStudy:
     """A study's file and its network, of which the study and each variant are made.
 
     `whole` is the study that a PGLib-UC file holds. `more_profiles` maps `element.column` to a file from the
-    command line, which takes the place of the study's own.
+    command line, which takes the place of the study's own. The variant `chosen` stands in for the study.
     """
 
     file: StudyFile
@@ -58,12 +59,13 @@ class OpenedStudy:
     net: Any
     whole: Study | None
     more_profiles: Mapping[str, ProfileFile]
+    chosen: str | None = None
 
     def study(self) -> Study:
-        return self._changed(Variant())
+        return self._changed(Variant()) if self.chosen is None else self.variant(self.chosen)
 
     def variants(self) -> dict[str, Study]:
-        return {name: self.variant(name) for name in self.file.variants}
+        return {name: self.variant(name) for name in self.file.variants} if self.chosen is None else {}
 
     def variant(self, name: str) -> Study:
         if name not in self.file.variants:
@@ -107,6 +109,7 @@ def open_study(name_or_path: str | Path, more_profiles: Mapping[str, ProfileFile
     path = _locate(name_or_path)
     if path.suffix.lower() == ".toml":
         file, folder = read_study_file(path), path.parent
+        check_analyses(file, path.name)
     else:
         file, folder = StudyFile(network=str(path)), Path()
     base = _read_base(file.network, folder)
@@ -117,7 +120,7 @@ def open_study(name_or_path: str | Path, more_profiles: Mapping[str, ProfileFile
         for element, labels in file.drop.items():
             drop_rows(net, element, labels, path.name)
     if whole is not None and "commit" not in file.run.model_fields_set:
-        file = file.model_copy(update={"run": file.run.model_copy(update={"commit": True})})
+        file = file.with_run(commit=True)
     return OpenedStudy(file, path, net, whole, more_profiles or {})
 
 

@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomli_w
 
 from gridstudy.errors import InputError
 from gridstudy.files.bundled import STUDY_FILE
 from gridstudy.files.feature_tables import feature_classes
 from gridstudy.files.folder import FROM_PANDAPOWER, OpenedStudy, open_study
 from gridstudy.files.spelling import is_number
-from gridstudy.files.stored_study import write_study
+from gridstudy.files.stored_study import copy_settings, write_study
 from gridstudy.files.stored_tables import column_headers, write_records
 from gridstudy.files.study_file import FORMAT_VERSION
+from gridstudy.files.toml_text import assignments, inline, named_sections
 from gridstudy.grid.columns import EMISSION_TERMS, GENERATORS, POLY_TERMS, RAMPS, RESERVE_TERMS
 
 LIMITS = ("name", "bus", "controllable", "min_p_mw", "max_p_mw")
@@ -58,6 +58,28 @@ COMMENTS = {
 ## Also: gap, time_limit_s, solver, and window and lookahead to solve a number of periods at a time.
 """,
 }
+FRONT = """\
+## A trade-off between two totals. With compromise, the schedule is the front's best balance in place of the
+## cheapest one; bounds such as { emissions = 5000 } choose the best point within them.
+# [front]
+# objectives = ["cost", "emissions"]
+# points = 11
+# method = "augmented"
+# compromise = false
+"""
+VARIANTS = """\
+## Variants of this study, which are solved and shown side by side. Each may have features, tables and profiles of
+## its own, and leave out features, as in without = ["Reserve"]. One that changes nothing is the study itself.
+# [variants.Base]
+# [variants."With reserve"]
+# features.Reserve.share_of_load = 0.1
+"""
+RANK = """\
+## Ranks the variants by any columns of variants.csv.
+# [rank]
+# criteria = { cost = "min", mean_price = "min" }
+# weights = { cost = 2, mean_price = 1 }
+"""
 
 
 def create_folder(folder: Path, source: str) -> list[str]:
@@ -98,7 +120,7 @@ def _write_draft(folder: Path, opened: OpenedStudy, source: str) -> None:
     elif source.startswith(FROM_PANDAPOWER):
         settings["network"] = source
     else:
-        settings = {key: value for key, value in write_study(study, folder, {}).items() if value}
+        settings = write_study(study, folder, copy_settings(opened, folder) | content)
     settings["tables"] = {element: f"{element}.csv" for element in UNIT_COLUMNS if len(net[element])}
     for element, name in settings["tables"].items():
         write_records(_unit_table(net, element), folder / name)
@@ -126,25 +148,21 @@ def _write_flat_day(loads: pd.DataFrame, path: Path) -> str | dict[str, str]:
 
 
 def _paragraphs(content: dict[str, Any]) -> Iterator[str]:
-    features = content.pop("features", {})
+    features, variants = content.pop("features", {}), content.pop("variants", {})
+    front, rank = content.pop("front", None), content.pop("rank", None)
     sections = {name: content.pop(name, {}) for name in COMMENTS}
     step = "" if "step_hours" in content else "## The length of a period, if the profiles have no times.\n"
-    yield OPENING + tomli_w.dumps(content) + (step and f"{step}# step_hours = 1.0\n")
+    given = {key: value for key, value in content.items() if value}
+    yield OPENING + assignments(given) + (step and f"{step}# step_hours = 1.0\n")
     for name, settings in sections.items():
-        yield f"{COMMENTS[name]}[{name}]\n" + "".join(f"{key} = {_inline(value)}\n" for key, value in settings.items())
-    if features:
-        yield tomli_w.dumps({"features": features})
+        yield f"{COMMENTS[name]}[{name}]\n" + "".join(f"{key} = {inline(value)}\n" for key, value in settings.items())
+    yield FRONT if front is None else f"[front]\n{assignments(front)}"
+    yield from named_sections("variants", variants) or [VARIANTS]
+    yield RANK if rank is None else f"[rank]\n{assignments(rank)}"
+    yield from named_sections("features", features)
     for name, kind in feature_classes().items():
         if name not in features:
             yield "".join(f"{line}".rstrip() + "\n" for line in _feature_lines(name, kind))
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_inline(each)}" for key, each in value.items()) + " }"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_inline, value))}]"
-    return tomli_w.dumps({"key": value}).removeprefix("key = ").strip()
 
 
 def _feature_lines(name: str, kind: Any) -> Iterator[str]:
@@ -152,7 +170,7 @@ def _feature_lines(name: str, kind: Any) -> Iterator[str]:
     yield f"# [features.{name}]"
     for field in dataclasses.fields(kind):
         if isinstance(field.default, bool | int | float | str | tuple):
-            yield f"# {field.name} = {_inline(field.default)}"
+            yield f"# {field.name} = {inline(field.default)}"
         else:
             is_needed = field.default is field.default_factory is dataclasses.MISSING
             yield f"# {field.name} = ...  ## {'required' if is_needed else 'optional'}"

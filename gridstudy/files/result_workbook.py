@@ -15,30 +15,34 @@ import pandas as pd
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 
+from gridstudy.files.findings import Findings, verified
 from gridstudy.files.limits import EXCEL_ROWS, check_workbook_size
 from gridstudy.files.replacing import check_replaceable, replace_file
 from gridstudy.files.spelling import FORMULA_STARTS
 from gridstudy.files.stored_tables import checked_tables, column_headers
 from gridstudy.schedule import Schedule
-from gridstudy.summary import verification_lines
+from gridstudy.summary import scenario_lines, verification_lines
 from gridstudy.text import printable
 from gridstudy.verification.result import Verification
-from gridstudy.verification.verify import verify
 
 AUTHOR = "gridstudy"
 SHEET_NAME_LETTERS = 31
 
 
-def write_workbook(path: str | Path, schedule: Schedule, check: Verification | None) -> None:
+def save_workbook(schedule: Schedule, path: str | Path, check: Verification | None) -> None:
     target = check_replaceable(path, (".xlsx",), _is_untouched)
     check_workbook_size(schedule.study.inputs)
-    check = verify(schedule) if check is None else check
+    write_workbook(target, verified(schedule, check))
+
+
+def write_workbook(target: Path, findings: Findings) -> None:
+    schedule, check = findings.schedule, findings.check
+    assert schedule is not None
     book = Workbook(write_only=True)
     book.properties.creator = book.properties.lastModifiedBy = AUTHOR
-    _add_sheet(book, "summary", _summary(schedule, check))
-    _add_sheet(book, "violations", _records(check.violations.head(EXCEL_ROWS - 1)))
-    if len(changes := schedule.changes):
-        _add_sheet(book, "changes", _records(changes.head(EXCEL_ROWS - 1)))
+    _add_sheet(book, "summary", _summary(findings, schedule))
+    for name, table in findings.records().items():
+        _add_sheet(book, name, _records(table))
     tables = [("", key, schedule[key]) for key in schedule]
     tables += [(f"{check.flow} ", key, table) for key, table in checked_tables(check)]
     for prefix, (element, column), table in tables:
@@ -51,17 +55,20 @@ def write_workbook(path: str | Path, schedule: Schedule, check: Verification | N
     replace_file(target, content.getvalue())
 
 
-def _summary(schedule: Schedule, check: Verification) -> Iterator[Iterable[Any]]:
-    yield "verdict", verification_lines(check)[0]
-    yield from (("status", schedule.status), ("gap", schedule.gap), ("violations", len(check.violations)))
+def _summary(findings: Findings, schedule: Schedule) -> Iterator[Iterable[Any]]:
+    yield "verdict", verification_lines(findings.check)[0]
+    yield from (("verdict on scenarios", line) for line in scenario_lines(findings.scenario_checks)[:1])
+    yield from (("status", schedule.status), ("gap", schedule.gap), ("violations", len(findings.check.violations)))
     yield from schedule.totals.items()
     yield from ((f"cost: {name}", cost) for name, cost in schedule.costs.items())
-    yield from (("note", note) for note in dict.fromkeys([*schedule.notes, *check.notes]))
+    yield from (("note", note) for note in findings.notes)
 
 
 def _records(table: pd.DataFrame) -> Iterator[Iterable[Any]]:
     yield table.columns
-    yield from table.itertuples(index=False, name=None)
+    yield from table.head(EXCEL_ROWS - 2).itertuples(index=False, name=None)
+    if len(table) > EXCEL_ROWS - 2:
+        yield [f"And {len(table) - EXCEL_ROWS + 2:,} more rows, which the CSV table of a results folder has."]
 
 
 def _add_sheet(book: Workbook, name: str, rows: Iterable[Iterable[Any]]) -> None:

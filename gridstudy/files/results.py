@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,16 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.errors import InputError
+from gridstudy.features.uncertainty.outcomes import outcome_studies
+from gridstudy.features.uncertainty.scenarios import scenarios_of
 from gridstudy.files.decoding import read_text
-from gridstudy.files.pictures import write_pictures
-from gridstudy.files.replacing import SUMMARY, recover, replacing
+from gridstudy.files.findings import Findings, verified
+from gridstudy.files.folder import OpenedStudy
+from gridstudy.files.limits import check_workbook_size
+from gridstudy.files.pictures import draw_pictures
+from gridstudy.files.replacing import SUMMARY, check_writable, recover, replacing
 from gridstudy.files.result_workbook import write_workbook
-from gridstudy.files.stored_study import read_stored_study, write_study
+from gridstudy.files.stored_study import copy_settings, read_stored_study, write_study
 from gridstudy.files.stored_tables import (
     checked_tables,
     describe_periods,
@@ -23,45 +29,67 @@ from gridstudy.files.stored_tables import (
     write_records,
     write_table,
 )
-from gridstudy.files.study_file import check_format_version
-from gridstudy.html.images import schedule_pictures
+from gridstudy.files.study_file import Run, check_format_version
 from gridstudy.html.page import page_of
 from gridstudy.schedule import Schedule
+from gridstudy.study import Study
 from gridstudy.verification.result import Verification
 
 FORMAT_VERSION = 1
 STUDY_FOLDER = "study"
 
 
-def write_results(
-    folder: Path,
+def save_schedule(
     schedule: Schedule,
-    check: Verification,
+    folder: Path,
+    check: Verification | None,
     before: Verification | None,
     pictures: bool,
-    excel: bool = False,
-    title: str | None = None,
+    excel: bool,
+    title: str | None,
 ) -> None:
+    check_writable(folder)
+    if excel:
+        check_workbook_size(schedule.study.inputs)
+    write_results(folder, replace(verified(schedule, check), before=before, title=title), pictures, excel)
+
+
+def write_results(
+    folder: Path, findings: Findings, pictures: bool, excel: bool, opened: OpenedStudy | None = None
+) -> None:
+    """`opened` gives the stored study its options and analyses, so that the whole run can be repeated from it."""
+    schedule, check = findings.schedule, findings.check
+    assert schedule is not None
     with replacing(folder) as staging:
-        _write_schedule(schedule, staging)
+        if opened is None:
+            settings = {"title": findings.title, "run": _run_options(schedule)}
+        else:
+            settings = copy_settings(opened, staging / STUDY_FOLDER)
+        write_study(schedule.study, staging / STUDY_FOLDER, settings)
+        for number, each in [(None, schedule), *enumerate(schedule.scenarios)]:
+            for element, column in (key for key in each if each[key].shape[1]):
+                write_table(each[element, column], _tables_folder(staging, number) / f"{element}.{column}.csv")
         for (element, column), table in checked_tables(check):
             write_table(table, staging / check.flow / f"{element}.{column}.csv")
-        write_records(check.violations, staging / "violations.csv")
-        if ("gen", "delta_p_mw") in schedule:
-            write_records(schedule.changes, staging / "changes.csv")
+        for name, table in findings.records().items():
+            write_records(table, staging / f"{name}.csv")
         if pictures:
-            write_pictures(staging, schedule, check, before)
-            drawn = schedule_pictures(schedule, check, before, staging)
-            (staging / "report.html").write_bytes(page_of(check, schedule, drawn, before=before, title=title))
+            drawn = draw_pictures(findings)
+            for name, png in drawn.items():
+                (staging / f"{name}.png").write_bytes(png)
+            (staging / "report.html").write_bytes(page_of(findings, drawn))
         if excel:
-            write_workbook(staging / "results.xlsx", schedule, check)
+            write_workbook(staging / "results.xlsx", findings)
+        scenarios = zip(schedule.probabilities, schedule.scenarios, findings.scenario_checks, strict=True)
         summary = {
             "format_version": FORMAT_VERSION,
             "cost": schedule.cost,
-            "ok": check.ok,
+            "ok": findings.ok,
             "flow": check.flow,
             "violations": len(check.violations),
             **_describe(schedule),
+            "scenarios": [{"probability": share, "ok": own.ok, **_describe(each)} for share, each, own in scenarios],
+            "periods": describe_periods(schedule.periods),
             "files": sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file()),
         }
         (staging / SUMMARY).write_text(json.dumps(summary, indent=1, allow_nan=False), encoding="utf-8")
@@ -78,18 +106,20 @@ def load_schedule(folder: str | Path) -> Schedule:
     try:
         summary = json.loads(text)
         check_format_version(summary["format_version"], FORMAT_VERSION, path)
-        return _read_schedule(folder, summary)
+        return _read_results(folder, summary)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({error!r}). Restore it, or run the study again.") from None
 
 
-def _write_schedule(schedule: Schedule, folder: Path) -> None:
-    write_study(schedule.study, folder / STUDY_FOLDER, {})
-    for element, column in schedule:
-        if schedule[element, column].shape[1]:
-            write_table(schedule[element, column], folder / f"{element}.{column}.csv")
+def _tables_folder(folder: Path, scenario: int | None) -> Path:
+    return folder if scenario is None else folder / "scenarios" / str(scenario)
+
+
+def _run_options(schedule: Schedule) -> dict[str, Any]:
+    options = {key: value for key, value in schedule.options.items() if key in Run.model_fields and value is not None}
+    return options | {"secure": schedule.flow == "ac"}
 
 
 def _describe(schedule: Schedule) -> dict[str, Any]:
@@ -101,7 +131,6 @@ def _describe(schedule: Schedule) -> dict[str, Any]:
         "notes": schedule.notes,
         "options": schedule.options,
         "tables": [f"{element}.{column}" for element, column in schedule],
-        "periods": describe_periods(schedule.periods),
     }
 
 
@@ -109,8 +138,18 @@ def _number(value: float) -> float | str:
     return float(value) if np.isfinite(value) else str(float(value))
 
 
-def _read_schedule(folder: Path, summary: dict[str, Any]) -> Schedule:
+def _read_results(folder: Path, summary: dict[str, Any]) -> Schedule:
     study = read_stored_study(folder / STUDY_FOLDER, periods_from(summary["periods"]))
+    schedule, outcomes = _read_schedule(folder, summary, study), summary["scenarios"]
+    scenarios = scenarios_of(study.features)
+    studies = outcome_studies(study, scenarios) if outcomes and scenarios else []
+    for number, (described, own) in enumerate(zip(outcomes, studies, strict=True)):
+        schedule.scenarios.append(_read_schedule(_tables_folder(folder, number), described, own))
+        schedule.probabilities.append(float(described["probability"]))
+    return schedule
+
+
+def _read_schedule(folder: Path, summary: dict[str, Any], study: Study) -> Schedule:
     tables = {}
     for name in summary["tables"]:
         element, column = name.split(".")

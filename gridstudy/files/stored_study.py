@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import shutil
 from collections.abc import Mapping
 from numbers import Integral
+from os.path import isfile
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +17,11 @@ import pandas as pd
 from gridstudy.features.uncertainty.scenarios import Scenarios
 from gridstudy.files.bundled import STUDY_FILE
 from gridstudy.files.feature_tables import Setting, feature_classes, read_features
+from gridstudy.files.folder import OpenedStudy
 from gridstudy.files.networks import read_network
 from gridstudy.files.profile_files import key_of
 from gridstudy.files.stored_tables import read_table, write_table
-from gridstudy.files.study_file import FORMAT_VERSION, ProfileFile, read_study_file
+from gridstudy.files.study_file import FORMAT_VERSION, ProfileFile, named_file, read_study_file
 from gridstudy.files.toml_text import document
 from gridstudy.grid.columns import REQUIRED, Key
 from gridstudy.grid.profiles import read_inputs
@@ -43,6 +46,7 @@ def write_study(study: Study, folder: Path, settings: dict[str, Any]) -> dict[st
     features, left_out = _describe_features(study, folder)
     content = {
         "format_version": FORMAT_VERSION,
+        "title": settings.get("title"),
         "notes": [f"{name} is code of your own, so the stored study does not have it." for name in left_out],
         "network": NETWORK_FILE,
         "step_hours": study.step_hours,
@@ -52,6 +56,30 @@ def write_study(study: Study, folder: Path, settings: dict[str, Any]) -> dict[st
     }
     (folder / STUDY_FILE).write_text(document(content), encoding="utf-8")
     return content
+
+
+def copy_settings(opened: OpenedStudy, folder: Path) -> dict[str, Any]:
+    """What a study's file says beyond the `Study`. The files of its variants are copied into `folder`."""
+    file, copies = opened.file, dict[Path, str]()
+
+    def with_copies(value: Any, key: str = "") -> Any:
+        if isinstance(value, dict):
+            return {name: with_copies(each, name) for name, each in value.items()}
+        if isinstance(value, list):
+            return [with_copies(each) for each in value]
+        # A scenario's profile may be a bare file name, under any key.
+        if not isinstance(value, str) or key == "sheet" or not isfile(path := named_file(opened.path.parent, value)):
+            return value
+        name = copies.setdefault(path, f"variants/{len(copies)}-{path.name}")
+        (folder / "variants").mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, folder / name)
+        return name
+
+    settings = {"title": file.title, "run": file.run.model_dump(exclude_none=True), "front": file.front}
+    if opened.chosen is not None:
+        return settings
+    variants = {name: with_copies(each.model_dump(exclude_defaults=True)) for name, each in file.variants.items()}
+    return settings | {"variants": variants, "rank": file.rank}
 
 
 def read_stored_study(folder: Path, periods: pd.Index) -> Study:

@@ -111,6 +111,9 @@ class StudyFile(Parts):
     variants: dict[str, Variant] = {}
     rank: dict[str, Any] | None = None
 
+    def with_run(self, **options: Any) -> StudyFile:
+        return self.model_copy(update={"run": self.run.model_copy(update=options)})
+
 
 def named_file(folder: Path, name: str) -> Path:
     # A study written on Windows must open elsewhere too.

@@ -47,7 +47,7 @@ def document(content: dict[str, Any]) -> str:
     for key, value in content.items():
         if key in ("features", "variants"):
             parts += named_sections(key, value)
-        elif value and isinstance(value, dict):
+        elif isinstance(value, dict) and (value or key == "front"):
             parts.append(f"[{key}]\n{assignments(value)}")
     return "\n".join(parts)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.summary import figure_text
 from gridstudy.text import printable
 
 
@@ -44,6 +45,5 @@ def table(rows: pd.DataFrame, at_most: int = 200) -> str:
 
 def _shown(cell: Any) -> str:
     if isinstance(cell, float | np.floating):
-        number = float(cell) + 0  # so that -0.0 loses its sign
-        return "" if np.isnan(number) else f"{number:.4g}" if 0 < abs(number) < 10 else f"{number:,.2f}"
+        return "" if np.isnan(cell) else figure_text(float(cell))
     return "" if cell is None or cell is pd.NA else str(cell)

@@ -5,38 +5,47 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from gridstudy.files.findings import Findings
 from gridstudy.html.markup import bullets, section, table, tag
 from gridstudy.schedule import Schedule
-from gridstudy.summary import MOST_VIOLATIONS, schedule_lines, verification_lines, worst_violations
+from gridstudy.summary import MOST_VIOLATIONS, scenario_lines, schedule_lines, verification_lines, worst_violations
 from gridstudy.text import period_name
 from gridstudy.verification.result import Verification
 
 MOST_ROWS = 200
 
 
-def verdict(check: Verification, schedule: Schedule | None, before: Verification | None = None) -> str:
-    lines = [] if schedule is None else [line.strip() for line in schedule_lines(schedule)[:2]]
-    if schedule is None:
-        study = check.study
+def verdict(findings: Findings) -> str:
+    check, study = findings.check, findings.check.study
+    if findings.schedule is None:
         lines = [f"{len(study.inputs.net.bus):,} buses, {len(study.periods):,} x {study.step_hours:g} h"]
-    if before is not None:
-        lines.append(f"Before the repair, {verification_lines(before)[0]}")
-    heading = tag("h2", verification_lines(check)[0])
-    facts = "".join(tag("p", line) for line in lines)
-    return f'<div id="verdict" class="{"passes" if check.ok else "fails"}">{heading}{facts}</div>'
+    else:
+        lines = [line.strip() for line in schedule_lines(findings.schedule)[:2]]
+    if findings.before is not None:
+        lines.append(f"Before the repair, {verification_lines(findings.before)[0]}")
+    headings = [*verification_lines(check)[:1], *scenario_lines(findings.scenario_checks)[:1]]
+    texts = "".join(tag("h2", line) for line in headings) + "".join(tag("p", line) for line in lines)
+    return f'<div id="verdict" class="{"passes" if findings.ok else "fails"}">{texts}</div>'
 
 
-def violations(check: Verification) -> str:
-    if check.ok:
+def violations(findings: Findings) -> str:
+    of_scenarios = _violation_tables(findings.scenario_violations())
+    return section("Worst violations", _violation_tables(findings.check.violations)) + section(
+        "Worst violations in the scenarios", of_scenarios
+    )
+
+
+def _violation_tables(violations: pd.DataFrame) -> str:
+    if violations.empty:
         return ""
-    rows = _violation_rows(check)
+    rows = _violation_rows(violations)
     first, rest = rows.iloc[:MOST_VIOLATIONS], rows.iloc[MOST_VIOLATIONS:]
     more = f"<details>{tag('summary', f'{len(rest):,} more')}{table(rest, MOST_ROWS)}</details>" if len(rest) else ""
-    return section("Worst violations", table(first), more)
+    return table(first) + more
 
 
-def _violation_rows(check: Verification) -> pd.DataFrame:
-    worst = worst_violations(check.violations)
+def _violation_rows(violations: pd.DataFrame) -> pd.DataFrame:
+    worst = worst_violations(violations)
     diverged = worst.quantity == "converged"
     return pd.DataFrame(
         {
@@ -46,6 +55,7 @@ def _violation_rows(check: Verification) -> pd.DataFrame:
             "Value": worst.value.mask(diverged),
             "Limit": worst.limit.mask(diverged),
             "Worst in": [period_name(period) for period in worst.period],
+            "Scenario": worst.get("scenario"),
             "Periods": worst.periods,
             "Without": worst.outage,
         }
@@ -75,9 +85,9 @@ def changes(schedule: Schedule) -> str:
     return section("Largest changes", table(largest.assign(period=[period_name(p) for p in largest.period]), 20))
 
 
-def notes(check: Verification, schedule: Schedule | None) -> str:
-    features = [f"Feature: {_shortened(repr(feature))}" for feature in check.study.features]
-    return section("Assumptions", bullets([*features, *(schedule.notes if schedule else ()), *check.notes]))
+def notes(findings: Findings) -> str:
+    features = [f"Feature: {_shortened(repr(feature))}" for feature in findings.check.study.features]
+    return section("Assumptions", bullets([*features, *findings.notes]))
 
 
 def _shortened(text: str) -> str:
@@ -91,5 +101,5 @@ def schedule_in_notebook(schedule: Schedule) -> str:
 
 
 def verification_in_notebook(check: Verification) -> str:
-    rows = "" if check.ok else table(_violation_rows(check), MOST_VIOLATIONS)
+    rows = "" if check.ok else table(_violation_rows(check.violations), MOST_VIOLATIONS)
     return f"<div><p>{tag('strong', verification_lines(check)[0])}</p>{rows}{bullets(check.notes)}</div>"
