@@ -151,7 +151,10 @@ class Stage:
         x, plans = np.where(problem.integer, problem.lower, 0), []
         for choice in product(*zip(problem.lower[columns], problem.upper[columns], strict=True)):
             x[columns] = choice
-            plans.append(self.completed(Solution(x, np.inf, -np.inf), False))
+            plans.append(plan := self.completed(Solution(x, np.inf, -np.inf), False))
+            # No other choice can beat the relaxation, and HiGHS may take long to prove one infeasible.
+            if plan is not None and relative_gap(plan.objective, self.bound) <= min(self._settings.gap, 1e-7):
+                break
         self.best = min(filter(None, plans), key=lambda plan: plan.objective, default=None)
         self.bound = np.inf if self.best is None else self.best.objective
         return True
