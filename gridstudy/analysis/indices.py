@@ -54,7 +54,7 @@ def lerner_index(result: Schedule | Evaluation) -> pd.DataFrame:
     """`(price - marginal cost) / price`, with a column `(element, index)` for each unit that is not renewable.
 
     Both are expected values: the price at the unit's bus, and the cost of its last MW. The index is NaN while the
-    unit is off or the price is not above 0.
+    unit gives nothing or the price is not above 0.
     """
     units, lerner = _lerner(result)
     competes = _competes(units)
@@ -105,7 +105,8 @@ def _margins(schedule: Schedule) -> tuple[Units, np.ndarray]:
     """(price, marginal cost while on, on) x periods x units."""
     inputs = schedule.study.inputs
     units = Units(Grid(inputs))
-    curves, mw, on = Costs(units), unit_values(schedule, units, "p_mw"), unit_values(schedule, units, "in_service")
+    curves, mw = Costs(units), unit_values(schedule, units, "p_mw")
+    on = mw > NEAR_MW
     marginal = curves.per_mwh + 2 * curves.per_mw2h * mw
     for unit, curve in curves.piecewise.items():
         marginal[:, unit] += curve.slopes[np.searchsorted(curve.breaks_mw, mw[:, unit] - NEAR_MW)]

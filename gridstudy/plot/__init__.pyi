@@ -5,6 +5,8 @@ from .loading_over_time import loading_duration as loading_duration
 from .loading_over_time import loading_heatmap as loading_heatmap
 from .network_map import loading_map as loading_map
 from .nodal_prices import prices as prices
+from .rankings import rank_sensitivity as rank_sensitivity
+from .rankings import ranking as ranking
 from .tradeoffs import fronts as fronts
 from .unit_states import commitment as commitment
 from .voltages import voltage_band as voltage_band

@@ -1,0 +1,45 @@
+"""Make wind scenarios, and see what their number does to the cost, the time, and the cost on days not yet seen.
+
+The arguments are the numbers of scenarios. Ten gives those of rts24-wind.
+"""
+
+import sys
+import time
+
+import pandas as pd
+
+import gridstudy as gs
+from gridstudy import weather
+
+SPILL_COST = 40
+
+
+def windy_days(study, count, seed):
+    farms = study.net.sgen.query("fuel == 'wind'").name
+    speeds = dict.fromkeys(farms, weather.Weibull(shape=2, scale=9))
+    days = weather.sample_scenarios(
+        speeds, study.periods, count, seed=seed, hourly_correlation=0.9, site_correlation=0.6
+    )
+    return days.output_mw(weather.Turbine(150, cut_in_m_per_s=4, rated_m_per_s=15))
+
+
+def as_feature(days):
+    return gs.Scenarios(days.profiles(), days.probabilities, SPILL_COST)
+
+
+def main(counts):
+    study = gs.load_study("rts24-wind").without_features(gs.Scenarios)
+    days, unseen_days = windy_days(study, 1000, seed=2018), as_feature(windy_days(study, 30, seed=1))
+    rows = {}
+    for count in counts:
+        start = time.perf_counter()
+        plan = gs.commit(study.with_features(as_feature(days.reduce(count, seed=2018))), gap=0.005)
+        seconds = time.perf_counter() - start
+        unseen = gs.evaluate(plan, unseen_days)
+        rows[count] = plan.cost, plan.costs["reserve"], seconds, unseen.cost, unseen.totals["shed_mwh"]
+    table = pd.DataFrame(rows, ["expected cost", "of which reserve", "seconds", "cost on unseen days", "shed_mwh"])
+    print(table.T.rename_axis("scenarios").to_string(float_format="{:,.1f}".format))
+
+
+if __name__ == "__main__":
+    main([int(count) for count in sys.argv[1:]] or [1, 3, 10, 30])
