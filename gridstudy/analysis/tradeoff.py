@@ -9,6 +9,7 @@ import numpy as np
 from gridstudy.analysis.front import SIGNS
 from gridstudy.errors import InputError
 from gridstudy.features.uncertainty.two_stage import build_model
+from gridstudy.model.rows import Rows
 from gridstudy.progress import Report
 from gridstudy.solve.diagnosis import diagnose
 from gridstudy.solve.results import Results, read_results
@@ -19,6 +20,8 @@ from gridstudy.text import suggestion
 # The weight of the objective that only breaks ties, as a share of the ranges.
 TIE_WEIGHT = 1e-5
 NO_BOUNDS = (np.inf, np.inf)
+# Curves that are not in the objective need no tangents.
+ANY_ERROR_SHARE = 1e9
 
 
 @dataclass(frozen=True)
@@ -42,21 +45,23 @@ class Tradeoff:
                 raise InputError(f'"{name}" has quadratic curves, so it can only be minimised.')
         self._totals = [totals[name].sum() * SIGNS[direction] for name, direction in objectives.items()]
         self._bounds = model.problem.variables("bound", np.full(2, -np.inf), np.inf)
-        self._rows = [
-            model.problem.constrain(f"bound on {name}", total - self._bounds[at], upper=0)
-            for at, (name, total) in enumerate(zip(objectives, self._totals, strict=True))
-        ]
+        self._is_curved = np.array([model.squares.are_in(total.matrix) for total in self._totals])
+        # A row on a curved total makes the curves exact everywhere, so each waits until it has a bound.
+        self._rows: dict[int, Rows] = {}
         self._search = Search(model, settings, lambda _: None)
 
     def solve(self, weights: np.ndarray, bounds: tuple[float, float] = NO_BOUNDS) -> Point | None:
         problem = self.model.problem
         problem.set_bounds(self._bounds.columns, np.full(2, -np.inf), np.array(bounds))
+        for at in {*np.flatnonzero(np.isfinite(bounds)).tolist()} - self._rows.keys():
+            self._rows[at] = problem.constrain("bound on an objective", self._totals[at] - self._bounds[at], upper=0)
         problem.minimise(self._totals[0] * weights[0] + self._totals[1] * weights[1])
-        solution = self._search.run()
+        self.model.squares.is_stale = True
+        solution = self._search.run(curve_share=0 if weights[self._is_curved].any() else ANY_ERROR_SHARE)
         if solution is None:
             return None
         values = np.array([solution.value(total) for total in self._totals])
-        slopes = weights - np.array([solution.dual_of(rows) for rows in self._rows])
+        slopes = weights - np.array([solution.dual_of(self._rows[at]) if at in self._rows else 0 for at in (0, 1)])
         return Point(values, slopes, read_results(self.model, solution))
 
     def ends(self) -> list[Point]:
@@ -71,7 +76,7 @@ class Tradeoff:
         for own, other in ((0, 1), (1, 0)):
             weights, bounds = np.eye(2)[own], [np.inf, np.inf]
             weights[other] = TIE_WEIGHT * spans[own] / spans[other]
-            if self.model.problem.has_choices or not self.model.squares.any:
+            if (self._commit and self.model.problem.has_choices) or not self._is_curved[own]:
                 # A curve has no ties, and a bound at its very minimum leaves the solver no room.
                 bounds[own] = ends[own].values[own] + (1e-7 if self.model.squares.any else 1e-10) * max(
                     abs(ends[own].values[own]), 1

@@ -13,9 +13,12 @@ from gridstudy.model.curved_step import curved_step
 from gridstudy.model.linear import Linear
 from gridstudy.model.output import Output
 from gridstudy.model.problem import Problem, Solution
+from gridstudy.model.rows import Rows
 
 # In cost per hour; just above HiGHS's feasibility tolerance, below which a tangent would do nothing.
 ERROR_TOLERANCE = 2e-7
+# Where the error must be below this share of the objective, halving it round by round is too slow.
+FINE_SHARE = 1e-6
 FIRST_TANGENTS = 3
 TANGENT = "tangent"
 # Keeps the first tangents of a unit without limits where they can matter.
@@ -33,6 +36,8 @@ class Squares:
         self._columns = self._power_columns = np.zeros(0, dtype=int)
         # Entries x rounds: where each tangent touches, or infinity. The bound at 0 is a tangent too.
         self._touches_mw = np.zeros((0, 1 + FIRST_TANGENTS))
+        self._added: list[Rows] = []
+        self.is_stale = False  # the optimum has moved, so the next look ahead replaces all but the first tangents
 
     @property
     def any(self) -> bool:
@@ -57,13 +62,16 @@ class Squares:
         self._add_tangents(points_mw, first)
         return (scaled / weight[curved]).placed(curved, curved.shape) + single_valued
 
-    def _add_tangents(self, points_mw: np.ndarray, first: int = 0) -> None:
+    def _add_tangents(self, points_mw: np.ndarray, first: int = 0, are_corners: bool = False) -> Rows:
         """Entries, from the first on, x points, with infinity where there is none."""
         entry, point = np.nonzero(np.isfinite(points_mw) & (points_mw != 0))
         at_mw, entry = points_mw[entry, point], entry + first
         # Scaling the intercept by the on state gives the perspective cut, which also holds while off.
         tangent = (2 * at_mw * self._mw[entry] - at_mw**2 * self._on[entry]) * self._weight[entry]
-        self._problem.constrain(TANGENT, self._problem.picked(self._columns[entry]) - tangent, lower=0, period=-1)
+        rows = self._problem.constrain(TANGENT, self._problem.picked(self._columns[entry]) - tangent, 0, period=-1)
+        # Each corner takes the place of the last in the basis. Other rows have keys of 0 or more.
+        rows.keys = -1 - (3 * entry + point)[rows.entry] if are_corners else None
+        return rows
 
     def are_in(self, matrix: sparse.csr_array) -> bool:
         return self.any and bool(np.isin(matrix.indices, self._columns, kind="table").any())
@@ -87,15 +95,22 @@ class Squares:
         if error[is_poor].sum() <= self.allowed_error:
             return False
         points_mw = [np.where(is_poor, mw, np.inf)]
-        if look_ahead and solution.duals and not self.allowed_error:
+        is_fine = not self.allowed_share and self.allowed_error <= FINE_SHARE * abs(solution.objective)
+        if look_ahead and solution.duals and is_fine:
             # Two tangents meet in a corner at the guess, which is where an LP's solutions lie.
             guess_mw, aside_mw = mw + self._step_to_optimum_mw(solution), np.sqrt(0.8 * ERROR_TOLERANCE / self._weight)
+            if self.is_stale:
+                self._touches_mw, self.is_stale = self._touches_mw[:, : 1 + FIRST_TANGENTS], False
+                while self._added:
+                    self._problem.remove(self._added.pop())
             is_new = np.abs(self._touches_mw - guess_mw[:, None]).min(axis=1) > 1.1 * aside_mw
             is_new &= on > 1 - 1e-6
             points_mw[0][is_new] = np.inf
-            points_mw += [np.where(is_new, guess_mw + side * aside_mw, np.inf) for side in (-1, 1)]
+            # An old tangent at the guess makes no corner, so a unit that ties with the price slides along it.
+            is_cornered = is_new | (is_poor & (on > 1 - 1e-6))
+            points_mw += [np.where(is_cornered, guess_mw + side * aside_mw, np.inf) for side in (-1, 1)]
         self._touches_mw = np.column_stack([self._touches_mw, *points_mw])
-        self._add_tangents(np.transpose(points_mw))
+        self._added.append(self._add_tangents(np.transpose(points_mw), are_corners=len(points_mw) > 1))
         return True
 
     def _step_to_optimum_mw(self, solution: Solution) -> np.ndarray:
