@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Any, TypeVar
 
 from gridstudy.errors import InputError
 
 Outcome = TypeVar("Outcome")
+# Each piece carries its net, so a cluster is not sent thousands of them at once.
+MOST_PIECES_AHEAD = 512
 
 
 def outcomes(
-    executor: Any, work: Callable[..., Outcome], pieces: Sequence[tuple[Any, ...]]
+    executor: Any, work: Callable[..., Outcome], pieces: Iterable[tuple[Any, ...]]
 ) -> Iterator[Callable[[], Outcome]]:
     """For each piece in order, a function that returns its result or raises its error.
 
@@ -22,10 +26,17 @@ def outcomes(
         yield from (partial(work, *piece) for piece in pieces)
         return
     if not hasattr(executor, "submit"):
-        raise InputError(f"executor is {executor!r}. Give one such as concurrent.futures.ProcessPoolExecutor().")
-    futures = [executor.submit(work, *piece) for piece in pieces]
+        raise InputError(f"executor is {executor!r}. Give one, as in: with gs.workers(jobs=4) as executor: ...")
+    waiting = iter(pieces)
+    futures: deque[Any] = deque()
     try:
-        yield from (future.result for future in futures)
+        while True:
+            for piece in islice(waiting, MOST_PIECES_AHEAD - len(futures)):
+                futures.append(executor.submit(work, *piece))
+            if not futures:
+                return
+            yield futures[0].result
+            futures.popleft()
     finally:
         for future in futures:
             future.cancel()

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
-from gridstudy.grid.columns import Key
 from gridstudy.grid.inputs import Inputs
+from gridstudy.grid.power_flow import Flows
 from gridstudy.grid.slack import PowerFlowInputs
-from gridstudy.verification.network_limits import Results, complete_loading
+from gridstudy.progress import progress
+from gridstudy.verification.network_limits import complete_loading
+from gridstudy.verification.pieces import Runner
 
 # What a result has even when no period converged.
 ALWAYS = {
@@ -22,30 +22,25 @@ ALWAYS = {
 }
 
 
-def stack_results(
-    inputs: Inputs, plan: PowerFlowInputs, snapshots: Iterable[dict[Key, np.ndarray] | None]
-) -> tuple[Results, np.ndarray]:
-    """Periods x elements for each result column, and whether each period converged."""
-    results: Results = {}
-    converged = np.zeros(len(inputs), dtype=bool)
-
-    def table(key: Key) -> np.ndarray:
-        if key not in results:
-            results[key] = np.full((len(inputs), len(plan.inputs.net[key[0]])), np.nan)
-        return results[key]
-
-    for period, snapshot in enumerate(snapshots):
-        converged[period] = snapshot is not None
-        for key, values in (snapshot or {}).items():
-            table(key)[period] = values
+def run_periods(inputs: Inputs, plan: PowerFlowInputs, runner: Runner) -> Flows:
+    results, converged = whole = Flows({}, np.zeros(len(inputs), dtype=bool))
+    with progress(f"{runner.flow.upper()} power flow") as report:
+        done = 0
+        for run, flows in runner.results(runner.runs(np.arange(len(inputs)))):
+            whole.put(run.periods, flows.results)
+            converged[run.periods] = flows.converged
+            done += len(run.periods)
+            report(f"period {done} of {len(inputs)}")
     for element, columns in ALWAYS.items():
-        for column in columns:
-            table((element, column))
+        for column in (column for column in columns if (element, column) not in results):
+            results[element, column] = np.full((len(inputs), len(plan.inputs.net[element])), np.nan)
 
     own_gens = len(inputs.net.gen)
     for offset, (element, row) in enumerate(plan.stand_ins):
         for column in ("p_mw", "q_mvar"):
-            results[element, column][:, row] += results["gen", column][:, own_gens + offset]
+            # pandapower leaves the results of ext_grids blank while none is in service.
+            own = np.nan_to_num(results[element, column][:, row])
+            results[element, column][:, row] = own + results["gen", column][:, own_gens + offset]
     results = {key: values[:, :own_gens] if key[0] == "gen" else values for key, values in results.items()}
     complete_loading(inputs, results)
-    return results, converged
+    return Flows(results, converged)

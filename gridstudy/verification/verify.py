@@ -2,34 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridstudy.grid.columns import GENERATORS, UNIT_TABLES, Key
+from gridstudy.grid.columns import GENERATORS, UNIT_TABLES
 from gridstudy.grid.injections import setpoint_mw
 from gridstudy.grid.inputs import Inputs
-from gridstudy.grid.power_flow import PowerFlow, check_options
+from gridstudy.grid.power_flow import check_options
 from gridstudy.grid.slack import arrange_slacks
 from gridstudy.grid.topology import Grid
 from gridstudy.grid.write_back import scheduled_inputs
-from gridstudy.progress import progress
 from gridstudy.schedule import Schedule
 from gridstudy.study import as_study
 from gridstudy.text import elements_listing, listing, period_name
 from gridstudy.verification import network_limits
-from gridstudy.verification.flows import stack_results
+from gridstudy.verification.flows import run_periods
 from gridstudy.verification.network_limits import Results
 from gridstudy.verification.outage_checks import as_contingencies, check_outages
+from gridstudy.verification.pieces import Runner
 from gridstudy.verification.result import Verification
 from gridstudy.verification.unit_rules import check_all_units, check_reserve
 from gridstudy.verification.violations import Violations, power_tolerance_mw
 
 
-def verify(schedule_or_study: Any, flow: str = "ac", *, outages: Any = None, **pandapower_options: Any) -> Verification:
+def verify(
+    schedule_or_study: Any, flow: str = "ac", *, outages: Any = None, executor: Any = None, **pandapower_options: Any
+) -> Verification:
     """Run pandapower's power flow for each period, and check every limit.
 
     A study or a bare net is checked at its own set points, so a schedule made elsewhere is checked by
@@ -40,6 +41,7 @@ def verify(schedule_or_study: Any, flow: str = "ac", *, outages: Any = None, **p
         flow: `"ac"` or `"dc"`. DC checks neither voltage nor reactive power.
         outages: Also check loading and voltage without each branch in turn: `"all"` or True for every one,
             or `(element, index)` pairs, or a `Contingencies`.
+        executor: Runs groups of periods and outages side by side.
         **pandapower_options: Passed to `pp.runpp` or `pp.rundcpp`.
     """
     flow = flow.lower() if isinstance(flow, str) else flow
@@ -50,8 +52,8 @@ def verify(schedule_or_study: Any, flow: str = "ac", *, outages: Any = None, **p
     grid = Grid(inputs)
     setpoints = inputs if schedule is None else scheduled_inputs(grid, {key: schedule[key] for key in schedule})
     plan = arrange_slacks(grid, setpoints)
-    power_flow = PowerFlow(plan.inputs, flow, pandapower_options)
-    results, converged = stack_results(inputs, plan, _snapshots(power_flow, len(inputs)))
+    runner = Runner(plan.inputs, flow, pandapower_options, executor)
+    results, converged = run_periods(inputs, plan, runner)
 
     found = Violations(inputs)
     for period in np.flatnonzero(~converged):
@@ -73,7 +75,7 @@ def verify(schedule_or_study: Any, flow: str = "ac", *, outages: Any = None, **p
     notes = grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
     islanding: list[tuple[str, Any]] = []
     if contingencies is not None:
-        worst, islanding = check_outages(found, grid, power_flow, contingencies, converged)
+        worst, islanding = check_outages(found, grid, runner, contingencies, converged)
         results |= worst
         notes += [f"Islanding outages are not checked: {elements_listing(islanding)}."] if islanding else []
 
@@ -83,14 +85,6 @@ def verify(schedule_or_study: Any, flow: str = "ac", *, outages: Any = None, **p
     }
     by_period = pd.Series(converged, study.periods, name="converged")
     return Verification(study, flow, tables, by_period, found.table(), notes, islanding)
-
-
-def _snapshots(power_flow: PowerFlow, count: int) -> Iterator[dict[Key, np.ndarray] | None]:
-    with progress(f"{power_flow.flow.upper()} power flow") as report:
-        for period in range(count):
-            report(f"period {period + 1} of {count}")
-            power_flow.set_period(period)
-            yield power_flow.run()
 
 
 def _actual_mw(setpoints: Inputs, element: str, results: Results, converged: np.ndarray) -> np.ndarray:
