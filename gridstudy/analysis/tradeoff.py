@@ -14,6 +14,7 @@ from gridstudy.progress import Report
 from gridstudy.solve.diagnosis import diagnose
 from gridstudy.solve.results import Results, read_results
 from gridstudy.solve.search import Search, Settings
+from gridstudy.solve.solver import LONG_ROW_TERMS
 from gridstudy.study import Study
 from gridstudy.text import suggestion
 
@@ -35,7 +36,7 @@ class Point:
 
 class Tradeoff:
     def __init__(self, study: Study, objectives: dict[str, str], commit: bool, settings: Settings, report: Report):
-        self._study, self._commit, self._report = study, commit, report
+        self._study, self._commit, self._report, self._gap = study, commit, report, settings.gap
         self.model = model = build_model(study.inputs, study.features, commit)
         totals = model.ledger.totals
         for name, direction in objectives.items():
@@ -76,8 +77,7 @@ class Tradeoff:
         for own, other in ((0, 1), (1, 0)):
             weights, bounds = np.eye(2)[own], [np.inf, np.inf]
             weights[other] = TIE_WEIGHT * spans[own] / spans[other]
-            if (self._commit and self.model.problem.has_choices) or not self._is_curved[own]:
-                # A curve has no ties, and a bound at its very minimum leaves the solver no room.
+            if self._bound_finds_ties(own):
                 bounds[own] = ends[own].values[own] + (1e-7 if self.model.squares.any else 1e-10) * max(
                     abs(ends[own].values[own]), 1
                 )
@@ -89,6 +89,12 @@ class Tradeoff:
             else:
                 ends[own] = self.solve(weights) or ends[own]
         return ends
+
+    def _bound_finds_ties(self, own: int) -> bool:
+        """A bound at the very minimum leaves no room on a curve, and next to none for a large search."""
+        if self._commit and self.model.problem.has_choices:
+            return self._gap <= TIE_WEIGHT or self._totals[own].matrix.nnz <= LONG_ROW_TERMS
+        return not self._is_curved[own]
 
 
 def spans_of(ends: list[Point]) -> np.ndarray:

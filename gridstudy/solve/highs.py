@@ -13,7 +13,7 @@ from gridstudy.errors import InputError, SolverError
 from gridstudy.model.linear import Linear
 from gridstudy.model.problem import Solution
 from gridstudy.model.rows import Rows
-from gridstudy.solve.solver import Arrays, OutOfTimeError, Request
+from gridstudy.solve.solver import Arrays, OutOfTimeError, Request, is_long
 
 Status = highspy.HighsModelStatus
 DEVEX = 1
@@ -46,6 +46,7 @@ class Highs:
         self._lp = _new_highs()
         self._loaded: list[Rows] = []
         self._lower, self._upper, self._cost = np.zeros((3, 0))
+        self._relaxed_duals: dict[Rows, np.ndarray] = {}
 
     def multiplicity(self) -> np.ndarray:
         return np.ones(len(self._problem.lower))
@@ -113,6 +114,8 @@ class Highs:
         # HiGHS counts its time limit over all the runs of one instance.
         lp.setOptionValue("time_limit", lp.getRunTime() + max(request.time_limit_s, 0))
         lp.setOptionValue("objective_bound", request.cutoff)
+        if request.afresh:
+            lp.clearSolver()
         lp.run()
         # Steepest-edge weights cost more to rebuild after new rows than the few pivots that follow save.
         lp.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
@@ -129,12 +132,16 @@ class Highs:
         result, objective = lp.getSolution(), lp.getInfo().objective_function_value
         parts = np.split(np.array(result.row_dual), np.cumsum([len(rows) for rows in self._loaded]))
         duals = dict(zip(self._loaded, parts, strict=False))
+        if np.isnan(request.fixed).all():
+            self._relaxed_duals = duals
         return Solution(np.array(result.col_value), objective, objective, duals=duals)
 
     def _solve_mip(self, request: Request, integers: np.ndarray) -> Solution | None:
         # A separate instance leaves the LP its basis.
         mip = _new_highs()
         mip.passModel(self._lp.getLp())
+        if request.prices_long_rows:
+            self._price_long_rows(mip)
         mip.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
         mip.setOptionValue("mip_rel_gap", request.gap)
         mip.setOptionValue("time_limit", max(request.time_limit_s, 0))
@@ -160,6 +167,20 @@ class Highs:
             info.mip_dual_bound,
             timed_out,
         )
+
+    def _price_long_rows(self, mip: Any) -> None:
+        """Lagrangian relaxation: move them into the objective."""
+        cost, offset = self._cost.copy(), self._problem.offset
+        for rows, duals in self._relaxed_duals.items():
+            if rows in self._loaded:
+                binding = np.where(duals > 0, rows.lower, rows.upper)
+                prices = duals * (is_long(rows) & np.isfinite(binding))
+                cost[: rows.matrix.shape[1]] -= rows.matrix.T @ prices
+                offset += prices[prices != 0] @ binding[prices != 0]
+        gone = np.flatnonzero(np.concatenate([is_long(rows) for rows in self._loaded]))
+        mip.deleteRows(len(gone), gone)
+        mip.changeColsCost(len(cost), np.arange(len(cost)), cost)
+        mip.changeObjectiveOffset(offset)
 
 
 def _raise_unless_infeasible(highs: Any) -> None:

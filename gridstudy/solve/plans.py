@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from gridstudy.model.model import Model
 from gridstudy.model.problem import Solution
+from gridstudy.solve.solver import is_long
 
 if TYPE_CHECKING:
     from gridstudy.solve.search import Stage
@@ -25,16 +26,23 @@ class Planner:
     def __init__(self, model: Model, stage: Stage, relaxed: Solution) -> None:
         self._stage, self._relaxed = stage, relaxed
         self._columns = model.commitment.on.columns
+        self._has_long_rows = any(is_long(rows).any() for rows in model.problem.rows)
         self._decided = self._columns >= 0
         self._size_mw = model.output.max_mw[self._decided]
 
     def run(self) -> None:
         """Try ever dearer ways until the stage has a plan within its gap."""
         stage = self._stage
-        stage.solve_near(np.where(stage.is_whole(self._relaxed.x), stage.rounded(self._relaxed.x), np.nan))
+        settled = np.where(stage.is_whole(self._relaxed.x), stage.rounded(self._relaxed.x), np.nan)
+        if self._has_long_rows:
+            stage.solve_near(settled, priced=True)
+            if not stage.is_close_enough():
+                self._dive()
+        if not stage.is_close_enough():
+            stage.solve_near(settled)
         if (1 / stage.multiplicity()[self._columns[self._decided]]).sum() < FEWEST_DECISIONS:
             return
-        if not stage.is_close_enough():
+        if not stage.is_close_enough() and not self._has_long_rows:
             self._dive()
         for first in (0, STRIDE_PERIODS // 2):
             if stage.best is None or stage.is_close_enough():

@@ -175,18 +175,21 @@ class Stage:
             idle_rounds = idle_rounds + 1 if is_idle else 0
         raise SolverError(f"The model still changed after {MOST_ROUNDS} rounds of branching.")
 
-    def solve_near(self, fixed: np.ndarray, start: np.ndarray | None = None, may_overrun: bool = False) -> None:
+    def solve_near(
+        self, fixed: np.ndarray, start: np.ndarray | None = None, may_overrun: bool = False, priced: bool = False
+    ) -> None:
         """A short search with most integers fixed, again if its plan fails the rows that it then brings in."""
         for _ in range(3):
             rows_before, best_before = list(self._problem.rows), self.best
             seconds = np.inf if may_overrun else self._seconds_left()
-            found = self._solve_mip(Request(True, fixed, NEAR_SHARE * self._settings.gap, seconds, start, brief=True))
+            gap = NEAR_SHARE * self._settings.gap
+            found = self._solve_mip(Request(True, fixed, gap, seconds, start, brief=True, prices_long_rows=priced))
             if not found or self._problem.rows == rows_before or self.best is not best_before:
                 return
 
     def try_plan(self, fixed: np.ndarray) -> None:
         """Make this the best plan, if an LP with these integers fixed leaves the others whole."""
-        found = self._solver.solve(Request(fixed=fixed))
+        found = self._solver.solve(Request(fixed=fixed, afresh=True))
         if found is not None and self.is_whole(found.x)[self._problem.integer].all():
             self.best = self.completed(found, rough=True)
 

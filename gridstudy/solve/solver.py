@@ -11,6 +11,13 @@ import numpy as np
 from gridstudy.model.problem import Solution
 from gridstudy.model.rows import Rows
 
+# Rows over the whole horizon with more terms, such as a cap on expected emissions, slow branching down manyfold.
+LONG_ROW_TERMS = 1000
+
+
+def is_long(rows: Rows) -> np.ndarray:
+    return (np.diff(rows.matrix.indptr) > LONG_ROW_TERMS) & (rows.period < 0).all()
+
 
 class OutOfTimeError(Exception):
     """The time limit passed before the solver had any solution."""
@@ -43,6 +50,10 @@ class Request:
     brief: bool = False
     # An LP may be given up as infeasible once it is known to cost this much.
     cutoff: float = np.inf
+    # An LP far from the last one is solved sooner from scratch, with presolve.
+    afresh: bool = False
+    # A search may put the relaxation's prices on very long rows, and return a plan that breaks them.
+    prices_long_rows: bool = False
 
     def bounds(self, problem: Arrays) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = problem.lower.copy(), problem.upper.copy()
