@@ -1,6 +1,7 @@
 """The procedure of Hajibandeh et al. (2018): a front for each programme, a choice on each, then a ranking."""
 
 import argparse
+from functools import partial
 
 import pandas as pd
 
@@ -25,11 +26,11 @@ PAPER = {
 
 def main(points, gap, jobs):
     study = gs.load_study("rts24-wind")
+    # Beyond this cost, emissions fall only because load is shed.
+    front_of = partial(gs.pareto, points=points, bounds={"cost": 620_000}, commit=True, gap=gap)
     with gs.workers(jobs) as executor:
-        fronts = {
-            name: gs.pareto(study.with_features(*response), points=points, commit=True, gap=gap, executor=executor)
-            for name, response in CASES.items()
-        }
+        studies = [study.with_features(*response) for response in CASES.values()]
+        fronts = dict(zip(CASES, (executor.map if executor else map)(front_of, studies), strict=True))
     print(fronts["Base"].payoff.to_string(float_format="{:,.0f}".format), end="\n\n")
     table = gs.compare({name: front.compromise({"emissions": LIMIT_KG}) for name, front in fronts.items()})
     ranked = gs.rank(table, CRITERIA, floors={"eens_mwh": 1})
@@ -45,6 +46,6 @@ def main(points, gap, jobs):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=5, help="on each front; the paper has 65")
-    parser.add_argument("--gap", type=float, default=0.005)
+    parser.add_argument("--gap", type=float, default=0.01)
     parser.add_argument("--jobs", type=int, help="local processes")
     main(**vars(parser.parse_args()))

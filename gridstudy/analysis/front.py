@@ -16,6 +16,16 @@ from gridstudy.text import suggestion
 SIGNS = {"min": 1, "max": -1}
 
 
+def signed_bounds(objectives: Mapping[str, str], bounds: Any) -> np.ndarray:
+    """The worst acceptable value of each objective, with the sign that makes less better."""
+    if not isinstance(bounds := bounds or {}, Mapping):
+        raise InputError(f'bounds is {bounds!r}. Map objectives to their worst values, as in {{"emissions": 150}}.')
+    for name, bound in bounds.items():
+        if name not in objectives or not isinstance(bound, Real) or not np.isfinite(float(bound)):
+            raise InputError(f'bounds has "{name}": {bound!r}. Give a number. {suggestion(name, objectives)}')
+    return np.array([SIGNS[way] * bounds[name] if name in bounds else np.inf for name, way in objectives.items()])
+
+
 class Front(Sequence[Schedule]):
     """Schedules of which none is better than another in both objectives, from the best in the first one on.
 
@@ -45,11 +55,8 @@ class Front(Sequence[Schedule]):
         """
         signs = pd.Series({name: SIGNS[direction] for name, direction in self.objectives.items()})
         values, bounds = self.table[signs.index] * signs, dict(bounds or {})
-        allowed = pd.Series(True, values.index)
-        for name, bound in bounds.items():
-            if name not in self.objectives or not isinstance(bound, Real):
-                raise InputError(f'bounds has "{name}": {bound!r}. Give a number. {suggestion(name, self.objectives)}')
-            allowed &= values[name] <= signs[name] * bound + 1e-9 * abs(float(bound))
+        worst = signed_bounds(self.objectives, bounds)
+        allowed = (values <= worst + 1e-9 * np.abs(worst)).all(axis=1)
         if not allowed.any():
             best = ", ".join(f"{name} {values[name].min() * signs[name]:,.7g}" for name in bounds)
             raise InputError(f"No point is within the bounds; the best are {best}. Loosen them.")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.analysis.front import SIGNS, Front
+from gridstudy.analysis.front import SIGNS, Front, signed_bounds
 from gridstudy.analysis.tradeoff import TIE_WEIGHT, Point, Tradeoff, spans_of
 from gridstudy.errors import InputError
 from gridstudy.parallel import outcomes
@@ -34,6 +34,7 @@ def pareto(
     *,
     points: int = 11,
     method: str = "augmented",
+    bounds: Mapping[str, float] | None = None,
     commit: bool = False,
     gap: float | None = None,
     solver: Any = "highs",
@@ -48,6 +49,7 @@ def pareto(
         points: How many to solve for, the two ends included. Dominated and repeated ones are left out.
         method: `"epsilon"` bounds the second objective in even steps, and `"augmented"` also rewards staying
             below the bound. `"weighted"` minimises normalised weighted sums, and finds only the convex part.
+        bounds: The worst value of interest for an objective. All the points are spent on the part within them.
         commit: Whether to decide which units are on, as `commit` does.
         gap: As in `dispatch` and `commit`, with their defaults.
         solver: As in `dispatch`.
@@ -59,10 +61,14 @@ def pareto(
     if not isinstance(points, Integral) or int(points) < 2:
         raise InputError(f"points is {points!r}. Give a whole number, 2 or more.")
     settings = checked_settings((1e-3 if commit else 1e-6) if gap is None else gap, None, solver)
-    shares = np.linspace(0, 1, points)[1:-1]
+    shares, worst = np.linspace(0, 1, points)[1:-1], signed_bounds(directions, bounds)
+    signs = np.array([SIGNS[direction] for direction in directions.values()])
     with progress("front") as report:
         tradeoff = Tradeoff(study, directions, commit, settings, report)
-        found = ends = tradeoff.ends()
+        best = tradeoff.ends()
+        payoff = pd.DataFrame([end.values * signs for end in best], pd.Index(directions, name="best"), list(directions))
+        if not (ends := tradeoff.within(best, worst)):
+            raise InputError(f"No schedule is within the bounds. Loosen them. The front's ends are:\n{payoff}")
         if executor is None:
             found = [*ends, *_between(tradeoff, ends, method, shares, report)]
         else:
@@ -70,19 +76,17 @@ def pareto(
             tasks = [(study, directions, commit, settings, ends, method, group) for group in groups]
             found = [*ends, *(point for outcome in outcomes(executor, _solve_group, tasks) for point in outcome())]
 
-    signs, schedules = np.array([SIGNS[direction] for direction in directions.values()]), []
-    kept = _efficient(found, spans_of(ends))
+    schedules, kept = [], _efficient(found, spans_of(ends))
     for point in kept:
         weights = dict(zip(directions, (signs * point.slopes).tolist(), strict=True))
         point.results.notes = [
             *point.results.notes,
             "This is a point of a front: its prices are those of the trade-off.",
         ]
-        if len(kept) == 1:
+        if len(kept) == 1 and not bounds:
             point.results.notes.append(f"{' and '.join(directions)} do not conflict, so the front is one point.")
         options = {"commit": commit, "gap": settings.gap, "weights": weights}
         schedules.append(assemble(study, tradeoff.model.grid, point.results, options))
-    payoff = pd.DataFrame([end.values * signs for end in ends], pd.Index(directions, name="best"), list(directions))
     return Front(directions, schedules, payoff)
 
 

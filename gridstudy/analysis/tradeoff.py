@@ -87,8 +87,27 @@ class Tradeoff:
                     ends[own] = better
                 ends[own] = Point(ends[own].values, weights, ends[own].results)
             else:
-                ends[own] = self.solve(weights) or ends[own]
+                # In a search, the tie-break must outweigh the model's own, which are in money.
+                scale = TIE_WEIGHT**-0.5 if own and self.model.problem.has_choices and self._commit else 1
+                ends[own] = self.solve(weights * scale) or ends[own]
         return ends
+
+    def within(self, ends: list[Point], worst: np.ndarray) -> list[Point]:
+        """The ends of the part of the front on which neither objective is above its worst; none if it is empty."""
+        spans, trimmed = spans_of(ends), []
+        for own, other in ((0, 1), (1, 0)):
+            point: Point | None = ends[own]
+            if ends[own].values[other] > worst[other]:
+                self._report("the ends within the bounds")
+                weights = np.where(np.arange(2) == own, 1, TIE_WEIGHT * spans[own] / spans[other])
+                is_reachable = ends[other].values[other] <= worst[other]
+                point = (
+                    self.solve(weights, (np.inf, worst[1]) if other else (worst[0], np.inf)) if is_reachable else None
+                )
+            if point is None or point.values[own] > worst[own] + 1e-9 * spans[own]:
+                return []
+            trimmed.append(point)
+        return trimmed
 
     def _bound_finds_ties(self, own: int) -> bool:
         """A bound at the very minimum leaves no room on a curve, and next to none for a large search."""

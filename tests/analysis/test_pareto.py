@@ -36,6 +36,15 @@ def test_weighted_front_has_each_corner_once():
     np.testing.assert_allclose(points_of(front), [[1000, 100], [2000, 50], [5000, 0]], atol=1e-4)
 
 
+def test_bounds_keep_the_points_where_they_matter():
+    front = gs.pareto(three_fuels(), points=3, bounds={"emissions": 75, "cost": 3500})
+    np.testing.assert_allclose(points_of(front), [[1500, 75], [2000, 50], [3500, 25]], atol=1e-4)
+    np.testing.assert_allclose(front.payoff, [[1000, 100], [5000, 0]], atol=1e-4)
+    for bounds in ({"emissions": 25, "cost": 3000}, {"cost": 900}):
+        with pytest.raises(gs.InputError, match="No schedule is within the bounds"):
+            gs.pareto(three_fuels(), bounds=bounds)
+
+
 def test_compromise():
     front = gs.pareto(three_fuels(), points=5)
     assert front.compromise().cost == approx(2000)
