@@ -126,6 +126,11 @@ def test_control_takes_a_cut_only_with_its_rebound():
     assert load_of(gs.dispatch(priced(prices, [20] * 5, by_period))) == approx([10, 20, 20, 15, 20])
 
 
+def test_rounding_does_not_part_a_cut_from_its_rebound():
+    schedule = gs.dispatch(priced([50, 10, 70], [20] * 3, gs.DirectLoadControl({0: [10, 19.9999999, 28]})))
+    assert load_of(schedule) == approx([20, 20, 20])
+
+
 @pytest.mark.parametrize(("seed", "objective"), [(0, "operator"), (1, "welfare"), (2, "operator")])
 def test_control_agrees_with_enumeration(seed, objective):
     rng = np.random.default_rng(seed)

@@ -61,7 +61,9 @@ def test_the_true_optimum(name, w):
 @pytest.mark.parametrize("tenths", range(11))
 @pytest.mark.parametrize("name", PRINTED)
 def test_the_printed_rows_ignore_marginal_losses(name, tenths):
-    assert weighted(without_marginal_losses(load(name)), tenths / 10) == pytest.approx(PRINTED[name][tenths], abs=6)
+    # Rounded as the tables are.
+    figures = np.round(weighted(without_marginal_losses(load(name)), tenths / 10))
+    assert figures == pytest.approx(PRINTED[name][tenths], abs=6)
 
 
 @pytest.mark.parametrize("name", PRINTED)
@@ -76,6 +78,7 @@ def test_no_energy_is_burnt_to_cut_emissions(name):
     assert (-rise_mw <= gen.ramp_down_mw_per_h.to_numpy() + 1e-4).all()
 
 
+@pytest.mark.slow
 def test_the_example(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     emission_dispatch.main()

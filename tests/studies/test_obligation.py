@@ -110,6 +110,7 @@ def test_reserve_within_ramps_costs_more_than_the_papers(rts):
     assert schedule.cost > 1_202_272
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rts", "ieee118"])
 def test_a_point_of_the_front_passes_in_pandapower(name, request):
     study = request.getfixturevalue(name)
@@ -119,6 +120,7 @@ def test_a_point_of_the_front_passes_in_pandapower(name, request):
     assert renewable_mwh[0] < renewable_mwh[1] < renewable_mwh[2] <= sum(energies_mwh(study)[1:]) + 1e-3
 
 
+@pytest.mark.slow
 def test_the_example(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     renewable_obligation.main()

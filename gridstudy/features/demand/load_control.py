@@ -17,7 +17,8 @@ from gridstudy.model.linear import Linear
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
 
-NEGLIGIBLE_MW = 1e-9
+# A smaller difference is the rounding of a file, and must not start an event.
+NEGLIGIBLE_SHARE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class DirectLoadControl(Feature):
             )
         step_mw = np.zeros(base_mw.shape)
         step_mw[:, rows] = (controlled_mw - base_mw[:, rows]) * model.grid.connected("load")[:, rows]
-        step_mw[np.abs(step_mw) < NEGLIGIBLE_MW] = 0
+        step_mw[np.abs(step_mw) < NEGLIGIBLE_SHARE * base_mw] = 0
         period, load = np.nonzero(step_mw)
         group = period if self.switching == "period" else np.apply_along_axis(events, 0, step_mw)[period, load]
         switch_of = np.unique(group * base_mw.shape[1] + load, return_inverse=True)[1]

@@ -18,6 +18,7 @@ from gridstudy.model.rows import Firmness
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
+    from gridstudy.schedule import Schedule
 
 ORDER = 40  # before reserve is sized by the load, and before any is shed
 
@@ -44,6 +45,15 @@ def check_labels(owner: Any, field: str) -> None:
         object.__setattr__(
             owner, field, tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
         )
+
+
+def load_before_mw(schedule: Schedule) -> pd.DataFrame:
+    """What each load would have drawn without any response or shedding."""
+    load_mw = schedule["load", "p_mw"]
+    for column, sign in (("response_mw", -1), ("shed_mw", 1)):
+        if ("load", column) in schedule:
+            load_mw = load_mw + sign * schedule["load", column]
+    return load_mw
 
 
 def response_of(model: Model) -> Response:

@@ -70,15 +70,18 @@ class TariffDesign(Feature):
         if isinstance(self.shares, Mapping) and (total := sum(self.shares.values())) > 1 + 1e-9:
             raise InputError(f"TariffDesign: the shares sum to {total:g}. Make them sum to 1 or less.")
 
+    def total_elasticity(self, period_count: int) -> np.ndarray:
+        """That of all classes together, each weighted by its share."""
+        if not isinstance(self.shares, Mapping):
+            return self.shares * sized(self, self.elasticity, period_count)
+        parts = [share * sized(self, self.elasticity[name], period_count) for name, share in self.shares.items()]
+        return np.sum(parts, axis=0)
+
     def build(self, model: Model, block: Any) -> None:
         response, count = response_of(model), len(model.periods)
         on_tariff, base_price = response.mask(self, "loads"), model.over_time(self, "base_price")
         base_mw = response.base_mw * on_tariff
-        if isinstance(self.shares, Mapping):
-            elasticity = sum(share * sized(self, self.elasticity[name], count) for name, share in self.shares.items())
-        else:
-            elasticity = self.shares * sized(self, self.elasticity, count)
-        per_price = elasticity / base_price
+        per_price = self.total_elasticity(count) / base_price
         band, limits = self._bands(model)
         if ("load", "price") in model.given:
             # AC repair keeps a tariff that has been chosen.
