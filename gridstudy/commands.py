@@ -11,7 +11,7 @@ from gridstudy.errors import GridStudyError, InfeasibleError
 from gridstudy.files.analyses import Analyses
 from gridstudy.files.findings import Findings, verified
 from gridstudy.files.folder import OpenedStudy
-from gridstudy.files.limits import check_solve_size, check_workbook_size
+from gridstudy.files.limits import check_workbook_size
 from gridstudy.files.mends import placed
 from gridstudy.files.study_file import Variant
 from gridstudy.summary import check_lines, front_lines, note_lines, schedule_lines, variant_lines
@@ -27,7 +27,6 @@ def run_study(
     options = file.run.model_dump(exclude_none=True)
     if for_workbook:
         check_workbook_size(study.inputs)
-    check_solve_size(study.inputs, *(() if file.front is not None else (file.run.window, file.run.lookahead)))
     analyses = Analyses(file.front, options, executor)
     say([file.title] if file.title else [])
 
@@ -85,6 +84,6 @@ def verify_result(result: gs.Schedule | gs.Study, flow: str, outages: bool, exec
     if isinstance(result, gs.Schedule):
         findings = verified(result, None, flow, outages, executor)
     else:
-        findings = Findings(gs.verify(result, flow, outages=outages))
+        findings = Findings(gs.verify(result, flow, outages=outages, executor=executor))
     say(check_lines(findings) + note_lines(findings.check.notes))
     return findings

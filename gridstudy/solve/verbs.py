@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridstudy.errors import InputError, SolverError
+from gridstudy.files.limits import check_solve_size
 from gridstudy.grid.topology import Grid
 from gridstudy.progress import progress
 from gridstudy.schedule import Schedule
@@ -87,6 +88,7 @@ def checked_windows(study: Study, window: Any, lookahead: Any) -> Windows | None
 
 def _optimise(study: Study, commit: bool, settings: Settings, window: Any, lookahead: Any) -> Schedule:
     windows, features = checked_windows(study, window, lookahead), study.features
+    check_solve_size(study.inputs, window, lookahead)
     options: dict[str, Any] = {"commit": commit, "gap": settings.gap}
     try:
         with progress("commit" if commit else "dispatch") as report:
