@@ -93,8 +93,8 @@ def evaluate(schedule: Schedule, scenarios: Scenarios, *, executor: Any = None) 
                 inherit(result, schedule)
             except InputError:
                 raise
-            except GridStudyError as error:
-                solved.append(str(error))
+            except Exception as error:  # a worker may die, or a user's feature raise anything
+                solved.append(str(error) if isinstance(error, GridStudyError) else repr(error))
     return Evaluation(solved, scenarios.probabilities)
 
 

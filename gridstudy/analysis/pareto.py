@@ -13,7 +13,7 @@ from gridstudy.analysis.front import SIGNS, Front, signed_bounds
 from gridstudy.analysis.tradeoff import TIE_WEIGHT, Point, Tradeoff, spans_of
 from gridstudy.errors import InputError
 from gridstudy.parallel import outcomes
-from gridstudy.progress import Report, progress
+from gridstudy.progress import progress
 from gridstudy.solve.assembly import assemble
 from gridstudy.solve.search import Settings
 from gridstudy.solve.verbs import checked_settings
@@ -69,12 +69,12 @@ def pareto(
         payoff = pd.DataFrame([end.values * signs for end in best], pd.Index(directions, name="best"), list(directions))
         if not (ends := tradeoff.within(best, worst)):
             raise InputError(f"No schedule is within the bounds. Loosen them. The front's ends are:\n{payoff}")
-        if executor is None:
-            found = [*ends, *_between(tradeoff, ends, method, shares, report)]
-        else:
-            groups = (shares[first : first + POINTS_PER_TASK] for first in range(0, len(shares), POINTS_PER_TASK))
-            tasks = [(study, directions, commit, settings, ends, method, group) for group in groups]
-            found = [*ends, *(point for outcome in outcomes(executor, _solve_group, tasks) for point in outcome())]
+        groups = (shares[first : first + POINTS_PER_TASK] for first in range(0, len(shares), POINTS_PER_TASK))
+        tasks = [(study, directions, commit, settings, ends, method, group) for group in groups]
+        found = list(ends)
+        for number, outcome in enumerate(outcomes(executor, _solve_group, tasks)):
+            report(f"from point {number * POINTS_PER_TASK + 1} of {len(shares)} between the ends")
+            found += outcome()
 
     schedules, kept = [], _efficient(found, spans_of(ends))
     for point in kept:
@@ -104,12 +104,11 @@ def _directions(objectives: Any) -> dict[str, str]:
     return directions
 
 
-def _between(tradeoff: Tradeoff, ends: list[Point], method: str, shares: np.ndarray, report: Report) -> Iterator[Point]:
+def _between(tradeoff: Tradeoff, ends: list[Point], method: str, shares: np.ndarray) -> Iterator[Point]:
     spans, reached = spans_of(ends), ends[0].values[1]
     if reached - ends[1].values[1] < spans[1]:
         return
-    for number, share in enumerate(shares):
-        report(f"point {number + 1} of {len(shares)} between the ends")
+    for share in shares:
         bound = ends[0].values[1] - share * spans[1]
         if method == "weighted":
             point = tradeoff.solve(np.array([1, share / (1 - share) * spans[0] / spans[1]]))
@@ -132,9 +131,7 @@ def _solve_group(
     method: str,
     shares: np.ndarray,
 ) -> list[Point]:
-    return list(
-        _between(Tradeoff(study, directions, commit, settings, lambda _: None), ends, method, shares, lambda _: None)
-    )
+    return list(_between(Tradeoff(study, directions, commit, settings, lambda _: None), ends, method, shares))
 
 
 def _efficient(points: list[Point], spans: np.ndarray) -> list[Point]:
