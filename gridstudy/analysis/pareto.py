@@ -12,6 +12,7 @@ import pandas as pd
 from gridstudy.analysis.front import SIGNS, Front, signed_bounds
 from gridstudy.analysis.tradeoff import TIE_WEIGHT, Point, Tradeoff, spans_of
 from gridstudy.errors import InputError
+from gridstudy.files.limits import check_solve_size
 from gridstudy.parallel import outcomes
 from gridstudy.progress import progress
 from gridstudy.solve.assembly import assemble
@@ -60,6 +61,7 @@ def pareto(
         raise InputError(f"method is {method!r}. {suggestion(method, METHODS)}")
     if not isinstance(points, Integral) or int(points) < 2:
         raise InputError(f"points is {points!r}. Give a whole number, 2 or more.")
+    check_solve_size(study.inputs, can_roll=False)
     settings = checked_settings((1e-3 if commit else 1e-6) if gap is None else gap, None, solver)
     shares, worst = np.linspace(0, 1, points)[1:-1], signed_bounds(directions, bounds)
     signs = np.array([SIGNS[direction] for direction in directions.values()])

@@ -44,17 +44,24 @@ def check_study_size(inputs: Inputs) -> None:
         )
 
 
-def check_solve_size(inputs: Inputs, window: int | None = None, lookahead: int | None = None) -> None:
+def check_solve_size(
+    inputs: Inputs, window: int | None = None, lookahead: int | None = None, can_roll: bool = True
+) -> None:
+    """Each scenario counts as much as the plan."""
     periods = len(inputs) if window is None else min(len(inputs), window + (lookahead or 0))
+    scenarios = len(getattr(inputs, "outcomes", ()))
     for what, count, most in (
         ("elements", _count(inputs, *REQUIRED), MOST_IN_SOLVE),
         ("units", _count(inputs, *GENERATORS, "storage"), MOST_UNITS_IN_SOLVE),
     ):
-        if periods * count > most:
+        if periods * count * (1 + scenarios) > most:
             day = max(1, min(round(24 / inputs.step_hours), most // count))
+            mend = f"Solve a stretch at a time with window={day}, or --window {day} on the command line."
+            if scenarios or not can_roll:
+                mend = f"Use fewer periods{' or scenarios' * bool(scenarios)}."
+            each = f", for the plan and each of {scenarios:,} scenarios," * bool(scenarios)
             raise InputError(
-                f"One solve of {periods:,} periods x {count:,} {what} is beyond the limit of {most:,}. "
-                f"Solve a stretch at a time with window={day}, or --window {day} on the command line."
+                f"One solve of {periods:,} periods x {count:,} {what}{each} is beyond the limit of {most:,}. {mend}"
             )
 
 
