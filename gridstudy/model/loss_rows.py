@@ -59,7 +59,9 @@ class LossRows:
         at_mw = solution.value(powers)
         true_mw, slopes = self._curve(at_mw)
         error_mw = (solution.value(self._loss_mw) - true_mw) * model.grid.is_live
-        share = min(TOLERANCE_SHARE * WIDENING ** max(self._rounds - PATIENT_ROUNDS, 0), WIDEST_SHARE)
+        # A diagnosis has no costs, so it wanders without end in the periods that are not at fault.
+        widest = 1.0 if problem.elastic else WIDEST_SHARE
+        share = min(TOLERANCE_SHARE * WIDENING ** max(self._rounds - PATIENT_ROUNDS, 0), widest)
         is_off = np.abs(error_mw) > share * np.abs(true_mw) + 1e-6
         has_moved = self._follow_slacks(solution)
         if not is_off.any() and not has_moved:

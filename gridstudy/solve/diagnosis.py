@@ -43,7 +43,8 @@ def diagnose(inputs: Inputs, features: Sequence[Feature], commit: bool, report: 
     for part in parts.values():
         _price_imbalance(part)
     try:
-        solution = Search(model, Settings(GAP, time.monotonic() + TIME_LIMIT_S), report).run()
+        # Nothing is paid for fuel here, so tangents to its curves would be chased without end.
+        solution = Search(model, Settings(GAP, time.monotonic() + TIME_LIMIT_S), report).run(curve_share=1e9)
     except OutOfTimeError:
         solution = None
     if solution is None:

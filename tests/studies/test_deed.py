@@ -86,3 +86,15 @@ def test_the_example(tmp_path, monkeypatch, capsys):
     assert "339,105" in printed
     assert "339,29" in printed
     assert Path("emission_front.png").exists()
+
+
+def test_a_rise_beyond_the_ramps_is_named():
+    study = load("deed6")
+    load_mw = study.profiles["load", "p_mw"]
+    load_mw.iloc[6] += 120
+    with pytest.raises(gs.InfeasibleError) as error:
+        gs.dispatch(gs.Study(study.net, {("load", "p_mw"): load_mw}, study.features))
+    short = error.value.causes.query("constraint == 'balance'")
+    assert short.period.tolist() == [6]
+    # The rise is 420 MW against ramps of 345, and the losses rise by a few MW too.
+    assert 75 < short.shortfall.sum() < 90
