@@ -1,3 +1,4 @@
+from . import customers as customers
 from . import plot as plot
 from . import weather as weather
 from .analysis.compare import compare as compare

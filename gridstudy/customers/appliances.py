@@ -1,0 +1,66 @@
+"""Customers and their appliances, after Nwulu and Xia (2015)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from gridstudy.errors import InputError
+from gridstudy.features.demand.hours import class_by_hour
+from gridstudy.model.feature import check_choice, check_price, check_series
+
+
+@dataclass(frozen=True)
+class Appliance:
+    """A load that is on or off, and that runs for `duration_h` hours of each day.
+
+    Args:
+        name: Labels its results.
+        p_mw: What it draws while on.
+        duration_h: How long it runs in a day.
+        hours: The hours in which it may run, from 0 to 23.
+        interruptible: Whether it may pause. If not, it runs in one stretch that ends by midnight.
+    """
+
+    name: str
+    p_mw: float
+    duration_h: float
+    hours: Iterable[int] = range(24)
+    interruptible: bool = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise InputError(f'Appliance: name is {self.name!r}. Give a name first, such as "pump".')
+        try:
+            check_price(self, "p_mw", "power")
+            check_price(self, "duration_h", "duration")
+            check_choice(self, "interruptible", (True, False))
+            hours = np.flatnonzero(class_by_hour({0: self.hours}, "hours", complete=False) == 0)
+        except InputError as error:
+            raise InputError(f'Appliance "{self.name}": {str(error).removeprefix("Appliance: ")}') from None
+        object.__setattr__(self, "hours", tuple(hours.tolist()))
+
+
+@dataclass(frozen=True)
+class Customer:
+    """`count` identical customers. Each draws at most `max_mw`: a number, or one per period."""
+
+    appliances: Sequence[Appliance]
+    count: int = 1
+    max_mw: float | Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        appliances = tuple(self.appliances) if isinstance(self.appliances, Iterable) else (self.appliances,)
+        if not appliances or not all(isinstance(appliance, Appliance) for appliance in appliances):
+            raise InputError("Customer: appliances must be a list of one or more Appliance(name, p_mw, duration_h).")
+        names = [appliance.name for appliance in appliances]
+        for name in (name for name in names if names.count(name) > 1):
+            raise InputError(f'Customer: two appliances are named "{name}". Rename one.')
+        object.__setattr__(self, "appliances", appliances)
+        if not isinstance(self.count, Integral) or isinstance(self.count, bool) or self.count < 1:
+            raise InputError(f"Customer: count is {self.count!r}. Give a whole number, 1 or more.")
+        if self.max_mw is not None:
+            check_series(self, "max_mw")
