@@ -1,10 +1,14 @@
 from .comparisons import before_and_after as before_and_after
 from .comparisons import dc_against_ac as dc_against_ac
+from .comparisons import loading_change as loading_change
+from .demand import load_response as load_response
+from .demand import tariffs as tariffs
 from .generation import dispatch_stack as dispatch_stack
 from .loading_over_time import loading_duration as loading_duration
 from .loading_over_time import loading_heatmap as loading_heatmap
 from .network_map import loading_map as loading_map
 from .nodal_prices import prices as prices
+from .programme_mix import programme_map as programme_map
 from .rankings import rank_sensitivity as rank_sensitivity
 from .rankings import ranking as ranking
 from .tradeoffs import fronts as fronts

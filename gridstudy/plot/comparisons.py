@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
 
 from gridstudy.errors import InputError
 from gridstudy.plot import style
@@ -13,6 +14,7 @@ from gridstudy.plot.arguments import Result, as_ac_check, as_result, check_top
 from gridstudy.plot.callouts import Callout, add_callouts
 from gridstudy.plot.lettering import shortened
 from gridstudy.plot.readings import Loadings, counted, highest, ranked
+from gridstudy.plot.time_axis import TimeAxis
 from gridstudy.schedule import Schedule
 from gridstudy.text import elements_listing
 from gridstudy.verification.result import Verification
@@ -20,6 +22,7 @@ from gridstudy.verification.verify import verify
 
 POINTS_AT_MOST = 20_000
 CALLOUTS_AT_MOST = 6
+LEAST_CHANGE_PERCENT = 0.01
 
 
 def dc_against_ac(schedule_or_dc_check: Any, ac_check: Verification | None = None, *, ax: Axes | None = None) -> Axes:
@@ -117,8 +120,7 @@ def before_and_after(before: Any, after: Any, *, top: int = 15, ax: Axes | None 
     _check_same_branches(first, second, *sides)
     shown = ranked(np.fmax(highest(first.share_of_limit), highest(second.share_of_limit)), top)
     ax = style.axes_for(ax, (9, style.height_for_rows_in(len(shown)) + 0.5), grid="x")
-    flows = f"{first.flow} loading" if first.flow == second.flow else f"loading ({first.flow}, then {second.flow})"
-    title = f"Worst {flows} before and after"
+    title = f"Worst {_flows(first, second)} before and after"
     shared = [note for note in first.notes() if note in second.notes()]
     notes = [
         f"{name.capitalize()}: {' '.join(own)}"
@@ -150,6 +152,42 @@ def before_and_after(before: Any, after: Any, *, top: int = 15, ax: Axes | None 
     style.add_legend(ax, entries)
     style.add_heading(ax, title, notes)
     return ax
+
+
+def loading_change(before: Any, after: Any, *, top: int = 20, ax: Axes | None = None) -> Axes:
+    """How the loading differs in each period between two results of one net, for the `top` branches that differ most.
+
+    Each result is a `Schedule`, a `Verification`, or a `Study` or net, which is verified in AC first.
+    """
+    check_top(top)
+    results = as_result(before, "before"), as_result(after, "after")
+    first, second = map(Loadings, results)
+    _check_same_branches(first, second, "before", "after")
+    if not first.periods.equals(second.periods):
+        raise InputError("before and after have different periods. Give two results of the same periods.")
+    change, time = second.percent - first.percent, TimeAxis(results[1].study)
+    largest = highest(np.abs(change))
+    shown = ranked(np.where(largest > LEAST_CHANGE_PERCENT, largest, np.nan), top)
+    ax = style.axes_for(ax, (9, style.height_for_rows_in(len(shown))), grid=None)
+    title, notes = f"Change in {_flows(first, second)}", list(dict.fromkeys(first.notes() + second.notes()))
+    if len(shown) == 0:
+        return style.say_empty(ax, title, notes, "change")
+
+    rise, fall = time.highest(change[:, shown]), time.lowest(change[:, shown])
+    cells = time.cells(ax, np.where(rise > -fall, rise, fall), norm=CenteredNorm(), gid="change")
+    cells.set_cmap(style.FALL_AND_RISE)
+    time.hatch_failed(ax, first.failed | second.failed)
+    time.label(ax)
+    style.add_colour_bar(ax, cells, "Change (percentage points)")
+    worst = zip(shown, highest(first.percent)[shown], highest(second.percent)[shown], strict=True)
+    names = [f"{first.name(branch)}: {was:.0f} to {now:.0f} %" for branch, was, now in worst]
+    notes = ["Beside each name is its worst loading, before and after.", *notes, *style.name_rows(ax, names)]
+    style.add_heading(ax, title, notes + time.notes("largest change"))
+    return ax
+
+
+def _flows(first: Loadings, second: Loadings) -> str:
+    return f"{first.flow} loading" if first.flow == second.flow else f"loading ({first.flow}, then {second.flow})"
 
 
 def _check_same_branches(first: Loadings, second: Loadings, first_name: str, second_name: str) -> None:

@@ -60,10 +60,10 @@ def loading_map(result: Any, period: Any = None, *, ax: Axes | None = None) -> A
     drawing = _Drawing(ax, geometry, inputs, window)
     drawing.branches(loadings)
     drawing.buses()
-    notes = loadings.verdict() + drawing.voltage_violations(result) + loadings.notes() + _placement_notes(geometry)
+    notes = loadings.verdict() + drawing.voltage_violations(result) + loadings.notes() + placement_notes(geometry)
 
     ax.set_axis_off()
-    _pad(ax)
+    pad(ax)
     ax.set_aspect(geometry.aspect, adjustable="datalim")
     style.add_heading(ax, _title(loadings, len(inputs)), notes)
     style.add_legend(ax, drawing.entries, below=True)
@@ -71,9 +71,9 @@ def loading_map(result: Any, period: Any = None, *, ax: Axes | None = None) -> A
     return ax
 
 
-def _pad(ax: Axes) -> None:
+def pad(ax: Axes, share: float = 0.04) -> None:
     """Room for markers and numbers at the rim. A fixed aspect would eat into ordinary margins."""
-    ax.update_datalim(ax.dataLim.padded(0.04 * max(ax.dataLim.size) or 1).get_points())
+    ax.update_datalim(ax.dataLim.padded(share * max(ax.dataLim.size) or 1).get_points())
     ax.margins(0)
 
 
@@ -83,7 +83,7 @@ def _title(loadings: Loadings, study_periods: int) -> str:
     return f"{loadings.flow} loading" + (f", {period_name(loadings.periods[0])}" if study_periods > 1 else "")
 
 
-def _placement_notes(geometry: Geometry) -> list[str]:
+def placement_notes(geometry: Geometry) -> list[str]:
     placed = geometry.is_placed_automatically
     if placed.all():
         return ["The layout is schematic."]

@@ -29,6 +29,7 @@ NEUTRAL = "#B4B4B4"
 FAINT = "#E8E8E8"
 # The palest part of the scale would vanish against the paper.
 SHADES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.27, 1, 256))).with_extremes(bad=(0, 0, 0, 0))
+FALL_AND_RISE = colormaps["RdBu_r"].with_extremes(bad=(0, 0, 0, 0))
 
 TITLE_PT = 11
 LABEL_PT = 9
@@ -116,7 +117,7 @@ def add_colour_bar(ax: Axes, mappable: ScalarMappable, label: str, shrink: float
     values: np.ndarray = np.ma.filled(np.ma.asarray(mappable.get_array()), 0)
     extend: Any = "max" if (values > mappable.get_clim()[1] + LOADING_TOLERANCE_PERCENT).any() else "neither"
     # What lies beyond the scale is over its limit, and drawn so.
-    key = ScalarMappable(mappable.norm, SHADES.with_extremes(over=ALARM))
+    key = ScalarMappable(mappable.norm, mappable.get_cmap().with_extremes(over=ALARM))
     bar = ax.figure.colorbar(key, ax=ax, fraction=0.04, pad=0.02, aspect=30, shrink=shrink, extend=extend)
     bar.set_label(label, size=LABEL_PT)
     bar.ax.tick_params(labelsize=SMALL_PT, color=MUTED)

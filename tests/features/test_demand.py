@@ -93,7 +93,7 @@ def test_congestion_makes_siting_choose_the_small_load_behind_the_line():
     assert gs.dispatch(gs.Study(net, features=[siting]))["bus", "share_CPP"].iloc[0].tolist() == approx([0.2, 0])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_siting_agrees_with_enumeration(seed):
     rng = np.random.default_rng(seed)
     net = tri()
@@ -172,7 +172,11 @@ def test_shifting_stays_within_its_window(windows):
 
 
 @pytest.mark.parametrize(
-    ("reading", "bill_cap"), [("diagonal", 1.0), ("diagonal", 0.9), ("block", 1.0), ("block", 1.05)]
+    ("reading", "bill_cap"),
+    [
+        ("diagonal", 1.0),
+        *(pytest.param(*case, marks=pytest.mark.slow) for case in (("diagonal", 0.9), ("block", 1.0), ("block", 1.05))),
+    ],
 )
 def test_three_price_tariff_is_no_worse_than_a_grid_search(reading, bill_cap):
     net = one()
@@ -198,6 +202,7 @@ def test_three_price_tariff_is_no_worse_than_a_grid_search(reading, bill_cap):
     assert cost <= costs[bills <= bill_cap * 40 * base_mw.sum()].min() + 0.05
 
 
+@pytest.mark.slow
 def test_response_commitment_storage_and_obligation_pass_in_ac(tmp_path):
     net = gs.load_study("pandapower:case30").net
     net.gen["min_p_mw"], net.gen["startup_cost"], net.gen["min_up_h"] = 8.0, 5.0, 2.0

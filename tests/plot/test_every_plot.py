@@ -10,12 +10,16 @@ from tests import nets
 from tests.plot.pictures import drawn
 
 AWKWARD_NAME = r"_a $x^$ \b"
+# These take a front or a ranking, and are tested with it.
+OF_RESULTS = [name for name in plot.__all__ if name not in ("fronts", "ranking", "rank_sensitivity")]
+# These show no element's name.
+OF_DEMAND = ("load_response", "tariffs", "programme_map")
 
 
 def arguments_of(name, schedule, check):
-    if name in ("dc_against_ac", "before_and_after"):
+    if name in ("dc_against_ac", "before_and_after", "loading_change"):
         return schedule, check
-    return (schedule,) if name in ("dispatch_stack", "prices", "commitment") else (check,)
+    return (schedule,) if name in ("dispatch_stack", "prices", "commitment", *OF_DEMAND) else (check,)
 
 
 @pytest.fixture(scope="module")
@@ -34,13 +38,13 @@ def no_branches():
     return schedule, gs.verify(schedule)
 
 
-@pytest.mark.parametrize("name", plot.__all__)
+@pytest.mark.parametrize("name", OF_RESULTS)
 def test_names_are_shown_as_typed_and_nothing_else_changes(name, awkward):
     settings, figures = rc_settings(), pyplot.get_fignums()
     tables = [{key: result[key] for key in result} for result in awkward]
     buses = awkward[0].study.net.bus
     ax = drawn(getattr(plot, name), *arguments_of(name, *awkward), render=True)
-    assert any(AWKWARD_NAME in text.get_text() for text in ax.findobj(Text))
+    assert name in OF_DEMAND or any(AWKWARD_NAME in text.get_text() for text in ax.findobj(Text))
     assert (rc_settings(), pyplot.get_fignums()) == (settings, figures)
     assert all(result[key].equals(kept[key]) for result, kept in zip(awkward, tables, strict=True) for key in kept)
     assert awkward[0].study.inputs.net.bus.equals(buses)
@@ -51,12 +55,12 @@ def rc_settings():
     return {key: matplotlib.rcParams[key] for key in matplotlib.rcParams if key != "backend"}
 
 
-@pytest.mark.parametrize("name", plot.__all__)
+@pytest.mark.parametrize("name", OF_RESULTS)
 def test_one_period_of_a_net_without_branches(name, no_branches):
     assert drawn(getattr(plot, name), *arguments_of(name, *no_branches), render=True).get_title()
 
 
-@pytest.mark.parametrize("name", plot.__all__)
+@pytest.mark.parametrize("name", OF_RESULTS)
 def test_wrong_input_is_named(name):
     with pytest.raises(gs.InputError, match=r"is of type str\. Give"):
         getattr(plot, name)(*arguments_of(name, "ieee30", "ieee30"))

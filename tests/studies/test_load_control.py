@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from examples import load_control
 from tests.nets import checked
 
 PEAK_HOURS = [7, 8, 18, 19]
@@ -77,3 +78,13 @@ def test_epsilon_front_ends_with_all_the_wind_and_sun(ieee30):
     assert renewable_mwh.tolist() == pytest.approx(np.linspace(renewable_mwh[0], 8600, 3))
     assert front.table.cost.is_monotonic_increasing
     assert checked(front[1])["load", "controlled"].any(axis=None)
+
+
+@pytest.mark.slow
+def test_the_example(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    load_control.main()
+    printed = capsys.readouterr().out
+    assert "21.57%" in printed
+    assert "Substitute data" in printed
+    assert (tmp_path / "load_control.png").exists()

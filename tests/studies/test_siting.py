@@ -1,11 +1,13 @@
 """The programmes of Heydarian-Forushani et al. (2020) and of Hajibandeh et al., against their own figures and optima
 that were computed independently. The day without response is in test_rts24.py."""
 
+import re
 from dataclasses import replace
 
 import pytest
 
 import gridstudy as gs
+from examples import response_siting
 from tests.nets import checked
 
 GAP = 1e-5
@@ -54,6 +56,16 @@ def test_savings_of_the_other_programmes(study, name, expected):
 def test_equal_elasticities_give_the_papers_order_of_buses(study):
     order = gs.siting_priority(with_siting(study, elasticity_factor=1), 6, commit=True)
     assert (order.bus + 1).tolist() == [18, 15, 13, 10, 14, 19]
+
+
+@pytest.mark.slow
+def test_the_example(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    response_siting.main()
+    printed = capsys.readouterr().out
+    assert re.search(r"EDRP +20% +8,068 +8,07\d", printed)
+    assert printed.count("[18, 15, 13, 10, 14, 19]") == 2
+    assert {path.name for path in tmp_path.iterdir()} == {"programmes.png", "loading_change.png"}
 
 
 TIME_OF_USE = gs.Programme.time_of_use(15, {7.5: range(8), 30: range(16, 24)})
