@@ -137,7 +137,7 @@ def run(study: str, out: Path | None, excel: bool, profiles: dict[str, Path], st
     """
     if out is not None:
         out = out.expanduser()
-        check_writable(out)
+        check_writable(out, "report.html", "violations.csv", "study/study.toml")
     elif excel:
         raise InputError("--excel writes into the results folder. Add --out DIR.")
     with gs.workers(flags.pop("jobs"), flags.pop("scheduler")) as executor:

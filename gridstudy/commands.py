@@ -34,9 +34,8 @@ def run_study(
     if file.front is not None:
         front = analyses.front_of(study)
         say(front_lines(front))
-        if analyses.bounds is not None:
-            with placed("[front] compromise"):
-                schedule = front.compromise(analyses.bounds)
+        if analyses.takes_compromise:
+            schedule = analyses.compromise_of(front)
             point = next(number for number, each in enumerate(front) if each is schedule)
             notes.append(f"The schedule is the front's compromise, its point {point}.")
     if schedule is None:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gridstudy.analysis.front import Front
     from gridstudy.files.findings import Findings
     from gridstudy.schedule import Schedule
+    from gridstudy.study import Study
     from gridstudy.verification.result import Verification
 
 MOST_VIOLATIONS = 8
@@ -21,8 +22,12 @@ MOST_FIGURES = 6
 UNSAID = ("cost", "cost_of_security", "generation_mwh")
 
 
+def size_of(study: Study) -> str:
+    buses = len(study.inputs.net.bus)
+    return f"{buses:,} bus{'es' * (buses != 1)}, {len(study.periods):,} x {study.step_hours:g} h"
+
+
 def schedule_lines(schedule: Schedule) -> list[str]:
-    study = schedule.study
     parts = ", ".join(f"{name} {cost:,.2f}" for name, cost in schedule.costs.items() if abs(cost) >= 0.005)
     totals = ", ".join(
         f"{name} {total:,.7g}" for name, total in schedule.totals.items() if total and name not in UNSAID
@@ -30,7 +35,7 @@ def schedule_lines(schedule: Schedule) -> list[str]:
     security = schedule.totals.get("cost_of_security")
     scenarios = f"{len(schedule.scenarios):,} scenarios, " if schedule.scenarios else ""
     return [
-        f"Schedule: {len(study.inputs.net.bus):,} buses, {len(study.periods):,} x {study.step_hours:g} h, {scenarios}"
+        f"Schedule: {size_of(schedule.study)}, {scenarios}"
         f"{schedule.status.replace('_', ' ')}"
         + (" (local, in AC)" if schedule.flow == "ac" else f", gap {schedule.gap:.2%}"),
         f"  {'expected ' * bool(schedule.scenarios)}cost {schedule.cost:,.2f}" + (f" ({parts})" if parts else ""),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +18,7 @@ from gridstudy.files.mends import placed
 from gridstudy.files.study_file import StudyFile
 from gridstudy.schedule import Schedule
 from gridstudy.study import Study
-from gridstudy.text import listing, suggestion
+from gridstudy.text import listing
 
 # These come from [run], so that the front, the variants and the schedule are of one kind.
 FROM_RUN = ("commit", "gap", "solver")
@@ -32,7 +31,8 @@ def check_analyses(file: StudyFile, source: str) -> None:
         for key in file.front.keys() & FROM_RUN:
             raise InputError(f"{where}: {key} belongs under [run], which holds for the front too. Move it there.")
         check_keys(file.front, pareto, where, supplied=("study", "executor", *FROM_RUN), more=("compromise",))
-        _check_compromise(file.front, where)
+        if not isinstance(compromise := file.front.get("compromise", False), bool):
+            raise InputError(f"{where}.compromise is {compromise!r}. Give true or false; limits go under bounds.")
     if file.rank is not None:
         where = f"{source}, rank"
         if not file.variants:
@@ -41,17 +41,6 @@ def check_analyses(file: StudyFile, source: str) -> None:
         criteria = file.rank["criteria"]
         with placed(where):
             rank(pd.DataFrame(1.0, [0], list(criteria) if isinstance(criteria, dict) else [""]), **file.rank)
-
-
-def _check_compromise(front: dict[str, Any], where: str) -> None:
-    bounds = front.get("compromise", False)
-    objectives = front.get("objectives", inspect.signature(pareto).parameters["objectives"].default)
-    if isinstance(bounds, bool) or not isinstance(objectives, list | tuple | dict):
-        return
-    if not isinstance(bounds, dict) or not all(type(bound) in (int, float) for bound in bounds.values()):
-        raise InputError(f"{where}.compromise is {bounds!r}. Give true, or bounds such as {{ emissions = 5000 }}.")
-    for name in (name for name in bounds if name not in objectives):
-        raise InputError(f'{where}.compromise: "{name}" is no objective. {suggestion(name, map(str, objectives))}')
 
 
 @dataclass(frozen=True)
@@ -63,10 +52,12 @@ class Analyses:
     executor: Any
 
     @property
-    def bounds(self) -> dict[str, float] | None:
-        """Those of the compromise, if it takes the place of the cheapest schedule."""
-        given = (self.front or {}).get("compromise", False)
-        return None if given is False else {} if given is True else given
+    def takes_compromise(self) -> bool:
+        """Whether the front's compromise takes the place of the cheapest schedule."""
+        return bool((self.front or {}).get("compromise"))
+
+    def compromise_of(self, front: Front) -> Schedule:
+        return front.compromise((self.front or {}).get("bounds"))
 
     def front_of(self, study: Study) -> Front:
         arguments = {key: value for key, value in (self.front or {}).items() if key != "compromise"}
@@ -86,10 +77,10 @@ class Analyses:
         """With a compromise, each variant has its own front, and their compromises are compared."""
         chosen, fronts, errors = dict(variants), {}, {}
         for name, variant in variants.items():
-            if self.bounds is not None and isinstance(variant, Study):
+            if self.takes_compromise and isinstance(variant, Study):
                 try:
                     fronts[name] = self.front_of(variant)
-                    chosen[name] = fronts[name].compromise(self.bounds)
+                    chosen[name] = self.compromise_of(fronts[name])
                 except GridStudyError as error:
                     errors[name] = str(error)
                     del chosen[name]

@@ -37,11 +37,11 @@ def apply_table(net: Any, element: str, table: pd.DataFrame, source: str, by: st
     labels = as_named(net[element], table.index)
     indices = net[element].index[row_positions(net[element], element, labels, f"{source}, row", by)]
     of_units = (*EXTRAS, *POLY_TERMS, "points") if element in UNIT_TABLES else ()
-    known = {str(column).lower(): column for column in (*net[element].columns, *OPTIONAL, *of_units)}
+    known = {str(column).lower().replace(" ", "_"): column for column in (*net[element].columns, *OPTIONAL, *of_units)}
     for header, cells in table.set_axis(indices).items():
-        column = known.get(str(header).lower())
+        column = known.get(typed := str(header).lower().replace(" ", "_"))
         if column is None:
-            raise InputError(f'{source}, column "{header}": {element} has no such column. {suggestion(header, known)}')
+            raise InputError(f'{source}, column "{header}": {element} has no such column. {suggestion(typed, known)}')
         cells = cells.dropna()
         if column in LIST_COLUMNS:
             cells = cells.map(lambda cell: as_list(cell, f'{source}, column "{header}"'))  # noqa: B023

@@ -80,7 +80,7 @@ def verified(
 ) -> Findings:
     """The schedule with its check and those of its scenarios, which follow the power flow of a given `check`."""
     if check is None:
-        check = verify(schedule, flow, outages=outages)
+        check = verify(schedule, flow, outages=outages, executor=executor)
     elif not (isinstance(check, Verification) and check.periods.equals(schedule.periods)):
         raise InputError("check is not a verification of this schedule. Pass verify(schedule), or leave it out.")
     checks: list[Verification] = []

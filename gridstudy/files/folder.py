@@ -19,7 +19,7 @@ from gridstudy.files.feature_tables import Setting, read_features
 from gridstudy.files.mends import placed, settled_by_flags, settled_in_toml
 from gridstudy.files.networks import read_network
 from gridstudy.files.pglib_uc import is_pglib_uc, read_pglib_uc
-from gridstudy.files.profile_files import key_of, read_listed_profile, read_matched_profile
+from gridstudy.files.profile_files import key_of, note_missing_loads, read_listed_profile, read_matched_profile
 from gridstudy.files.study_file import ProfileFile, StudyFile, TableFile, Variant, named_file, read_study_file
 from gridstudy.files.tables import read_element_table
 from gridstudy.grid.quiet import quietly
@@ -85,6 +85,8 @@ class OpenedStudy:
                     profiles[key_of(dotted)] = read_matched_profile(net, Path(), dotted, given)
             else:
                 profiles[key_of(dotted)] = read(dotted, given)
+            if dotted in ("load.p_mw", "load.scaling"):
+                note_missing_loads(net, profiles[key_of(dotted)], given, key_of(dotted)[1])
         periods = next((table.index for table in profiles.values()), None)
         own = self.whole.features if self.whole else ()
         known = [*self.file.features, *(type(feature).__name__ for feature in own)]

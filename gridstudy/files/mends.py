@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from gridstudy.errors import InputError
 
 OPTION = re.compile(r'\b(encoding|decimal|timezone|sheet|day_first)=("[^"]*"|True|False)')
+SAY_BY = 'In study.toml, say which with by = "index" or by = "name".'
 AS_FLAGS = {
     r"day_first=True": "--day-first",
     r"day_first=False": "--month-first",
@@ -16,7 +17,7 @@ AS_FLAGS = {
     r"sheet=": "the #",
     r'\b(encoding|decimal|timezone)=(?=")': r"--\1 ",
     r"timezone=": "--timezone",
-    r"Use integers for indices or, in study.toml, say which with .*?\.": "Say which with --by index or --by name.",
+    r"(Use integers for indices or, i|I)n study.toml, say which with .*?\.": "Say which with --by index or --by name.",
 }
 
 

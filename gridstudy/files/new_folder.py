@@ -60,7 +60,7 @@ COMMENTS = {
 }
 FRONT = """\
 ## A trade-off between two totals. With compromise, the schedule is the front's best balance in place of the
-## cheapest one; bounds such as { emissions = 5000 } choose the best point within them.
+## cheapest one. bounds = { emissions = 5000 } keeps the points, and so that choice, within a limit.
 # [front]
 # objectives = ["cost", "emissions"]
 # points = 11

@@ -11,14 +11,17 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower.io_utils import from_dict_of_dfs
+from pandapower.network_structure import get_structure_dict
 
 from gridstudy.errors import InputError
-from gridstudy.files.element_tables import LIST_COLUMNS, as_list
+from gridstudy.files.element_tables import LIST_COLUMNS, OPTIONAL, as_list
 from gridstudy.files.pandapower_json import completed_net, screened_json
-from gridstudy.files.workbooks import read_every_sheet
+from gridstudy.files.workbooks import read_every_sheet, trimmed
+from gridstudy.grid.columns import EXTRAS
 
 # pandapower makes objects of the JSON in these, and of that in "geo".
 OBJECT_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic")
+KNOWN_COLUMNS = {*EXTRAS, *OPTIONAL}.union(*(each for each in get_structure_dict().values() if isinstance(each, dict)))
 
 
 def read_pandapower_excel(path: Path) -> pp.pandapowerNet:
@@ -51,12 +54,17 @@ def _net(path: Path, sheets: dict[str, list[list[Any]]], foreign: list[str]) -> 
 
 def _table(rows: list[list[Any]], where: str) -> pd.DataFrame:
     cells = pd.DataFrame(rows, dtype=object).dropna(how="all")
-    headers, body = cells.iloc[0, 1:].dropna(), cells.iloc[1:]
+    headers, body = cells.iloc[0, 1:].dropna().map(_as_known), cells.iloc[1:]
     for header in headers[headers.duplicated()]:
         raise InputError(f'{where}: two columns are headed "{header}". Rename or drop one.')
     for row in body.index[body[0].isna()]:
         raise InputError(f"{where}, row {row + 1}: the first cell is blank. Give the row an index of its own.")
     return body[headers.index].set_axis(headers.tolist(), axis=1).set_axis(body[0].tolist())
+
+
+def _as_known(header: Any) -> Any:
+    """A column that is typed by hand with a capital or a stray space must not pass for one of the user's own."""
+    return typed if (typed := trimmed(header).lower()) in KNOWN_COLUMNS else header
 
 
 def _restored(cells: pd.Series, dtype: str, where: str, foreign: list[str]) -> pd.Series:

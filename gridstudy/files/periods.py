@@ -13,7 +13,7 @@ import pandas as pd
 
 from gridstudy.errors import InputError
 from gridstudy.files.sheets import Sheet
-from gridstudy.files.spelling import DATE, DATE_START, PERIOD_HEADER, WEEKDAY, is_number
+from gridstudy.files.spelling import DATE, DATE_PARTS, DATE_START, HOUR_HEADER, PERIOD_HEADER, WEEKDAY, is_number
 from gridstudy.files.workbooks import trimmed
 
 CLOCK = (
@@ -31,15 +31,22 @@ def split_periods(sheet: Sheet, day_first: bool | None, timezone: str | None) ->
     cells = sheet.cells
     labels = _texts(cells.iloc[:, 0])
     is_named = PERIOD_HEADER.fullmatch(cells.columns[0])
+    if tuple(header.lower() for header in cells.columns[:3]) == DATE_PARTS:
+        labels, cells = labels.str.cat([_texts(cells.iloc[:, n]) for n in (1, 2)], "-"), cells.iloc[:, 2:]
     if labels.head(3).str.match(DATE_START).any() or (is_named and labels.str.fullmatch(r"\d{8}").all()):
         if labels.str.fullmatch(CLOCK, case=False).all():
             return _clock_periods(sheet, labels), cells.iloc[:, 1:]
         clocks = _texts(cells.iloc[:, min(1, cells.shape[1] - 1)])
+        days = labels.str.replace(r" 00:00(:00)?$", "", regex=True)
         if clocks.head(3).str.match(r"\d\d?:\d\d").any():
-            labels, cells = (labels + " " + clocks).rename(labels.name), cells.iloc[:, 1:]
+            labels, cells = (days + " " + clocks).rename(labels.name), cells.iloc[:, 1:]
+        elif HOUR_HEADER.fullmatch(str(clocks.name)) and cells.shape[1] > 1 and not days.str.contains(":").any():
+            labels, cells = (days + " " + _starts_of_hours(sheet, clocks)).rename(labels.name), cells.iloc[:, 1:]
         return _times(sheet, labels, day_first, timezone), cells.iloc[:, 1:]
     if is_named:
         counts = pd.to_numeric(labels.str.replace(r"[.,]0{1,2}$|[ .,](?=\d{3}$)", "", regex=True), errors="coerce")
+        serial = "is a spreadsheet's number for a date. Format the column as dates, and save the file again."
+        sheet.refuse(labels.head(1), labels.head(1).str.fullmatch(r"[3-6]\d{4}([.,]\d+)?"), serial)
         sheet.refuse(
             labels.replace("", None),
             counts != np.arange(len(counts)) + (counts.iloc[0] == 1),
@@ -53,6 +60,17 @@ def split_periods(sheet: Sheet, day_first: bool | None, timezone: str | None) ->
         row = cells.index[row_steps.argmax()] - 1
         raise sheet.error(row, cells.columns[0], "a blank is not a number. Fill the gap or delete the row.")
     return pd.RangeIndex(len(cells)), cells
+
+
+def _starts_of_hours(sheet: Sheet, counts: pd.Series) -> pd.Series:
+    """Hours of the day that are counted from 0 or from 1, as clock times."""
+    hours = pd.to_numeric(counts.str.replace(r"[.,]0+$", "", regex=True), errors="coerce")
+    first = 0 if (hours == 0).any() else 1
+    write_times = "Write the times instead, like 2030-01-07 18:00."
+    sheet.refuse(counts.replace("", None), ~hours.isin(range(first, first + 24)), f"is no hour of a day. {write_times}")
+    if first and not (hours == 24).any():
+        sheet.refuse(counts, hours.notna(), f"may count the hours from 0 or from 1: no row has 0 or 24. {write_times}")
+    return (hours - first).map("{:02.0f}:00".format)
 
 
 def _texts(cells: pd.Series) -> pd.Series:

@@ -69,7 +69,8 @@ def _study(case: dict[str, Any], place: list[str]) -> Study:
     demand_mw = series(case, "demand")
     pp.create_load(net, 0, demand_mw[0], name="demand")
     profiles = {("load", "p_mw"): pd.DataFrame({0: demand_mw})}
-    features = [Reserve(mw=series(case, "reserves").tolist())] if np.any(case.get("reserves", 0)) else []
+    reserve_mw = series(case, "reserves") if case.get("reserves") else np.zeros(0)
+    features = [Reserve(mw=reserve_mw.tolist())] if reserve_mw.any() else []
     net["notes"] = [f'{place[0]}: "{key}" is not read.' for key in case if key not in SECTIONS]
 
     thermal, renewable = [], {}
@@ -102,10 +103,11 @@ def _thermal_columns(unit: dict[str, Any]) -> dict[str, Any]:
         raise ValueError('the "mw" of "piecewise_production" must rise')
     slopes = np.diff(cost) / np.diff(mw)
     points = np.column_stack([mw[:-1], mw[1:], slopes]).tolist() or [[0.0, mw[0], 0.0]]
-    hours = max(float(unit["time_up_t0" if unit["unit_on_t0"] else "time_down_t0"]), 1e-9)
+    is_on = float(unit["unit_on_t0"]) != 0
+    hours = max(float(unit["time_up_t0" if is_on else "time_down_t0"]), 1e-9)
     return columns | {
-        "initial_on_h": hours if unit["unit_on_t0"] else -hours,
-        "must_run": bool(unit["must_run"]),
+        "initial_on_h": hours if is_on else -hours,
+        "must_run": float(unit["must_run"]) != 0,
         "startup_costs": [[float(start["lag"]), float(start["cost"])] for start in unit["startup"]],
         "points": points,
         "cp0_eur": cost[0] - points[0][2] * mw[0],

@@ -9,11 +9,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from gridstudy import plot
+from gridstudy import DirectLoadControl, ElasticResponse, ResponseSiting, TariffDesign, plot
 from gridstudy.files.findings import Findings
 from gridstudy.grid.branches import Branches
 from gridstudy.grid.columns import GENERATORS
 from gridstudy.plot.style import height_for_rows_in
+from gridstudy.schedule import Schedule
 
 
 def pictures_of(findings: Findings) -> dict[str, Callable[..., Any]]:
@@ -34,17 +35,32 @@ def pictures_of(findings: Findings) -> dict[str, Callable[..., Any]]:
         pictures["prices"] = partial(plot.prices, schedule)
         if not all(schedule[element, "in_service"].all(axis=None) for element in GENERATORS):
             pictures["commitment"] = partial(plot.commitment, schedule)
+        pictures |= _demand_pictures(schedule)
     if findings.front is not None:
         pictures["front"] = partial(plot.fronts, findings.front)
     if findings.variant_fronts:
         pictures["variant_fronts"] = partial(plot.fronts, findings.variant_fronts)
+    if findings.ranking is not None:
+        pictures["ranking"] = partial(plot.ranking, findings.ranking)
     return pictures
+
+
+def _demand_pictures(schedule: Schedule) -> dict[str, Callable[..., Any]]:
+    kinds = {type(feature) for feature in schedule.study.features}
+    wanted = {
+        "load_response": ("load", "response_mw") in schedule,
+        "tariffs": kinds & {DirectLoadControl, ElasticResponse, ResponseSiting, TariffDesign},
+        "programme_map": ResponseSiting in kinds,
+    }
+    return {name: partial(getattr(plot, name), schedule) for name, is_wanted in wanted.items() if is_wanted}
 
 
 def draw_pictures(findings: Findings) -> dict[str, bytes]:
     """PNG files, by name."""
     unit_count = sum(len(findings.check.study.inputs.net[element]) for element in GENERATORS)
     heights_in = {"loading_map": 7, "loading_heatmap": 6.5, "commitment": height_for_rows_in(unit_count)}
+    ranked_count = 0 if findings.ranking is None else len(findings.ranking)
+    heights_in |= {"programme_map": 7, "ranking": height_for_rows_in(ranked_count) + 0.4}
     drawn = {}
     for name, draw in pictures_of(findings).items():
         figure, png = Figure(figsize=(9, heights_in.get(name, 4.5)), layout="constrained"), io.BytesIO()

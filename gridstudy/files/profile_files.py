@@ -11,11 +11,14 @@ import pandas as pd
 
 from gridstudy.errors import InputError
 from gridstudy.files.element_tables import as_named
-from gridstudy.files.mends import settled_in_toml
+from gridstudy.files.mends import SAY_BY, settled_in_toml
 from gridstudy.files.study_file import ProfileFile
 from gridstudy.files.tables import read_profile
 from gridstudy.grid.columns import Key
 from gridstudy.grid.profiles import check_key, row_positions
+from gridstudy.text import element_name, listing
+
+IN_MW = re.compile(r"(?<=\S) *[(\[]MW[)\]]$")
 
 
 def read_listed_profile(net: Any, folder: Path, dotted: str, given: ProfileFile) -> pd.DataFrame | pd.Series:
@@ -34,8 +37,10 @@ def read_matched_profile(net: Any, folder: Path, dotted: str, given: ProfileFile
     """A column per element index, or a Series for all of them."""
     (element, column), path = key_of(dotted), given.path(folder)
     table = read_profile(path, **given.options)
-    header = str(as_named(net[element], table.columns)[0])
     names = _names(net, element)
+    if column.endswith("_mw"):
+        table = table.rename(columns=lambda header: header if header in names else IN_MW.sub("", header))
+    header = str(as_named(net[element], table.columns)[0])
     if table.shape[1] == 1 and header not in names:
         if header.lower() in ("all", column, dotted):
             return table.iloc[:, 0]
@@ -60,7 +65,21 @@ def indices_of(net: Any, element: str, labels: pd.Index, where: str, by: str | N
     numbers = [re.sub(r"(?i)^bus[ _]?(?=\d+$)", "", label) for label in labels]
     if {*names}.isdisjoint(labels) and names == _bus_names(net, element) and not {*numbers} & {*labels}:
         labels, by = pd.Index(numbers), "name"
-    return net[element].index[row_positions(net[element], element, labels, where, by)]
+    indices = net[element].index[row_positions(net[element], element, labels, where, by)]
+    if by is None and "0" not in labels and len(indices) < len(net[element]):
+        # Bus numbers, of which one has no load, may all be indices too, and would be read as those.
+        own = dict(zip(labels, net[element].get("name", pd.Series()).reindex(indices), strict=True))
+        for label in (label for label in labels if label in names and str(own[label]).strip() != label):
+            raise InputError(f'{where} "{label}" is the index of one {element} and the name of another. {SAY_BY}')
+    return indices
+
+
+def note_missing_loads(net: Any, table: pd.DataFrame | pd.Series, file: ProfileFile, column: str) -> None:
+    """A column that an export lost would else go unnoticed."""
+    drawing = net.load.index[net.load.in_service.astype(bool) & (net.load.p_mw != 0)]
+    if isinstance(table, pd.DataFrame) and len(missing := drawing.difference(table.columns)):
+        loads = listing(element_name(net, "load", index) for index in missing)
+        net["notes"].append(f"{file.path(Path()).name} has no column for {loads}: the network's {column} is kept.")
 
 
 def _names(net: Any, element: str) -> list[str]:

@@ -19,13 +19,13 @@ SUMMARY = "summary.json"
 WRITING, EARLIER = ".gridstudy-writing", ".gridstudy-earlier"
 
 
-def check_writable(folder: Path) -> None:
-    """Refuse before any work is spent."""
+def check_writable(folder: Path, *names: str) -> None:
+    """Refuse before any work is spent. `names` are files that are sure to be written."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file. Name a folder for the results.")
     recover(folder)
-    _refuse_others(folder, [SUMMARY])
+    _refuse_others(folder, [SUMMARY, *names])
 
 
 @contextmanager
@@ -117,3 +117,7 @@ def _move(names: list[str], source: Path, target: Path) -> None:
         if (source / name).is_file():
             (target / name).parent.mkdir(parents=True, exist_ok=True)
             (source / name).replace(target / name)
+            # A folder that we have emptied goes too.
+            with suppress(OSError):
+                for parent in Path(name).parents[:-1]:
+                    (source / parent).rmdir()

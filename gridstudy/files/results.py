@@ -26,6 +26,7 @@ from gridstudy.files.stored_tables import (
     describe_periods,
     periods_from,
     read_table,
+    table_file,
     write_records,
     write_table,
 )
@@ -68,9 +69,9 @@ def write_results(
         write_study(schedule.study, staging / STUDY_FOLDER, settings)
         for number, each in [(None, schedule), *enumerate(schedule.scenarios)]:
             for element, column in (key for key in each if each[key].shape[1]):
-                write_table(each[element, column], _tables_folder(staging, number) / f"{element}.{column}.csv")
+                write_table(each[element, column], _tables_folder(staging, number) / table_file(element, column))
         for (element, column), table in checked_tables(check):
-            write_table(table, staging / check.flow / f"{element}.{column}.csv")
+            write_table(table, staging / check.flow / table_file(element, column))
         for name, table in findings.records().items():
             write_records(table, staging / f"{name}.csv")
         if pictures:
@@ -102,8 +103,10 @@ def load_schedule(folder: str | Path) -> Schedule:
     path = folder / SUMMARY
     if not path.is_file():
         raise InputError(f"{folder} has no {SUMMARY}. Name a folder that Schedule.save or gridstudy run wrote.")
-    text, _ = read_text(path)
+    text, guessed_line = read_text(path)
     try:
+        if guessed_line:
+            raise ValueError(f"line {guessed_line} is not UTF-8")
         summary = json.loads(text)
         check_format_version(summary["format_version"], FORMAT_VERSION, path)
         return _read_results(folder, summary)
@@ -152,8 +155,8 @@ def _read_results(folder: Path, summary: dict[str, Any]) -> Schedule:
 def _read_schedule(folder: Path, summary: dict[str, Any], study: Study) -> Schedule:
     tables = {}
     for name in summary["tables"]:
-        element, column = name.split(".")
-        indices, path = study.inputs.net[element].index, folder / f"{Path(name).name}.csv"
+        element, column = name.split(".", 1)
+        indices, path = study.inputs.net[element].index, folder / table_file(element, column)
         table = read_table(path, study.periods) if len(indices) else pd.DataFrame(index=study.periods)
         if set(table.columns) != set(indices):
             raise InputError(f"{path} does not have a column for each {element}. Restore it, or run the study again.")

@@ -14,9 +14,16 @@ BOOLEANS = {
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 NO_VALUE = re.compile(r"n/?a|nan|-?inf|null|none|-+|\?|#[A-Z/0]+[!?]?|=.+", re.IGNORECASE)
 WITH_UNIT = re.compile(r"[$€£] ?[-\d., ]+|[-\d., ]+([$€£%h]|[kMG](Wh?|var|VA))(/\w+)?")
-PERIOD_WORDS = r"(time|date)?[ _-]?(period|step|stamp|slot|interval|time|date|hour)s?|snapshot|index|stunde|heure|hora"
+UNIT_NAME = re.compile(r"[(\[]?(in )?([kMG](Wh?|[Vv][Aa]r|VA)(/h)?|p\.?u\.?|%)[)\]]?")
+HOUR_WORDS = r"hour([ _-]?(ending|beginning))?|stunde|heure|hora"
+PERIOD_WORDS = (
+    rf"(time|date)?[ _-]?(period|step|stamp|slot|interval|time|date|hour)s?|snapshot|index|{HOUR_WORDS}"
+    r"|(uhr)?zeit|datum|periode"
+)
+DATE_PARTS = ("year", "month", "day")
 UNIT = r"( ?[(\[].*[)\]])?"
 PERIOD_HEADER = re.compile(rf"({PERIOD_WORDS}|t|hr?){UNIT}|unnamed: 0|", re.IGNORECASE)
+HOUR_HEADER = re.compile(rf"({HOUR_WORDS}|periode?|h[re]){UNIT}", re.IGNORECASE)
 LABEL_HEADER = re.compile(rf"({PERIOD_WORDS}){UNIT}|name|id", re.IGNORECASE)
 REMARKS_HEADER = re.compile(r"(remark|comment|note)s?", re.IGNORECASE)
 

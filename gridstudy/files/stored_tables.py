@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -44,8 +45,16 @@ def as_plain_text(cell: Any) -> Any:
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """A row per period and a column per element index."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    periods = table.index.map(as_plain_text) if table.index.dtype == object else table.index
-    table.set_axis(periods).to_csv(path, index_label="period", lineterminator="\n")
+    table.set_axis(_labels(table.index)).to_csv(path, index_label="period", lineterminator="\n")
+
+
+def table_file(element: str, column: str) -> str:
+    """A column may be named after what the user typed, which must not become a path."""
+    return re.sub(r'[\\/:*?"<>|%\x00-\x1f]', lambda found: f"%{ord(found[0]):02X}", f"{element}.{column}.csv")
+
+
+def _labels(periods: pd.Index) -> list[str]:
+    return [as_plain_text(label) if isinstance(label, str) else str(label) for label in periods]
 
 
 def write_records(table: pd.DataFrame, path: Path) -> None:
@@ -56,11 +65,14 @@ def write_records(table: pd.DataFrame, path: Path) -> None:
 
 def read_table(path: Path, periods: pd.Index) -> pd.DataFrame:
     try:
-        table = pd.read_csv(path, index_col=0, float_precision="round_trip")
-        table = table.set_axis(periods).set_axis(table.columns.astype(np.int64), axis=1)
+        table = pd.read_csv(path, converters={0: str}, float_precision="round_trip")
+        if table.iloc[:, 0].tolist() not in (_labels(periods), _labels(pd.RangeIndex(len(periods)))):
+            raise ValueError("its periods are not those of the schedule")
+        table = table.iloc[:, 1:].set_axis(periods).set_axis(table.columns[1:].astype(np.int64), axis=1)
         return table if (table.dtypes == np.bool_).all() else table.astype(float)
     except (OSError, ValueError) as error:
-        raise InputError(f"{path} is missing or was changed ({error}). Restore it, or run the study again.") from None
+        cause = str(error).strip()
+        raise InputError(f"{path} is missing or was changed ({cause}). Restore it, or run the study again.") from None
 
 
 def describe_periods(periods: pd.Index) -> dict[str, Any]:

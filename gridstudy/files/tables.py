@@ -11,15 +11,18 @@ import pandas as pd
 
 from gridstudy.errors import InputError
 from gridstudy.files.periods import split_periods
-from gridstudy.files.sheets import Sheet, read_sheet
+from gridstudy.files.sheets import WORKBOOK_SUFFIXES, Sheet, read_sheet
 from gridstudy.files.spelling import (
     BOOLEANS,
+    DATE_PARTS,
     DATE_START,
+    HOUR_HEADER,
     LABEL_HEADER,
     NO_VALUE,
     OTHER_MARK,
     PERIOD_HEADER,
     REMARKS_HEADER,
+    UNIT_NAME,
     WITH_UNIT,
     is_number,
     number,
@@ -29,7 +32,7 @@ from gridstudy.files.workbooks import trimmed
 from gridstudy.grid.columns import BUS_COLUMNS, EXTRAS, POLY_TERMS, VARYING
 
 TEXT_COLUMNS = ("name", "type", "std_type", "fuel")
-DATA_COLUMNS = {*BUS_COLUMNS, *EXTRAS, *POLY_TERMS, *(column for columns in VARYING.values() for column in columns)}
+DATA_COLUMNS = {*BUS_COLUMNS, *EXTRAS, *POLY_TERMS, *TEXT_COLUMNS, "controllable", "points"}.union(*VARYING.values())
 
 
 def read_profile(
@@ -49,15 +52,18 @@ def read_profile(
     `timezone` ("Europe/Berlin") or the name of the `sheet`.
     """
     table = read_sheet(Path(path), as_text=False, encoding=encoding, decimal=decimal, sheet=sheet)
+    _refuse_units_row(table)
     periods, cells = split_periods(_arranged(table, _period_columns(table)), day_first, timezone)
     if cells.columns.empty:
         raise InputError(f"{table.source} has period labels only. Add a column for each element.")
-    columns = {}
+    columns, is_workbook = {}, Path(path).suffix.lower() in WORKBOOK_SUFFIXES
     for name, column in cells.items():
         values = _booleans(column)
         if values is None:
             values = _numbers(table, column)
-        table.refuse(column, values.isna(), "is not a number. Fill the gap or drop the column.")
+        # A workbook's reader gives an error, such as #DIV/0!, as a blank.
+        or_error = "or an error " if is_workbook and column[values.isna()].head(1).isna().any() else ""
+        table.refuse(column, values.isna(), f"{or_error}is not a number. Fill the gap or drop the column.")
         columns[without_text_mark(name)] = values.to_numpy()
     return pd.DataFrame(columns, index=periods)
 
@@ -71,8 +77,9 @@ def read_element_table(
     `read_profile`.
     """
     table = read_sheet(Path(path), as_text=True, encoding=encoding, decimal=decimal, sheet=sheet)
+    _refuse_units_row(table)
     headers = {header.lower(): header for header in table.cells}
-    starts_with_data = next(iter(headers)) in DATA_COLUMNS
+    starts_with_data = next(iter(headers)).replace(" ", "_") in DATA_COLUMNS
     table = _arranged(table, [headers[key] for key in ("index", "name") if key in headers and starts_with_data])
     labels = table.cells.iloc[:, 0].map(lambda cell: without_text_mark(trimmed(cell)), na_action="ignore")
     if table.cells.shape[1] == 1:
@@ -85,9 +92,21 @@ def read_element_table(
     return pd.DataFrame(columns).set_axis(pd.Index(labels.tolist(), name=labels.name or None))
 
 
+def _refuse_units_row(table: Sheet) -> None:
+    """Skipping it would read kW as MW."""
+    cells = [trimmed(cell) for cell in table.cells.iloc[0].dropna()]
+    if any(UNIT_NAME.fullmatch(cell) for cell in cells) and not any(map(is_number, cells)):
+        raise InputError(
+            f"{table.source}, row {table.cells.index[0]} holds units. Delete it, and give the values in "
+            "pandapower's units, such as MW."
+        )
+
+
 def _period_columns(table: Sheet) -> list[str]:
     """Those that label the periods, if the first column does not."""
-    first = table.cells.columns[0]
+    first, by_word = table.cells.columns[0], {header.lower(): header for header in table.cells}
+    if by_word.keys() >= {*DATE_PARTS}:
+        return [by_word[word] for word in DATE_PARTS] + [each for each in table.cells if HOUR_HEADER.fullmatch(each)]
     if PERIOD_HEADER.fullmatch(first) or DATE_START.match(trimmed(table.cells.iat[0, 0])):
         return []
     return [header for header in table.cells if LABEL_HEADER.fullmatch(header) and PERIOD_HEADER.fullmatch(header)]
@@ -109,7 +128,7 @@ def _is_prose(cells: pd.Series) -> bool:
 
 def _element_column(table: Sheet, column: pd.Series) -> pd.Series:
     texts = column.dropna().map(trimmed).astype(object)
-    if column.name in TEXT_COLUMNS:
+    if str(column.name).lower() in TEXT_COLUMNS:
         return texts.map(without_text_mark).reindex(column.index)
     if (booleans := _booleans(column)) is not None:
         return booleans

@@ -8,7 +8,14 @@ import pandas as pd
 from gridstudy.files.findings import Findings
 from gridstudy.html.markup import bullets, section, table, tag
 from gridstudy.schedule import Schedule
-from gridstudy.summary import MOST_VIOLATIONS, scenario_lines, schedule_lines, verification_lines, worst_violations
+from gridstudy.summary import (
+    MOST_VIOLATIONS,
+    scenario_lines,
+    schedule_lines,
+    size_of,
+    verification_lines,
+    worst_violations,
+)
 from gridstudy.text import period_name
 from gridstudy.verification.result import Verification
 
@@ -16,9 +23,9 @@ MOST_ROWS = 200
 
 
 def verdict(findings: Findings) -> str:
-    check, study = findings.check, findings.check.study
+    check = findings.check
     if findings.schedule is None:
-        lines = [f"{len(study.inputs.net.bus):,} buses, {len(study.periods):,} x {study.step_hours:g} h"]
+        lines = [size_of(check.study)]
     else:
         lines = [line.strip() for line in schedule_lines(findings.schedule)[:2]]
     if findings.before is not None:

@@ -75,6 +75,7 @@ def test_variants_are_compared_and_ranked_and_one_failure_loses_none(write):
     assert ranking.index.tolist() == [f"'{ODD}", "Shedding", "Dear", "Base", "Short"]
     assert ranking.ssi["Base"] == approx(100 * (3800 / 2600) ** 0.25 * (30 / 60) ** 0.75)
     assert ODD in result.output
+    assert "ranking.png" in summary()["files"]
     assert "=&lt;b&gt;$cap$ / ../30" in Path("results/report.html").read_text()
 
     # The stored study has the variants and their files, and so has a new folder made from it.
@@ -93,7 +94,7 @@ def test_one_variant_runs_in_the_studys_place(write):
 
 
 def test_with_a_compromise_each_variant_has_its_own_front(write):
-    write(VARIANTS + "[front]\npoints = 4\ncompromise = { emissions = 25 }")
+    write(VARIANTS + "[front]\npoints = 4\ncompromise = true\nbounds = { emissions = 20 }")
     command_line("run study --out results")
     assert summary()["cost"] == approx(4200, abs=1e-2)
     table = pd.read_csv("results/variants.csv", index_col=0)
@@ -137,8 +138,8 @@ def test_each_scenario_is_verified_stored_and_reported(write):
         ("[front]\ngap = 0.1", "gap belongs under [run]"),
         ('[front]\nmethod = "epsilom"', "[front]: method is 'epsilom'. Did you mean \"epsilon\""),
         ('[front]\nobjectives = ["cost", "emission"]', 'Did you mean "emissions"'),
-        ("[front]\ncompromise = { emission = 5 }", 'Did you mean "emissions"'),
-        ('[front]\ncompromise = "yes"', "Give true, or bounds"),
+        ("[front]\nbounds = { emission = 5 }", 'Did you mean "emissions"'),
+        ('[front]\ncompromise = "yes"', "Give true or false"),
         ("[variants.A]\nfeature.EmissionCap.limit = 1", 'variants.A: there is no key "feature". Did you mean'),
         ("[variants.A]\nfeatures.EmissionCap.limit = -1", 'Variant "A": study.toml, features.EmissionCap: limit is'),
         ('[features.Losses]\n[variants.A]\nwithout = ["Loses"]', 'Did you mean "Losses"'),

@@ -56,6 +56,13 @@ def test_excel_net_comes_back_whole(net, workbook):
     assert gs.dispatch(again).cost == pytest.approx(gs.dispatch(net).cost)
 
 
+def test_excel_header_typed_by_hand_is_still_our_column(workbook, tmp_path):
+    book = load_workbook(workbook)
+    next(cell for cell in book["gen"][1] if cell.value == "min_up_h").value = "Min_Up_h "
+    book.save(tmp_path / "typed.xlsx")
+    assert read_network(tmp_path / "typed.xlsx").gen.min_up_h[0] == 3
+
+
 def test_excel_controller_from_another_package_is_left_out_unimported(workbook, tmp_path, monkeypatch):
     (tmp_path / "site_plugin.py").write_text("class ConstControl: ...")
     monkeypatch.syspath_prepend(tmp_path)

@@ -34,12 +34,22 @@ def test_workbook_counts_unpacked(tmp_path, monkeypatch):
 
 
 def test_year_of_quarter_hours_on_a_large_grid_needs_a_window():
-    inputs = year_with_buses(12_000).inputs
+    study = year_with_buses(12_000)
+    inputs = study.inputs
     limits.check_solve_size(inputs, 96, 96)
     with pytest.raises(gs.InputError, match=r"35,040 periods x 12,006 elements.*window=96"):
-        limits.check_solve_size(inputs)
+        gs.dispatch(study)
+    with pytest.raises(gs.InputError, match="Use fewer periods"):
+        gs.pareto(study)
     with pytest.raises(gs.InputError, match="Use the CSV tables"):
         limits.check_workbook_size(inputs)
+
+
+def test_each_scenario_counts_toward_the_limit(monkeypatch):
+    monkeypatch.setattr(limits, "MOST_IN_SOLVE", 17)
+    study = gs.Study(two(), features=[gs.Scenarios([{("load", "p_mw"): [mw]} for mw in (10, 20)])])
+    with pytest.raises(gs.InputError, match=r"6 elements, for the plan and each of 2 scenarios.*fewer periods or scen"):
+        gs.commit(study)
 
 
 def test_larger_study_says_how_to_split():

@@ -44,6 +44,12 @@ def written(tmp_path, **changes):
     return tmp_path / "case.json"
 
 
+def test_flags_written_as_text_keep_their_meaning(tmp_path):
+    off = unit(10, 80, [(10, 200), (80, 900)], on=0) | {"must_run": "0", "unit_on_t0": "0"}
+    gen = gs.load_study(written(tmp_path, thermal_generators={"off": off})).net.gen
+    assert gen.loc[0, ["must_run", "initial_on_h"]].tolist() == [False, -5]
+
+
 def test_start_is_limited_by_the_ramp_above_the_minimum(tmp_path):
     schedule = gs.commit(gs.load_study(written(tmp_path)))
     assert schedule["gen", "p_mw"].iloc[0].tolist() == pytest.approx([25, 45])

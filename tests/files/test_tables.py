@@ -121,6 +121,27 @@ def test_days_when_the_clocks_change(saved, day, hours):
     assert list(read_profile(local, timezone="Europe/Berlin").index.asi8) == list(times.asi8)
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Date;Hour;a", lambda time: f"{time:%d.%m.%Y};{time.hour};1"),
+        ("date;Hour ending;a", lambda time: f"{time:%Y-%m-%d} 00:00:00;{time.hour + 1};1"),
+        ("Year;Month;Day;Period;a", lambda time: f"{time.year};{time.month};{time.day};{time.hour + 1};1"),
+        ("a;hour;day;month;year", lambda time: f"1;{time.hour};{time.day};{time.month};{time.year}"),
+    ],
+)
+def test_dates_beside_counted_hours(saved, header, row):
+    times = pd.date_range("2030-01-31 22:00", periods=30, freq="h")
+    profile = read_profile(saved("\n".join([header, *map(row, times)])))
+    assert_frame_equal(profile, pd.DataFrame({"a": 1.0}, times), check_freq=False)
+
+
+def test_a_published_year_of_hours(rts_gmlc):
+    path = rts_gmlc / "timeseries_data_files/Load/DAY_AHEAD_regional_Load.csv"
+    expected = pd.read_csv(path).iloc[:, 4:].set_axis(pd.date_range("2020-01-01", "2020-12-31 23:00", freq="h"))
+    assert_frame_equal(read_profile(path), expected, check_freq=False)
+
+
 def test_a_single_offset_keeps_the_local_hour(saved):
     first = read_profile(saved(at("2030-01-13 23:00-03:30", "2030-01-14 00:00-0330"))).index[0]
     assert first.isoformat() == "2030-01-13T23:00:00-03:30"
@@ -178,6 +199,10 @@ def test_the_decimal_option(saved, decimal, value):
         ('a,b\n1,"2\n3,4\n', "row 2: a quotation mark is not closed"),
         ("a,b\n", "has no table"),
         ("hour\n1\n2\n", "period labels only"),
+        ("time;a\n;kW\n2030-01-07;5\n", "row 2 holds units"),
+        (at("47496.5", "47496.75"), "a spreadsheet's number for a date"),
+        ("date,hour,a\n2030-01-07,17,1\n2030-01-07,18,1\n", "may count the hours from 0 or from 1"),
+        ("date,period,a\n2030-01-07,24,1\n2030-01-07,25,1\n", 'row 3, column "period": "25" is no hour of a day'),
         (at(1, 2, 4), 'row 4, column "time": "4" is not the next period'),
         (at("00:00", "00:15"), "add the date"),
         (at("01/02/2030 00:00", "01/02/2030 01:00"), "day_first="),

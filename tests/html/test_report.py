@@ -91,11 +91,20 @@ def test_report_has_the_folders_pictures_after_the_verdict(saved):
     assert headings[1:6] == ["Worst violations", "Network", "Costs and totals", "Dispatch", "Prices"]
 
 
-def test_new_picture_gets_a_section_and_only_reports_are_replaced(schedule, tmp_path, monkeypatch):
-    monkeypatch.setattr(pictures, "pictures_of", lambda *_: {"demand_response": lambda ax: None})
+def test_demand_response_has_a_section(tmp_path, monkeypatch):
+    every, programme = pictures.pictures_of, gs.Programme([10, 30], 20)
+    monkeypatch.setattr(pictures, "pictures_of", lambda findings: dict(list(every(findings).items())[-3:]))
+    siting = gs.ResponseSiting({"TOU": programme}, -0.1 * np.eye(2), 1, 0.5)
+    gs.report(gs.dispatch(with_load(two(), [50, 100], siting)), tmp_path / "report.html")
+    section = re.search("<h2>Demand response</h2>(.*?)</section>", (tmp_path / "report.html").read_text())[1]
+    assert re.findall('alt="(.*?)"', section) == ["Load response", "Tariffs", "Programme map"]
+
+
+def test_only_reports_are_replaced(schedule, tmp_path, monkeypatch):
+    monkeypatch.setattr(pictures, "pictures_of", lambda findings: {})
     for title in ("First", "Second"):
         gs.report(schedule, tmp_path / "new" / "report.html", title=title)
-    assert re.search("<h1>Second.*<h2>Demand response</h2><img", (tmp_path / "new/report.html").read_text(), re.S)
+    assert "<h1>Second" in (tmp_path / "new/report.html").read_text()
     (tmp_path / "mine.html").write_text("keep")
     for result, name, message in (
         (schedule, "mine.html", "not written by gridstudy"),
