@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import multiprocessing
 import os
 import signal
 import threading
@@ -93,9 +94,13 @@ class Processes(ThreadPoolExecutor):
 def _serve(parent_id: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive a parent that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name != "posix":
+        return
+    # Pyomo makes a lock on import. Under any other start method it has a name, and ending the worker warns of a leak.
+    multiprocessing.set_start_method("fork", force=True)
 
     def watch() -> None:
-        while os.name != "posix" or os.getppid() == parent_id:
+        while os.getppid() == parent_id:
             time.sleep(1)
         os._exit(1)
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
-from gridstudy.errors import InputError
+from gridstudy.errors import InputError, SolverError
 
 Outcome = TypeVar("Outcome")
 # Each piece carries its net, so a cluster is not sent thousands of them at once.
 MOST_PIECES_AHEAD = 512
+WAKE_S = 0.2
 
 
 def outcomes(
@@ -35,8 +38,23 @@ def outcomes(
                 futures.append(executor.submit(work, *piece))
             if not futures:
                 return
-            yield futures[0].result
+            yield partial(_result, futures[0])
             futures.popleft()
     finally:
         for future in futures:
             future.cancel()
+
+
+def _result(future: Any) -> Any:
+    try:
+        # Some libraries install a signal handler under which Ctrl-C cannot end a wait that has no time limit.
+        while not future.done():
+            with suppress(TimeoutError):
+                future.exception(WAKE_S)
+        return future.result()
+    except Exception as error:
+        if isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker":
+            raise SolverError(
+                f"The workers were lost ({type(error).__name__}). Look at their logs and memory."
+            ) from error
+        raise

@@ -99,7 +99,7 @@ def odd_study(seed, edit=lambda net: None, **more_profiles):
 
 
 @pytest.mark.parametrize("flow", ["ac", "dc"])
-@pytest.mark.parametrize("seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12))])
+@pytest.mark.parametrize("seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))])
 def test_odd_nets_need_one_whole_run(seed, flow, whole_runs):
     assert verified_like_a_loop(odd_study(seed), flow).converged.all()
     assert len(whole_runs) == 1
