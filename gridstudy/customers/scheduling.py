@@ -136,7 +136,7 @@ def _add_runs(problem: Problem, appliance: Appliance, clock: Clock) -> Linear:
     for day in np.flatnonzero(np.bincount(clock.day, may_start) < runs):
         raise InputError(
             f"{where} runs for {appliance.duration_h:g} h{'' if appliance.interruptible else ' at a stretch'}, "
-            f"which its hours do not allow on day {day + 1} of the prices. Give it more hours, or prices for whole days."
+            f"which its hours do not allow on day {day + 1} of the prices. Give more hours, or prices for whole days."
         )
     starts = problem.variables("start", 0, may_start, integer=True)
     problem.constrain("duration", starts.placed(clock.day, (clock.day[-1] + 1,)), runs, runs)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -33,7 +34,8 @@ def programme_map(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
         return style.say_empty(ax, title, ["The study has no ResponseSiting."], "programmes")
     net, geometry = study.inputs.net, net_geometry(study.inputs.net)
     ax.add_collection(LineCollection([path.xy for path in geometry.paths], color=style.NEUTRAL, linewidth=1))
-    ax.scatter(*geometry.bus_xy.T, s=9 if len(net.bus) < 400 else 1, color=style.MUTED, linewidths=0, zorder=2)
+    x, y = geometry.bus_xy.T
+    ax.scatter(x, y, s=9 if len(net.bus) < 400 else 1, color=style.MUTED, linewidths=0, zorder=2)
 
     shares = np.column_stack([schedule["bus", f"share_{name}"].iloc[0] for name in names])
     shares[shares < LEAST_SHARE] = 0
@@ -47,8 +49,8 @@ def programme_map(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
             wedge = Path.unit_circle() if shares[bus, at] == total[bus] else Path.wedge(edges[at], edges[at + 1])
             # A marker is scaled by its farthest point, and a circle's control points lie outside it.
             size_pt = diameter_pt[bus] * np.abs(wedge.vertices).max()
-            look = {"color": colours[at], "edgecolors": "white", "linewidths": 0.6, "zorder": 3}
-            ax.scatter(*xy, s=size_pt**2, marker=wedge, gid=names[at], **look)
+            look: dict[str, Any] = {"color": colours[at], "edgecolors": "white", "linewidths": 0.6, "zorder": 3}
+            ax.scatter(x[bus], y[bus], s=size_pt**2, marker=wedge, gid=names[at], **look)
         if len(chosen) <= LABELLED_AT_MOST:
             words, offset_pt = f"bus {net.bus.index[bus]}: {100 * total[bus]:.3g} %", (0, diameter_pt[bus] / 2 + 2)
             label = ax.annotate(words, xy, offset_pt, textcoords="offset points", gid="share", zorder=4)
