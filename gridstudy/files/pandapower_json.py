@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import re
 import sys
 from collections.abc import Callable
 from enum import Enum
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -49,10 +50,27 @@ def read_pandapower_json(path: Path) -> pp.pandapowerNet:
         raise InputError(f"{path.name}: the JSON is broken ({error}). {RESAVE}") from None
     if not (isinstance(content, dict) and (content.get("_class") == "pandapowerNet" or "bus" in content)):
         raise InputError(f"{path.name} is JSON but not a pandapower net. Write one with pandapower.to_json.")
-    net = completed_net(path, lambda: pp.from_json_string(json.dumps(content)), foreign)
+    net = completed_net(path, partial(_decoded, content), foreign)
     if guessed_line:
         net["notes"].append(f"{path.name} is not UTF-8, so its names are read as Windows-1252.")
     return net
+
+
+def _decoded(content: dict[str, Any]) -> pp.pandapowerNet:
+    """Most of a net's tables are empty, and copying those takes a tenth of the time of decoding them."""
+    text = json.dumps(content)
+    # A net inside the net would be put into the same copy.
+    if not isinstance(content.get("_object"), dict) or text.count("pandapowerNet") > 1:
+        return pp.from_json_string(text)
+    empty, as_saved = _empty_net()
+    filled = {name: entry for name, entry in content["_object"].items() if entry != as_saved.get(name, ...)}
+    return pp.from_json_string(json.dumps(content | {"_object": filled}), empty_dict_like_object=copy.deepcopy(empty))
+
+
+@cache
+def _empty_net() -> tuple[pp.pandapowerNet, dict[str, Any]]:
+    net = pp.create_empty_network()
+    return net, screened_json(pp.to_json(net), [])["_object"]
 
 
 def completed_net(path: Path, load: Callable[[], pp.pandapowerNet], foreign: list[str]) -> pp.pandapowerNet:
