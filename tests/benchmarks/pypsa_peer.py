@@ -6,6 +6,8 @@ import pypsa
 
 from tests.benchmarks.common import GENERATORS
 
+SOLVER_OPTIONS = {"solver_name": "highs", "io_api": "direct", "log_to_console": False, "progress": False}
+
 
 def build_pypsa(net, load_scaling, shedding_cost=None):
     """Every bus is given 1 kV, so that reactances in ohms are per unit on 1 MVA."""
@@ -66,6 +68,6 @@ def build_pypsa(net, load_scaling, shedding_cost=None):
 
 def solve_pypsa(net, load_scaling):
     network = build_pypsa(net, load_scaling)
-    _, condition = network.optimize(solver_name="highs", io_api="direct", log_to_console=False, progress=False)
+    _, condition = network.optimize(**SOLVER_OPTIONS)
     assert condition == "optimal", condition
     return network.objective

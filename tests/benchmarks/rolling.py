@@ -1,23 +1,13 @@
 """How the time and the memory of rolling windows grow with the horizon: ieee30 with ramps, a day at a time."""
 
-import resource
-import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 
 import gridstudy as gs
-from tests.benchmarks.common import RAMP_SHARE_PER_H, daily_curve, hush, print_row
+from tests.benchmarks.common import RAMP_SHARE_PER_H, daily_curve, hush, in_fresh_processes, peak_mb, print_row
 
 DAYS, WINDOW = (10, 100), 24
-MB_PER_RSS_UNIT = 1e-6 if sys.platform == "darwin" else 1024e-6
-
-
-def peak_mb():
-    """Of the whole process, so that it counts HiGHS, which tracemalloc does not see."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * MB_PER_RSS_UNIT
 
 
 def measure(days):
@@ -40,8 +30,7 @@ def measure(days):
 
 def main():
     print_row("Days", "Processor time, s", "Peak memory, MB", "Above that of two days, MB", "Result tables, MB")
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh_process:
-        short, long = fresh_process.map(measure, DAYS)
+    short, long = in_fresh_processes(measure, DAYS)
     for days, row in zip(DAYS, (short, long), strict=True):
         print_row(days, *row)
     print_row("Ratio", long[0] / short[0], long[1] / short[1], "", "")

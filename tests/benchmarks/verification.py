@@ -1,0 +1,104 @@
+"""`verify` beside a loop of pandapower's power flow, over longer horizons, and on two workers.
+
+Arguments pick parts: `ac`, `dc`, `growth`, `workers`.
+"""
+
+import sys
+import time
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as pn
+
+import gridstudy as gs
+from tests.benchmarks.common import daily_curve, hush, in_fresh_processes, peak_mb, print_row, timed
+
+WEEK, YEAR = 168, 8760
+SAME_RESULT = 1e-6
+ELEMENTS = ("bus", "line", "trafo", "ext_grid", "gen", "sgen", "load", "shunt")
+
+
+def hourly_study(case, hours):
+    """Loads and units follow the daily curve with seeded noise, so that no two hours are alike."""
+    noise = np.random.default_rng(0).uniform(0.95, 1, hours)
+    scaling = np.resize(daily_curve().to_numpy(), hours) * noise
+    net = getattr(pn, case)()
+    return gs.Study(net, {(element, "scaling"): scaling for element in ("load", "gen", "sgen") if len(net[element])})
+
+
+def loop_beside(check, run):
+    """The seconds that pandapower takes for the same periods, and the largest difference in any result."""
+    net, profiles = check.study.net, {key: table.to_numpy() for key, table in check.study.profiles.items()}
+    if check.flow == "dc":
+        net.gen.vm_pu = net.ext_grid.vm_pu = 1.0
+    tables = {key: check[key].to_numpy() for key in check if key[0] in ELEMENTS and len(net[key[0]])}
+    seconds = difference = 0.0
+    for period in range(len(check.periods)):
+        start = time.perf_counter()
+        for (element, column), values in profiles.items():
+            net[element][column] = values[period]
+        run(net)
+        seconds += time.perf_counter() - start
+        for (element, column), values in tables.items():
+            expected = net[f"res_{element}"][column].to_numpy()
+            assert (np.isnan(values[period]) == np.isnan(expected)).all(), (element, column, period)
+            difference = np.nanmax(np.abs(values[period] - expected), initial=difference)
+    return seconds, difference
+
+
+def beside_loop(flow, run, cases, hours):
+    print_row("Flow", "Case", "Hours", "verify, s", "Loop, s", "Ratio", "Largest difference")
+    for case in cases:
+        gs.verify(hourly_study(case, 2), flow)
+        study = hourly_study(case, hours)
+        check, seconds = timed(lambda study=study: gs.verify(study, flow))
+        loop_s, difference = loop_beside(check, run)
+        assert difference < SAME_RESULT, difference
+        print_row(flow.upper(), case, hours, seconds, loop_s, loop_s / seconds, f"{difference:.0e}")
+
+
+def measure(flow, hours):
+    hush()
+    gs.verify(hourly_study("case118", WEEK), flow)
+    study = hourly_study("case118", hours)
+    before_mb, start = peak_mb(), time.process_time()
+    check = gs.verify(study, flow)
+    seconds, added_mb = time.process_time() - start, peak_mb() - before_mb
+    return seconds, added_mb, sum(check[key].to_numpy().nbytes for key in check) / 1e6
+
+
+def growth():
+    print_row("Flow", "Hours", "Processor time, s", "Peak memory above a week's, MB", "Result tables, MB")
+    for flow in ("ac", "dc"):
+        horizons = (YEAR // 10, YEAR)
+        short, long = in_fresh_processes(measure, (flow, flow), horizons)
+        for hours, row in zip(horizons, (short, long), strict=True):
+            print_row(flow.upper(), hours, *row)
+        print_row(flow.upper(), "Ratio", long[0] / short[0], "", long[2] / short[2])
+
+
+def workers():
+    """The workers' start, with their import of pandapower, is part of their time."""
+    study = hourly_study("case1354pegase", YEAR // 2)
+
+    def voltages(jobs):
+        with gs.workers(jobs) as executor:
+            return gs.verify(study, executor=executor)["bus", "vm_pu"]
+
+    (serial, serial_s), (spread, spread_s) = (timed(lambda jobs=jobs: voltages(jobs)) for jobs in (1, 2))
+    assert serial.equals(spread)
+    print_row("Case", "Hours", "One process, s", "Two workers, s", "Ratio")
+    print_row("case1354pegase", len(serial), serial_s, spread_s, serial_s / spread_s)
+
+
+PARTS = {
+    "ac": lambda: beside_loop("ac", pp.runpp, ("case118", "case1354pegase"), WEEK),
+    "dc": lambda: beside_loop("dc", pp.rundcpp, ("case118",), YEAR),
+    "growth": growth,
+    "workers": workers,
+}
+
+if __name__ == "__main__":
+    hush()
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
