@@ -24,13 +24,13 @@ PAPER = {
 }
 
 
-def main(points, gap, jobs):
+def main(points, gap, jobs, cases=tuple(CASES)):
     study = gs.load_study("rts24-wind")
     # Beyond this cost, emissions fall only because load is shed.
     front_of = partial(gs.pareto, points=points, bounds={"cost": 620_000}, commit=True, gap=gap)
     with gs.workers(jobs) as executor:
-        studies = [study.with_features(*response) for response in CASES.values()]
-        fronts = dict(zip(CASES, (executor.map if executor else map)(front_of, studies), strict=True))
+        studies = [study.with_features(*CASES[name]) for name in cases]
+        fronts = dict(zip(cases, (executor.map if executor else map)(front_of, studies), strict=True))
     print(fronts["Base"].payoff.to_string(float_format="{:,.0f}".format), end="\n\n")
     table = gs.compare({name: front.compromise({"emissions": LIMIT_KG}) for name, front in fronts.items()})
     ranked = gs.rank(table, CRITERIA, floors={"eens_mwh": 1})
@@ -41,11 +41,12 @@ def main(points, gap, jobs):
     gs.plot.ranking(ranked).figure.savefig("programme_ranking.png")
     sensitivity = gs.rank_sensitivity(table, CRITERIA, floors={"eens_mwh": 1})
     gs.plot.rank_sensitivity(sensitivity).figure.savefig("programme_weights.png")
+    return shown
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--points", type=int, default=5, help="on each front; the paper has 65")
+    parser.add_argument("--points", type=int, default=4, help="on each front; the paper has 65")
     parser.add_argument("--gap", type=float, default=0.01)
     parser.add_argument("--jobs", type=int, help="local processes")
     main(**vars(parser.parse_args()))

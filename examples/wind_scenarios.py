@@ -27,9 +27,9 @@ def as_feature(days):
     return gs.Scenarios(days.profiles(), days.probabilities, SPILL_COST)
 
 
-def main(counts):
+def main(counts, unseen_count=30):
     study = gs.load_study("rts24-wind").without_features(gs.Scenarios)
-    days, unseen_days = windy_days(study, 1000, seed=2018), as_feature(windy_days(study, 30, seed=1))
+    days, unseen_days = windy_days(study, 1000, seed=2018), as_feature(windy_days(study, unseen_count, seed=1))
     rows = {}
     for count in counts:
         start = time.perf_counter()
@@ -37,8 +37,10 @@ def main(counts):
         seconds = time.perf_counter() - start
         unseen = gs.evaluate(plan, unseen_days)
         rows[count] = plan.cost, plan.costs["reserve"], seconds, unseen.cost, unseen.totals["shed_mwh"]
-    table = pd.DataFrame(rows, ["expected cost", "of which reserve", "seconds", "cost on unseen days", "shed_mwh"])
-    print(table.T.rename_axis("scenarios").to_string(float_format="{:,.1f}".format))
+    columns = ["expected cost", "of which reserve", "seconds", "cost on unseen days", "shed_mwh"]
+    table = pd.DataFrame(rows, columns).T.rename_axis("scenarios")
+    print(table.to_string(float_format="{:,.1f}".format))
+    return table
 
 
 if __name__ == "__main__":
