@@ -7,9 +7,11 @@ import pandapower as pp
 import pandapower.networks as pn
 import pandas as pd
 import pytest
+from pandapower.results import reset_results
 
 import gridstudy as gs
 from gridstudy.grid import power_flow
+from gridstudy.verification import pieces
 from tests.grid.random_nets import random_study
 from tests.nets import two
 
@@ -153,6 +155,17 @@ def test_options_stored_in_the_net():
     assert (check["gen", "q_mvar"].iloc[1] == net.gen.max_q_mvar).any()
 
 
+def test_start_from_results_carries_over_from_each_period_to_the_next(monkeypatch):
+    monkeypatch.setattr(pieces, "MOST_RUNS", 1)
+    net, scaling, options = pn.case9(), [1.2, 0.6, 1.0], {"init": "results", "tolerance_mva": 0.05, "numba": False}
+    check = gs.verify(gs.Study(net, {("load", "scaling"): scaling}), **options)
+    reset_results(net)
+    for period, share in enumerate(scaling):
+        net.load.scaling = share
+        pp.runpp(net, **options)
+        np.testing.assert_allclose(check["bus", "va_degree"].loc[period], net.res_bus.va_degree, rtol=0, atol=1e-9)
+
+
 def test_periods_that_diverge_are_left_to_pandapower(whole_runs):
     check = verified_like_a_loop(gs.Study(pn.case9(), {("load", "scaling"): [9, 1, 0.8, 9, 1.1, 0.7]}))
     assert check.converged.tolist() == [False, True, True, False, True, True]
@@ -202,3 +215,10 @@ def test_outages_equal_a_study_without_the_branch(flow):
 def test_ext_grid_that_is_out_has_no_result_from_the_period_before(flow):
     check = gs.verify(gs.Study(two(), {("ext_grid", "in_service"): [True, False]}), flow)
     assert check["ext_grid", "p_mw"][0].isna().tolist() == [False, True]
+
+
+def test_only_ext_grid_reports_the_power_of_its_stand_in():
+    net = two()
+    net.gen.slack = True
+    check = gs.verify(gs.Study(net, {("ext_grid", "p_mw"): [30, 50]}))
+    assert check["ext_grid", "p_mw"][0].tolist() == pytest.approx([30, 50])
