@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -104,6 +105,8 @@ def main() -> None:
 
     Exit codes: 0 done, 1 violations (verify, or run --strict), 2 bad input, 3 no schedule.
     """
+    # Failed variants and the notes of a ranking are logged too, and would be printed twice.
+    logging.getLogger("gridstudy").addHandler(logging.NullHandler())
 
 
 @main.command("list")
@@ -133,7 +136,10 @@ def run(study: str, out: Path | None, excel: bool, profiles: dict[str, Path], st
     """Schedule STUDY and verify it by AC power flow.
 
     STUDY is a bundled study, a study folder or a network file. A front and variants that its study.toml asks for
-    are solved too.
+    are solved too. From your own files:
+
+    \b
+        gridstudy run case.m --profile load.p_mw=load.csv --secure --out results
     """
     if out is not None:
         out = out.expanduser()
@@ -173,7 +179,7 @@ def _with_flags(opened: OpenedStudy, variant: str | None, no_front: bool, no_var
 def verify(
     study_or_results: str, dc: bool, outages: bool, report: Path | None, profiles: dict[str, Path], **flags: Any
 ) -> None:
-    """Check a results folder, or a study at its own set points, by power flow.
+    """Check results, or a study's own set points, by power flow.
 
     Give a schedule made elsewhere as profiles, such as --profile gen.p_mw=plan.csv.
     """
@@ -206,7 +212,10 @@ def verify(
     help="A network file, a net of pandapower.networks, or a bundled study.",
 )
 def init(folder: Path, network: str) -> None:
-    """Write a study folder to edit, with tables of units and load to fill in. Nothing is overwritten."""
+    """Write a study folder to edit.
+
+    It has tables of units and load to fill in. Nothing is overwritten.
+    """
     from gridstudy.files.new_folder import create_folder
 
     names = create_folder(folder.expanduser(), network)

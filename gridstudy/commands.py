@@ -46,6 +46,8 @@ def run_study(
     say(check_lines(findings))
     if file.run.secure:
         findings, failure = _secured(findings, file.run.time_limit_s, executor, say)
+    elif not findings.ok:
+        say(["Add --secure to repair the schedule."])
     findings = replace(findings, title=file.title, front=front, run_notes=notes)
     if variants:
         # A variant that changes nothing has been solved already.
@@ -53,7 +55,9 @@ def run_study(
         table, fronts = analyses.compared({**variants, **solved})  # type: ignore[dict-item]
         if fronts and front is not None:
             fronts = {name: fronts.get(name, front) for name in variants if name in fronts or name in solved}
-        findings = replace(findings, variants=table, variant_fronts=fronts)
+        if not file.run.secure:
+            notes.append("The variants are compared as DC schedules, which may not pass in AC.")
+        findings = replace(findings, variants=table, variant_fronts=fronts, run_notes=notes)
         try:
             with placed("[rank]"):
                 findings = replace(findings, ranking=None if file.rank is None else gs.rank(table, **file.rank))

@@ -20,6 +20,7 @@ from gridstudy.files.mends import placed, settled_by_flags, settled_in_toml
 from gridstudy.files.networks import read_network
 from gridstudy.files.pglib_uc import is_pglib_uc, read_pglib_uc
 from gridstudy.files.profile_files import key_of, note_missing_loads, read_listed_profile, read_matched_profile
+from gridstudy.files.replacing import SUMMARY
 from gridstudy.files.study_file import ProfileFile, StudyFile, TableFile, Variant, named_file, read_study_file
 from gridstudy.files.tables import read_element_table
 from gridstudy.grid.quiet import quietly
@@ -144,6 +145,8 @@ def _locate(name_or_path: str | Path) -> Path:
         return path
     if str(name_or_path) in bundled:
         return bundled[str(name_or_path)] / STUDY_FILE
+    if (path / "study" / STUDY_FILE).is_file() and (path / SUMMARY).is_file():
+        raise InputError(f"The folder {path} holds results. Its inputs are the study folder {path / 'study'}.")
     if path.is_dir():
         raise InputError(f"The folder {path} has no {STUDY_FILE}. Add one, or name a network file.")
     if path.suffix or len(path.parts) > 1:

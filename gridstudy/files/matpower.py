@@ -28,7 +28,7 @@ def read_matpower(path: str | Path) -> pp.pandapowerNet:
     base = case.numbers["baseMVA"][0]
     if len(base.values) != 1 or not 0 < base.values[0] < float("inf"):
         raise case.error(base.line, "baseMVA must be one positive number, such as 100.")
-    net = pp.create_empty_network(name=path.stem, sn_mva=base.values[0])
+    net = empty_net(name=path.stem, sn_mva=base.values[0])
     bus = _add_buses(net, case)
     branch = _connected(net, case, "branch")
     add_branches(net, case, branch)

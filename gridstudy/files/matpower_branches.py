@@ -20,8 +20,10 @@ def add_branches(net: pp.pandapowerNet, case: Case, branch: pd.DataFrame) -> Non
         "this branch has no impedance. Give it a small reactance, or merge its buses.",
     )
     case.refuse(branch, branch.tap < 0, "the tap ratio {tap:g} is negative. Use the shift column instead.")
+    ends = zip(branch.from_bus + 1, branch.to_bus + 1, strict=True)
     branch = branch.assign(
-        name=case.labels("branch_name", len(branch)),
+        # Not "1-2", which a spreadsheet would turn into a date.
+        name=case.labels("branch_name", len(branch)) or [f"{start} to {end}" for start, end in ends],
         tap=branch.tap.replace(0.0, 1.0),
         rating_mva=branch.rate_a.where(branch.rate_a > 0, UNLIMITED_MVA),
         from_kv=net.bus.vn_kv[branch.from_bus].to_numpy(),

@@ -16,7 +16,8 @@ PIECEWISE, POLYNOMIAL = 1, 2
 
 def add_units(net: pp.pandapowerNet, case: Case, bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataFrame) -> None:
     """Add `gen`, whose buses are already the net's indices and which has `in_service`."""
-    gen = gen.assign(name=case.labels("gen_name", len(gen)), element=_elements(case, bus, gen, branch))
+    names = case.labels("gen_name", len(gen)) or [f"G{row + 1} bus {at + 1}" for row, at in gen.bus.items()]
+    gen = gen.assign(name=names, element=_elements(case, bus, gen, branch))
     # Negative loads are sgens already.
     gen["element_index"] = gen.groupby("element").cumcount() + len(net.sgen) * (gen.element == "sgen")
     extras = pd.DataFrame(

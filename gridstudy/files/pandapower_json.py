@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import json
 import re
 import sys
@@ -20,6 +19,7 @@ from pandapower.network_structure import get_structure_dict
 
 from gridstudy.errors import InputError
 from gridstudy.files.decoding import read_text
+from gridstudy.files.empty_net import empty_net
 from gridstudy.grid.quiet import quietly
 from gridstudy.text import listing
 
@@ -62,15 +62,15 @@ def _decoded(content: dict[str, Any]) -> pp.pandapowerNet:
     # A net inside the net would be put into the same copy.
     if not isinstance(content.get("_object"), dict) or text.count("pandapowerNet") > 1:
         return pp.from_json_string(text)
-    empty, as_saved = _empty_net()
-    filled = {name: entry for name, entry in content["_object"].items() if entry != as_saved.get(name, ...)}
-    return pp.from_json_string(json.dumps(content | {"_object": filled}), empty_dict_like_object=copy.deepcopy(empty))
+    filled = {name: entry for name, entry in content["_object"].items() if entry != _empty_tables().get(name, ...)}
+    return pp.from_json_string(json.dumps(content | {"_object": filled}), empty_dict_like_object=empty_net())
 
 
 @cache
-def _empty_net() -> tuple[pp.pandapowerNet, dict[str, Any]]:
-    net = pp.create_empty_network()
-    return net, screened_json(pp.to_json(net), [])["_object"]
+def _empty_tables() -> dict[str, Any]:
+    net = empty_net()
+    saved = screened_json(pp.to_json(net), [])["_object"]
+    return {name: entry for name, entry in saved.items() if isinstance(net[name], pd.DataFrame)}
 
 
 def completed_net(path: Path, load: Callable[[], pp.pandapowerNet], foreign: list[str]) -> pp.pandapowerNet:

@@ -13,6 +13,7 @@ import pandas as pd
 from gridstudy.errors import InputError
 from gridstudy.features.reserve import Reserve
 from gridstudy.files.decoding import read_text
+from gridstudy.files.empty_net import empty_net
 from gridstudy.grid.quiet import quietly
 from gridstudy.study import Study
 
@@ -64,7 +65,7 @@ def _study(case: dict[str, Any], place: list[str]) -> Study:
             raise ValueError(f'"{key}" has {values.size} values, but time_periods is {case["time_periods"]}')
         return values
 
-    net = pp.create_empty_network(name=Path(place[0]).stem)
+    net = empty_net(name=Path(place[0]).stem)
     pp.create_bus(net, 380.0, name="system")
     demand_mw = series(case, "demand")
     pp.create_load(net, 0, demand_mw[0], name="demand")

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.errors import InputError
+from gridstudy.files.bus_columns import by_bus_number
 from gridstudy.files.element_tables import as_named
 from gridstudy.files.mends import SAY_BY, settled_in_toml
 from gridstudy.files.study_file import ProfileFile
@@ -50,6 +51,8 @@ def read_matched_profile(net: Any, folder: Path, dotted: str, given: ProfileFile
         if column == "scaling" and not header.isdigit() and not get_close_matches(header, names):
             net["notes"].append(f'{path.name}: the column "{header}" names no {element}, so it scales all of them.')
             return table.iloc[:, 0]
+    if element == "load" and (by_bus := by_bus_number(net, table, path.name, given.by)) is not None:
+        return by_bus
     try:
         return table.set_axis(indices_of(net, element, table.columns, f"{path.name}, column", given.by), axis=1)
     except InputError as error:
@@ -60,17 +63,14 @@ def read_matched_profile(net: Any, folder: Path, dotted: str, given: ProfileFile
 
 
 def indices_of(net: Any, element: str, labels: pd.Index, where: str, by: str | None) -> pd.Index:
-    labels, names = as_named(net[element], labels), _names(net, element)
-    # A MATPOWER case's loads are named by the bare numbers of their buses.
-    numbers = [re.sub(r"(?i)^bus[ _]?(?=\d+$)", "", label) for label in labels]
-    if {*names}.isdisjoint(labels) and names == _bus_names(net, element) and not {*numbers} & {*labels}:
-        labels, by = pd.Index(numbers), "name"
+    labels, names = as_named(net[element], labels), {*_names(net, element)}
     indices = net[element].index[row_positions(net[element], element, labels, where, by)]
-    if by is None and "0" not in labels and len(indices) < len(net[element]):
-        # Bus numbers, of which one has no load, may all be indices too, and would be read as those.
-        own = dict(zip(labels, net[element].get("name", pd.Series()).reindex(indices), strict=True))
-        for label in (label for label in labels if label in names and str(own[label]).strip() != label):
-            raise InputError(f'{where} "{label}" is the index of one {element} and the name of another. {SAY_BY}')
+    are_indices = [*labels] == [*map(str, indices)] and ("0" in labels or len(labels) == len(net[element]))
+    if by is None and not are_indices and any(label.isdecimal() and label not in names for label in labels):
+        # Some of the numbers are no names, but that does not prove that the others are indices.
+        own = {str(index): str(name).strip() for index, name in net[element].get("name", pd.Series()).items()}
+        for label in (label for label in labels if label.isdecimal() and label in names and own.get(label) != label):
+            raise InputError(f'{where} "{label}" is the name of a {element}, but other numbers are not. {SAY_BY}')
     return indices
 
 
@@ -84,10 +84,6 @@ def note_missing_loads(net: Any, table: pd.DataFrame | pd.Series, file: ProfileF
 
 def _names(net: Any, element: str) -> list[str]:
     return [str(name).strip() for name in net[element].get("name", pd.Series()).dropna()]
-
-
-def _bus_names(net: Any, element: str) -> list[str]:
-    return [str(name) for name in net.bus["name"].reindex(net[element].get("bus", []))]
 
 
 def _shared_among_loads(net: Any, total_mw: pd.Series, source: str) -> pd.DataFrame:

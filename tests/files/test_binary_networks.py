@@ -84,6 +84,11 @@ def test_spoilt_excel_cell_is_named(workbook, tmp_path, column, value, message):
         gs.load_study(edited(workbook, tmp_path, "gen", column, lambda _: value))
 
 
+def test_unnamed_units_and_branches_are_named_as_a_matpower_file_counts_them():
+    net = read_network(CASE)
+    assert (net.ext_grid.name[0], net.line.name[1]) == ("G4 bus 4", "1 to 4")
+
+
 def test_other_workbook_is_refused(tmp_path):
     pd.DataFrame({"a": [1]}).to_excel(tmp_path / "load.xlsx")
     with pytest.raises(gs.InputError, match="not a pandapower net"):

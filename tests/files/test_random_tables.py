@@ -96,7 +96,9 @@ def profile_of(habits):
     return pd.DataFrame(values, periods, habits.names), [header, *habits.names], body
 
 
-@pytest.mark.parametrize("first_seed", range(0, 200, 50))
+@pytest.mark.parametrize(
+    "first_seed", [0, 50, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(100, 500, 50))]
+)
 def test_a_profile_is_read_as_written(first_seed, tmp_path):
     for seed in range(first_seed, first_seed + 50):
         expected, header, body = profile_of(habits := Habits(seed))
