@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 MOST_VIOLATIONS = 8
 MOST_FIGURES = 6
+NOISE = 1e-7
 UNSAID = ("cost", "cost_of_security", "generation_mwh")
 
 
@@ -30,7 +31,7 @@ def size_of(study: Study) -> str:
 def schedule_lines(schedule: Schedule) -> list[str]:
     parts = ", ".join(f"{name} {cost:,.2f}" for name, cost in schedule.costs.items() if abs(cost) >= 0.005)
     totals = ", ".join(
-        f"{name} {total:,.7g}" for name, total in schedule.totals.items() if total and name not in UNSAID
+        f"{name} {total:,.7g}" for name, total in schedule.totals.items() if abs(total) > NOISE and name not in UNSAID
     )
     security = schedule.totals.get("cost_of_security")
     scenarios = f"{len(schedule.scenarios):,} scenarios, " if schedule.scenarios else ""
@@ -102,7 +103,7 @@ def telling_columns(table: pd.DataFrame, kept: Iterable[str]) -> list[str]:
     def varies(cells: pd.Series) -> bool:
         if cells.dtype.kind != "f":
             return cells.nunique() > 1
-        return not np.allclose(cells, cells.iloc[:1], rtol=1e-7, atol=1e-6, equal_nan=True)
+        return not np.allclose(cells, cells.iloc[:1], rtol=1e-7, atol=10 * NOISE, equal_nan=True)
 
     return [name for name, cells in table.items() if name in kept or varies(cells)]
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.files.empty_net import empty_net
 from gridstudy.files.matpower_binary import load_case
 from gridstudy.files.matpower_branches import add_branches
 from gridstudy.files.matpower_syntax import Case, parse_case

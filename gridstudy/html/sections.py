@@ -80,7 +80,7 @@ def _cost_table(schedule: Schedule) -> str:
 
 def _totals_table(schedule: Schedule) -> str:
     totals = schedule.totals.drop("cost", errors="ignore")
-    return table(totals[totals != 0].rename_axis("Total").reset_index(name="Amount"))
+    return table(totals[totals.abs() > NOISE].rename_axis("Total").reset_index(name="Amount"))
 
 
 def changes(schedule: Schedule) -> str:
