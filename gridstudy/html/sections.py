@@ -10,6 +10,7 @@ from gridstudy.html.markup import bullets, section, table, tag
 from gridstudy.schedule import Schedule
 from gridstudy.summary import (
     MOST_VIOLATIONS,
+    NOISE,
     scenario_lines,
     schedule_lines,
     size_of,
