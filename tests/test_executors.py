@@ -261,7 +261,8 @@ def test_workers_stop_with_the_script(tmp_path, how):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "script.py"], cwd=tmp_path, start_new_session=True, **pipes) as script:
         try:
-            wait_until(lambda: len(list(tmp_path.glob("*.busy"))) == 2)
+            wait_until(lambda: len(list(tmp_path.glob("*.busy"))) == 2 or script.poll() is not None)
+            assert script.poll() is None, script.communicate()
             busy = [psutil.Process(int(path.stem)) for path in tmp_path.glob("*.busy")]
             if how == "ctrl-c":
                 # A terminal signals the whole group.

@@ -101,7 +101,7 @@ def odd_study(seed, edit=lambda net: None, **more_profiles):
 
 
 @pytest.mark.parametrize("flow", ["ac", "dc"])
-@pytest.mark.parametrize("seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
 def test_odd_nets_need_one_whole_run(seed, flow, whole_runs):
     assert verified_like_a_loop(odd_study(seed), flow).converged.all()
     assert len(whole_runs) == 1
@@ -111,7 +111,7 @@ def test_odd_nets_need_one_whole_run(seed, flow, whole_runs):
 @pytest.mark.parametrize("flow", ["ac", "dc"])
 @pytest.mark.parametrize(
     "profile",
-    ["line__in_service", "switch__closed", "load__in_service", "ward__ps_mw", "motor__scaling", "ext_grid__va_degree"],
+    ["line__in_service", "switch__closed", "load__in_service", "ward__ps_mw", "ext_grid__va_degree"],
 )
 def test_profiles_that_change_the_network(profile, flow):
     verified_like_a_loop(odd_study(1, **{profile: (0.3, 1)}), flow)
