@@ -23,8 +23,8 @@ from gridstudy.text import suggestion
 
 METHODS = ("augmented", "epsilon", "weighted")
 MAXIMISED = ("renewable_mwh", "customer_benefit")
-# The same however many workers there are, so that the results are too.
-POINTS_PER_TASK = 8
+# The same however many workers there are, so that the results are too. Without commitment a warm point is cheap.
+POINTS_PER_TASK = {True: 8, False: 25}
 # Points that differ by less than this share of both ranges are one.
 SAME_SHARE = 1e-6
 
@@ -71,11 +71,12 @@ def pareto(
         payoff = pd.DataFrame([end.values * signs for end in best], pd.Index(directions, name="best"), list(directions))
         if not (ends := tradeoff.within(best, worst)):
             raise InputError(f"No schedule is within the bounds. Loosen them. The front's ends are:\n{payoff}")
-        groups = (shares[first : first + POINTS_PER_TASK] for first in range(0, len(shares), POINTS_PER_TASK))
+        size = POINTS_PER_TASK[bool(commit)]
+        groups = (shares[first : first + size] for first in range(0, len(shares), size))
         tasks = [(study, directions, commit, settings, ends, method, group) for group in groups]
         found = list(ends)
         for number, outcome in enumerate(outcomes(executor, _solve_group, tasks)):
-            report(f"from point {number * POINTS_PER_TASK + 1} of {len(shares)} between the ends")
+            report(f"from point {number * size + 1} of {len(shares)} between the ends")
             found += outcome()
 
     schedules, kept = [], _efficient(found, spans_of(ends))

@@ -203,9 +203,11 @@ class Problem:
 
     def minimise(self, objective: Linear) -> None:
         objective = objective + self.penalties
-        self.cost = objective.widened(len(self.members)).toarray().ravel()
-        self.offset = float(objective.constant)
-        self.pyomo.objective.expr = self.to_pyomo(objective)
+        cost, offset = objective.widened(len(self.members)).toarray().ravel(), float(objective.constant)
+        if offset != self.offset or not np.array_equal(cost, self.cost):
+            self.cost, self.offset = cost, offset
+            with PauseGC():
+                self.pyomo.objective.expr = self.to_pyomo(objective)
 
     def penalise(self, variables: Variables, weight: ArrayLike) -> None:
         """Price the breaking of rows, in the objective that HiGHS gets."""

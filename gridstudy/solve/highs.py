@@ -101,6 +101,7 @@ class Highs:
             for key, status in zip(rows.keys.tolist(), family, strict=True)
             if status != basic
         }
+        has_corners = any(key < 0 for key in binding)
         carried: list[Any] = []
         for rows in self._loaded:
             keys = [None] * len(rows) if rows.keys is None else rows.keys.tolist()
@@ -108,6 +109,9 @@ class Highs:
         # An alien basis is one that HiGHS must check, and complete if need be.
         basis.row_status, basis.alien = carried, True
         self._lp.setBasis(basis)
+        if has_corners:
+            # Perturbed costs would tip every unit out of the narrow corner between its two tangents.
+            self._lp.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
 
     def _solve_lp(self, request: Request) -> Solution | None:
         lp = self._lp

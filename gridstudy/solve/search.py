@@ -86,7 +86,7 @@ class Search:
 
     def _folding_solver(self) -> FoldingSolver | None:
         integer = self._problem.integer
-        if self._solver is not self._highs or not self._problem.has_choices:
+        if self._solver is not self._highs or (integer & (self._problem.lower < self._problem.upper)).sum() < 2:
             return None
         solver = FoldingSolver(self._problem)
         pays = (1 / solver.multiplicity()[integer]).mean() <= 1 - LEAST_FOLDED_SHARE
