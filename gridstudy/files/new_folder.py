@@ -74,6 +74,10 @@ VARIANTS = """\
 # [variants."With reserve"]
 # features.Reserve.share_of_load = 0.1
 """
+FEATURES = """\
+## Features take their Python arguments. A list with a value per period may be a table, as { file = "price.csv" }.
+## Scenarios are written like profiles = [{ sgen.max_p_mw = "calm.csv" }, { sgen.max_p_mw = "windy.csv" }].
+"""
 RANK = """\
 ## Ranks the variants by any columns of variants.csv.
 # [rank]
@@ -159,6 +163,7 @@ def _paragraphs(content: dict[str, Any]) -> Iterator[str]:
     yield FRONT if front is None else f"[front]\n{assignments(front)}"
     yield from named_sections("variants", variants) or [VARIANTS]
     yield RANK if rank is None else f"[rank]\n{assignments(rank)}"
+    yield FEATURES
     yield from named_sections("features", features)
     for name, kind in feature_classes().items():
         if name not in features:

@@ -33,6 +33,21 @@ def test_filled_in_table_and_uncommented_feature_take_effect(network, tmp_path):
     assert gs.dispatch(study).cost == approx(24 * (60 * 10 + 30 * 50 + 10 * 99))
 
 
+def test_uncommented_analyses_are_valid(network, tmp_path):
+    create_folder(tmp_path, network)
+    analyses, features = (tmp_path / "study.toml").read_text().split("## Features")
+    (tmp_path / "study.toml").write_text(re.sub("(?m)^# ", "", analyses) + f"##{features}")
+    assert gs.load_variants(tmp_path)["With reserve"].features == (gs.Reserve(share_of_load=0.1),)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["rts24-wind", "rts24-siting", "ieee30-load-control"])
+def test_new_folder_keeps_a_bundled_studys_features(name, tmp_path):
+    create_folder(tmp_path, name)
+    ours, theirs = gs.load_study(tmp_path), gs.load_study(name)
+    assert repr(ours.features) == repr(theirs.features)
+
+
 @pytest.mark.parametrize(
     "source",
     [
