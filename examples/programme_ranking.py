@@ -47,6 +47,6 @@ def main(points, gap, jobs, cases=tuple(CASES)):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=4, help="on each front; the paper has 65")
-    parser.add_argument("--gap", type=float, default=0.01)
+    parser.add_argument("--gap", type=float, default=0.02)
     parser.add_argument("--jobs", type=int, help="local processes")
     main(**vars(parser.parse_args()))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from gridstudy.errors import InputError
 from gridstudy.model.feature import Feature, check_number
 
 if TYPE_CHECKING:
@@ -24,8 +23,5 @@ class SpillCost(Feature):
 
     def build(self, model: Model, block: Any) -> None:
         if self.cost_per_mwh and not (model.is_renewable & model.units.dispatchable).any():
-            raise InputError(
-                "There is a cost of spill, but no unit can spill. Set renewable and controllable to True on some, "
-                "and give their availability as max_p_mw."
-            )
+            model.notes.append("The cost of spill applies to no unit, since none is both renewable and controllable.")
         model.ledger.add_cost("spill", model.ledger.totals["curtailed_mwh"] * self.cost_per_mwh)

@@ -32,20 +32,22 @@ class Inputs:
     profiles: dict[Key, Profile] = field(default_factory=dict)
     # For a window: its first period in the whole study, and the length of that.
     within: tuple[int, int] | None = None
-    # Arrays with the tables that they were read from, since pandas takes longer over a column than we do.
-    _read: dict[Any, tuple[Any, ...]] = field(default_factory=dict, repr=False, compare=False, kw_only=True)
+    # The net's columns as arrays, which pandas is slow to give. Copies with the same net share them.
+    _read: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self._read.get("net") is not self.net:
+            object.__setattr__(self, "_read", {"net": self.net})
 
     def __len__(self) -> int:
         return len(self.periods)
 
     def static(self, element: str, column: str, default: float = np.nan) -> np.ndarray:
         """A column of the net as floats, with `default` where it is missing or blank."""
-        table = self.net[element]
-        source, values = self._read.get((element, column), (None, None))
-        if source is not table:
-            has_it = column in table
-            values = table[column].to_numpy(dtype=float, na_value=np.nan) if has_it else np.full(len(table), np.nan)
-            self._read[element, column] = table, values
+        if (values := self._read.get((element, column))) is None:
+            table = self.net[element]
+            values = table[column].to_numpy(float, na_value=np.nan) if column in table else np.full(len(table), np.nan)
+            self._read[element, column] = values
         return np.where(np.isnan(values), default, values)
 
     def values(self, element: str, column: str, default: float = np.nan) -> np.ndarray:
@@ -70,11 +72,9 @@ class Inputs:
 
     def buses(self, element: str, column: str = "bus") -> np.ndarray:
         """Each element's bus, as a position in the bus table."""
-        table, buses = self.net[element], self.net["bus"]
-        known = self._read.get((element, column, "bus"), (None, None, None))
-        if known[0] is not table or known[1] is not buses:
-            known = self._read[element, column, "bus"] = table, buses, buses.index.get_indexer(table[column])
-        return known[2].copy()
+        if (key := (element, column, "position")) not in self._read:
+            self._read[key] = self.net.bus.index.get_indexer(self.net[element][column])
+        return self._read[key].copy()
 
     def overridden(self, key: Key, rows: np.ndarray, values: np.ndarray | float) -> Inputs:
         """These inputs with a periods x elements array in force for the rows that a mask picks."""

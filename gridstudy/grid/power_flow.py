@@ -106,6 +106,9 @@ class PowerFlow:
 
     def _run_batch(self, periods: np.ndarray, first: dict[Key, np.ndarray]) -> Flows:
         """Nothing counts as solved unless every table of the first period comes out as pandapower's did."""
+        unsolved = Flows({}, np.zeros(len(periods), dtype=bool))
+        if "bus" not in self._net._ppc["internal"]:  # pandapower builds no matrices where every bus is a slack
+            return unsolved
         profiles = {key: profile for key, profile in self._inputs.profiles.items() if is_batched(key)}
         sources = Sources(in_periods(replace(self._inputs, net=self._net, profiles=profiles), periods))
         with quietly():
@@ -116,7 +119,7 @@ class PowerFlow:
             # What pandapower leaves blank depends on the network alone.
             results[key] = np.where(np.isnan(expected), np.nan, tables.get(key, np.full((len(periods), 1), np.nan)))
             if not np.allclose(results[key][0], expected, rtol=0, atol=SAME_RESULT, equal_nan=True):
-                return Flows({}, np.zeros(len(periods), dtype=bool))
+                return unsolved
         return Flows(results, solution.solved & solution.solved[0])
 
     def _set_period(self, period: int) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.features.uncertainty.scenarios import scenarios_of
 from gridstudy.grid.columns import GENERATORS, UNIT_TABLES
 from gridstudy.grid.injections import setpoint_mw
 from gridstudy.grid.inputs import Inputs
@@ -73,6 +74,8 @@ def verify(
         if schedule is not None and (key := (element, f"reserve_{direction}_mw")) in schedule:
             check_reserve(found, element, direction, schedule[key].to_numpy(), setpoints)
     notes = grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
+    if scenarios_of(study.features):
+        notes.append("This is the plan alone. Verify each of schedule.scenarios for its outcomes.")
     islanding: list[tuple[str, Any]] = []
     if contingencies is not None:
         worst, islanding = check_outages(found, grid, runner, contingencies, converged)

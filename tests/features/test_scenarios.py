@@ -216,6 +216,28 @@ def test_bad_scenarios_are_refused(profiles, probabilities, message):
         gs.Study(windy(), None, [gs.Scenarios(profiles, probabilities)])
 
 
+def test_what_looks_at_the_plan_alone_says_so():
+    study = gs.Study(windy(), None, [gs.Scenarios([wind(1, 2), wind(3, 4)])])
+    check = gs.verify(gs.dispatch(study))
+    assert check.ok
+    assert any("plan alone" in note for note in check.notes)
+    with pytest.raises(gs.InputError, match="Scenarios"):
+        gs.redispatch(study)
+
+
+def test_a_cost_of_spill_without_renewables_is_noted():
+    schedule = gs.dispatch(gs.Study(nets.one(), None, [gs.SpillCost(40)]))
+    assert schedule.costs["spill"] == 0
+    assert any("spill" in note for note in schedule.notes)
+
+
+def test_an_outage_as_a_scenario():
+    """Without its rated line, the triangle carries all the cheap power."""
+    states = [{("line", "in_service"): pd.DataFrame({2: [state]})} for state in (True, False)]
+    schedule = gs.dispatch(gs.Study(nets.tri(), None, [gs.Scenarios(states, [0.9, 0.1])]))
+    assert [nets.checked(each).cost for each in schedule.scenarios] == approx([2700, 1500])
+
+
 def test_windows_are_refused_by_name():
     with pytest.raises(gs.InputError, match="Scenarios"):
         gs.dispatch(gs.Study(windy(), None, [gs.Scenarios([wind(1, 2), wind(3, 4)])]), window=1)

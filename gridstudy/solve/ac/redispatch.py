@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gridstudy.errors import InputError
+from gridstudy.features.uncertainty.scenarios import scenarios_of
 from gridstudy.grid.ac_network import VOLTAGE
 from gridstudy.grid.columns import GENERATORS, UNIT_TABLES, Key
 from gridstudy.grid.injections import setpoint_mvar, setpoint_mw
@@ -43,6 +45,10 @@ def redispatch(
         InfeasibleError: Nothing was found that passes. Its `schedule` is the nearest.
     """
     study, settings = as_study(study), checked_settings(0, time_limit_s, "highs")
+    if scenarios_of(study.features):
+        raise InputError(
+            "redispatch moves one set of set points, so it takes no Scenarios. Use secure, or remove them."
+        )
     start, is_slack = _own_setpoints(study)
     options = {
         "commit": False,
