@@ -74,6 +74,8 @@ class Problem:
         self.offset = 0.0
         # In every objective, and in no account: the price of rules that only a search may break.
         self.penalties = Linear(0.0)
+        # In every objective, and in no account and no price: a slight preference among equal solutions.
+        self.tie_break = Linear(0.0)
         self.rows: list[Rows] = []
         self.breaches: list[Breach] = []
         self._serial = count()
@@ -202,12 +204,21 @@ class Problem:
                 delattr(self.pyomo, rows.component.local_name)
 
     def minimise(self, objective: Linear) -> None:
-        objective = objective + self.penalties
+        objective = objective + self.penalties + self.tie_break
         cost, offset = objective.widened(len(self.members)).toarray().ravel(), float(objective.constant)
         if offset != self.offset or not np.array_equal(cost, self.cost):
             self.cost, self.offset = cost, offset
             with PauseGC():
                 self.pyomo.objective.expr = self.to_pyomo(objective)
+
+    @contextmanager
+    def without_tie_break(self) -> Iterator[None]:
+        cost = self.cost
+        self.cost = cost - self.tie_break.widened(len(cost)).toarray().ravel()
+        try:
+            yield
+        finally:
+            self.cost = cost
 
     def penalise(self, variables: Variables, weight: ArrayLike) -> None:
         """Price the breaking of rows, in the objective that HiGHS gets."""

@@ -114,11 +114,12 @@ class Search:
         """The solution with exact curves, a value for every variable, and a dual for every row."""
         if self._problem.has_choices:
             best = stage.completed(best, rough=False) or best
-        if self._solver is self._highs:
+        if self._solver is self._highs and not self._problem.tie_break.varies:
             return best
-        pricing = self._highs.solve(Request(fixed=stage.rounded(best.x)))
+        with self._problem.without_tie_break():
+            pricing = self._highs.solve(Request(fixed=stage.rounded(best.x)))
         if pricing is None:
-            raise SolverError("HiGHS, which finds the prices, rejects the other solver's solution.")
+            raise SolverError("HiGHS, which finds the prices, rejects the solution.")
         return replace(best, duals=pricing.duals)
 
 

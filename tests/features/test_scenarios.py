@@ -52,9 +52,9 @@ def test_two_scenarios_by_hand(verb):
 def test_prices_are_what_one_more_mw_costs():
     schedule = gs.dispatch(calm_or_windy(windy()))
     # One more MW when calm needs one more of reserve; one more when windy needs one less.
-    assert of_each(schedule, "bus", "lam_p") == approx([20 + 2 / 0.25, 20 - 2 / 0.75], abs=1e-3)
-    assert schedule["bus", "lam_p"][0][0] == approx(20, abs=1e-3)
-    assert gs.expected_prices(schedule)[0][0] == approx(20, abs=1e-3)
+    assert of_each(schedule, "bus", "lam_p") == approx([20 + 2 / 0.25, 20 - 2 / 0.75])
+    assert schedule["bus", "lam_p"][0][0] == approx(20)
+    assert gs.expected_prices(schedule)[0][0] == approx(20)
 
 
 @pytest.mark.parametrize(("spill_cost", "spilled_mw", "cost"), [(0, 40, 1600), (2, 40, 1660), (40, 0, 1000 + 720)])
@@ -97,7 +97,7 @@ def test_a_line_limit_binds_in_one_scenario_only():
     nets.add_unit(net, "sgen", 1, 0, 80, renewable=True)
     schedule = gs.dispatch(calm_or_windy(net))
     assert of_each(schedule, "line", "p_from_mw") == approx([60, 40])
-    assert of_each(schedule, "bus", "lam_p", 1) == approx([50, 10], abs=1e-2)
+    assert of_each(schedule, "bus", "lam_p", 1) == approx([50, 10])
     for each in schedule.scenarios:
         nets.checked(each)
 

@@ -63,5 +63,5 @@ def _expect(model: Model) -> None:
         terms = planned.costs["generation"].matrix
         dearest = np.abs(terms.data[~problem.integer[terms.indices]])
         held_mw = model.output.reserve_up_mw + model.output.reserve_down_mw
-        problem.penalties += TIE_WEIGHT * (unpaid.sum() + held_mw.sum() * dearest.max(initial=1))
+        problem.tie_break = TIE_WEIGHT * (unpaid.sum() + held_mw.sum() * dearest.max(initial=1))
         problem.minimise(model.ledger.cost.sum())
