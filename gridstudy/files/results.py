@@ -160,6 +160,8 @@ def _read_schedule(folder: Path, summary: dict[str, Any], study: Study) -> Sched
         table = read_table(path, study.periods) if len(indices) else pd.DataFrame(index=study.periods)
         if set(table.columns) != set(indices):
             raise InputError(f"{path} does not have a column for each {element}. Restore it, or run the study again.")
+        if column in ("p_mw", "in_service") and table.isna().any(axis=None):
+            raise InputError(f"{path} has a blank among its set points. Restore it, or run the study again.")
         tables[element, column] = table.reindex(columns=indices)
     return Schedule(
         study,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from gridstudy.files.periods import split_periods
 from gridstudy.files.sheets import WORKBOOK_SUFFIXES, Sheet, read_sheet
 from gridstudy.files.spelling import (
     BOOLEANS,
+    DATE,
     DATE_PARTS,
     DATE_START,
     HOUR_HEADER,
@@ -107,9 +109,13 @@ def _period_columns(table: Sheet) -> list[str]:
     first, by_word = table.cells.columns[0], {header.lower(): header for header in table.cells}
     if by_word.keys() >= {*DATE_PARTS}:
         return [by_word[word] for word in DATE_PARTS] + [each for each in table.cells if HOUR_HEADER.fullmatch(each)]
+    labelled = [header for header in table.cells if LABEL_HEADER.fullmatch(header) and PERIOD_HEADER.fullmatch(header)]
+    dated = [header for header in labelled if re.match(DATE, trimmed(table.cells[header].iat[0]))]
+    if dated and first in labelled and first not in dated:
+        return [dated[0], first]
     if PERIOD_HEADER.fullmatch(first) or DATE_START.match(trimmed(table.cells.iat[0, 0])):
         return []
-    return [header for header in table.cells if LABEL_HEADER.fullmatch(header) and PERIOD_HEADER.fullmatch(header)]
+    return list(dict.fromkeys(dated + labelled))
 
 
 def _arranged(table: Sheet, leading: list[str]) -> Sheet:

@@ -81,6 +81,7 @@ def test_mistakes_in_a_folder_are_named(folder, toml, table, message):
         study_in(folder, toml, t=table)
 
 
+@pytest.mark.slow
 def test_number_that_is_both_an_index_and_a_name(tmp_path):
     (tmp_path / "bus.csv").write_text("bus,max_vm_pu\n1,1.2\n")
     (tmp_path / "study.toml").write_text('network = "pandapower:case9"\n[tables]\nbus = "bus.csv"')

@@ -97,12 +97,14 @@ def test_own_feature_is_noted_and_the_name_of_its_table_is_no_path(tmp_path):
     assert "Own is code of your own" in again.study.net.notes[-1]
 
 
-def test_table_that_was_sorted_in_a_spreadsheet_is_refused(tmp_path):
+def test_table_that_was_sorted_or_spoilt_in_a_spreadsheet_is_refused(tmp_path):
     gs.dispatch(with_load(two(), [70, 80])).save(tmp_path, pictures=False)
     path = tmp_path / "gen.p_mw.csv"
-    pd.read_csv(path)[::-1].to_csv(path, index=False)
-    with pytest.raises(gs.InputError, match=r"gen.p_mw.csv .*its periods are not those of the schedule"):
-        gs.load_schedule(tmp_path)
+    table = pd.read_csv(path, index_col=0)
+    for changed, message in ((table[::-1], "periods are not those of"), (table.mask(table > 15), "has a blank")):
+        changed.to_csv(path)
+        with pytest.raises(gs.InputError, match=f"gen.p_mw.csv .*{message}"):
+            gs.load_schedule(tmp_path)
 
 
 def test_new_results_replace_ours_and_leave_the_users_files(tmp_path):

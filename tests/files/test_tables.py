@@ -127,6 +127,8 @@ def test_days_when_the_clocks_change(saved, day, hours):
         ("Date;Hour;a", lambda time: f"{time:%d.%m.%Y};{time.hour};1"),
         ("date;Hour ending;a", lambda time: f"{time:%Y-%m-%d} 00:00:00;{time.hour + 1};1"),
         ("Year;Month;Day;Period;a", lambda time: f"{time.year};{time.month};{time.day};{time.hour + 1};1"),
+        ("a;Hour;Date", lambda time: f"1;{time.hour};{time:%Y-%m-%d}"),
+        ("Time;Date;a", lambda time: f"{time:%H:%M};{time:%d.%m.%Y};1"),
         ("a;hour;day;month;year", lambda time: f"1;{time.hour};{time.day};{time.month};{time.year}"),
     ],
 )
