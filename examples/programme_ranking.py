@@ -37,7 +37,7 @@ def main(points, gap, jobs, cases=tuple(CASES)):
     shown = table[["cost", "emissions"]].join([pd.DataFrame(PAPER, list(CASES)), ranked])
     print(shown.to_string(float_format=lambda value: f"{value:,.{4 if abs(value) < 1 else 1}f}"))
 
-    gs.plot.fronts(fronts).figure.savefig("programme_fronts.png")
+    gs.plot.fronts(fronts, bounds={"emissions": LIMIT_KG}).figure.savefig("programme_fronts.png")
     gs.plot.ranking(ranked).figure.savefig("programme_ranking.png")
     sensitivity = gs.rank_sensitivity(table, CRITERIA, floors={"eens_mwh": 1})
     gs.plot.rank_sensitivity(sensitivity).figure.savefig("programme_weights.png")
