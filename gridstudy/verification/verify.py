@@ -75,7 +75,7 @@ def verify(
             check_reserve(found, element, direction, schedule[key].to_numpy(), setpoints)
     notes = grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
     if scenarios_of(study.features):
-        notes.append("This is the plan alone. Verify each of schedule.scenarios for its outcomes.")
+        notes.append("The check of the plan does not cover its scenarios, each of which is verified by itself.")
     islanding: list[tuple[str, Any]] = []
     if contingencies is not None:
         worst, islanding = check_outages(found, grid, runner, contingencies, converged)

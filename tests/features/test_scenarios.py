@@ -220,7 +220,7 @@ def test_what_looks_at_the_plan_alone_says_so():
     study = gs.Study(windy(), None, [gs.Scenarios([wind(1, 2), wind(3, 4)])])
     check = gs.verify(gs.dispatch(study))
     assert check.ok
-    assert any("plan alone" in note for note in check.notes)
+    assert any("does not cover its scenarios" in note for note in check.notes)
     with pytest.raises(gs.InputError, match="Scenarios"):
         gs.redispatch(study)
 
