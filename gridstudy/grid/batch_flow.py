@@ -48,7 +48,8 @@ def solve_dc(sources: Sources) -> Solution:
     angle[references] = np.radians(arrays["bus"][references, idx_bus.VA])[:, None]
     if len(free := np.setdiff1d(np.arange(live), references)):
         factors = splu(susceptance_pu[free][:, free].tocsc())
-        angle[free] = factors.solve((fed_pu - susceptance_pu @ angle)[free])
+        # Solving for all periods at once wakes BLAS's threads, which is many times slower on a busy machine.
+        angle[free] = np.transpose([factors.solve(each) for each in (fed_pu - susceptance_pu @ angle)[free].T])
     solution.va_degree[:, :live] = np.degrees(angle.T)
     flow_mw = ((arrays["Bf"].real @ angle).T + arrays["Pfinj"].real) * base_mva
     solution.from_mva[:, arrays["branch_is"]], solution.to_mva[:, arrays["branch_is"]] = flow_mw, -flow_mw
