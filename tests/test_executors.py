@@ -72,7 +72,7 @@ def comparison(executor):
 
 
 def front(executor):
-    found = gs.pareto(with_load(one(emission_per_mw2h=0.01), [100, 80]), points=12, executor=executor)
+    found = gs.pareto(with_load(one(emission_per_mw2h=0.01), [100, 80]), points=30, executor=executor)
     return [found.table, *(point["gen", "p_mw"] for point in found)]
 
 
