@@ -70,6 +70,6 @@ def broken_rule_notes(grid: Grid, setpoints: Inputs) -> list[str]:
     found = Violations(grid.inputs)
     check_all_units(found, grid, setpoints, {element: setpoint_mw(setpoints, element) for element in UNIT_TABLES}, True)
     broken: dict[str, list[tuple[str, int]]] = {}
-    for _, element, index, _, quantity, *_ in found.rows:
+    for element, index, quantity in found.subjects():
         broken.setdefault("limits" if quantity == "p_mw" else quantity, []).append((element, index))
     return [f"The schedule breaks the {rule} of {elements_listing(labels)}." for rule, labels in broken.items()]

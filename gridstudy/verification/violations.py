@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -25,19 +27,17 @@ class Violations:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
-        self.rows: list[tuple] = []
+        # Runs of one element and quantity: their periods, values and limits, and the rest of their row.
+        self._runs: list[tuple[Any, Any, Any, tuple[Any, ...]]] = []
         self.outage: str | None = None
 
     def flag(self, wrong: np.ndarray, element: str, quantity: str, value: ArrayLike, limit: ArrayLike) -> None:
         net = self.inputs.net
         value, limit = np.broadcast_to(value, wrong.shape), np.broadcast_to(limit, wrong.shape)
         for row in np.flatnonzero(wrong.any(axis=0)):
-            index = net[element].index[row]
-            about = element, index, given_name(net, element, index), quantity
-            self.rows += [
-                (period, *about, value[period, row], limit[period, row], self.outage)
-                for period in np.flatnonzero(wrong[:, row])
-            ]
+            index, periods = net[element].index[row], np.flatnonzero(wrong[:, row])
+            about = element, index, given_name(net, element, index), quantity, self.outage
+            self._runs.append((periods, value[periods, row], limit[periods, row], about))
 
     def above(self, element: str, quantity: str, value: np.ndarray, limit: ArrayLike, tolerance: float) -> None:
         self.flag(value > np.add(limit, tolerance), element, quantity, value, limit)
@@ -51,9 +51,17 @@ class Violations:
         self.above(element, quantity, value, self.inputs.values(element, f"max_{quantity}"), tolerance)
 
     def not_converged(self, period: int) -> None:
-        self.rows.append((period, "net", None, "", "converged", 0.0, 1.0, self.outage))
+        self._runs.append(([period], [0.0], [1.0], ("net", None, "", "converged", self.outage)))
+
+    def subjects(self) -> list[tuple[str, Any, str]]:
+        """The element, index and quantity of what is wrong."""
+        return [(element, index, quantity) for *_, (element, index, _, quantity, _) in self._runs]
 
     def table(self) -> pd.DataFrame:
-        table = pd.DataFrame(sorted(self.rows, key=lambda row: row[0]), columns=COLUMNS)
-        table["period"] = self.inputs.periods[table["period"].to_numpy(dtype=int)]
-        return table.astype({"index": "Int64", "value": float, "limit": float})
+        periods, values, limits = (np.concatenate([[], *(run[part] for run in self._runs)]) for part in range(3))
+        about = pd.DataFrame([run[3] for run in self._runs], columns=["element", "index", "name", "quantity", "outage"])
+        run_of_row = np.repeat(np.arange(len(about)), [len(run[0]) for run in self._runs])
+        order = np.argsort(periods, kind="stable")
+        table = about.astype({"index": "Int64"}).iloc[run_of_row[order]].reset_index(drop=True)
+        period = self.inputs.periods[periods[order].astype(int)]
+        return table.assign(period=period, value=values[order], limit=limits[order])[COLUMNS]

@@ -79,7 +79,7 @@ def growth():
 
 def workers():
     """The workers' start, with their import of pandapower, is part of their time."""
-    study = hourly_study("case1354pegase", YEAR // 2)
+    study = hourly_study("case1354pegase", YEAR)
 
     def voltages(jobs):
         with gs.workers(jobs) as executor:
