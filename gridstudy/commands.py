@@ -11,9 +11,9 @@ from gridstudy.errors import GridStudyError, InfeasibleError
 from gridstudy.files.analyses import Analyses
 from gridstudy.files.findings import Findings, verified
 from gridstudy.files.folder import OpenedStudy
-from gridstudy.files.limits import check_workbook_size
 from gridstudy.files.mends import placed
 from gridstudy.files.study_file import Variant
+from gridstudy.limits import check_workbook_size
 from gridstudy.summary import check_lines, front_lines, note_lines, schedule_lines, variant_lines
 
 Say = Callable[[Iterable[str]], None]

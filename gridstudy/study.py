@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.errors import InputError
-from gridstudy.files.limits import check_study_size
 from gridstudy.grid.checks import check_values, checked_copy
 from gridstudy.grid.columns import Key
 from gridstudy.grid.inputs import Inputs
 from gridstudy.grid.profiles import read_inputs, with_constant_power_factor
+from gridstudy.limits import check_study_size
 from gridstudy.model.feature import Feature, checked_features
 
 

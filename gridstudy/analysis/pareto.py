@@ -12,7 +12,7 @@ import pandas as pd
 from gridstudy.analysis.front import SIGNS, Front, signed_bounds
 from gridstudy.analysis.tradeoff import TIE_WEIGHT, Point, Tradeoff, spans_of
 from gridstudy.errors import InputError
-from gridstudy.files.limits import check_solve_size
+from gridstudy.limits import check_solve_size
 from gridstudy.parallel import outcomes
 from gridstudy.progress import progress
 from gridstudy.solve.assembly import assemble

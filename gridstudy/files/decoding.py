@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from gridstudy.errors import InputError
-from gridstudy.files.limits import check_file_size
+from gridstudy.limits import check_file_size
 
 # UTF-32's mark starts with UTF-16's, so it comes first.
 MARKS = (

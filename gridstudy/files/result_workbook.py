@@ -16,10 +16,10 @@ from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 
 from gridstudy.files.findings import Findings, verified
-from gridstudy.files.limits import EXCEL_ROWS, check_workbook_size
 from gridstudy.files.replacing import check_replaceable, replace_file
 from gridstudy.files.spelling import FORMULA_STARTS
 from gridstudy.files.stored_tables import checked_tables, column_headers
+from gridstudy.limits import EXCEL_ROWS, check_workbook_size
 from gridstudy.schedule import Schedule
 from gridstudy.summary import scenario_lines, verification_lines
 from gridstudy.text import printable

@@ -16,7 +16,6 @@ from gridstudy.features.uncertainty.scenarios import scenarios_of
 from gridstudy.files.decoding import read_text
 from gridstudy.files.findings import Findings, verified
 from gridstudy.files.folder import OpenedStudy
-from gridstudy.files.limits import check_workbook_size
 from gridstudy.files.pictures import draw_pictures
 from gridstudy.files.replacing import SUMMARY, check_writable, recover, replacing
 from gridstudy.files.result_workbook import write_workbook
@@ -32,6 +31,7 @@ from gridstudy.files.stored_tables import (
 )
 from gridstudy.files.study_file import Run, check_format_version
 from gridstudy.html.page import page_of
+from gridstudy.limits import check_workbook_size
 from gridstudy.schedule import Schedule
 from gridstudy.study import Study
 from gridstudy.verification.result import Verification

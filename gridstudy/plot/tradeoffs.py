@@ -16,7 +16,9 @@ from gridstudy.plot.lettering import write
 MARKERS = "osD^vP"
 
 
-def fronts(result: Front | Mapping[Any, Front], *, bounds: Mapping[str, float] | None = None, ax: Axes | None = None) -> Axes:
+def fronts(
+    result: Front | Mapping[Any, Front], *, bounds: Mapping[str, float] | None = None, ax: Axes | None = None
+) -> Axes:
     """One front, or a mapping of names to fronts of the same two totals, each with its `compromise(bounds)` ringed."""
     named = result if isinstance(result, Mapping) else {"front": result}
     if not named or not all(isinstance(front, Front) for front in named.values()):

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from gridstudy.errors import InputError, SolverError
-from gridstudy.files.limits import check_solve_size
 from gridstudy.grid.topology import Grid
+from gridstudy.limits import check_solve_size
 from gridstudy.progress import progress
 from gridstudy.schedule import Schedule
 from gridstudy.solve.assembly import assemble

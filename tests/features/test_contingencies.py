@@ -87,6 +87,7 @@ def test_priced_overloads_are_those_that_pandapower_finds(seed):
     assert (schedule.costs["overload"] > 1e-3) == (violations.quantity == "loading_percent").any()
 
 
+@pytest.mark.slow
 def test_day_on_ieee118_survives_outages_in_pandapower():
     schedule = gs.dispatch(gs.load_study("ieee118").with_features(gs.Contingencies(), gs.LoadShedding(1000)))
     net, worst = schedule.to_net(17), 0

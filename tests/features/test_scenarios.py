@@ -145,6 +145,7 @@ def test_one_scenario_with_free_reserve_is_the_deterministic_optimum(verb):
     np.testing.assert_allclose(gs.expected_prices(schedule), known["bus", "lam_p"], atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_plan_and_each_outcome_are_secured():
     net, shape, profiles = windy_case30([(30, 5, 0), (10, 25, 35)])
     net.gen["reserve_up_cost_per_mw"] = net.gen["reserve_down_cost_per_mw"] = 0.1

@@ -9,7 +9,7 @@ from tests.grid.random_nets import random_study
 from tests.nets import assert_pandapower_agrees
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 25))])
 def test_written_back_nets_give_the_models_flows(seed):
     schedule = gs.dispatch(random_study(seed))
     assert_pandapower_agrees(schedule)

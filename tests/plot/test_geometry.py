@@ -102,6 +102,7 @@ def test_an_island_without_coordinates_lies_below_the_rest():
     assert xy_of(net, lone)[0, 1] < -1
 
 
+@pytest.mark.slow
 def test_the_geometry_needs_no_matplotlib():
     # pandapower imports matplotlib wherever it can, so the import is barred, not looked for.
     script = "import sys; sys.modules['matplotlib'] = None; import gridstudy.plot.geometry"

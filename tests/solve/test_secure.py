@@ -34,7 +34,8 @@ WITHIN_HALF_A_PERCENT = [
 @pytest.mark.parametrize(
     ("case", "margin"),
     [
-        *((case, 0.005) for case in WITHIN_HALF_A_PERCENT),
+        *((case, 0.005) for case in WITHIN_HALF_A_PERCENT[:4]),
+        *(pytest.param(case, 0.005, marks=pytest.mark.slow) for case in WITHIN_HALF_A_PERCENT[4:]),
         *(pytest.param(case, 0.01, marks=pytest.mark.slow) for case in ("500_goc", "1354_pegase")),
     ],
 )
@@ -128,7 +129,7 @@ def test_features_hold_in_the_repaired_schedule():
     assert (schedule["gen", "reserve_up_mw"][0] + schedule["ext_grid", "reserve_up_mw"][0]).min() >= 20 - 1e-6
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 12))])
 def test_own_power_flow_is_pandapowers_on_every_kind_of_element(seed):
     study = random_study(seed, periods=2)
     net = study.net
@@ -146,7 +147,8 @@ def test_own_power_flow_is_pandapowers_on_every_kind_of_element(seed):
     assert not any("departs from its schedule" in note for note in check.notes)
 
 
-@pytest.mark.parametrize("name", ["ieee30", *(pytest.param(n, marks=pytest.mark.slow) for n in ("ieee118", "rts24"))])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ieee30", "ieee118", "rts24"])
 def test_full_day(name):
     plain = gs.commit(gs.load_study(name))
     assert not gs.verify(plain).ok

@@ -34,6 +34,7 @@ def test_every_scenario_passes_dc_verification(plan):
         assert check.ok, check.violations
 
 
+@pytest.mark.slow
 def test_the_scenarios_are_those_of_the_stated_recipe(study):
     days = runpy.run_path(str(EXAMPLES / "wind_scenarios.py"))["windy_days"](study, 1000, seed=2018)
     ten, bundled = days.reduce(10, seed=2018), scenarios_of(study)

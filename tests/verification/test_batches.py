@@ -117,6 +117,7 @@ def test_profiles_that_change_the_network(profile, flow):
     verified_like_a_loop(odd_study(1, **{profile: (0.3, 1)}), flow)
 
 
+@pytest.mark.slow
 def test_voltage_dependent_loads(whole_runs):
     def edit(net):
         net.load.const_z_p_percent, net.load.const_i_q_percent = np.linspace(10, 60, len(net.load)), 40.0

@@ -27,7 +27,7 @@ class PriceSearch:
     """Moves the prices on the relaxation, and then fixes them for whatever integers the model has."""
 
     def __init__(self, model: Model, prices: Variables, start: np.ndarray, revenue: Callable, cap: float) -> None:
-        self._model, self._prices, self._revenue_at, self._cap = model, prices, revenue, cap
+        self._model, self._prices, self._revenue_at = model, prices, revenue
         problem = model.problem
         self._limits = np.array(problem.range_of(prices))
         self._start = np.clip(start, *self._limits)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.files import limits
+from gridstudy import limits
 from tests.nets import KV, two
 
 QUARTER_HOURS = 35_040
