@@ -107,6 +107,14 @@ def test_unit_is_started_only_for_as_long_as_the_voltage_needs_it(windows):
     assert schedule.cost == approx(4000 + 100 + 2 * 10 * 40, abs=1)
 
 
+def test_a_plan_for_scenarios_starts_a_unit_before_it_sheds():
+    loads = [{("load", "scaling"): [factor] * 4} for factor in (0.98, 1.02)]
+    schedule = gs.secure(gs.commit(sagging().with_features(gs.Scenarios(loads), gs.LoadShedding(1000))))
+    assert schedule.totals["shed_mwh"] == approx(0, abs=1e-3)
+    for each in schedule.scenarios:
+        assert passes_in_ac(each)["gen", "in_service"].at[1, 0]
+
+
 def test_failure_lists_the_violations_and_carries_the_nearest_schedule():
     net = two()
     net.gen.max_p_mw, net.gen["max_q_mvar"], net.gen["min_q_mvar"], net.load.q_mvar = 41.0, 0.0, 0.0, 30.0

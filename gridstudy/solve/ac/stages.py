@@ -25,6 +25,8 @@ from gridstudy.verification.result import Verification
 MOST_PLANS = 4
 # The plan's own costs only break ties between equal moves.
 COST_WEIGHT = 0.1
+# Load that the plan sheds is shed in every outcome, so it moves or starts units first.
+SHED_WEIGHT = 100.0
 WAYS = (("up", 1), ("down", -1))
 
 
@@ -70,7 +72,10 @@ def _least_move(schedule: Schedule, model: Model, controls: Controls) -> tuple[L
         model.problem.constrain("reserve kept", held_mw + away_mw[2 + side] - planned_mw, lower=0)
     cost, slope = least_cost(model, controls)
     held_mw = output.reserve_up_mw + output.reserve_down_mw
-    return away_mw.sum() + COST_WEIGHT * (cost / slope + held_mw.sum()), 2.0 + 2 * COST_WEIGHT
+    objective = away_mw.sum() + COST_WEIGHT * (cost / slope + held_mw.sum())
+    if isinstance(shed_mw := model.results.get(("load", "shed_mw")), Linear):
+        return objective + SHED_WEIGHT * shed_mw.sum(), SHED_WEIGHT
+    return objective, 2.0 + 2 * COST_WEIGHT
 
 
 def _room_mw(plan: Plan) -> np.ndarray:
