@@ -38,3 +38,8 @@ class InfeasibleError(GridStudyError):
 
 class SolverError(GridStudyError):
     """The solver is missing, failed, or ran out of time before it had any schedule."""
+
+
+def reason_of(error: Exception) -> str:
+    """Our own errors explain themselves. Any other needs its class's name."""
+    return str(error) if isinstance(error, GridStudyError) else repr(error)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.analysis.indices import indices
-from gridstudy.errors import GridStudyError, InputError
+from gridstudy.errors import InputError, reason_of
 from gridstudy.parallel import outcomes
 from gridstudy.progress import logger, progress
 from gridstudy.schedule import Schedule
@@ -45,9 +45,7 @@ def compare(
             try:
                 rows.append(outcome())
             except Exception as error:  # a worker may die, or a user's feature raise anything
-                rows.append(
-                    {"status": "failed", "error": str(error) if isinstance(error, GridStudyError) else repr(error)}
-                )
+                rows.append({"status": "failed", "error": reason_of(error)})
                 logger.warning("The variant %r failed: %s", name, rows[-1]["error"])
     table = pd.DataFrame(rows, pd.Index(list(variants)))
     last = ["status", "gap", "error"]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import GridStudyError, InputError
+from gridstudy.errors import InputError, reason_of
 from gridstudy.features.uncertainty.deployment import Deployment, Plan, PlannedShedding
 from gridstudy.features.uncertainty.outcomes import expected, inherit, outcome_studies
 from gridstudy.features.uncertainty.scenarios import Scenarios
@@ -94,7 +94,7 @@ def evaluate(schedule: Schedule, scenarios: Scenarios, *, executor: Any = None) 
             except InputError:
                 raise
             except Exception as error:  # a worker may die, or a user's feature raise anything
-                solved.append(str(error) if isinstance(error, GridStudyError) else repr(error))
+                solved.append(reason_of(error))
     return Evaluation(solved, scenarios.probabilities)
 
 

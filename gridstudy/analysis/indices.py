@@ -90,8 +90,7 @@ def _paid_and_served(schedule: Schedule) -> np.ndarray:
 
 
 def _competes(units: Units) -> np.ndarray:
-    has_output = (units.max_p_mw > 0).any(axis=0)
-    return units.is_generator & units.dispatchable & has_output & (units.static("renewable", 0) == 0)
+    return units.is_conventional & (units.max_p_mw > 0).any(axis=0)
 
 
 def _lerner(result: Any) -> tuple[Units, np.ndarray]:
@@ -103,12 +102,10 @@ def _lerner(result: Any) -> tuple[Units, np.ndarray]:
 
 def _margins(schedule: Schedule) -> tuple[Units, np.ndarray]:
     """(price, marginal cost while on, on) x periods x units."""
-    inputs = schedule.study.inputs
-    units = Units(Grid(inputs))
+    units = Units(Grid(schedule.study.inputs))
     curves, mw = Costs(units), unit_values(schedule, units, "p_mw")
     on = mw > NEAR_MW
     marginal = curves.per_mwh + 2 * curves.per_mw2h * mw
     for unit, curve in curves.piecewise.items():
         marginal[:, unit] += curve.slopes[np.searchsorted(curve.breaks_mw, mw[:, unit] - NEAR_MW)]
-    buses = units.gather(lambda element: inputs.buses(element, "from_bus" if element == "dcline" else "bus"))
-    return units, np.array([schedule["bus", "lam_p"].to_numpy()[:, buses], marginal * on, on])
+    return units, np.array([schedule["bus", "lam_p"].to_numpy()[:, units.buses], marginal * on, on])

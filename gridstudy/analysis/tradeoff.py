@@ -75,8 +75,7 @@ class Tradeoff:
             ends.append(point)
         spans = spans_of(ends)
         for own, other in ((0, 1), (1, 0)):
-            weights, bounds = np.eye(2)[own], [np.inf, np.inf]
-            weights[other] = TIE_WEIGHT * spans[own] / spans[other]
+            weights, bounds = _tie_weights(own, spans), [np.inf, np.inf]
             if self._bound_finds_ties(own):
                 bounds[own] = ends[own].values[own] + (1e-7 if self.model.squares.any else 1e-10) * max(
                     abs(ends[own].values[own]), 1
@@ -99,7 +98,7 @@ class Tradeoff:
             point: Point | None = ends[own]
             if ends[own].values[other] > worst[other]:
                 self._report("the ends within the bounds")
-                weights = np.where(np.arange(2) == own, 1, TIE_WEIGHT * spans[own] / spans[other])
+                weights = _tie_weights(own, spans)
                 is_reachable = ends[other].values[other] <= worst[other]
                 point = (
                     self.solve(weights, (np.inf, worst[1]) if other else (worst[0], np.inf)) if is_reachable else None
@@ -114,6 +113,11 @@ class Tradeoff:
         if self._commit and self.model.problem.has_choices:
             return self._gap <= TIE_WEIGHT or self._totals[own].matrix.nnz <= LONG_ROW_TERMS
         return not self._is_curved[own]
+
+
+def _tie_weights(own: int, spans: np.ndarray) -> np.ndarray:
+    """For one objective, with the other only breaking ties."""
+    return np.where(np.arange(2) == own, 1, TIE_WEIGHT * spans[own] / spans)
 
 
 def spans_of(ends: list[Point]) -> np.ndarray:

@@ -84,7 +84,7 @@ class KronLosses(Feature):
         if _is_left_to_ac(self, model):
             return
         b = (given + given.T) / 2
-        island = model.grid.island[:, model.unit_buses[picked]]
+        island = model.grid.island[:, model.units.buses[picked]]
         same_island = island[:, :, None] == island[:, None, :]
 
         def curve(p_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -42,7 +42,7 @@ class RenewableObligation(Feature):
                 check_number(self, field)
 
     def build(self, model: Model, block: Any) -> None:
-        if not model.is_renewable.any():
+        if not model.units.is_renewable.any():
             raise InputError("RenewableObligation: no unit is renewable. Set the column renewable to True on some.")
         renewable, generated = (model.ledger.totals[name].sum() for name in ("renewable_mwh", "generation_mwh"))
         spare = renewable - self.share * generated

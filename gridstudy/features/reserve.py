@@ -52,7 +52,7 @@ class Reserve(Feature):
 
     def build(self, model: Model, block: Any) -> None:
         units, output_mw = model.units, model.output.mw
-        if self.cover_renewables and not model.is_renewable.any():
+        if self.cover_renewables and not model.units.is_renewable.any():
             raise InputError("Reserve: cover_renewables is set, but no unit has renewable True. Mark them.")
         if not (self.share_of_load or np.any(self.mw) or self.largest_unit or self.cover_renewables):
             model.notes.append("Reserve asks for nothing. Give share_of_load, mw, largest_unit or cover_renewables.")
@@ -67,11 +67,11 @@ class Reserve(Feature):
                 load_mw = held.by_island(model.power["load"], model.inputs.buses("load"))
                 require(held.island_mw - self.share_of_load * load_mw)
             if self.cover_renewables:
-                renewable_mw = held.by_island(output_mw * model.is_renewable, model.unit_buses)
+                renewable_mw = held.by_island(output_mw * model.units.is_renewable, model.units.buses)
                 require(held.island_mw - float(self.cover_renewables) * renewable_mw)
             if self.largest_unit and direction == "up":
                 around_mw = held.island_mw[
-                    np.arange(len(model.periods))[:, None], model.grid.island[:, model.unit_buses]
+                    np.arange(len(model.periods))[:, None], model.grid.island[:, model.units.buses]
                 ]
                 can_trip = units.is_generator & units.available
                 require(around_mw - held.unit_mw - output_mw, "reserve for its loss", where=can_trip, of=units.labels)

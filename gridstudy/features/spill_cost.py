@@ -22,6 +22,6 @@ class SpillCost(Feature):
         check_number(self, "cost_per_mwh")
 
     def build(self, model: Model, block: Any) -> None:
-        if self.cost_per_mwh and not (model.is_renewable & model.units.dispatchable).any():
+        if self.cost_per_mwh and not (model.units.is_renewable & model.units.dispatchable).any():
             model.notes.append("The cost of spill applies to no unit, since none is both renewable and controllable.")
         model.ledger.add_cost("spill", model.ledger.totals["curtailed_mwh"] * self.cost_per_mwh)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from difflib import get_close_matches
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -39,6 +39,20 @@ class Units:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @cached_property
+    def is_renewable(self) -> np.ndarray:
+        return self.is_generator & (self.static("renewable", 0) != 0)
+
+    @cached_property
+    def is_conventional(self) -> np.ndarray:
+        """Generators that may move and are not renewable: those that hold reserve."""
+        return self.is_generator & self.dispatchable & ~self.is_renewable
+
+    @cached_property
+    def buses(self) -> np.ndarray:
+        """Positions in the bus table; for a dcline, its sending end."""
+        return self.gather(lambda element: self.inputs.buses(element, "from_bus" if element == "dcline" else "bus"))
 
     def gather(self, of_table: Callable[[str], np.ndarray]) -> np.ndarray:
         """Join arrays that have a column per row of each element table."""

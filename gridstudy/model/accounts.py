@@ -49,8 +49,8 @@ def add_energy_totals(model: Model, emission: list[np.ndarray]) -> None:
     by_unit = {
         "emissions": emission[0] * model.commitment.on + emission[1] * output_mw + emission[2] * model.mw2,
         "generation_mwh": output_mw * units.is_generator,
-        "renewable_mwh": output_mw * model.is_renewable,
-        "curtailed_mwh": (offered_mw - output_mw) * (model.is_renewable & (offered_mw > 0)),
+        "renewable_mwh": output_mw * model.units.is_renewable,
+        "curtailed_mwh": (offered_mw - output_mw) * (model.units.is_renewable & (offered_mw > 0)),
     }
     for name, amount in by_unit.items():
         model.ledger.add_total(name, amount.sum(axis=1) * model.step_hours)

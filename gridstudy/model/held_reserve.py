@@ -27,8 +27,9 @@ class HeldReserve:
     def __init__(self, model: Model, direction: str) -> None:
         self._grid, self._step_hours = model.grid, model.step_hours
         problem, units, output = model.problem, model.units, model.output
-        can_hold = units.is_generator & units.dispatchable & ~model.is_renewable
-        most_mw = np.minimum(output.max_mw - output.min_mw, units.values("max_reserve_mw", np.inf)) * can_hold
+        most_mw = (
+            np.minimum(output.max_mw - output.min_mw, units.values("max_reserve_mw", np.inf)) * units.is_conventional
+        )
         edge_mw = output.max_mw if direction == "up" else -output.min_mw
         units.note(
             (most_mw >= UNLIMITED_MW / 2) & (edge_mw >= UNLIMITED_MW),
@@ -39,7 +40,7 @@ class HeldReserve:
 
         # A total of its own gives all the requirements one price, and keeps their rows short.
         self.island_mw = problem.variables(f"island_reserve_{direction}_mw", 0, np.where(self._grid.is_live, np.inf, 0))
-        unsummed_mw = self.by_island(self.unit_mw, model.unit_buses) - self.island_mw
+        unsummed_mw = self.by_island(self.unit_mw, model.units.buses) - self.island_mw
         self._sums = problem.constrain("reserve sum", unsummed_mw, 0, 0)
 
         price = units.values(f"reserve_{direction}_cost_per_mw", 0)

@@ -41,7 +41,7 @@ class LossRows:
         self._plan = model.operation.may_run
         self._is_slack = self._slack_buses(self._plan)
         may_be_slack = self._is_slack.copy()
-        may_be_slack[:, model.unit_buses[model.units.is_generator]] |= model.commitment.decided.any()
+        may_be_slack[:, model.units.buses[model.units.is_generator]] |= model.commitment.decided.any()
         room_mw = np.where(may_be_slack & grid.bus_is_live, np.inf, 0)
         self._drawn = model.drawn_mw = problem.variables("loss_mw", -room_mw, room_mw)
         self._loss_mw = self._drawn.placed((self._period, grid.island), grid.is_live.shape)

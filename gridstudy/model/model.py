@@ -78,8 +78,6 @@ class Model:
         self.output = Output(problem, units, self.operation, self.commitment)
         emission = emission_terms(units)
         self.has_emissions = bool(np.any(emission))
-        self.is_renewable = units.is_generator & (units.static("renewable", 0) != 0)
-        self.unit_buses = units.gather(lambda table: inputs.buses(table, "from_bus" if table == "dcline" else "bus"))
         self.squares: Squares = plan.squares if plan else Squares(problem)
         self.mw2 = self.squares.add(self.output, self.commitment, np.maximum(self.curves.per_mw2h, emission[2]))
         self.ledger = Ledger(len(inputs))

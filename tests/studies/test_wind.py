@@ -1,16 +1,13 @@
 """The bundled study rts24-wind."""
 
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 from pytest import approx
 
 import gridstudy as gs
+from examples import programme_ranking, wind_scenarios
 
 GAP = 0.005
-EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +33,7 @@ def test_every_scenario_passes_dc_verification(plan):
 
 @pytest.mark.slow
 def test_the_scenarios_are_those_of_the_stated_recipe(study):
-    days = runpy.run_path(str(EXAMPLES / "wind_scenarios.py"))["windy_days"](study, 1000, seed=2018)
+    days = wind_scenarios.windy_days(study, 1000, seed=2018)
     ten, bundled = days.reduce(10, seed=2018), scenarios_of(study)
     assert ten.probabilities == approx(bundled.probabilities)
     np.testing.assert_allclose([each["sgen", "max_p_mw"] for each in bundled.profiles], ten.values, atol=0.006)
@@ -60,9 +57,8 @@ def test_the_optimum_lies_between_foresight_and_planning_for_the_mean(study, pla
 @pytest.mark.slow
 def test_the_ranking_example_runs_the_procedure(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    example = runpy.run_path(str(EXAMPLES / "programme_ranking.py"))
-    table = example["main"](points=3, gap=0.03, jobs=None, cases=["Base", "TOU 10%"])
-    assert (table.emissions <= example["LIMIT_KG"]).all()
+    table = programme_ranking.main(points=3, gap=0.03, jobs=None, cases=["Base", "TOU 10%"])
+    assert (table.emissions <= programme_ranking.LIMIT_KG).all()
     assert table.load_factor.tolist() == approx(table["paper's load factor"].tolist(), abs=6e-4)
     assert "ssi" in capsys.readouterr().out
     assert len(list(tmp_path.glob("*.png"))) == 3
@@ -70,6 +66,6 @@ def test_the_ranking_example_runs_the_procedure(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.slow
 def test_the_scenario_example_shows_the_worth_of_scenarios():
-    table = runpy.run_path(str(EXAMPLES / "wind_scenarios.py"))["main"]([1, 3], unseen_count=5)
+    table = wind_scenarios.main([1, 3], unseen_count=5)
     assert table["cost on unseen days"].is_monotonic_decreasing
     assert table["of which reserve"].is_monotonic_increasing

@@ -81,7 +81,7 @@ class Deployment(Feature):
 
         # What a scenario takes away from a unit's range, or adds to its minimum, needs no reserve.
         planned = model.problem.range_of(plan.on)[1] > 0
-        is_bound = units.is_generator & units.dispatchable & ~model.is_renewable & model.operation.may_run
+        is_bound = units.is_conventional & model.operation.may_run
         is_bound &= planned | (self.more_reserve_mw is None)
         forced_mw = np.maximum([units.min_p_mw - plan.units.min_p_mw, plan.units.max_p_mw - units.max_p_mw], 0)
         moved_mw = model.output.mw - plan.mw

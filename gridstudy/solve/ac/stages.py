@@ -95,11 +95,10 @@ def _room_mw(plan: Plan) -> np.ndarray:
 def _with_reserve_for(plan: Schedule, first: Plan, outcomes: list[Schedule]) -> Schedule:
     """The plan with enough reserve for every outcome, and its cost."""
     units, tables = first.units, {}
-    can_hold = units.is_generator & units.dispatchable & (units.static("renewable", 0) == 0)
     moved_mw = np.array([unit_values(each, units, "p_mw") for each in outcomes]) - first.mw.constant
     plan.costs["reserve"] = 0.0
     for (way, sign), held, room_mw in zip(WAYS, (first.up_mw, first.down_mw), _room_mw(first), strict=True):
-        held_mw = np.clip((sign * moved_mw).max(axis=0), held.constant, held.constant + room_mw) * can_hold
+        held_mw = np.clip((sign * moved_mw).max(axis=0), held.constant, held.constant + room_mw) * units.is_conventional
         plan.costs["reserve"] += (
             held_mw * units.values(f"reserve_{way}_cost_per_mw", 0)
         ).sum() * units.inputs.step_hours
