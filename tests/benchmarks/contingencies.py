@@ -3,44 +3,39 @@
 Both sides may shed load.
 """
 
-import pandas as pd
-
 import gridstudy as gs
-from tests.benchmarks.common import hush, pglib_day, print_row, timed
-from tests.benchmarks.pypsa_peer import SOLVER_OPTIONS, build_pypsa
+from tests.benchmarks.common import BRANCHES, hush, pglib_day, plain_day, print_row, timed
+from tests.benchmarks.peers import Peer
 
 SHEDDING_COST_PER_MWH = 1000.0
-COMPONENTS = {"line": "Line", "impedance": "Line", "trafo": "Transformer"}
 
 
-def peer(net, load_scaling, outages):
-    network = build_pypsa(net, load_scaling, SHEDDING_COST_PER_MWH)
-    _, condition = network.optimize.optimize_security_constrained(branch_outages=outages, **SOLVER_OPTIONS)
-    assert condition == "optimal", condition
-    return network.objective
-
-
-def compare(case):
-    net, profiles = pglib_day(case)
+def ours(net, profiles):
+    """The cost, the seconds, and the same problem for the peer."""
     features = [gs.Contingencies(), gs.LoadShedding(SHEDDING_COST_PER_MWH)]
     schedule, seconds = timed(lambda: gs.dispatch(gs.Study(net, profiles, features)), repeats=3)
     # PyPSA has to be told which outages leave the net whole.
-    outages = pd.MultiIndex.from_tuples(
-        (component, f"{element}{index}")
-        for element, component in COMPONENTS.items()
-        for index in net[element].index[~schedule[element, "islanding"].any()]
-    )
-    peer_cost, peer_seconds = timed(lambda: peer(net, profiles["load", "scaling"], outages))
-    assert abs(schedule.cost - peer_cost) <= 1e-6 * peer_cost, (schedule.cost, peer_cost)
-    return case, len(outages), schedule.cost, seconds, peer_seconds, peer_seconds / seconds
+    outages = [
+        (element, index) for element in BRANCHES for index in net[element].index[~schedule[element, "islanding"].any()]
+    ]
+    day = plain_day(net, profiles) | {"shedding_cost": SHEDDING_COST_PER_MWH, "outages": outages}
+    return schedule.cost, seconds, day
+
+
+def compare(pypsa, case, warm_up):
+    cost, seconds, day = ours(*pglib_day(case))
+    peer_cost, peer_seconds = pypsa.run("pypsa_peer.secure_dispatch", day, warm_up)
+    assert abs(cost - peer_cost) <= 1e-6 * peer_cost, (cost, peer_cost)
+    print_row(case, len(day["outages"]), cost, seconds, peer_seconds, peer_seconds / seconds)
 
 
 def main():
     hush()
-    # Imports and caches are paid for here, on both sides.
-    compare("14_ieee")
+    pypsa = Peer.install("pypsa", ["pypsa"], same=["highspy"])
+    # Imports and caches are paid for on this case, on both sides.
+    _, _, warm_up = ours(*pglib_day("14_ieee"))
     print_row("Case", "Outages", "Cost", "gridstudy, s", "PyPSA, s", "Ratio")
-    print_row(*compare("118_ieee"))
+    compare(pypsa, "118_ieee", warm_up)
 
 
 if __name__ == "__main__":

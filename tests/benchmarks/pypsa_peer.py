@@ -1,12 +1,15 @@
-"""A net read from MATPOWER as a PyPSA network, straight from its tables."""
+"""A net read from MATPOWER as a PyPSA network, straight from its tables. This runs in PyPSA's environment."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pypsa
 
-from tests.benchmarks.common import GENERATORS
+from tests.benchmarks.common import GENERATORS, timed
 
 SOLVER_OPTIONS = {"solver_name": "highs", "io_api": "direct", "log_to_console": False, "progress": False}
+COMPONENTS = {"line": "Line", "impedance": "Line", "trafo": "Transformer"}
 
 
 def build_pypsa(net, load_scaling, shedding_cost=None):
@@ -39,9 +42,9 @@ def build_pypsa(net, load_scaling, shedding_cost=None):
     add("Load", "shunt", net.shunt, at_bus, p_set=net.shunt.p_mw)
     if shedding_cost:
         names = add("Generator", "shed", net.load, at_bus, p_nom=net.load.p_mw, marginal_cost=shedding_cost)
-        network.generators_t.p_max_pu = pd.DataFrame(dict.fromkeys(names, load_scaling.to_numpy()), network.snapshots)
+        network.generators_t.p_max_pu = pd.DataFrame(dict.fromkeys(names, load_scaling), network.snapshots)
     for element in GENERATORS:
-        units = net[element]
+        units = getattr(net, element)
         moves = units.get("controllable", pd.Series(True, units.index)).eq(True) | (element == "ext_grid")
         if not moves.all():
             add("Load", element, units[~moves], at_bus, p_set=-units.p_mw)
@@ -66,8 +69,37 @@ def build_pypsa(net, load_scaling, shedding_cost=None):
     return network
 
 
-def solve_pypsa(net, load_scaling):
+def dispatch(day, warm_up):
+    """The cost and the seconds. Each day has what `common.plain_day` gives."""
+    return _after_warm_up(_dispatch, day, warm_up)
+
+
+def secure_dispatch(day, warm_up):
+    """The same, where each day also has a `shedding_cost` and `outages`, as pairs of an element and an index."""
+    return _after_warm_up(_secure_dispatch, day, warm_up)
+
+
+def _after_warm_up(solve, day, warm_up):
+    solve(**_with_frames(warm_up))
+    day = _with_frames(day)
+    return timed(lambda: solve(**day))
+
+
+def _with_frames(day):
+    tables = {name: pd.DataFrame(columns).set_index("index") for name, columns in day["net"].items()}
+    return day | {"net": SimpleNamespace(**tables)}
+
+
+def _dispatch(net, load_scaling):
     network = build_pypsa(net, load_scaling)
     _, condition = network.optimize(**SOLVER_OPTIONS)
+    assert condition == "optimal", condition
+    return network.objective
+
+
+def _secure_dispatch(net, load_scaling, shedding_cost, outages):
+    network = build_pypsa(net, load_scaling, shedding_cost)
+    branches = pd.MultiIndex.from_tuples((COMPONENTS[element], f"{element}{index}") for element, index in outages)
+    _, condition = network.optimize.optimize_security_constrained(branch_outages=branches, **SOLVER_OPTIONS)
     assert condition == "optimal", condition
     return network.objective
