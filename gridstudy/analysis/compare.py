@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.analysis.indices import indices
-from gridstudy.errors import InputError, reason_of
-from gridstudy.parallel import outcomes
-from gridstudy.progress import logger, progress
-from gridstudy.schedule import Schedule
+from gridstudy.base.errors import InputError, reason_of
+from gridstudy.base.progress import logger, progress
+from gridstudy.base.wording import suggestion
+from gridstudy.base.workers.tasks import run_tasks
+from gridstudy.repair import verbs as ac_verbs
 from gridstudy.solve import verbs
-from gridstudy.solve.ac import verbs as ac_verbs
-from gridstudy.text import suggestion
+from gridstudy.study.schedule import Schedule
 
 
 def compare(
@@ -40,7 +40,7 @@ def compare(
     rows: list[dict[str, Any]] = []
     with progress("compare") as report:
         tasks = [(variant, commit, secure, options) for variant in variants.values()]
-        for outcome, name in zip(outcomes(executor, _figures, tasks), variants, strict=False):
+        for outcome, name in zip(run_tasks(executor, _figures, tasks), variants, strict=False):
             report(f"variant {len(rows) + 1} of {len(tasks)}")
             try:
                 rows.append(outcome())

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError, reason_of
+from gridstudy.base.errors import InputError, reason_of
+from gridstudy.base.progress import progress
+from gridstudy.base.workers.tasks import run_tasks
 from gridstudy.features.uncertainty.deployment import Deployment, Plan, PlannedShedding
-from gridstudy.features.uncertainty.outcomes import expected, inherit, outcome_studies
 from gridstudy.features.uncertainty.scenarios import Scenarios
-from gridstudy.model.feature import Feature
-from gridstudy.parallel import outcomes
-from gridstudy.progress import progress
-from gridstudy.schedule import Schedule
-from gridstudy.solve.assembly import assemble
 from gridstudy.solve.horizon import solve_horizon
-from gridstudy.solve.search import Settings
-from gridstudy.study import Study
+from gridstudy.solve.results.assembly import assemble
+from gridstudy.solve.search.cut_loop import Settings
+from gridstudy.study.feature import Feature
+from gridstudy.study.scenarios import expected, inherit
+from gridstudy.study.schedule import Schedule
+from gridstudy.study.study import Study
 
 GAP = 1e-6
 
@@ -82,11 +82,11 @@ def evaluate(schedule: Schedule, scenarios: Scenarios, *, executor: Any = None) 
     features = [*scenarios.in_outcomes(study.features), Deployment(plan), PlannedShedding(plan)]
     pieces = [
         (each, features, {"commit": schedule.options["commit"], "gap": GAP, "scenario": number})
-        for number, each in enumerate(outcome_studies(study, scenarios))
+        for number, each in enumerate(scenarios.studies(study))
     ]
     solved: list[Schedule | str] = []
     with progress("evaluate") as report:
-        for number, outcome in enumerate(outcomes(executor, _solve, pieces)):
+        for number, outcome in enumerate(run_tasks(executor, _solve, pieces)):
             report(f"scenario {number + 1} of {len(pieces)}")
             try:
                 solved.append(result := outcome())

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
-from gridstudy.schedule import Schedule
-from gridstudy.text import suggestion
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import suggestion
+from gridstudy.study.schedule import Schedule
 
 SIGNS = {"min": 1, "max": -1}
 

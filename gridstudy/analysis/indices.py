@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.analysis.evaluation import Evaluation
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
 from gridstudy.features.uncertainty.deployment import unit_values
-from gridstudy.grid.costs import Costs
-from gridstudy.grid.topology import Grid
-from gridstudy.grid.units import UNLIMITED_MW, Units
-from gridstudy.schedule import Schedule
+from gridstudy.grid.elements.costs import Costs
+from gridstudy.grid.elements.units import UNLIMITED_MW, Units
+from gridstudy.grid.network.states import Grid
+from gridstudy.study.schedule import Schedule
 
 # A unit this near to a breakpoint of its curve is at it.
 NEAR_MW = 1e-5

@@ -11,15 +11,15 @@ import pandas as pd
 
 from gridstudy.analysis.front import SIGNS, Front, signed_bounds
 from gridstudy.analysis.tradeoff import TIE_WEIGHT, Point, Tradeoff, spans_of
-from gridstudy.errors import InputError
-from gridstudy.limits import check_solve_size
-from gridstudy.parallel import outcomes
-from gridstudy.progress import progress
-from gridstudy.solve.assembly import assemble
-from gridstudy.solve.search import Settings
+from gridstudy.base.errors import InputError
+from gridstudy.base.progress import progress
+from gridstudy.base.wording import suggestion
+from gridstudy.base.workers.tasks import run_tasks
+from gridstudy.grid.data.size import check_solve_size
+from gridstudy.solve.results.assembly import assemble
+from gridstudy.solve.search.cut_loop import Settings
 from gridstudy.solve.verbs import checked_settings
-from gridstudy.study import Study, as_study
-from gridstudy.text import suggestion
+from gridstudy.study.study import Study, as_study
 
 METHODS = ("augmented", "epsilon", "weighted")
 MAXIMISED = ("renewable_mwh", "customer_benefit")
@@ -75,7 +75,7 @@ def pareto(
         groups = (shares[first : first + size] for first in range(0, len(shares), size))
         tasks = [(study, directions, commit, settings, ends, method, group) for group in groups]
         found = list(ends)
-        for number, outcome in enumerate(outcomes(executor, _solve_group, tasks)):
+        for number, outcome in enumerate(run_tasks(executor, _solve_group, tasks)):
             report(f"from point {number * size + 1} of {len(shares)} between the ends")
             found += outcome()
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
 from gridstudy.features.demand.siting import ResponseSiting
 from gridstudy.solve import verbs
-from gridstudy.study import as_study
+from gridstudy.study.study import as_study
 
 
 def siting_priority(study: Any, count: int | None = None, *, commit: bool = False, gap: float = 1e-6) -> pd.DataFrame:

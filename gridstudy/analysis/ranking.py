@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
-from gridstudy.progress import logger
-from gridstudy.text import listing, suggestion
+from gridstudy.base.errors import InputError
+from gridstudy.base.progress import logger
+from gridstudy.base.wording import listing, suggestion
 
 EXPONENTS = {"min": -1, "max": 1}
 # The default floor, as a share of a criterion's largest value. A value below the second share counts as 0.

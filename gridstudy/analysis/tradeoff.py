@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridstudy.algebra.rows import Rows
 from gridstudy.analysis.front import SIGNS
-from gridstudy.errors import InputError
-from gridstudy.features.uncertainty.two_stage import build_model
-from gridstudy.model.rows import Rows
-from gridstudy.progress import Report
+from gridstudy.base.errors import InputError
+from gridstudy.base.progress import Report
+from gridstudy.base.wording import suggestion
 from gridstudy.solve.diagnosis import diagnose
-from gridstudy.solve.results import Results, read_results
-from gridstudy.solve.search import Search, Settings
-from gridstudy.solve.solver import LONG_ROW_TERMS
-from gridstudy.study import Study
-from gridstudy.text import suggestion
+from gridstudy.solve.problems import dc_problem
+from gridstudy.solve.results.arrays import Results, read_results
+from gridstudy.solve.search.cut_loop import Search, Settings
+from gridstudy.solve.solvers.interface import LONG_ROW_TERMS
+from gridstudy.study.study import Study
 
 # The weight of the objective that only breaks ties, as a share of the ranges.
 TIE_WEIGHT = 1e-5
@@ -37,16 +37,16 @@ class Point:
 class Tradeoff:
     def __init__(self, study: Study, objectives: dict[str, str], commit: bool, settings: Settings, report: Report):
         self._study, self._commit, self._report, self._gap = study, commit, report, settings.gap
-        self.model = model = build_model(study.inputs, study.features, commit)
+        self.model = model = dc_problem(study.inputs, study.features, commit)
         totals = model.ledger.totals
         for name, direction in objectives.items():
             if name not in totals:
                 raise InputError(f'There is no total "{name}" to trade. {suggestion(name, totals)}')
-            if direction == "max" and model.squares.are_in(totals[name].matrix):
+            if direction == "max" and model.fleet.squares.are_in(totals[name].matrix):
                 raise InputError(f'"{name}" has quadratic curves, so it can only be minimised.')
         self._totals = [totals[name].sum() * SIGNS[direction] for name, direction in objectives.items()]
         self._bounds = model.problem.variables("bound", np.full(2, -np.inf), np.inf)
-        self._is_curved = np.array([model.squares.are_in(total.matrix) for total in self._totals])
+        self._is_curved = np.array([model.fleet.squares.are_in(total.matrix) for total in self._totals])
         # A row on a curved total makes the curves exact everywhere, so each waits until it has a bound.
         self._rows: dict[int, Rows] = {}
         self._search = Search(model, settings, lambda _: None)
@@ -57,7 +57,7 @@ class Tradeoff:
         for at in {*np.flatnonzero(np.isfinite(bounds)).tolist()} - self._rows.keys():
             self._rows[at] = problem.constrain("bound on an objective", self._totals[at] - self._bounds[at], upper=0)
         problem.minimise(self._totals[0] * weights[0] + self._totals[1] * weights[1])
-        self.model.squares.is_stale = True
+        self.model.fleet.squares.is_stale = True
         solution = self._search.run(curve_share=0 if weights[self._is_curved].any() else ANY_ERROR_SHARE)
         if solution is None:
             return None
@@ -77,7 +77,7 @@ class Tradeoff:
         for own, other in ((0, 1), (1, 0)):
             weights, bounds = _tie_weights(own, spans), [np.inf, np.inf]
             if self._bound_finds_ties(own):
-                bounds[own] = ends[own].values[own] + (1e-7 if self.model.squares.any else 1e-10) * max(
+                bounds[own] = ends[own].values[own] + (1e-7 if self.model.fleet.squares.any else 1e-10) * max(
                     abs(ends[own].values[own]), 1
                 )
                 better = self.solve(np.eye(2)[other], (bounds[0], bounds[1]))

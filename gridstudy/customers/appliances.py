@@ -8,9 +8,9 @@ from numbers import Integral
 
 import numpy as np
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
 from gridstudy.features.demand.hours import class_by_hour
-from gridstudy.model.feature import check_choice, check_price, check_series
+from gridstudy.study.arguments import check_choice, check_price, check_series
 
 
 @dataclass(frozen=True)

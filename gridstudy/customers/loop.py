@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.base.errors import InfeasibleError, InputError
+from gridstudy.base.progress import logger
+from gridstudy.base.wording import period_name
 from gridstudy.customers.appliances import Customer
 from gridstudy.customers.scheduling import ApplianceSchedule, schedule_appliances
-from gridstudy.errors import InfeasibleError, InputError
 from gridstudy.features.demand.elastic import ElasticResponse
 from gridstudy.features.demand.programme import Programme
 from gridstudy.features.demand.response import load_before_mw
 from gridstudy.features.demand.tariff import TariffDesign
-from gridstudy.progress import logger
-from gridstudy.schedule import Schedule
 from gridstudy.solve import verbs
-from gridstudy.study import Study, as_study
-from gridstudy.text import period_name
+from gridstudy.study.schedule import Schedule
+from gridstudy.study.study import Study, as_study
 
 # Prices that differ by less than this share of the base price are the same.
 SAME_PRICE_SHARE = 1e-4

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.problem import Problem, Solution
+from gridstudy.base.errors import InfeasibleError, InputError, SolverError
+from gridstudy.base.wording import listing, period_name
 from gridstudy.customers.appliances import Appliance, Customer
-from gridstudy.errors import InfeasibleError, InputError, SolverError
 from gridstudy.features.demand.hours import Clock, clock_of
 from gridstudy.features.demand.programme import Programme
-from gridstudy.model.linear import Linear
-from gridstudy.model.problem import Problem, Solution
-from gridstudy.solve.highs import Highs
-from gridstudy.solve.solver import Request
-from gridstudy.text import listing, period_name
+from gridstudy.solve.solvers.highs import Highs
+from gridstudy.solve.solvers.interface import Request
 
 # Bills that differ by less than this share of the dearest run are equal.
 TIE_SHARE = 1e-6

@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 
-from gridstudy.grid.branches import table_of
-from gridstudy.grid.outages import (
+from gridstudy.base.wording import elements_listing
+from gridstudy.flow.dc.grid import DcState
+from gridstudy.flow.outages import (
     OUTAGE_ELEMENTS,
     FactorBlock,
     OutageSet,
+    SecurityCriterion,
     as_pairs,
     emergency_percent,
     listed_outages,
 )
-from gridstudy.grid.topology import State
-from gridstudy.model.balance import MOST_ROWS_PER_PERIOD, OVERLOAD_TOLERANCE_MW, Balance, worst_in_each_row
-from gridstudy.model.feature import Feature, check_price
-from gridstudy.text import elements_listing
+from gridstudy.grid.network.branches import table_of
+from gridstudy.model.network.balance import MOST_ROWS_PER_PERIOD, OVERLOAD_TOLERANCE_MW, Balance, worst_in_each_row
+from gridstudy.study.arguments import check_price
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -32,7 +34,7 @@ MOST_VALUES_AT_ONCE = 4_000_000
 
 
 @dataclass(frozen=True)
-class Contingencies(Feature):
+class Contingencies(SecurityCriterion, Feature):
     """Keep every branch within its emergency rating, by DC power flow, after the loss of any one circuit.
 
     Args:
@@ -43,8 +45,6 @@ class Contingencies(Feature):
     `["line", "islanding"]` and its like.
     """
 
-    outages: Sequence[tuple[str, Any]] | None = None
-    emergency_factor: float = 1.0
     repeatable: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -65,18 +65,18 @@ class Contingencies(Feature):
             in_state = OutageSet(inputs, branches, state.network, state.periods[0], outages)
             for element, row in in_state.islanding:
                 islanding[element][state.periods, row] = True
-            model.screens.append(Screen(net, state, in_state, limit_mw[state.periods]).refine)
+            model.network.screenings.append(Screening(net, state, in_state, limit_mw[state.periods]).refine)
         for element, marked in islanding.items():
-            model.results[element, "islanding"] = marked
+            model.results.tables[element, "islanding"] = marked
         labels = [(e, index) for e, marked in islanding.items() for index in net[e].index[marked.any(axis=0)]]
         if labels:
             model.notes.append(f"Islanding outages are not secured: {elements_listing(labels)}.")
 
 
-class Screen:
+class Screening:
     """Finds the overloads after outages in the periods of one network, and limits the worst."""
 
-    def __init__(self, net: Any, state: State, outages: OutageSet, limit_mw: np.ndarray) -> None:
+    def __init__(self, net: Any, state: DcState, outages: OutageSet, limit_mw: np.ndarray) -> None:
         self._net, self._state, self._outages, self._limit_mw = net, state, outages, limit_mw
         is_small = len(outages.survivable) * limit_mw.shape[1] <= MOST_FACTORS_KEPT
         self._kept = list(outages.factor_blocks()) if is_small else None

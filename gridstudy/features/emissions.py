@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from gridstudy.errors import InputError
-from gridstudy.model.feature import Feature, check_number
-from gridstudy.model.linear import Linear
-from gridstudy.model.rows import Firmness
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.rows import Priority
+from gridstudy.base.errors import InputError
+from gridstudy.study.arguments import check_number
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -41,13 +42,15 @@ class EmissionCap(Feature):
 
     def build(self, model: Model, block: Any) -> None:
         emitted = _emissions(self, model).sum()
-        rows = model.problem.constrain("EmissionCap", emitted, upper=self.limit, firmness=Firmness.TARGET)
-        model.figures["emission_cap_price"] = lambda solution: -solution.dual_of(rows)
-        model.explanations[rows] = lambda solution: f"The lowest emissions possible are {solution.value(emitted):,.7g}."
+        rows = model.problem.constrain("EmissionCap", emitted, upper=self.limit, priority=Priority.TARGET)
+        model.results.totals["emission_cap_price"] = lambda solution: -solution.dual_of(rows)
+        model.results.explanations[rows] = lambda solution: (
+            f"The lowest emissions possible are {solution.value(emitted):,.7g}."
+        )
 
 
 def _emissions(feature: Feature, model: Model) -> Linear:
-    if not model.has_emissions:
+    if not model.fleet.has_emissions:
         raise InputError(
             f"{type(feature).__name__}: no unit has an emission curve. "
             "Give emission_per_h, emission_per_mwh or emission_per_mw2h."

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from gridstudy.grid.injections import unsupplied_mw
-from gridstudy.grid.topology import is_dispatchable
-from gridstudy.model.feature import Feature, check_price
-from gridstudy.model.linear import Linear
+from gridstudy.algebra.linear import Linear
+from gridstudy.grid.elements.injections import unsupplied_mw
+from gridstudy.grid.network.states import is_dispatchable
+from gridstudy.study.arguments import check_price
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -41,4 +42,4 @@ class LoadShedding(Feature):
         lost_mwh = lost.sum(axis=1) * model.step_hours
         model.ledger.add_cost("shedding", lost_mwh * self.cost_per_mwh)
         model.ledger.add_total("shed_mwh", lost_mwh)
-        model.results["load", "shed_mw"] = lost
+        model.results.tables["load", "shed_mw"] = lost

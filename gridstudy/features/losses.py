@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from gridstudy.errors import InputError
-from gridstudy.model.feature import Feature, check_choice, square_matrix
-from gridstudy.model.linear import Linear
-from gridstudy.model.loss_rows import LossRows
-from gridstudy.model.problem import Solution
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.problem import Solution
+from gridstudy.base.errors import InputError
+from gridstudy.model.network.losses import LossRows
+from gridstudy.study.arguments import check_choice, square_matrix
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
+
+LEFT_TO_AC = "The AC power flow's own losses take the place of {}."
 
 
 @dataclass(frozen=True)
@@ -25,9 +28,11 @@ class Losses(Feature):
     order: ClassVar[int] = 90
     repeatable: ClassVar[bool] = False
 
+    def build_in_ac(self, model: Model, block: Any, start: Any) -> None:
+        model.notes.append(LEFT_TO_AC.format("Losses"))
+
     def build(self, model: Model, block: Any) -> None:
-        if _is_left_to_ac(self, model):
-            return
+        _refuse_second_losses(model)
         grid = model.grid
         period = np.arange(len(model.periods))[:, None]
         # The flows that lose power are those with the losses drawn where the load is.
@@ -47,12 +52,12 @@ class Losses(Feature):
                 slopes[periods] = network.shift_factors(sparse.csr_array(2 * per_mw))
             return loss_mw, slopes - np.take_along_axis(_by_island(model, slopes * weight), grid.island, axis=1)
 
-        rows = LossRows(model, lambda: model.fed_mw, grid.island, curve, is_convex=True)
+        rows = LossRows(model, lambda: model.network.fed_mw, grid.island, curve, is_convex=True)
 
         def prices(solution: Solution) -> np.ndarray:
             return -rows.weighted_slopes(solution)
 
-        model.loss_prices = prices
+        model.network.loss_prices = prices
 
 
 @dataclass(frozen=True)
@@ -72,8 +77,8 @@ class KronLosses(Feature):
         check_choice(self, "marginal", (True, False))
         object.__setattr__(self, "b", tuple(map(tuple, square_matrix(self.b, "KronLosses: b").tolist())))
 
-    def build(self, model: Model, block: Any) -> None:
-        units, given = model.units, np.array(self.b)
+    def _units_in_b(self, model: Model) -> np.ndarray:
+        units, given = model.fleet.units, np.array(self.b)
         choices = (units.is_generator, units.is_generator & units.dispatchable, units.element == "gen")
         picked = next((np.flatnonzero(mask) for mask in choices if mask.sum() == len(given)), None)
         if picked is None:
@@ -81,10 +86,17 @@ class KronLosses(Feature):
                 f"KronLosses: b is {len(given)} x {len(given)}, but the net has {choices[0].sum()} units. "
                 "Give a row and a column for each ext_grid, gen and sgen, in that order."
             )
-        if _is_left_to_ac(self, model):
-            return
+        return picked
+
+    def build_in_ac(self, model: Model, block: Any, start: Any) -> None:
+        self._units_in_b(model)
+        model.notes.append(LEFT_TO_AC.format("KronLosses"))
+
+    def build(self, model: Model, block: Any) -> None:
+        picked, given = self._units_in_b(model), np.array(self.b)
+        _refuse_second_losses(model)
         b = (given + given.T) / 2
-        island = model.grid.island[:, model.units.buses[picked]]
+        island = model.grid.island[:, model.fleet.units.buses[picked]]
         same_island = island[:, :, None] == island[:, None, :]
 
         def curve(p_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -94,7 +106,7 @@ class KronLosses(Feature):
             return loss_mw, 2 * per_mw * self.marginal
 
         is_convex = self.marginal and np.linalg.eigvalsh(b).min() >= -1e-12
-        LossRows(model, lambda: model.output.mw[:, picked], island, curve, bool(is_convex))
+        LossRows(model, lambda: model.fleet.output.mw[:, picked], island, curve, bool(is_convex))
 
 
 def _by_island(model: Model, by_bus: np.ndarray) -> np.ndarray:
@@ -103,9 +115,6 @@ def _by_island(model: Model, by_bus: np.ndarray) -> np.ndarray:
     return sums
 
 
-def _is_left_to_ac(feature: Feature, model: Model) -> bool:
-    if model.drawn_mw is not None:
+def _refuse_second_losses(model: Model) -> None:
+    if model.network.loss_mw is not None:
         raise InputError("Losses and KronLosses would count the same losses twice. Keep one.")
-    if model.is_ac:
-        model.notes.append(f"The AC power flow's own losses take the place of {type(feature).__name__}.")
-    return model.is_ac

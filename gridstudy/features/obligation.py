@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from gridstudy.errors import InputError
-from gridstudy.grid.injections import INJECTION_SIGN
-from gridstudy.model.feature import Feature, check_number
-from gridstudy.model.linear import Linear
-from gridstudy.model.problem import Solution
-from gridstudy.model.rows import Firmness
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.problem import Solution
+from gridstudy.algebra.rows import Priority
+from gridstudy.base.errors import InputError
+from gridstudy.grid.elements.injections import INJECTION_SIGN
+from gridstudy.study.arguments import check_number
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -42,21 +43,23 @@ class RenewableObligation(Feature):
                 check_number(self, field)
 
     def build(self, model: Model, block: Any) -> None:
-        if not model.units.is_renewable.any():
+        if not model.fleet.units.is_renewable.any():
             raise InputError("RenewableObligation: no unit is renewable. Set the column renewable to True on some.")
         renewable, generated = (model.ledger.totals[name].sum() for name in ("renewable_mwh", "generation_mwh"))
         spare = renewable - self.share * generated
         rows = model.problem.constrain(
-            "RenewableObligation", spare + self._bought_out_mwh(model), lower=0, firmness=Firmness.TARGET
+            "RenewableObligation", spare + self._bought_out_mwh(model), lower=0, priority=Priority.TARGET
         )
-        model.figures["obligation_price"] = lambda solution: solution.dual_of(rows)
-        model.figures["obligation_shortfall_mwh"] = lambda solution: max(-round(float(solution.value(spare)), 6), 0)
+        model.results.totals["obligation_price"] = lambda solution: solution.dual_of(rows)
+        model.results.totals["obligation_shortfall_mwh"] = lambda solution: max(
+            -round(float(solution.value(spare)), 6), 0
+        )
 
         def explain(solution: Solution) -> str:
             share = solution.value(renewable) / solution.value(generated)
             return f"A share of {np.floor(1e4 * share + 1e-4) / 1e4:g} can be met. Lower the share, or give a penalty."
 
-        model.explanations[rows] = explain
+        model.results.explanations[rows] = explain
 
     def _bought_out_mwh(self, model: Model) -> Linear:
         if self.penalty is None and self.penalty_per_mwh is None:

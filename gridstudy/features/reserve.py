@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from gridstudy.errors import InputError
-from gridstudy.model.feature import Feature, check_choice, check_number, check_series
-from gridstudy.model.held_reserve import held_reserve
-from gridstudy.model.linear import Linear
-from gridstudy.model.rows import Firmness
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.rows import Priority
+from gridstudy.base.errors import InputError
+from gridstudy.model.units.reserve import HeldReserve
+from gridstudy.study.arguments import check_choice, check_number, check_series
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -51,27 +52,27 @@ class Reserve(Feature):
             raise InputError('Reserve: the loss of the largest unit needs direction "up" or "both", not "down".')
 
     def build(self, model: Model, block: Any) -> None:
-        units, output_mw = model.units, model.output.mw
-        if self.cover_renewables and not model.units.is_renewable.any():
+        units, output_mw = model.fleet.units, model.fleet.output.mw
+        if self.cover_renewables and not model.fleet.units.is_renewable.any():
             raise InputError("Reserve: cover_renewables is set, but no unit has renewable True. Mark them.")
         if not (self.share_of_load or np.any(self.mw) or self.largest_unit or self.cover_renewables):
             model.notes.append("Reserve asks for nothing. Give share_of_load, mw, largest_unit or cover_renewables.")
         for direction in ("up", "down") if self.direction == "both" else (self.direction,):
-            held = held_reserve(model, direction)
+            held = model.shared(HeldReserve, direction)
 
             def require(spare_mw: Linear, name: str = f"{direction}ward reserve", **details: Any) -> None:
-                model.problem.constrain(name, spare_mw, lower=0, firmness=Firmness.POLICY, **details)
+                model.problem.constrain(name, spare_mw, lower=0, priority=Priority.POLICY, **details)
 
             require(held.island_mw.sum(axis=1) - model.over_time(self, "mw"))
             if self.share_of_load:
                 load_mw = held.by_island(model.power["load"], model.inputs.buses("load"))
                 require(held.island_mw - self.share_of_load * load_mw)
             if self.cover_renewables:
-                renewable_mw = held.by_island(output_mw * model.units.is_renewable, model.units.buses)
+                renewable_mw = held.by_island(output_mw * model.fleet.units.is_renewable, model.fleet.units.buses)
                 require(held.island_mw - float(self.cover_renewables) * renewable_mw)
             if self.largest_unit and direction == "up":
                 around_mw = held.island_mw[
-                    np.arange(len(model.periods))[:, None], model.grid.island[:, model.units.buses]
+                    np.arange(len(model.periods))[:, None], model.grid.island[:, model.fleet.units.buses]
                 ]
                 can_trip = units.is_generator & units.available
                 require(around_mw - held.unit_mw - output_mw, "reserve for its loss", where=can_trip, of=units.labels)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from gridstudy.model.feature import Feature, check_price
-from gridstudy.model.linear import Linear
+from gridstudy.algebra.linear import Linear
+from gridstudy.study.arguments import check_price
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -36,7 +37,7 @@ class SoftLimits(Feature):
         model.ledger.add_total("overload_mwh", total_mw * model.step_hours)
         uncovered_mw: Linear = -total_mw
 
-        def soften(period: np.ndarray, branch: np.ndarray) -> Linear:
+        def overload_slack(period: np.ndarray, branch: np.ndarray) -> Linear:
             nonlocal uncovered_mw
             each_way = problem.variables("overload_mw", 0, np.full((2, len(period)), np.inf))
             uncovered_mw += each_way.sum(axis=0).placed(period, total_mw.shape)
@@ -44,4 +45,4 @@ class SoftLimits(Feature):
             problem.constrain("total overload", uncovered_mw, upper=0, where=is_touched)
             return each_way[0] - each_way[1]
 
-        model.soften = soften
+        model.network.overload_slack = overload_slack

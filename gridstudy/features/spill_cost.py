@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from gridstudy.model.feature import Feature, check_number
+from gridstudy.study.arguments import check_number
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -22,6 +23,6 @@ class SpillCost(Feature):
         check_number(self, "cost_per_mwh")
 
     def build(self, model: Model, block: Any) -> None:
-        if self.cost_per_mwh and not (model.units.is_renewable & model.units.dispatchable).any():
+        if self.cost_per_mwh and not (model.fleet.units.is_renewable & model.fleet.units.dispatchable).any():
             model.notes.append("The cost of spill applies to no unit, since none is both renewable and controllable.")
         model.ledger.add_cost("spill", model.ledger.totals["curtailed_mwh"] * self.cost_per_mwh)

@@ -6,8 +6,8 @@ import codecs
 import re
 from pathlib import Path
 
-from gridstudy.errors import InputError
-from gridstudy.limits import check_file_size
+from gridstudy.base.errors import InputError
+from gridstudy.base.limits import check_file_size
 
 # UTF-32's mark starts with UTF-16's, so it comes first.
 MARKS = (

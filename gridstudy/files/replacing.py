@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
 
 SUMMARY = "summary.json"
 WRITING, EARLIER = ".gridstudy-writing", ".gridstudy-earlier"

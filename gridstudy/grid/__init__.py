@@ -1,1 +1,1 @@
-"""The adapter to pandapower: arrays out, set points and power flows in."""
+"""A pandapower net and its profiles as arrays, and back."""

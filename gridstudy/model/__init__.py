@@ -1,1 +1,1 @@
-"""The Pyomo model: units, balance, line limits, the cost ledger and the Feature base."""
+"""The optimisation model: units, the network and the accounts. It knows no feature by name."""

@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from gridstudy.errors import InputError
-from gridstudy.model.linear import Linear
-from gridstudy.model.problem import Problem
-from gridstudy.tables import MissingTableError
-from gridstudy.text import suggestion
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.problem import Problem
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import suggestion
+from gridstudy.study.tables import MissingTableError
 
 
 class Ledger:
     def __init__(self, period_count: int) -> None:
         self._nothing = Linear(np.zeros(period_count))
         self.costs: dict[str, Linear] = {}
+        # Never paid: a slight preference among schedules of equal cost.
+        self.tie_break = Linear(0.0)
         self._totals: dict[str, Linear] = {"loss_mwh": self._nothing}
 
     def add_cost(self, name: str, by_period: Linear) -> None:

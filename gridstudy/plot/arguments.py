@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
-from gridstudy.errors import InputError
-from gridstudy.schedule import Schedule
-from gridstudy.study import Study
-from gridstudy.verification.result import Verification
+from gridstudy.base.errors import InputError
+from gridstudy.study.schedule import Schedule
+from gridstudy.study.study import Study
+from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
 
 Result = Schedule | Verification

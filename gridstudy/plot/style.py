@@ -14,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
 from gridstudy.plot.lettering import shortened, write
 from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT
 

@@ -9,18 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import GridStudyError, InfeasibleError, SolverError
-from gridstudy.features.uncertainty.two_stage import build_model
-from gridstudy.grid.branches import table_of
-from gridstudy.grid.inputs import Inputs
-from gridstudy.model.feature import Feature
+from gridstudy.algebra.elastic import ElasticProblem, Slack
+from gridstudy.algebra.problem import Solution
+from gridstudy.algebra.rows import Priority, Rows
+from gridstudy.base.errors import GridStudyError, InfeasibleError, SolverError
+from gridstudy.base.progress import Report
+from gridstudy.base.wording import element_name, listing, period_name
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.network.branches import table_of
 from gridstudy.model.model import Model
-from gridstudy.model.problem import Solution
-from gridstudy.model.rows import Firmness, Rows
-from gridstudy.progress import Report
-from gridstudy.solve.search import Search, Settings
-from gridstudy.solve.solver import OutOfTimeError
-from gridstudy.text import element_name, listing, period_name
+from gridstudy.solve.problems import diagnosis_problem, imbalance_mw
+from gridstudy.solve.search.cut_loop import Search, Settings
+from gridstudy.solve.solvers.interface import OutOfTimeError
+from gridstudy.study.feature import Feature
 
 NEGLIGIBLE = 1e-7
 SHORT, SURPLUS = "balance", "surplus"
@@ -38,8 +39,8 @@ class Cause(NamedTuple):
 
 def diagnose(inputs: Inputs, features: Sequence[Feature], commit: bool, report: Report) -> GridStudyError:
     report("no schedule exists; looking for the cause")
-    model = build_model(inputs, features, commit, elastic=True)
-    parts: dict[int | None, Model] = {None: model} | dict(enumerate(outcome for _, outcome in model.outcomes))
+    model = diagnosis_problem(inputs, features, commit)
+    parts: dict[int | None, Model] = {None: model} | dict(enumerate(outcome for _, outcome in model.scenarios))
     for part in parts.values():
         _price_imbalance(part)
     try:
@@ -55,7 +56,7 @@ def diagnose(inputs: Inputs, features: Sequence[Feature], commit: bool, report: 
             "The solver found no schedule, yet no limit needs to be broken by more than its tolerance. "
             "Look for extreme values in costs, limits and reactances."
         )
-    if not model.outcomes:
+    if not model.scenarios:
         return errors[None]
     first, *others = errors
     text = f"{'The plan' if first is None else f'Scenario {first}'}: {errors[first]}"
@@ -66,28 +67,34 @@ def diagnose(inputs: Inputs, features: Sequence[Feature], commit: bool, report: 
 
 def _price_imbalance(model: Model) -> None:
     # Where the place is a free choice, blame the largest load or unit.
-    size_mw = np.where(model.imbalance_mw.columns >= 0, model.problem.upper[model.imbalance_mw.columns], 0)
-    weight = Firmness.SUPPLY.value * (1 + 1e-3 / (1 + np.log1p(size_mw)))
+    missing_mw = model.shared(imbalance_mw)
+    size_mw = np.where(missing_mw.columns >= 0, model.problem.upper[missing_mw.columns], 0)
+    weight = Priority.SUPPLY.value * (1 + 1e-3 / (1 + np.log1p(size_mw)))
     # A slow ramp can be blamed on a shortfall or on a surplus before it; the shortfall is the plainer cause.
-    model.problem.penalise(model.imbalance_mw, weight * np.array([1, 1.1])[:, None, None])
+    model.problem.penalise(missing_mw, weight * np.array([1, 1.1])[:, None, None])
 
 
 def _explain(model: Model, solution: Solution, scenario: int | None) -> InfeasibleError | None:
-    broken = [*_imbalances(model, solution), *_breaches(model, solution, scenario)]
+    broken = [*_imbalances(model, solution), *_violated_rows(model, solution, scenario)]
     if not broken:
         return None
     broken.sort(key=lambda cause: (cause.period, -cause.shortfall))
     binding = _binding(solution.in_scenario(scenario), broken)
     more = [
-        model.explanations[rows](solution)
-        for rows, amount in model.problem.breaches
-        if rows in model.explanations and solution.value(amount).sum() > NEGLIGIBLE
+        model.results.explanations[rows](solution)
+        for rows, amount in _slacks(model)
+        if rows in model.results.explanations and solution.value(amount).sum() > NEGLIGIBLE
     ]
     return InfeasibleError(" ".join([_message(model, broken, binding), *more]), _table(model.inputs, broken + binding))
 
 
+def _slacks(model: Model) -> list[Slack]:
+    assert isinstance(model.problem, ElasticProblem)
+    return model.problem.slacks
+
+
 def _imbalances(model: Model, solution: Solution) -> list[Cause]:
-    amount_mw = solution.value(model.imbalance_mw)
+    amount_mw = solution.value(model.shared(imbalance_mw))
     return [
         Cause(
             period,
@@ -107,9 +114,9 @@ def _cause(rows: Rows, row: int, shortfall: float) -> Cause:
     )
 
 
-def _breaches(model: Model, solution: Solution, scenario: int | None) -> list[Cause]:
+def _violated_rows(model: Model, solution: Solution, scenario: int | None) -> list[Cause]:
     causes = []
-    for rows, amount in (breach for breach in model.problem.breaches if breach.rows.scenario == scenario):
+    for rows, amount in (slack for slack in _slacks(model) if slack.rows.scenario == scenario):
         amounts = solution.value(amount)
         causes += [_cause(rows, int(row), amounts[row]) for row in np.flatnonzero(amounts > NEGLIGIBLE)]
     return causes
@@ -120,7 +127,7 @@ def _binding(solution: Solution, broken: list[Cause]) -> list[Cause]:
     seen = {cause[:4] for cause in broken}
     binding = []
     for rows, duals in solution.duals.items():
-        if rows.firmness is Firmness.NETWORK or rows.name.startswith(("ramp", "state of charge")):
+        if rows.priority is Priority.NETWORK or rows.name.startswith(("ramp", "state of charge")):
             # Smaller duals come from the tie-break between buses.
             for row in np.flatnonzero(np.abs(duals) > 2e-3):
                 cause = _cause(rows, int(row), 0.0)

@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridstudy.errors import InfeasibleError, InputError
-from gridstudy.grid.columns import UNIT_TABLES
-from gridstudy.grid.costs import Costs
-from gridstudy.grid.inputs import Inputs
-from gridstudy.grid.operation import Operation
-from gridstudy.grid.stores import Stores
-from gridstudy.grid.topology import Grid
-from gridstudy.grid.units import Units
-from gridstudy.model.feature import Feature
-from gridstudy.progress import Report
-from gridstudy.solve.results import Results
-from gridstudy.solve.search import Settings
-from gridstudy.solve.solver import OutOfTimeError
+from gridstudy.base.errors import InfeasibleError, InputError
+from gridstudy.base.progress import Report
+from gridstudy.grid.data.columns import UNIT_TABLES
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.costs import Costs
+from gridstudy.grid.elements.operation import Operation
+from gridstudy.grid.elements.storage import Stores
+from gridstudy.grid.elements.units import Units
+from gridstudy.grid.network.states import Grid
+from gridstudy.solve.results.arrays import Results
+from gridstudy.solve.search.cut_loop import Settings
+from gridstudy.solve.solvers.interface import OutOfTimeError
+from gridstudy.study.feature import Feature
 
 SolveWindow = Callable[[Inputs, Settings, Report], Results]
 

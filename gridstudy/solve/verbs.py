@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from gridstudy.errors import InputError, SolverError
-from gridstudy.grid.topology import Grid
-from gridstudy.limits import check_solve_size
-from gridstudy.progress import progress
-from gridstudy.schedule import Schedule
-from gridstudy.solve.assembly import assemble
+from gridstudy.base.errors import InputError, SolverError
+from gridstudy.base.progress import progress
+from gridstudy.flow.dc.grid import DcGrid
+from gridstudy.grid.data.size import check_solve_size
 from gridstudy.solve.horizon import solve_horizon
+from gridstudy.solve.results.assembly import assemble
 from gridstudy.solve.rolling import Windows, refuse_whole_horizon_features, roll
-from gridstudy.solve.search import Settings
-from gridstudy.solve.solver import OutOfTimeError
-from gridstudy.study import Study, as_study
+from gridstudy.solve.search.cut_loop import Settings
+from gridstudy.solve.solvers.interface import OutOfTimeError
+from gridstudy.study.schedule import Schedule
+from gridstudy.study.study import Study, as_study
 
 OUT_OF_TIME = "The time limit passed before any schedule was found. Raise time_limit_s."
 
@@ -95,7 +95,7 @@ def _optimise(study: Study, commit: bool, settings: Settings, window: Any, looka
             if windows is None:
                 model, results = solve_horizon(study.inputs, features, commit, settings, report)
                 return assemble(study, model.grid, results, options)
-            grid = Grid(study.inputs)
+            grid = DcGrid(study.inputs)
             results = roll(
                 grid,
                 windows,

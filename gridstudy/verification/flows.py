@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridstudy.grid.inputs import Inputs
-from gridstudy.grid.power_flow import Flows
-from gridstudy.grid.slack import PowerFlowInputs
-from gridstudy.progress import progress
+from gridstudy.base.progress import progress
+from gridstudy.flow.power_flow import Flows
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.setpoints.slack import PowerFlowInputs
 from gridstudy.verification.network_limits import complete_loading
-from gridstudy.verification.pieces import Runner
+from gridstudy.verification.tasks import Runner
 
 # What a result has even when no period converged.
 ALWAYS = {

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridstudy.grid.columns import Key
-from gridstudy.grid.injections import AC_ONLY, INJECTION_SIGN, setpoint_mw
-from gridstudy.grid.inputs import Inputs
+from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.injections import AC_ONLY, INJECTION_SIGN, setpoint_mw
 from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, Violations
 
 BRANCH_ELEMENTS = ("line", "trafo", "trafo3w", "impedance", "switch")

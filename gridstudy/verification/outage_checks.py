@@ -8,31 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from gridstudy.features.contingencies import Contingencies
-from gridstudy.grid.columns import Key
-from gridstudy.grid.outages import Outage, OutageSet, as_pairs, emergency_percent, listed_outages
-from gridstudy.grid.power_flow import Flows
-from gridstudy.grid.topology import Grid
-from gridstudy.progress import progress
-from gridstudy.study import Study
+from gridstudy.base.progress import progress
+from gridstudy.flow.dc.grid import DcGrid
+from gridstudy.flow.outages import Outage, OutageSet, SecurityCriterion, as_pairs, emergency_percent, listed_outages
+from gridstudy.flow.power_flow import Flows
+from gridstudy.grid.data.columns import Key
+from gridstudy.study.study import Study
 from gridstudy.verification.network_limits import BRANCH_ELEMENTS, Results, check_voltages, complete_loading
-from gridstudy.verification.pieces import Run, Runner
+from gridstudy.verification.tasks import Run, Runner
 from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT, Violations
 
 WORST_LOADING = "loading_percent_nminus1"
 
 
-def as_contingencies(outages: Any, study: Study) -> Contingencies | None:
+def as_criterion(outages: Any, study: Study) -> SecurityCriterion | None:
     """What `verify`'s argument asks for. The emergency rating is the study's own, if it has one."""
-    if outages is None or outages is False or isinstance(outages, Contingencies):
+    if outages is None or outages is False or isinstance(outages, SecurityCriterion):
         return outages or None
-    factor = next((f.emergency_factor for f in study.features if isinstance(f, Contingencies)), 1.0)
+    factor = next((f.emergency_factor for f in study.features if isinstance(f, SecurityCriterion)), 1.0)
     every = outages is True or (isinstance(outages, str) and outages.lower() in ("all", "n-1"))
-    return Contingencies(None if every else as_pairs(outages, "outages"), factor)
+    return SecurityCriterion(None if every else as_pairs(outages, "outages"), factor)
 
 
 def check_outages(
-    found: Violations, grid: Grid, runner: Runner, wanted: Contingencies, converged: np.ndarray
+    found: Violations, grid: DcGrid, runner: Runner, wanted: SecurityCriterion, converged: np.ndarray
 ) -> tuple[Results, list[tuple[str, Any]]]:
     """Each branch's worst loading under any outage, and the outages that are left out as islanding."""
     inputs, net = grid.inputs, grid.inputs.net

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridstudy.grid.columns import UNIT_TABLES
-from gridstudy.grid.injections import setpoint_mw
-from gridstudy.grid.inputs import Inputs
-from gridstudy.grid.topology import Grid, is_dispatchable
+from gridstudy.grid.data.columns import UNIT_TABLES
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.injections import setpoint_mw
+from gridstudy.grid.network.states import Grid, is_dispatchable
 from gridstudy.verification.violations import Violations, power_tolerance_mw
 
 HOURS_TOLERANCE = 1e-6

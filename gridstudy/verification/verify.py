@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.features.uncertainty.scenarios import scenarios_of
-from gridstudy.grid.columns import GENERATORS, UNIT_TABLES
-from gridstudy.grid.injections import setpoint_mw
-from gridstudy.grid.inputs import Inputs
-from gridstudy.grid.power_flow import check_options
-from gridstudy.grid.slack import arrange_slacks
-from gridstudy.grid.topology import Grid
-from gridstudy.grid.write_back import scheduled_inputs
-from gridstudy.schedule import Schedule
-from gridstudy.study import as_study
-from gridstudy.text import elements_listing, listing, period_name
+from gridstudy.base.wording import elements_listing, listing, period_name
+from gridstudy.flow.dc.grid import DcGrid
+from gridstudy.flow.power_flow import check_options
+from gridstudy.grid.data.columns import GENERATORS, UNIT_TABLES
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.injections import setpoint_mw
+from gridstudy.grid.setpoints.slack import arrange_slacks
+from gridstudy.grid.setpoints.write_back import scheduled_inputs
+from gridstudy.study.scenarios import scenarios_of
+from gridstudy.study.schedule import Schedule
+from gridstudy.study.study import as_study
+from gridstudy.study.verification import Verification
 from gridstudy.verification import network_limits
 from gridstudy.verification.flows import run_periods
 from gridstudy.verification.network_limits import Results
-from gridstudy.verification.outage_checks import as_contingencies, check_outages
-from gridstudy.verification.pieces import Runner
-from gridstudy.verification.result import Verification
+from gridstudy.verification.outage_checks import as_criterion, check_outages
+from gridstudy.verification.tasks import Runner
 from gridstudy.verification.unit_rules import check_all_units, check_reserve
 from gridstudy.verification.violations import Violations, power_tolerance_mw
 
@@ -49,8 +49,8 @@ def verify(
     check_options(flow, pandapower_options)
     schedule = schedule_or_study if isinstance(schedule_or_study, Schedule) else None
     study = as_study(schedule_or_study) if schedule is None else schedule.study
-    inputs, contingencies = study.inputs, as_contingencies(outages, study)
-    grid = Grid(inputs)
+    inputs, criterion = study.inputs, as_criterion(outages, study)
+    grid = DcGrid(inputs)
     setpoints = inputs if schedule is None else scheduled_inputs(grid, {key: schedule[key] for key in schedule})
     plan = arrange_slacks(grid, setpoints)
     runner = Runner(plan.inputs, flow, pandapower_options, executor)
@@ -77,8 +77,8 @@ def verify(
     if scenarios_of(study.features):
         notes.append("The check of the plan does not cover its scenarios, each of which is verified by itself.")
     islanding: list[tuple[str, Any]] = []
-    if contingencies is not None:
-        worst, islanding = check_outages(found, grid, runner, contingencies, converged)
+    if criterion is not None:
+        worst, islanding = check_outages(found, grid, runner, criterion, converged)
         results |= worst
         notes += [f"Islanding outages are not checked: {elements_listing(islanding)}."] if islanding else []
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gridstudy.grid.inputs import Inputs
-from gridstudy.text import given_name
+from gridstudy.base.wording import given_name
+from gridstudy.grid.data.inputs import Inputs
 
 COLUMNS = ["period", "element", "index", "name", "quantity", "value", "limit", "outage"]
 LOADING_TOLERANCE_PERCENT = 0.1

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
 
 
 def _is_number(value: Any) -> bool:

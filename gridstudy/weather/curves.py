@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.integrate import quad
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
 from gridstudy.weather.arguments import as_floats, check_above, check_between, checked_readings, shaped_like
 from gridstudy.weather.distributions import Distribution, Weibull, bisect, check_distribution
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import gamma
 from scipy.stats import weibull_min
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
 from gridstudy.weather.arguments import as_floats, check_above, check_between, check_whole, seeded, shaped_like
 
 BISECTIONS = 60

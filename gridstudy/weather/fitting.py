@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.stats import weibull_min
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
 from gridstudy.weather.arguments import as_floats, check_above
 from gridstudy.weather.distributions import Distribution, TwoModeWeibull, Weibull
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
 from gridstudy.weather.arguments import as_floats, as_periods, check_whole, seeded
 from gridstudy.weather.scenario_set import ScenarioSet
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
 from gridstudy.weather.arguments import as_floats, as_periods, check_above, check_between, check_whole, seeded
 from gridstudy.weather.distributions import Distribution, check_distribution
 from gridstudy.weather.scenario_set import ScenarioSet

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
-from gridstudy.text import listing, period_name
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import listing, period_name
 from gridstudy.weather.arguments import as_floats, check_whole, seeded
 from gridstudy.weather.clustering import centres_of, cluster
 from gridstudy.weather.curves import PowerCurve

@@ -1,6 +1,6 @@
 import pytest
 
-from gridstudy.files import pictures
+from gridstudy.reporting import pictures
 
 
 @pytest.fixture

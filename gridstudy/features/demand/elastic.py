@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from gridstudy.algebra.linear import Linear
+from gridstudy.base.wording import listing
 from gridstudy.features.demand.elasticity import checked_elasticity, sized
 from gridstudy.features.demand.programme import FIELDS, Programme, as_programme
-from gridstudy.features.demand.response import ORDER, check_by_key, response_of
-from gridstudy.model.feature import Feature
-from gridstudy.model.linear import Linear
-from gridstudy.text import listing
+from gridstudy.features.demand.response import ORDER, Response, check_by_key
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -46,7 +46,7 @@ class ElasticResponse(Feature):
         check_by_key(self, "elasticity_factor")
 
     def build(self, model: Model, block: Any) -> None:
-        response = response_of(model)
+        response = model.shared(Response)
         relative, responds = relative_response(model, self, self.programme)
         share = response.by_load(self, "participation", 0) * responds
         wanted_mw = response.base_mw * share * relative
@@ -61,7 +61,7 @@ class ElasticResponse(Feature):
 
 def relative_response(model: Model, owner: Any, programme: Programme) -> tuple[np.ndarray, np.ndarray]:
     """Periods x loads: the relative change at full participation. And which loads have an elasticity."""
-    response = response_of(model)
+    response = model.shared(Response)
     first, count = model.inputs.within or (0, len(model.periods))
     price, base_price, incentive = (model.over_time(programme, field, whole=True) for field in FIELDS)
     signal = (price - base_price + incentive) / base_price

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import suggestion
 from gridstudy.features.demand.hours import class_by_hour, clock_of
-from gridstudy.model.feature import square_matrix
-from gridstudy.text import suggestion
+from gridstudy.study.arguments import square_matrix
 
 READINGS = ("block", "diagonal")
 KINDS = ("any", "inflexible", "flexible", "night")

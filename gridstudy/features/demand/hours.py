@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
-from gridstudy.text import listing
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import listing
 
 
 class Clock(NamedTuple):

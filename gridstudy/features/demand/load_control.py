@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
-from gridstudy.features.demand.response import ORDER, response_of
-from gridstudy.model.feature import Feature, check_choice, check_number, check_series
-from gridstudy.model.linear import Linear
+from gridstudy.algebra.linear import Linear
+from gridstudy.base.errors import InputError
+from gridstudy.features.demand.response import ORDER, Response
+from gridstudy.study.arguments import check_choice, check_number, check_series
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -74,7 +75,7 @@ class DirectLoadControl(Feature):
             raise InputError("DirectLoadControl: the customers' benefit needs both price and willingness. Give them.")
 
     def build(self, model: Model, block: Any) -> None:
-        response = response_of(model)
+        response = model.shared(Response)
         rows, base_mw = response.rows(self, "controlled_mw", self.controlled_mw), response.base_mw
         controlled_mw = np.transpose(list(self.controlled_mw.values()))
         if len(controlled_mw) != len(base_mw):
@@ -92,7 +93,7 @@ class DirectLoadControl(Feature):
         switched = switches[switch_of].placed((period, load), base_mw.shape)
         change_mw = switched * step_mw
         response.add(change_mw)
-        model.results["load", "controlled"] = lambda solution: solution.value(switched) > 0.5
+        model.results.tables["load", "controlled"] = lambda solution: solution.value(switched) > 0.5
 
         paid = switched * (model.over_time(self, "incentive")[:, None] * np.maximum(-step_mw, 0))
         response.settle(incentive=paid)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridstudy.model.linear import Linear
-from gridstudy.model.problem import Solution, Variables
-from gridstudy.model.rows import Firmness
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.problem import Solution, Variables
+from gridstudy.algebra.rows import Priority
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -38,11 +38,11 @@ class PriceSearch:
         self._over = problem.variables("over the bill cap", 0, [np.inf])
         problem.penalties += self._over.sum() * OVER_CAP_PENALTY
         problem.constrain(
-            "bill_cap", self.revenue - self._over.sum(), upper=cap * (1 + CAP_TOLERANCE), firmness=Firmness.POLICY
+            "bill_cap", self.revenue - self._over.sum(), upper=cap * (1 + CAP_TOLERANCE), priority=Priority.POLICY
         )
         self._row = problem.constrain("revenue", share, 0, 0)
-        model.restarts.append(self._restart)
-        model.refiners.append(self._refine)
+        model.cuts.restarts.append(self._restart)
+        model.cuts.generators.append(self._refine)
 
     def _restart(self) -> None:
         self._steps = self._search()
@@ -80,7 +80,7 @@ class PriceSearch:
             step = (solution.value(self._prices) - prices) / span
             prices = np.clip(prices + step * span, *self._limits)
             if np.abs(step).max() < least_share:
-                x = self._model.squares.exact(solution)
+                x = self._model.fleet.squares.exact(solution)
                 return float(self._model.problem.cost[: len(x)] @ x), prices
             reach *= np.where(step * last_step < 0, 0.4, 0.8)
             last_step = step

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
 from gridstudy.features.demand.hours import class_by_hour, clock_of
-from gridstudy.model.feature import check_series
+from gridstudy.study.arguments import check_series
 
 FIELDS = ("price", "base_price", "incentive")
 

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
-from gridstudy.grid.injections import setpoint_mw
-from gridstudy.grid.profiles import row_positions
-from gridstudy.grid.topology import is_dispatchable
-from gridstudy.model.linear import Linear
-from gridstudy.model.rows import Firmness
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.rows import Priority
+from gridstudy.base.errors import InputError
+from gridstudy.grid.data.profiles import row_positions
+from gridstudy.grid.elements.injections import setpoint_mw
+from gridstudy.grid.network.states import is_dispatchable
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
-    from gridstudy.schedule import Schedule
+    from gridstudy.study.schedule import Schedule
 
 ORDER = 40  # before reserve is sized by the load, and before any is shed
 
@@ -54,12 +54,6 @@ def load_before_mw(schedule: Schedule) -> pd.DataFrame:
         if ("load", column) in schedule:
             load_mw = load_mw + sign * schedule["load", column]
     return load_mw
-
-
-def response_of(model: Model) -> Response:
-    if model.response is None:
-        model.response = Response(model)
-    return model.response
 
 
 class Response:
@@ -111,8 +105,8 @@ class Response:
         self._change_mw += change_mw
         model.power["load"] += change_mw
         labels = [("load", index) for index in model.inputs.net.load.index]
-        model.problem.constrain("least demand", self.base_mw + self._change_mw, 0, of=labels, firmness=Firmness.POLICY)
-        model.results["load", "response_mw"] = self._change_mw
+        model.problem.constrain("least demand", self.base_mw + self._change_mw, 0, of=labels, priority=Priority.POLICY)
+        model.results.tables["load", "response_mw"] = self._change_mw
 
     def settle(self, incentive: Any = None, bill: Any = None, benefit: Any = None) -> None:
         """Each is per hour, as periods x anything. `bill` is the change to it, and `benefit` the customers' gain."""

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from gridstudy.errors import InputError
-from gridstudy.features.demand.response import ORDER, check_by_key, response_of
-from gridstudy.model.feature import Feature, check_number, check_price
-from gridstudy.model.one_way import OneWay
+from gridstudy.algebra.one_way import OneWay
+from gridstudy.base.errors import InputError
+from gridstudy.features.demand.response import ORDER, Response, check_by_key
+from gridstudy.study.arguments import check_number, check_price
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -42,7 +43,7 @@ class LoadShifting(Feature):
         check_number(self, "price")
 
     def build(self, model: Model, block: Any) -> None:
-        problem, response = model.problem, response_of(model)
+        problem, response = model.problem, model.shared(Response)
         length = round(self.window_h / model.step_hours)
         if length < 2 or not np.isclose(length * model.step_hours, self.window_h):
             raise InputError(
@@ -56,6 +57,6 @@ class LoadShifting(Feature):
         owed_mw = (self.recovery * down_mw - up_mw).placed(stretch, (stretch[-1] + 1, most_mw.shape[1]))
         problem.constrain("shifted energy", owed_mw, 0, 0)
         if self.recovery != 1:
-            model.refiners.append(OneWay(problem, up_mw, down_mw, most_mw, most_mw).refine)
+            model.cuts.generators.append(OneWay(problem, up_mw, down_mw, most_mw, most_mw).refine)
         response.add(up_mw - down_mw)
         response.settle(incentive=down_mw * self.price, benefit=down_mw * self.price)

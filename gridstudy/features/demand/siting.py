@@ -11,15 +11,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
+from gridstudy.algebra.linear import Linear
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import suggestion
 from gridstudy.features.demand.elastic import accounts, relative_response
 from gridstudy.features.demand.elasticity import checked_elasticity
 from gridstudy.features.demand.programme import Programme, as_programme
-from gridstudy.features.demand.response import ORDER, check_by_key, check_labels, response_of
-from gridstudy.grid.profiles import row_positions
-from gridstudy.model.feature import Feature, check_number
-from gridstudy.model.linear import Linear
-from gridstudy.text import suggestion
+from gridstudy.features.demand.response import ORDER, Response, check_by_key, check_labels
+from gridstudy.grid.data.profiles import row_positions
+from gridstudy.study.arguments import check_number
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -92,7 +93,7 @@ class ResponseSiting(Feature):
         return given if isinstance(given, Mapping) else dict.fromkeys(self.programmes, given)
 
     def build(self, model: Model, block: Any) -> None:
-        problem, response, buses = model.problem, response_of(model), model.inputs.buses("load")
+        problem, response, buses = model.problem, model.shared(Response), model.inputs.buses("load")
         base_mw, bus_table = response.base_mw * response.mask(self, "loads"), model.inputs.net.bus
         is_candidate = np.isin(range(len(bus_table)), buses[base_mw.any(axis=0)])
         is_sited = np.zeros(len(bus_table), dtype=bool)
@@ -115,8 +116,8 @@ class ResponseSiting(Feature):
                 *(share[buses] * per_h for per_h in accounts(model, programme, base_mw * responds, base_mw * relative))
             )
             response.bill_base(model.over_time(programme, "base_price"), np.ones(len(buses), dtype=bool))
-            model.results["bus", f"share_{name}"] = share.broadcast_to(model.grid.island.shape)
+            model.results.tables["bus", f"share_{name}"] = share.broadcast_to(model.grid.island.shape)
             total += share
         problem.constrain("max_share", total - self.max_share * chosen, upper=0)
-        model.results["bus", "response_share"] = total.broadcast_to(model.grid.island.shape)
+        model.results.tables["bus", "response_share"] = total.broadcast_to(model.grid.island.shape)
         response.add(change_mw)

@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridstudy.errors import InputError
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.problem import Solution
+from gridstudy.base.errors import InputError
 from gridstudy.features.demand.elasticity import checked_elasticity, sized
 from gridstudy.features.demand.price_search import PriceSearch
 from gridstudy.features.demand.programme import check_base_price
-from gridstudy.features.demand.response import ORDER, check_by_key, check_labels, response_of
-from gridstudy.model.feature import Feature, check_price, check_series
-from gridstudy.model.linear import Linear
-from gridstudy.model.problem import Solution
+from gridstudy.features.demand.response import ORDER, Response, check_by_key, check_labels
+from gridstudy.study.arguments import check_price, check_series
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -78,14 +79,20 @@ class TariffDesign(Feature):
         return np.sum(parts, axis=0)
 
     def build(self, model: Model, block: Any) -> None:
-        response, count = response_of(model), len(model.periods)
+        self._add_prices(model, *self._bands(model))
+
+    def build_in_ac(self, model: Model, block: Any, start: Mapping[Any, np.ndarray]) -> None:
+        """A tariff that has been chosen is kept."""
+        band, limits = self._bands(model)
+        if ("load", "price") in start:
+            limits[:, band] = np.nanmax(start["load", "price"], axis=1)
+        self._add_prices(model, band, limits)
+
+    def _add_prices(self, model: Model, band: np.ndarray, limits: np.ndarray) -> None:
+        response, count = model.shared(Response), len(model.periods)
         on_tariff, base_price = response.mask(self, "loads"), model.over_time(self, "base_price")
         base_mw = response.base_mw * on_tariff
         per_price = self.total_elasticity(count) / base_price
-        band, limits = self._bands(model)
-        if ("load", "price") in model.given:
-            # AC repair keeps a tariff that has been chosen.
-            limits[:, band] = np.nanmax(model.given["load", "price"], axis=1)
         prices = model.problem.variables("price", *limits)
         relative = (prices[band] - base_price).combined(sparse.csr_array(per_price), (count,))
         response.add(relative[:, None] * base_mw)
@@ -108,8 +115,8 @@ class TariffDesign(Feature):
         model.ledger.add_cost("revenue_lost", -gained)
         response.bill_base(base_price, on_tariff)
         response.settle(bill=gained[:, None] / model.step_hours)
-        model.figures["customer_benefit"] = benefit
-        model.results["load", "price"] = prices[band][:, None] + Linear(np.where(on_tariff, 0, np.nan))
+        model.results.totals["customer_benefit"] = benefit
+        model.results.tables["load", "price"] = prices[band][:, None] + Linear(np.where(on_tariff, 0, np.nan))
         model.notes.append(
             "TariffDesign is not convex: its prices are a local optimum, and the gap is for those prices."
         )

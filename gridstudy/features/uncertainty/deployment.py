@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from gridstudy.grid.columns import DEPLOYMENT_TERMS
-from gridstudy.grid.costs import Costs
-from gridstudy.grid.injections import setpoint_mw
-from gridstudy.grid.topology import Grid
-from gridstudy.grid.units import Units
-from gridstudy.model.feature import Feature
-from gridstudy.model.linear import Linear
-from gridstudy.model.rows import Firmness
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.rows import Priority
+from gridstudy.grid.data.columns import DEPLOYMENT_TERMS
+from gridstudy.grid.elements.costs import Costs
+from gridstudy.grid.elements.injections import setpoint_mw
+from gridstudy.grid.elements.units import Units
+from gridstudy.grid.network.states import Grid
+from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
-    from gridstudy.schedule import Schedule
+    from gridstudy.study.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -71,20 +71,20 @@ class Deployment(Feature):
     order: ClassVar[int] = 40  # as demand response, which it carries over
 
     def build(self, model: Model, block: Any) -> None:
-        plan, units = self.plan, model.units
+        plan, units = self.plan, model.fleet.units
         if plan.response_mw is not None:
             change_mw = plan.response_mw * _load_ratio(plan, model)
             model.power["load"] += change_mw
-            model.results["load", "response_mw"] = change_mw
+            model.results.tables["load", "response_mw"] = change_mw
         if self.more_reserve_mw is None and not plan.on.varies.any():
-            model.commitment.hold(plan.on.constant > 0.5)
+            model.fleet.commitment.hold(plan.on.constant > 0.5)
 
         # What a scenario takes away from a unit's range, or adds to its minimum, needs no reserve.
         planned = model.problem.range_of(plan.on)[1] > 0
-        is_bound = units.is_conventional & model.operation.may_run
+        is_bound = units.is_conventional & model.fleet.operation.may_run
         is_bound &= planned | (self.more_reserve_mw is None)
         forced_mw = np.maximum([units.min_p_mw - plan.units.min_p_mw, plan.units.max_p_mw - units.max_p_mw], 0)
-        moved_mw = model.output.mw - plan.mw
+        moved_mw = model.fleet.output.mw - plan.mw
         for side, (way, sign, held_mw) in enumerate((("up", 1, plan.up_mw), ("down", -1, plan.down_mw))):
             if self.more_reserve_mw is not None:
                 more_mw = model.problem.variables("more reserve", 0, self.more_reserve_mw[side])
@@ -93,13 +93,13 @@ class Deployment(Feature):
                 held_mw = held_mw + more_mw
             beyond_mw = sign * moved_mw - held_mw - forced_mw[side] * plan.on
             model.problem.constrain(
-                f"{way}ward reserve", beyond_mw, upper=0, where=is_bound, of=units.labels, firmness=Firmness.UNIT
+                f"{way}ward reserve", beyond_mw, upper=0, where=is_bound, of=units.labels, priority=Priority.UNIT
             )
         self._settle_offers(model, moved_mw)
 
     def _settle_offers(self, model: Model, moved_mw: Linear) -> None:
         """A unit with offers is paid its own curve for the planned energy, and its offers for the difference."""
-        units = model.units
+        units = model.fleet.units
         up_price, down_price = (units.values(column) for column in DEPLOYMENT_TERMS)
         units.refuse(
             ~(up_price >= down_price) & ~(np.isnan(up_price) & np.isnan(down_price)) | np.isinf(up_price - down_price),
@@ -114,7 +114,10 @@ class Deployment(Feature):
         raised_mw = model.problem.variables("deployed_up_mw", 0, np.where(offers, np.inf, 0))
         model.problem.constrain("deployed up", raised_mw - moved_mw, lower=0, where=offers)
         paid = moved_mw * np.where(offers, down_price, 0) + raised_mw * np.where(offers, up_price - down_price, 0)
-        for name, per_h in (("generation", (self.plan.cost_per_h - model.cost_per_h) * offers), ("deployment", paid)):
+        for name, per_h in (
+            ("generation", (self.plan.cost_per_h - model.fleet.cost_per_h) * offers),
+            ("deployment", paid),
+        ):
             model.ledger.add_cost(name, per_h.sum(axis=1) * model.step_hours)
 
 
@@ -126,7 +129,9 @@ class PlannedShedding(Feature):
     order: ClassVar[int] = 75  # after LoadShedding
 
     def build(self, model: Model, block: Any) -> None:
-        if self.plan.shed_mw is not None and isinstance(shed_mw := model.results.get(("load", "shed_mw")), Linear):
+        if self.plan.shed_mw is not None and isinstance(
+            shed_mw := model.results.tables.get(("load", "shed_mw")), Linear
+        ):
             planned_mw = self.plan.shed_mw * _load_ratio(self.plan, model)
             model.problem.constrain("planned shedding", shed_mw - planned_mw, lower=0, where=shed_mw.varies)
 

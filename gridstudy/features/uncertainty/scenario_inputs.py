@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.errors import InputError
-from gridstudy.grid.checks import check_values
-from gridstudy.grid.columns import PHASE_POWERS, POLY_TERMS, Key
-from gridstudy.grid.inputs import Inputs
-from gridstudy.grid.profiles import read_inputs
-from gridstudy.grid.topology import is_dispatchable
-from gridstudy.text import elements_listing, listing, period_name
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import elements_listing, listing, period_name
+from gridstudy.grid.data.checks import check_values
+from gridstudy.grid.data.columns import PHASE_POWERS, POLY_TERMS, Key
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.data.profiles import read_inputs
+from gridstudy.grid.network.states import is_dispatchable
 
 # A plan is made for the expected value of these. Of states and limits it takes the study's own.
 FORECAST = (
@@ -36,6 +36,10 @@ FORECAST = (
 class PlanInputs(Inputs):
     outcomes: tuple[Inputs, ...] = ()
     notes: tuple[str, ...] = ()
+
+    @property
+    def scenario_count(self) -> int:
+        return len(self.outcomes)
 
 
 @contextmanager

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from gridstudy.errors import InputError
+from gridstudy.base.errors import InputError
+from gridstudy.features.reserve import Reserve
 from gridstudy.features.spill_cost import SpillCost
 from gridstudy.features.uncertainty.scenario_inputs import PlanInputs, plan_inputs
-from gridstudy.grid.columns import Key
-from gridstudy.grid.inputs import Inputs
-from gridstudy.model.feature import Feature, check_number
-from gridstudy.model.held_reserve import held_reserve
+from gridstudy.features.uncertainty.two_stage import add_scenario_models
+from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.model.units.reserve import HeldReserve
+from gridstudy.study.arguments import check_number
+from gridstudy.study.feature import Feature
+from gridstudy.study.scenarios import TwoStage
+from gridstudy.study.study import Study
 from gridstudy.weather.scenario_set import checked_probabilities
 
 if TYPE_CHECKING:
@@ -21,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Scenarios(Feature):
+class Scenarios(TwoStage):
     """Plan commitment, energy and reserve for the least expected cost over these outcomes.
 
     In each scenario the units deploy the reserve that they hold, renewables spill, and load is shed where
@@ -65,15 +70,20 @@ class Scenarios(Feature):
 
     def build(self, model: Model, block: Any) -> None:
         for direction in ("up", "down"):
-            held_reserve(model, direction)
+            model.shared(HeldReserve, direction)
+
+    def studies(self, study: Study) -> list[Study]:
+        """A scenario's reserve has been deployed, so it holds none."""
+        assert isinstance(study.inputs, PlanInputs)
+        features = [feature for feature in study.features if not isinstance(feature, Scenarios | Reserve)]
+        features += [SpillCost(self.spill_cost)] if self.spill_cost else []
+        return [study.derived(inputs, features) for inputs in study.inputs.outcomes]
+
+    def add_scenarios(self, model: Model, features: Sequence[Feature], complete: Callable[[Model], None]) -> None:
+        add_scenario_models(model, self.probabilities, self.in_outcomes(features), complete)
 
     def in_outcomes(self, features: Iterable[Feature]) -> list[Feature]:
-        """The features that each scenario has its own copy of."""
         return [feature for feature in features if feature.stage != "plan"] + [SpillCost(self.spill_cost)]
-
-
-def scenarios_of(features: Iterable[Feature]) -> Scenarios | None:
-    return next((feature for feature in features if isinstance(feature, Scenarios)), None)
 
 
 def _own_copy(profiles: Mapping[Any, Any]) -> dict[Any, Any]:

@@ -2,66 +2,69 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
+from gridstudy.algebra.linear import Linear
 from gridstudy.features.uncertainty.deployment import Deployment, Plan, PlannedShedding
 from gridstudy.features.uncertainty.scenario_inputs import PlanInputs, in_scenario
-from gridstudy.features.uncertainty.scenarios import scenarios_of
-from gridstudy.grid.inputs import Inputs
-from gridstudy.model.feature import Feature
+from gridstudy.model.builders import add_features, scenario_model
 from gridstudy.model.ledger import Ledger
-from gridstudy.model.linear import Linear
 from gridstudy.model.model import Model
+from gridstudy.study.feature import Feature
 
 # The weight of costs that are never paid: the plan's own, and those of a scenario that cannot happen.
 TIE_WEIGHT = 1e-6
 
 
-def build_model(inputs: Inputs, features: Sequence[Feature], commit: bool, elastic: bool = False) -> Model:
-    scenarios = scenarios_of(features)
-    if scenarios is None:
-        return Model(inputs, features, commit, elastic)
-    assert isinstance(inputs, PlanInputs)
-    model = Model(inputs, in_plan(features), commit, elastic)
-    model.notes += inputs.notes
+def add_scenario_models(
+    model: Model, probabilities: Sequence[float], features: Sequence[Feature], complete: Callable[[Model], None]
+) -> None:
+    assert isinstance(model.inputs, PlanInputs)
+    model.notes += model.inputs.notes
     plan = _plan_of(model)
-    own = [*scenarios.in_outcomes(features), Deployment(plan), PlannedShedding(plan)]
     with PauseGC():  # each collection would walk through all the variables so far
-        for number, (probability, outcome) in enumerate(zip(scenarios.probabilities, inputs.outcomes, strict=True)):
+        for number, (probability, inputs) in enumerate(zip(probabilities, model.inputs.outcomes, strict=True)):
             with in_scenario(number), model.problem.in_scenario(number):
-                model.outcomes.append((probability, Model(outcome, own, commit, plan=model)))
+                scenario = scenario_model(model, inputs)
+                add_features(scenario, [*features, Deployment(plan), PlannedShedding(plan)])
+                complete(scenario)
+            model.scenarios.append((probability, scenario))
         _expect(model)
-    return model
-
-
-def in_plan(features: Sequence[Feature]) -> list[Feature]:
-    return [feature for feature in features if feature.stage != "outcome"]
 
 
 def _plan_of(model: Model) -> Plan:
-    output, readings = model.output, (model.results.get(("load", column)) for column in ("response_mw", "shed_mw"))
-    response_mw, shed_mw = (reading if isinstance(reading, Linear) else None for reading in readings)
+    output, tables = (
+        model.fleet.output,
+        (model.results.tables.get(("load", column)) for column in ("response_mw", "shed_mw")),
+    )
+    response_mw, shed_mw = (table if isinstance(table, Linear) else None for table in tables)
     reserves_mw = output.reserve_up_mw, output.reserve_down_mw
-    return Plan(model.units, model.commitment.on, output.mw, *reserves_mw, model.cost_per_h, response_mw, shed_mw)
+    return Plan(
+        model.fleet.units,
+        model.fleet.commitment.on,
+        output.mw,
+        *reserves_mw,
+        model.fleet.cost_per_h,
+        response_mw,
+        shed_mw,
+    )
 
 
 def _expect(model: Model) -> None:
     """Give each outcome the accounts that only the plan has, and the plan the outcomes' expected ones."""
     planned, problem = model.ledger, model.problem
     unpaid = sum(
-        (cost for name, cost in planned.costs.items() if name in model.outcomes[0][1].ledger.costs), Linear(0.0)
+        (cost for name, cost in planned.costs.items() if name in model.scenarios[0][1].ledger.costs), Linear(0.0)
     )
-    for probability, outcome in model.outcomes:
+    for probability, outcome in model.scenarios:
         unpaid += outcome.ledger.cost * (probability == 0)
         outcome.ledger.inherit(planned)
-    model.ledger = Ledger.expected([(probability, outcome.ledger) for probability, outcome in model.outcomes])
-    if not problem.elastic:
-        # Reserve that costs nothing is kept to what is needed, even where more would make the plan look cheaper.
-        terms = planned.costs["generation"].matrix
-        dearest = np.abs(terms.data[~problem.integer[terms.indices]])
-        held_mw = model.output.reserve_up_mw + model.output.reserve_down_mw
-        problem.tie_break = TIE_WEIGHT * (unpaid.sum() + held_mw.sum() * dearest.max(initial=1))
-        problem.minimise(model.ledger.cost.sum())
+    model.ledger = Ledger.expected([(probability, outcome.ledger) for probability, outcome in model.scenarios])
+    # Reserve that costs nothing is kept to what is needed, even where more would make the plan look cheaper.
+    terms, output = planned.costs["generation"].matrix, model.fleet.output
+    dearest = np.abs(terms.data[~problem.integer[terms.indices]])
+    held_mw = output.reserve_up_mw + output.reserve_down_mw
+    model.ledger.tie_break = TIE_WEIGHT * (unpaid.sum() + held_mw.sum() * dearest.max(initial=1))

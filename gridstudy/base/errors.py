@@ -1,0 +1,43 @@
+"""The errors that gridstudy raises."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class GridStudyError(Exception):
+    """Base of every error that gridstudy raises."""
+
+
+class InputError(GridStudyError, ValueError):
+    """The net, a profile, a file or an argument is wrong. The message names it and the mend."""
+
+
+class InfeasibleError(GridStudyError):
+    """No schedule keeps every limit.
+
+    `causes` has a row for each thing that is short or binding, with the columns
+    `period, element, index, constraint, shortfall`. After `secure` and `redispatch`, `schedule` is the
+    nearest to passing that was found.
+    """
+
+    def __init__(self, message: str, causes: pd.DataFrame, schedule: Any = None) -> None:
+        super().__init__(message)
+        self.causes = causes
+        self.schedule = schedule
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Exceptions pickle their `args` alone, and worker processes send theirs by pickle.
+        return type(self), (str(self), self.causes), self.__dict__
+
+
+class SolverError(GridStudyError):
+    """The solver is missing, failed, or ran out of time before it had any schedule."""
+
+
+def reason_of(error: Exception) -> str:
+    """Our own errors explain themselves. Any other needs its class's name."""
+    return str(error) if isinstance(error, GridStudyError) else repr(error)

@@ -1,0 +1,30 @@
+"""The sizes beyond which gridstudy refuses at once, since it would run out of memory later."""
+
+from __future__ import annotations
+
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+from gridstudy.base.errors import InputError
+
+MOST_FILE_BYTES = 10**9
+# Each of these bounds periods times elements, but for the units' own.
+MOST_IN_STUDY = 500_000_000
+MOST_IN_SOLVE = 50_000_000
+MOST_UNITS_IN_SOLVE = 5_000_000
+MOST_IN_WORKBOOK = 2_000_000
+EXCEL_COLUMNS, EXCEL_ROWS = 16_384, 1_048_576
+
+
+def check_file_size(path: Path) -> None:
+    """A workbook counts as it is when unpacked."""
+    size_bytes, verb = path.stat().st_size, "has"
+    if size_bytes <= MOST_FILE_BYTES and path.is_file():
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            size_bytes, verb = sum(member.file_size for member in archive.infolist()), "unpacks to"
+    if size_bytes > MOST_FILE_BYTES:
+        raise InputError(
+            f"{path.name} {verb} {size_bytes / 1e6:,.0f} MB, and the limit is {MOST_FILE_BYTES / 1e6:,.0f} MB. "
+            "Split it into shorter stretches of time, or save it as CSV with fewer digits."
+        )

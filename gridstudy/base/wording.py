@@ -1,0 +1,61 @@
+"""Phrases shared by errors, notes and summaries."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from datetime import datetime
+from difflib import get_close_matches
+from typing import Any
+from unicodedata import category
+
+LISTED_AT_MOST = 6
+
+
+def element_name(net: Any, element: str, index: Any) -> str:
+    """`gen 4 ("Arnold 2")`, or `gen 4` where it has no name."""
+    name = given_name(net, element, index)
+    return f'{element} {index} ("{name}")' if name else f"{element} {index}"
+
+
+def given_name(net: Any, element: str, index: Any) -> str:
+    """The text in an element's `name` column, or an empty string."""
+    name = net[element]["name"].get(index) if "name" in net.get(element, ()) else None
+    return name if isinstance(name, str) else ""
+
+
+def period_name(period: Any) -> str:
+    """`2030-01-07 18:00` or `period 18`."""
+    return f"{period:%Y-%m-%d %H:%M}" if isinstance(period, datetime) else f"period {period}"
+
+
+def listing(items: Iterable[Any], at_most: int = LISTED_AT_MOST) -> str:
+    """`3, 4, 9`; a long list ends in `and 12 more`."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - at_most} more" if len(texts) > at_most else ""
+    return ", ".join(texts[:at_most]) + rest
+
+
+def elements_listing(labels: Iterable[tuple[str, Any]]) -> str:
+    """`gen 3, 4; sgen 1` from `(element, index)` pairs."""
+    by_element: dict[str, dict[Any, None]] = {}
+    for element, index in labels:
+        by_element.setdefault(element, {})[index] = None
+    return "; ".join(f"{element} {listing(indices)}" for element, indices in by_element.items())
+
+
+def suggestion(typed: Any, known: Iterable[str]) -> str:
+    """A sentence with the nearest known word, else with the choices."""
+    choices = list(known)
+    nearest = get_close_matches(str(typed), choices, n=1)
+    return f'Did you mean "{nearest[0]}"?' if nearest else f"Choose from {listing(choices, 20)}."
+
+
+def figure_text(number: float) -> str:
+    # Rounding drops the solver's noise, and adding 0 the sign of -0.0.
+    number = round(float(number), 7) + 0
+    return f"{number:.4g}" if 0 < abs(number) < 10 else f"{number:,.2f}"
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out, so that a name cannot steer the terminal."""
+    return "".join(repr(character)[1:-1] if category(character) == "Cc" else character for character in text)

@@ -1,0 +1,1 @@
+"""Independent tasks, and the processes or cluster that run them."""

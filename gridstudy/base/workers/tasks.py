@@ -1,0 +1,60 @@
+"""Runs independent tasks here, or on any `concurrent.futures.Executor`."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from typing import Any, TypeVar
+
+from gridstudy.base.errors import InputError, SolverError
+
+Result = TypeVar("Result")
+# Each task carries its net, so a cluster is not sent thousands of them at once.
+MOST_TASKS_AHEAD = 512
+WAKE_S = 0.2
+
+
+def run_tasks(
+    executor: Any, work: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
+) -> Iterator[Callable[[], Result]]:
+    """For each task in order, a function that returns its result or raises its error.
+
+    Work that has not begun is cancelled when the caller stops asking, as on Ctrl-C.
+    """
+    if executor is None:
+        yield from (partial(work, *task) for task in tasks)
+        return
+    if not hasattr(executor, "submit"):
+        raise InputError(f"executor is {executor!r}. Give one, as in: with gs.workers(jobs=4) as executor: ...")
+    waiting = iter(tasks)
+    futures: deque[Any] = deque()
+    try:
+        while True:
+            for task in islice(waiting, MOST_TASKS_AHEAD - len(futures)):
+                futures.append(executor.submit(work, *task))
+            if not futures:
+                return
+            yield partial(_result, futures[0])
+            futures.popleft()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _result(future: Any) -> Any:
+    try:
+        # Some libraries install a signal handler under which Ctrl-C cannot end a wait that has no time limit.
+        while not future.done():
+            with suppress(TimeoutError):
+                future.exception(WAKE_S)
+        return future.result()
+    except Exception as error:
+        if isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker":
+            raise SolverError(
+                f"The workers were lost ({type(error).__name__}). Look at their logs and memory."
+            ) from error
+        raise

@@ -1,0 +1,5 @@
+"""The command line: its flags, what they do, and what it prints."""
+
+from gridstudy.cli.flags import main
+
+__all__ = ["main"]

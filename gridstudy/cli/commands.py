@@ -1,0 +1,93 @@
+"""What `gridstudy run` and `gridstudy verify` do, once their arguments are read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import gridstudy as gs
+from gridstudy.base.errors import GridStudyError, InfeasibleError
+from gridstudy.files.messages import placed
+from gridstudy.files.studies.analyses import Analyses
+from gridstudy.files.studies.folder import OpenedStudy
+from gridstudy.files.studies.study_file import Variant
+from gridstudy.grid.data.size import check_workbook_size
+from gridstudy.reporting.findings import Findings, verified
+from gridstudy.reporting.text import check_lines, front_lines, variant_lines
+from gridstudy.study.summary import note_lines, schedule_lines
+
+Say = Callable[[Iterable[str]], None]
+
+
+def run_study(
+    opened: OpenedStudy, executor: Any, say: Say, for_workbook: bool
+) -> tuple[Findings, GridStudyError | None]:
+    """A failure that comes after the first schedule is returned, so that what was found can still be written."""
+    file, study, variants = opened.file, opened.study(), opened.variants()
+    options = file.run.model_dump(exclude_none=True)
+    if for_workbook:
+        check_workbook_size(study.inputs)
+    analyses = Analyses(file.front, options, executor)
+    say([file.title] if file.title else [])
+
+    front, notes, schedule, failure = None, analyses.notes(), None, None
+    if file.front is not None:
+        front = analyses.front_of(study)
+        say(front_lines(front))
+        if analyses.takes_compromise:
+            schedule = analyses.compromise_of(front)
+            point = next(number for number, each in enumerate(front) if each is schedule)
+            notes.append(f"The schedule is the front's compromise, its point {point}.")
+    if schedule is None:
+        solving = {key: value for key, value in options.items() if key not in ("commit", "secure")}
+        schedule = (gs.commit if file.run.commit else gs.dispatch)(study, **solving)
+    say(schedule_lines(schedule))
+    findings = verified(schedule, executor=executor)
+    say(check_lines(findings))
+    if file.run.secure:
+        findings, failure = _secured(findings, file.run.time_limit_s, executor, say)
+    elif not findings.ok:
+        say(["Add --secure to repair the schedule."])
+    findings = replace(findings, title=file.title, front=front, run_notes=notes)
+    if variants:
+        # A variant that changes nothing has been solved already.
+        solved = {name: findings.schedule for name, each in file.variants.items() if each == Variant() and not failure}
+        table, fronts = analyses.compared({**variants, **solved})  # type: ignore[dict-item]
+        if fronts and front is not None:
+            fronts = {name: fronts.get(name, front) for name in variants if name in fronts or name in solved}
+        if not file.run.secure:
+            notes.append("The variants are compared as DC schedules, which may not pass in AC.")
+        findings = replace(findings, variants=table, variant_fronts=fronts, run_notes=notes)
+        try:
+            with placed("[rank]"):
+                findings = replace(findings, ranking=None if file.rank is None else gs.rank(table, **file.rank))
+        except GridStudyError as error:
+            failure = failure or error
+        say(["", *variant_lines(table, findings.ranking)])
+    say(note_lines(findings.notes))
+    return findings, failure
+
+
+def _secured(
+    findings: Findings, time_limit_s: float | None, executor: Any, say: Say
+) -> tuple[Findings, GridStudyError | None]:
+    failure = None
+    try:
+        schedule = gs.secure(findings.schedule, time_limit_s=time_limit_s)
+    except GridStudyError as error:
+        if not isinstance(error, InfeasibleError) or error.schedule is None:
+            return findings, error
+        schedule, failure = error.schedule, error
+    secured = replace(verified(schedule, executor=executor), before=findings.check)
+    say(["", *schedule_lines(schedule), *check_lines(secured)])
+    return secured, failure
+
+
+def verify_result(result: gs.Schedule | gs.Study, flow: str, outages: bool, executor: Any, say: Say) -> Findings:
+    if isinstance(result, gs.Schedule):
+        findings = verified(result, None, flow, outages, executor)
+    else:
+        findings = Findings(gs.verify(result, flow, outages=outages, executor=executor))
+    say(check_lines(findings) + note_lines(findings.check.notes))
+    return findings

@@ -1,0 +1,222 @@
+"""The command line. Anything that imports pandapower is imported inside its command, to keep `--help` quick."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import gridstudy as gs
+from gridstudy.base.errors import GridStudyError, InputError
+from gridstudy.base.wording import printable
+from gridstudy.files.replacing import SUMMARY, check_writable, recover
+from gridstudy.files.studies.bundled import bundled_studies, title_of
+
+if TYPE_CHECKING:
+    from gridstudy.files.studies.folder import OpenedStudy
+
+VIOLATIONS, BAD_INPUT, NO_SCHEDULE, INTERRUPTED = 1, 2, 3, 130
+
+
+class Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except GridStudyError as error:
+            _say([f"Error: {error}"], err=True)
+            ctx.exit(BAD_INPUT if isinstance(error, InputError) else NO_SCHEDULE)
+        except KeyboardInterrupt:
+            _say(["Interrupted."], err=True)
+            ctx.exit(INTERRUPTED)
+
+
+def _say(lines: Iterable[str], err: bool = False) -> None:
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for line in lines:
+        click.echo(printable(line).encode(encoding, "backslashreplace").decode(encoding), err=err)
+
+
+def _profile_files(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for text in given:
+        key, _, file = (part.strip() for part in text.partition("="))
+        if "." not in key or not file:
+            raise click.BadParameter(f'"{text}" is not like load.p_mw=FILE.')
+        if key in files:
+            raise click.BadParameter(f"{key} is given twice. Put its columns in one file.")
+        files[key] = Path(file).expanduser()
+    return files
+
+
+PROFILE_OPTIONS = (
+    click.option(
+        "--profile",
+        "profiles",
+        multiple=True,
+        metavar="ELEMENT.COLUMN=FILE",
+        callback=_profile_files,
+        help="A CSV or Excel table over time, such as load.p_mw=load.csv or load.p_mw=day.xlsx#Sheet. May be repeated.",
+    ),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The profiles' decimal mark, if they do not show it."
+    ),
+    click.option("--day-first/--month-first", default=None, help="How to read a date such as 01/02/2030 in them."),
+    click.option("--timezone", metavar="ZONE", help="The zone of their times, such as Europe/Berlin."),
+    click.option("--encoding", metavar="NAME", help="Their code page, such as cp1250."),
+    click.option("--by", type=click.Choice(["index", "name"]), help="What the numbers that head their columns are."),
+)
+WORKER_OPTIONS = (
+    click.option("--jobs", type=int, metavar="N", help="Spread independent work over this many local processes."),
+    click.option("--scheduler", metavar="ADDRESS", help="Spread it over the Dask cluster at this address."),
+)
+
+
+def shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(PROFILE_OPTIONS + WORKER_OPTIONS):
+        command = option(command)
+    return command
+
+
+def _open(study: str, profiles: dict[str, Path], flags: dict[str, Any]) -> OpenedStudy:
+    """Takes the options that say how to read the profiles out of `flags`."""
+    reading = {name: flags.pop(name) for name in ("decimal", "day_first", "timezone", "encoding", "by")}
+    if not profiles and any(value is not None for value in reading.values()):
+        raise InputError("There is no --profile to read that way. For a study's own files, say it in its study.toml.")
+    from gridstudy.files.studies.folder import open_study
+    from gridstudy.files.studies.study_file import ProfileFile
+
+    files = {}
+    for key, path in profiles.items():
+        name, _, sheet = str(path).rpartition("#")
+        has_sheet = bool(name) and not path.exists()
+        files[key] = ProfileFile(file=name if has_sheet else str(path), sheet=sheet if has_sheet else None, **reading)
+    return open_study(study, files)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="gridstudy")
+def main() -> None:
+    """Dispatch and unit commitment on any pandapower network, verified by power flow.
+
+    Exit codes: 0 done, 1 violations (verify, or run --strict), 2 bad input, 3 no schedule.
+    """
+    # Failed variants and the notes of a ranking are logged too, and would be printed twice.
+    logging.getLogger("gridstudy").addHandler(logging.NullHandler())
+
+
+@main.command("list")
+def list_studies() -> None:
+    """List the bundled studies."""
+    studies = bundled_studies()
+    _say(f"{name:<{max(map(len, studies))}}  {title_of(folder)}" for name, folder in studies.items())
+
+
+@main.command()
+@click.argument("study")
+@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Write tables, plots and a report here.")
+@click.option("--excel", is_flag=True, help="Add a workbook of the results to that folder.")
+@click.option("--commit/--no-commit", default=None, help="Decide which units are on, too.")
+@click.option("--secure/--no-secure", default=None, help="Repair the schedule until it passes AC power flow.")
+@click.option("--gap", type=float, help="Stop within this share of the optimum.")
+@click.option("--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Stop with the best schedule so far.")
+@click.option("--window", type=int, metavar="PERIODS", help="Solve this many periods at a time.")
+@click.option("--lookahead", type=int, metavar="PERIODS", help="Let each window see this many more.")
+@click.option("--solver", help="Any Pyomo solver in place of HiGHS.")
+@click.option("--strict", is_flag=True, help="Exit with 1 if the AC power flow finds violations.")
+@click.option("--variant", metavar="NAME", help="Run this variant of the study in its place.")
+@click.option("--no-front", is_flag=True, help="Leave out the study's front.")
+@click.option("--no-variants", is_flag=True, help="Leave out its variants and their ranking.")
+@shared_options
+def run(study: str, out: Path | None, excel: bool, profiles: dict[str, Path], strict: bool, **flags: Any) -> None:
+    """Schedule STUDY and verify it by AC power flow.
+
+    STUDY is a bundled study, a study folder or a network file. A front and variants that its study.toml asks for
+    are solved too. From your own files:
+
+    \b
+        gridstudy run case.m --profile load.p_mw=load.csv --secure --out results
+    """
+    if out is not None:
+        out = out.expanduser()
+        check_writable(out, "report.html", "violations.csv", "study/study.toml")
+    elif excel:
+        raise InputError("--excel writes into the results folder. Add --out DIR.")
+    with gs.workers(flags.pop("jobs"), flags.pop("scheduler")) as executor:
+        from gridstudy.cli.commands import run_study
+        from gridstudy.files.results.folder import write_results
+
+        opened = _with_flags(_open(study, profiles, flags), **flags)
+        findings, failure = run_study(opened, executor, _say, excel)
+    if out is not None:
+        write_results(out, findings, True, excel, opened)
+    _say([f"Results are in {out}. Open {out / 'report.html'}" if out else "Add --out DIR for tables and a report."])
+    if failure is not None:
+        raise failure
+    sys.exit(VIOLATIONS if strict and not findings.ok else 0)
+
+
+def _with_flags(opened: OpenedStudy, variant: str | None, no_front: bool, no_variants: bool, **run: Any) -> OpenedStudy:
+    changes: dict[str, Any] = {"front": None} if no_front else {}
+    if variant is not None:
+        changes["title"] = ": ".join(filter(None, [opened.file.title, variant]))
+    elif no_variants:
+        changes |= {"variants": {}, "rank": None}
+    file = opened.file.with_run(**{name: value for name, value in run.items() if value is not None})
+    return replace(opened, file=file.model_copy(update=changes), chosen=variant)
+
+
+@main.command()
+@click.argument("study_or_results")
+@click.option("--dc", is_flag=True, help="Use the DC power flow in place of AC.")
+@click.option("--n-1", "outages", is_flag=True, help="Also check the loss of each branch.")
+@click.option("--report", type=click.Path(path_type=Path), metavar="FILE", help="Write an HTML report of the check.")
+@shared_options
+def verify(
+    study_or_results: str, dc: bool, outages: bool, report: Path | None, profiles: dict[str, Path], **flags: Any
+) -> None:
+    """Check results, or a study's own set points, by power flow.
+
+    Give a schedule made elsewhere as profiles, such as --profile gen.p_mw=plan.csv.
+    """
+    folder = Path(study_or_results).expanduser()
+    recover(folder)
+    is_results = (folder / SUMMARY).is_file()
+    if is_results and profiles:
+        raise InputError(f"{folder} holds results, which take no --profile. Verify {folder / 'study'} with it.")
+    with gs.workers(flags.pop("jobs"), flags.pop("scheduler")) as executor:
+        from gridstudy.cli.commands import verify_result
+        from gridstudy.files.results.report import check_report_path, write_report
+
+        target = None if report is None else check_report_path(report)
+        result = gs.load_schedule(folder) if is_results else _open(study_or_results, profiles, flags).study()
+        findings = verify_result(result, "dc" if dc else "ac", outages, executor, _say)
+    if target is not None:
+        write_report(target, findings)
+        _say([f"Open {target}"])
+    sys.exit(0 if findings.ok else VIOLATIONS)
+
+
+@main.command()
+@click.argument("folder", type=click.Path(path_type=Path), metavar="DIR")
+@click.option(
+    "--from",
+    "network",
+    default="pandapower:case30",
+    show_default=True,
+    metavar="NETWORK",
+    help="A network file, a net of pandapower.networks, or a bundled study.",
+)
+def init(folder: Path, network: str) -> None:
+    """Write a study folder to edit.
+
+    It has tables of units and load to fill in. Nothing is overwritten.
+    """
+    from gridstudy.files.studies.new_folder import create_folder
+
+    names = create_folder(folder.expanduser(), network)
+    _say([f"Wrote {', '.join(names)} in {folder}", f"Edit them, then: gridstudy run {folder} --out results"])

@@ -1,0 +1,16 @@
+from .contingencies import Contingencies as Contingencies
+from .demand.elastic import ElasticResponse as ElasticResponse
+from .demand.load_control import DirectLoadControl as DirectLoadControl
+from .demand.shifting import LoadShifting as LoadShifting
+from .demand.siting import ResponseSiting as ResponseSiting
+from .demand.tariff import TariffDesign as TariffDesign
+from .emissions import EmissionCap as EmissionCap
+from .emissions import EmissionPrice as EmissionPrice
+from .load_shedding import LoadShedding as LoadShedding
+from .losses import KronLosses as KronLosses
+from .losses import Losses as Losses
+from .obligation import RenewableObligation as RenewableObligation
+from .reserve import Reserve as Reserve
+from .soft_limits import SoftLimits as SoftLimits
+from .spill_cost import SpillCost as SpillCost
+from .uncertainty.scenarios import Scenarios as Scenarios

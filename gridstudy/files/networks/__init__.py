@@ -1,0 +1,1 @@
+"""Network files, each read into a pandapower net."""

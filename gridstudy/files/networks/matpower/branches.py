@@ -1,0 +1,141 @@
+"""MATPOWER's branches as lines, transformers and impedances with the same admittances."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from gridstudy.base.wording import listing
+from gridstudy.files.networks.matpower.syntax import Case
+
+UNLIMITED_MVA = 99_999.0
+
+
+def add_branches(net: pp.pandapowerNet, case: Case, branch: pd.DataFrame) -> None:
+    """Add `branch`, whose buses are already the net's indices and which has `in_service`."""
+    case.refuse(
+        branch,
+        branch.in_service & (branch.r == 0) & (branch.x == 0),
+        "this branch has no impedance. Give it a small reactance, or merge its buses.",
+    )
+    case.refuse(branch, branch.tap < 0, "the tap ratio {tap:g} is negative. Use the shift column instead.")
+    ends = zip(branch.from_bus + 1, branch.to_bus + 1, strict=True)
+    branch = branch.assign(
+        # Not "1-2", which a spreadsheet would turn into a date.
+        name=case.labels("branch_name", len(branch)) or [f"{start} to {end}" for start, end in ends],
+        tap=branch.tap.replace(0.0, 1.0),
+        rating_mva=branch.rate_a.where(branch.rate_a > 0, UNLIMITED_MVA),
+        from_kv=net.bus.vn_kv[branch.from_bus].to_numpy(),
+        to_kv=net.bus.vn_kv[branch.to_bus].to_numpy(),
+    )
+    is_trafo = (branch.tap != 1) | (branch["shift"] != 0)
+    is_line = ~is_trafo & (branch.from_kv == branch.to_kv)
+    for element, add, rows in (
+        ("line", _add_lines, branch[is_line]),
+        ("trafo", _add_trafos, branch[is_trafo]),
+        ("impedance", _add_impedances, branch[~is_line & ~is_trafo]),
+    ):
+        if len(rows):
+            add(net, rows.reset_index(drop=True))
+            net[element]["matpower_row"] = rows.index + 1
+    _add_trafo_charging(net, case, branch[is_trafo].reset_index(drop=True))
+    _note_limits(case, branch)
+
+
+def _add_lines(net: pp.pandapowerNet, branch: pd.DataFrame) -> None:
+    base_ohm = branch.to_kv**2 / net.sn_mva
+    pp.create_lines_from_parameters(
+        net,
+        branch.from_bus,
+        branch.to_bus,
+        length_km=1.0,
+        r_ohm_per_km=branch.r * base_ohm,
+        x_ohm_per_km=branch.x * base_ohm,
+        c_nf_per_km=branch.b / base_ohm / (2 * np.pi * net.f_hz) * 1e9,
+        max_i_ka=branch.rating_mva / branch.to_kv / np.sqrt(3),
+        max_loading_percent=100.0,
+        name=branch["name"],
+        type="ol",
+        in_service=branch.in_service,
+    )
+
+
+def _add_trafos(net: pp.pandapowerNet, branch: pd.DataFrame) -> None:
+    # MATPOWER's tap is at the from bus. pandapower refers the impedance across a low-voltage tap
+    # by itself, so a transformer that is turned round changes only its tap side and shift.
+    from_is_hv = branch.from_kv >= branch.to_kv
+    percent_per_pu = 100 * branch.rating_mva / net.sn_mva
+    pp.create_transformers_from_parameters(
+        net,
+        hv_buses=branch.from_bus.where(from_is_hv, branch.to_bus),
+        lv_buses=branch.to_bus.where(from_is_hv, branch.from_bus),
+        sn_mva=branch.rating_mva,
+        vn_hv_kv=np.maximum(branch.from_kv, branch.to_kv),
+        vn_lv_kv=np.minimum(branch.from_kv, branch.to_kv),
+        vkr_percent=branch.r * percent_per_pu,
+        vk_percent=np.copysign(np.hypot(branch.r, branch.x), branch.x) * percent_per_pu,
+        pfe_kw=0.0,
+        i0_percent=0.0,
+        shift_degree=branch["shift"].where(from_is_hv, 0 - branch["shift"]),
+        tap_side=np.where(from_is_hv, "hv", "lv"),
+        tap_changer_type="Ratio",
+        tap_neutral=0,
+        tap_pos=np.sign(branch.tap - 1),
+        tap_step_percent=100 * (branch.tap - 1).abs(),
+        max_loading_percent=100.0,
+        name=branch["name"],
+        in_service=branch.in_service,
+    )
+
+
+def _add_impedances(net: pp.pandapowerNet, branch: pd.DataFrame) -> None:
+    to_own_base = branch.rating_mva / net.sn_mva
+    pp.create_impedances(
+        net,
+        branch.from_bus,
+        branch.to_bus,
+        rft_pu=branch.r * to_own_base,
+        xft_pu=branch.x * to_own_base,
+        bf_pu=branch.b / 2 / to_own_base,
+        sn_mva=branch.rating_mva,
+        name=branch["name"],
+        in_service=branch.in_service,
+    )
+
+
+def _add_trafo_charging(net: pp.pandapowerNet, case: Case, trafo: pd.DataFrame) -> None:
+    # A pandapower transformer's own shunt can only be inductive, and sits inside a T by default.
+    charged = trafo[trafo.b != 0]
+    if charged.empty:
+        return
+    half_mvar = charged.b.to_numpy() / 2 * net.sn_mva
+    pp.create_shunts(
+        net,
+        np.r_[charged.from_bus, charged.to_bus],
+        q_mvar=-np.r_[half_mvar / charged.tap**2, half_mvar],
+        name=[f"charging of trafo {index}" for index in charged.index] * 2,
+        in_service=np.tile(charged.in_service, 2),
+    )
+    case.notes.append(
+        f"The charging susceptance of trafo {listing(charged.index)} is a shunt at each end, "
+        "which stays connected if the transformer is switched off later."
+    )
+
+
+def _note_limits(case: Case, branch: pd.DataFrame) -> None:
+    if unrated := (branch.rating_mva != branch.rate_a).sum():
+        case.notes.append(
+            f"{unrated} of {len(branch)} branches have no rateA and get a placeholder of {UNLIMITED_MVA:,.0f} MVA."
+        )
+    if len(resistive := branch.index[branch.in_service & (branch.x == 0)]):
+        case.notes.append(
+            f"Branch row {listing(resistive + 1)} has no reactance, which a DC power flow needs. Give it a small one."
+        )
+    other_ratings = branch[["rate_b", "rate_c"]]
+    if ((other_ratings > 0) & other_ratings.ne(branch.rate_a, axis=0)).any(axis=None):
+        case.notes.append("The short-term and emergency ratings (rateB, rateC) are left out; rateA applies.")
+    # To MATPOWER an angle limit of 0 is no limit.
+    angles_degree = branch[["angmin", "angmax"]].abs()
+    if limited := ((angles_degree > 0) & (angles_degree < 360)).any(axis=1).sum():
+        case.notes.append(f"The angle-difference limits on {limited} of {len(branch)} branches are left out.")

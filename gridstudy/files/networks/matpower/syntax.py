@@ -1,0 +1,204 @@
+"""The matrices of a MATPOWER case file, parsed without running any MATLAB."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.base.errors import InputError
+from gridstudy.files.decoding import read_text
+from gridstudy.grid.data.columns import FLAG_EXTRAS, NUMBER_EXTRAS
+
+# The columns that a matrix must have, then those that it may have.
+COLUMNS = {
+    "bus": ("number type pd qd gs bs area vm va base_kv zone vmax vmin", ""),
+    "gen": (
+        "bus pg qg qmax qmin vg mbase status pmax pmin",
+        "pc1 pc2 qc1min qc1max qc2min qc2max ramp_agc ramp_10 ramp_30",
+    ),
+    "branch": ("from_bus to_bus r x b rate_a rate_b rate_c tap shift status", "angmin angmax"),
+    "dcline": ("from_bus to_bus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1", ""),
+}
+LIMITS = r"[pqv]m(in|ax)|qc\d|rate_|ramp_|ang"
+# gridstudy's own columns, each a field with a value per generator.
+EXTRA_FIELDS = (*NUMBER_EXTRAS, *FLAG_EXTRAS)
+NUMBER_FIELDS = {*COLUMNS, *EXTRA_FIELDS, "baseMVA", "gencost"}
+TEXT_FIELDS = {"version", "bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
+RESAVE = "Load the case in MATPOWER and save it again with savecase."
+
+# A quote that follows a value is MATLAB's transpose.
+STRING = r"""'(?<![\w\])}.']')(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
+COMMENT_OR_STRING = re.compile(rf"{STRING}|[%#].*|\.\.\..*\n")
+PUNCTUATION = re.compile(rf"{STRING}|[][(){{}};,\n]")
+ROW = re.compile(rf"(?:{STRING}|[^;\n])+")
+ASSIGNMENT = re.compile(r"(?P<target>[^=]+?)\s*=(?!=)\s*(?P<value>.*)", re.DOTALL)
+CONTROL_FLOW = re.compile(r"(if|for|parfor|while|switch|try)\b")
+# Stands for a continued line end: white space to the parser, but still counted as a line.
+CONTINUED = "\v"
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    values: list[float]
+
+
+@dataclass
+class Case:
+    """A case file's content, and the notes taken while it is converted."""
+
+    file_name: str
+    # What a row's `line` counts: lines of a text file, or rows of a matrix.
+    place: str = "line"
+    numbers: dict[str, list[Row]] = field(default_factory=dict)
+    texts: dict[str, list[str]] = field(default_factory=dict)
+    other_fields: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def error(self, line: float, message: str) -> InputError:
+        return InputError(f"{self.file_name}, {self.place} {line:.0f}: {message}")
+
+    def refuse(self, table: pd.DataFrame, wrong: pd.Series, message: str) -> None:
+        """Raise for the first wrong row; `message` may name its columns in braces."""
+        if wrong.any():
+            row = table[wrong].iloc[0]
+            raise self.error(row["line"], message.format(**row))
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A matrix with named columns and each row's `line`. An infinite limit becomes NaN."""
+        required, optional = (names.split() for names in COLUMNS[name])
+        rows, columns = self.numbers.get(name, []), required + optional
+        lengths = [len(row.values) for row in rows]
+        usual = max(int(np.bincount(lengths, minlength=1).argmax()), len(required))
+        for row in rows:
+            if len(row.values) != usual:
+                raise self.error(
+                    row.line, f"this {name} row has {len(row.values)} values and needs {usual}. Correct it."
+                )
+        values = np.array([row.values for row in rows]).reshape(len(rows), usual)[:, : len(columns)]
+        table = pd.DataFrame(values, columns=columns[:usual]).reindex(columns=columns, fill_value=0.0)
+        table = table.where(np.isfinite(table)).assign(line=[row.line for row in rows])
+        for column in required:
+            if not re.match(LIMITS, column):
+                self.refuse(table, table[column].isna(), f"{name} column {column} needs a finite number.")
+        return table
+
+    def labels(self, name: str, count: int) -> list[str] | None:
+        """A cell array's texts, where the file has one for each of `count` rows."""
+        texts = self.texts.get(name)
+        if texts and len(texts) != count:
+            self.notes.append(f"{name} has {len(texts)} entries for {count} rows and is left out.")
+            return None
+        return texts or None
+
+
+def parse_case(path: Path) -> Case:
+    """Read the fields that are written out as literals, and refuse a file that computes any."""
+    case = Case(path.name)
+    text, guessed_line = read_text(path)
+    struct = "mpc"
+    for position, (line, statement) in enumerate(_statements(case, _without_comments(text))):
+        if re.match(r"function\b", statement) and position == 0:
+            output = re.match(r"function\s*\[?\s*(\w+)\s*\]?\s*=", statement)
+            if not output:
+                raise case.error(line, f"this is not a case in MATPOWER's format version 2. {RESAVE}")
+            struct = output[1]
+        elif re.match(r"(function|return|end|endfunction)\b", statement):
+            break
+        elif not re.fullmatch(r"define_constants|clc|clear( all)?", statement):
+            _assign(case, struct, line, statement)
+    check_whole(case, struct)
+    if guessed_line and not all(text.isascii() for texts in case.texts.values() for text in texts):
+        case.notes.append(f"{path.name} is not UTF-8, so its names are read as Windows-1252.")
+    return case
+
+
+def check_whole(case: Case, struct: str) -> None:
+    for name in ("bus", "gen", "branch", "baseMVA"):
+        if name not in case.numbers or not (case.numbers[name] or name == "branch"):
+            raise InputError(f"{case.file_name} has no {struct}.{name}, so it is not a whole case. {RESAVE}")
+
+
+def _without_comments(text: str) -> str:
+    lines, depth = text.replace(CONTINUED, " ").split("\n"), 0
+    for position, line in enumerate(lines):
+        depth += line.strip() == "%{"
+        if depth:
+            depth -= line.strip() == "%}"
+            lines[position] = ""
+    replacements = {"%": "", "#": "", ".": CONTINUED}
+    return COMMENT_OR_STRING.sub(lambda found: replacements.get(found[0][0], found[0]), "\n".join(lines))
+
+
+def _line_ends(text: str) -> int:
+    return text.count("\n") + text.count(CONTINUED)
+
+
+def _statements(case: Case, code: str) -> Iterator[tuple[int, str]]:
+    code += "\n"
+    line, start, depth = 1, 0, 0
+    for found in PUNCTUATION.finditer(code):
+        depth += (found[0] in "[({") - (found[0] in "])}")
+        if depth == 0 and found[0] in ";,\n":
+            if statement := code[start : found.start()].strip():
+                yield line, statement
+            line += _line_ends(code[start : found.end()])
+            start = found.end()
+    if depth:
+        raise case.error(line, "the brackets from here on do not pair up. Is the file cut short?")
+
+
+def _assign(case: Case, struct: str, line: int, statement: str) -> None:
+    assignment = None if CONTROL_FLOW.match(statement) else ASSIGNMENT.fullmatch(statement)
+    if assignment and not re.search(rf"\b{struct}\b", assignment["target"]):
+        return  # A variable can reach the case only through a statement that is refused below.
+    if assignment and (target := re.match(rf"{struct}\s*\.\s*(\w+)", assignment["target"])):
+        name, value = target[1], assignment["value"]
+        if name not in NUMBER_FIELDS | TEXT_FIELDS:
+            case.other_fields.append(name)
+            return
+        is_literal = re.fullmatch(rf"\[[^][]*\]|\{{.*\}}|{STRING}|[-+.\w]+", value, re.DOTALL)
+        if is_literal and target[0] == assignment["target"]:
+            rows = _rows(line + _line_ends(statement) - _line_ends(value), value.strip("[]{}"))
+            if name in NUMBER_FIELDS:
+                case.numbers[name] = [_numbers(case, *row) for row in rows]
+            else:
+                case.texts[name] = _texts([text for _, text in rows])
+            return
+    shown = " ".join(statement.split())
+    shown = shown if len(shown) <= 70 else f"{shown[:50]} ... {shown[-15:]}"
+    raise case.error(line, f'"{shown}" is MATLAB code that may change the case, and it is not run. {RESAVE}')
+
+
+def _rows(line: int, body: str) -> Iterator[tuple[int, str]]:
+    start = 0
+    for found in ROW.finditer(body):
+        line += _line_ends(body[start : found.start()])
+        start = found.start()
+        if found[0].replace(",", "").strip():
+            yield line, found[0]
+
+
+def _numbers(case: Case, line: int, text: str) -> Row:
+    values = []
+    for word in text.replace(",", " ").split():
+        try:
+            values.append(float(word))
+        except ValueError:
+            raise case.error(
+                line,
+                f'"{word}" is not a plain number. Write its value, or save the case again with savecase.',
+            ) from None
+    return Row(line, values)
+
+
+def _texts(rows: list[str]) -> list[str]:
+    """The first column of a cell array, or all of a single row."""
+    cells = [re.findall(STRING, row) or [""] for row in rows]
+    quoted = cells[0] if len(cells) == 1 else [row[0] for row in cells]
+    return [text[1:-1].replace(text[:1] * 2, text[:1]).strip() for text in quoted]

@@ -1,0 +1,146 @@
+"""pandapower's JSON, loaded without importing the modules that the file names."""
+
+from __future__ import annotations
+
+import json
+import re
+import sys
+from collections.abc import Callable
+from enum import Enum
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import pandapower as pp
+import pandapower.timeseries  # so that its data sources count as loaded classes
+import pandas as pd
+from pandapower.io_utils import JSONSerializableClass
+from pandapower.network_structure import get_structure_dict
+
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import listing
+from gridstudy.files.decoding import read_text
+from gridstudy.files.networks.empty_net import empty_net
+from gridstudy.grid.quiet import quietly
+
+# Objects whose content may be JSON inside a string, and objects that hold a value directly.
+CONTAINERS = re.compile(
+    r"pandapower\.auxiliary:pandapowerNet|pandas(\.core\.frame)?:DataFrame|pandas(\.core\.series)?:Series"
+    r"|geopandas\.geodataframe:GeoDataFrame"
+)
+VALUES = re.compile(
+    r"builtins:(tuple|set|frozenset|complex)|numpy:(array|bool_?|(u?int|float|complex)\d+)|pandas:\w*Index"
+    r"|shapely:(Point|LineString|Polygon)|networkx:MultiGraph"
+)
+# pandapower hands any other key to a constructor or to pandas' reader.
+KNOWN_KEYS = re.compile(r"_module|_class|_object|dtype|orient|typ|crs|columns|(index|column)_names?|is_multi\w+")
+RESAVE = "Save the net again with pandapower.to_json."
+
+
+def read_pandapower_json(path: Path) -> pp.pandapowerNet:
+    """Read a net saved by any version of pandapower up to the installed one."""
+    text, guessed_line = read_text(path)
+    foreign: list[str] = []
+    try:
+        content = screened_json(text, foreign)
+    except json.JSONDecodeError as error:
+        place = f", line {error.lineno}" if error.doc == text else ""
+        raise InputError(f"{path.name}{place}: the JSON is broken ({error.msg}). {RESAVE}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path.name}: the JSON is broken ({error}). {RESAVE}") from None
+    if not (isinstance(content, dict) and (content.get("_class") == "pandapowerNet" or "bus" in content)):
+        raise InputError(f"{path.name} is JSON but not a pandapower net. Write one with pandapower.to_json.")
+    net = completed_net(path, partial(_decoded, content), foreign)
+    if guessed_line:
+        net["notes"].append(f"{path.name} is not UTF-8, so its names are read as Windows-1252.")
+    return net
+
+
+def _decoded(content: dict[str, Any]) -> pp.pandapowerNet:
+    """Most of a net's tables are empty, and copying those takes a tenth of the time of decoding them."""
+    text = json.dumps(content)
+    # A net inside the net would be put into the same copy.
+    if not isinstance(content.get("_object"), dict) or text.count("pandapowerNet") > 1:
+        return pp.from_json_string(text)
+    filled = {name: entry for name, entry in content["_object"].items() if entry != _empty_tables().get(name, ...)}
+    return pp.from_json_string(json.dumps(content | {"_object": filled}), empty_dict_like_object=empty_net())
+
+
+@cache
+def _empty_tables() -> dict[str, Any]:
+    net = empty_net()
+    saved = screened_json(pp.to_json(net), [])["_object"]
+    return {name: entry for name, entry in saved.items() if isinstance(net[name], pd.DataFrame)}
+
+
+def completed_net(path: Path, load: Callable[[], pp.pandapowerNet], foreign: list[str]) -> pp.pandapowerNet:
+    """The net that `load` makes of screened content, in the current format, checked, and with its notes."""
+    try:
+        with quietly():
+            net = load()
+            if foreign:
+                _drop_emptied_rows(net)
+            saved_by = net.get("version")
+            pp.convert_format(net)
+    except InputError:
+        raise
+    except Exception as error:  # pandapower raises whatever its code happens to meet
+        raise InputError(
+            f"{path.name}: pandapower {pp.__version__} cannot load it ({str(error)[:250]}). {RESAVE}"
+        ) from None
+    _check_tables(path, net)
+
+    earlier = net.get("notes") or []
+    notes = [str(note) for note in (earlier if isinstance(earlier, list) else [earlier])]
+    if saved_by != net.version:
+        notes.append(f"{path.name} was saved by pandapower {saved_by} and is converted to the current format.")
+    if foreign:
+        notes.append(f"Objects that need code from outside pandapower are left out: {listing(sorted({*foreign}))}.")
+    net["notes"] = notes
+    return net
+
+
+def screened_json(text: str, foreign: list[str]) -> Any:
+    """The parsed text without the objects of other packages, whose names are added to `foreign`."""
+    return json.loads(text, object_hook=partial(_screened_object, foreign=foreign))
+
+
+def _screened_object(entry: dict[str, Any], foreign: list[str]) -> Any:
+    """The entry with everything inside it screened, or None for a class that is listed in `foreign`."""
+    if "_module" not in entry:
+        return entry
+    module, name, content = str(entry["_module"]), str(entry.get("_class")), entry.get("_object")
+    # Only modules that are loaded already are looked at: an import runs the module's code.
+    loaded = sys.modules.get(module) if module.startswith("pandapower.") else None
+    own_class = vars(loaded).get(name) if loaded else None
+    own_bases = own_class.__mro__ if isinstance(own_class, type) else ()
+    if CONTAINERS.fullmatch(f"{module}:{name}") or JSONSerializableClass in own_bases:
+        if isinstance(content, str):
+            inner = screened_json(content, foreign)
+            # A Series with these labels would pass for an object of its own in pandapower's loader.
+            if not isinstance(inner, dict) or (name == "Series" and '"_module"' in json.dumps(inner.get("index"))):
+                raise ValueError(f"a {name} holds something else")
+            entry["_object"] = json.dumps(inner)
+    elif module == "numpy" and name in ("bool", "bool_"):
+        return content in (True, "true")  # pandapower reads the text "false" as True
+    elif not (VALUES.fullmatch(f"{module}:{name}") or Enum in own_bases):
+        foreign.append(f"{module}.{content if name == 'function' else name}")
+        return None
+    if "_object" not in entry:
+        raise ValueError(f"a {name} has no content")
+    return {key: value for key, value in entry.items() if KNOWN_KEYS.fullmatch(key)}
+
+
+def _drop_emptied_rows(net: pp.pandapowerNet) -> None:
+    for name, table in net.items():
+        if isinstance(table, pd.DataFrame) and "object" in table:
+            net[name] = table.dropna(subset="object")
+
+
+def _check_tables(path: Path, net: pp.pandapowerNet) -> None:
+    # pandapower leaves a table that it cannot decode as it found it.
+    for name, columns in get_structure_dict().items():
+        if isinstance(columns, dict) and name in net and not isinstance(net[name], pd.DataFrame):
+            raise InputError(f"{path.name}: its {name} table is not in pandapower's form. {RESAVE}")
+    if net.bus.empty or "vn_kv" not in net.bus:
+        raise InputError(f"{path.name} has no buses with a vn_kv. Check that it is the right file.")

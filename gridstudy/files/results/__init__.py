@@ -1,0 +1,1 @@
+"""Results folders, workbooks and reports."""

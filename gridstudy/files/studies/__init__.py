@@ -1,0 +1,1 @@
+"""Study folders and their `study.toml`."""

@@ -1,0 +1,134 @@
+"""Features from their tables in a `study.toml`, checked by the features' own definitions."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridstudy import features as built_in
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import period_name, suggestion
+from gridstudy.files.messages import placed, settled_in_toml
+from gridstudy.files.studies.profile_files import indices_of, key_of
+from gridstudy.files.studies.study_file import ProfileFile, Profiles, validated
+from gridstudy.files.tables.readers import read_profile
+from gridstudy.study.feature import Feature
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The study that features are read for. `periods` are those of its profiles, if it has any."""
+
+    folder: Path
+    net: Any
+    periods: pd.Index | None
+    step_hours: float | None
+    read_profile: Callable[[str, ProfileFile], pd.DataFrame | pd.Series]
+
+
+def feature_classes() -> dict[str, type[Feature]]:
+    return {name: getattr(built_in, name) for name in dir(built_in) if name[0].isupper()}
+
+
+def read_features(tables: dict[str, Any], source: str, setting: Setting) -> list[Feature]:
+    features = []
+    known = feature_classes() if tables else {}
+    for name, given in tables.items():
+        if name not in known:
+            raise InputError(f'{source}: there is no feature "{name}". {suggestion(name, known)}')
+        where = f"{source}, features.{name}"
+        for arguments in given if isinstance(given, list) else [given]:
+            check_keys(arguments, known[name], where)
+            values = {
+                key: READERS.get((name, key), _value)(value, f"{where}.{key}", setting)
+                for key, value in arguments.items()
+            }
+            with placed(where, instead_of=name):
+                features.append(known[name](**values))
+    return features
+
+
+def check_keys(
+    given: dict[str, Any], definition: Any, where: str, supplied: Iterable[str] = (), more: Iterable[str] = ()
+) -> None:
+    """The keys must be arguments of a class or function, other than those that gridstudy supplies, or in `more`."""
+    parameters = {key: each for key, each in inspect.signature(definition).parameters.items() if key not in supplied}
+    known = [*parameters, *more]
+    for key in (key for key in given if key not in known):
+        raise InputError(f'{where}: there is no key "{key}". {suggestion(key, known) if known else "It takes none."}')
+    for key, parameter in parameters.items():
+        if key not in given and parameter.default is parameter.empty:
+            raise InputError(f"{where}.{key} is missing. Add it.")
+
+
+def _value(value: Any, where: str, setting: Setting) -> Any:
+    if isinstance(value, list):
+        return [_value(each, where, setting) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if isinstance(value.get("file"), str):
+        return _table(validated(ProfileFile, value, where), where, setting)
+    values = {key: _value(each, f"{where}.{key}", setting) for key, each in value.items()}
+    if {"table", "classes"} <= values.keys() and "periods" not in values and setting.periods is not None:
+        # The arguments of elasticity_matrix, whose own default is a day from midnight.
+        return {"periods": setting.periods, "step_hours": setting.step_hours} | values
+    if isinstance(values.get("by"), str):
+        by = values.pop("by")
+        return dict(zip(_keys(values, by, where, setting), values.values(), strict=True))
+    return values
+
+
+def _keys(texts: Iterable[str], by: str, where: str, setting: Setting) -> list[Any]:
+    """TOML's keys are text, so `by` says what a number among them is."""
+    if by == "name":
+        return indices_of(setting.net, "load", pd.Index(list(texts)), f"{where}, key", by).tolist()
+    if by != "index":
+        raise InputError(f'{where}.by is {by!r}. Give "index" or "name".')
+    return [int(text) if text.removeprefix("-").isdecimal() else text for text in texts]
+
+
+def _table(file: ProfileFile, where: str, setting: Setting) -> pd.DataFrame:
+    with settled_in_toml(where.rpartition(".")[2], file.file):
+        table = read_profile(file.path(setting.folder), **file.options)
+    _check_times(table, file, setting)
+    return table.set_axis(_keys(table.columns, file.by, where, setting), axis=1) if file.by else table
+
+
+def _check_times(table: pd.DataFrame | pd.Series, file: ProfileFile, setting: Setting) -> None:
+    """A feature takes its values by position, so other times would pass unnoticed."""
+    if isinstance(table.index, pd.DatetimeIndex) and isinstance(setting.periods, pd.DatetimeIndex):
+        for ours, theirs in zip(table.index, setting.periods, strict=False):
+            if ours != theirs:
+                raise InputError(
+                    f"{file.file} has {period_name(ours)} where the profiles have {period_name(theirs)}. "
+                    "Give both the same times, in the same zone."
+                )
+
+
+def _scenario_profiles(listed: Any, where: str, setting: Setting) -> list[dict[Any, Any]]:
+    if not isinstance(listed, list):
+        raise InputError(f'{where} must be a list, such as [{{ sgen.max_p_mw = "calm.csv" }}, ...].')
+    scenarios = []
+    for number, given in enumerate(listed):
+        files = validated(Profiles, given, f"{where}[{number}]")
+        with placed(f"{where}[{number}]"):
+            scenarios.append({key_of(dotted): setting.read_profile(dotted, file) for dotted, file in files.items()})
+    return scenarios
+
+
+def _load_profile(given: Any, where: str, setting: Setting) -> Any:
+    if not (isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str))):
+        return _value(given, where, setting)
+    file = validated(ProfileFile, given, where)
+    table = setting.read_profile("load.p_mw", file)
+    _check_times(table, file, setting)
+    return table if isinstance(table, pd.DataFrame) else dict.fromkeys(setting.net.load.index, table)
+
+
+# The arguments that are profiles, and so are written and read as under [profiles].
+READERS = {("Scenarios", "profiles"): _scenario_profiles, ("DirectLoadControl", "controlled_mw"): _load_profile}

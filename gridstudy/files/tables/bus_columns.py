@@ -1,0 +1,57 @@
+"""Load tables that are headed by bus number, as those for a MATPOWER case are."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.base.errors import InputError
+from gridstudy.files.messages import SAY_BY
+from gridstudy.grid.data.columns import GENERATORS
+
+BUS_HEADER = re.compile(r"(bus[ _]?)?(\d+)", re.IGNORECASE)
+
+
+def by_bus_number(net: Any, table: pd.DataFrame, source: str, by: str | None) -> pd.DataFrame | None:
+    """The table with a column per load index, or None if its headers are not bus numbers."""
+    matches = [BUS_HEADER.fullmatch(header) for header in table.columns]
+    if by == "index" or not all(matches) or not (buses := _bus_by_number(net)):
+        return None
+    numbers = [str(int(match[2])) for match in matches if match]
+    load_at = dict(zip(net.load.bus, net.load.index, strict=True))
+    loads = [load_at.get(buses.get(number)) for number in numbers]
+    if by is None and {*table.columns} <= {*map(str, net.load.index)}:
+        if not {*numbers} <= buses.keys() or numbers == [*map(str, loads)]:
+            return None
+        raise InputError(f"{source}: the headers may be load indices, or bus numbers, which count as names. {SAY_BY}")
+    kept: dict[Any, pd.Series] = {}
+    for (header, values), number, load in zip(table.items(), numbers, loads, strict=True):
+        where = f'{source}, column "{header}"'
+        if number not in buses:
+            raise InputError(f"{where}: the network has no bus {number}. Correct the header, or drop the column.")
+        if load in kept:
+            raise InputError(f"{where}: bus {number} is given twice. Drop one.")
+        if load is not None:
+            kept[load] = values
+        elif values.any():
+            raise InputError(f"{where}: bus {number} has no load in the network. Give it one, or drop the column.")
+    return pd.DataFrame(kept, table.index)
+
+
+def _bus_by_number(net: Any) -> dict[str, Any]:
+    """Empty unless each load stands for its bus."""
+    if "name" not in net.load or "name" not in net.bus:
+        return {}
+    is_matpower = any("matpower_row" in net[element] for element in GENERATORS)
+    numbers = (net.bus.index.to_series() + 1 if is_matpower else net.bus["name"]).astype(str)
+    names, own_numbers = map(str, net.load["name"]), numbers.reindex(net.load.bus)
+    # A load that has a number of its own for a name goes by that.
+    is_named_otherwise = any(
+        name != number and (name.isdecimal() or not is_matpower)
+        for name, number in zip(names, own_numbers, strict=True)
+    )
+    if net.load.empty or is_named_otherwise or not (net.load.bus.is_unique and numbers.is_unique):
+        return {}
+    return {number: bus for bus, number in numbers.items() if number.isdecimal()}

@@ -1,0 +1,1 @@
+"""The power flows of many periods on one network."""

@@ -1,0 +1,1 @@
+"""DC power flow, with shift and outage factors."""

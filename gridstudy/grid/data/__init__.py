@@ -1,0 +1,1 @@
+"""The net's tables and their profiles, checked and read as arrays."""

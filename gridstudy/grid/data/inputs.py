@@ -1,0 +1,132 @@
+"""A net over time: its tables, with the profiles that replace parts of them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import element_name, period_name
+from gridstudy.grid.data.columns import FLAGS, Key
+
+
+class Profile(NamedTuple):
+    """Values for some rows of one column: `values[period, i]` is for the row at `positions[i]`."""
+
+    positions: np.ndarray
+    values: np.ndarray
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Reads any column as a periods x elements array. Neither net nor profiles are ever changed."""
+
+    net: Any
+    periods: pd.Index = field(default_factory=lambda: pd.RangeIndex(1))
+    step_hours: float = 1.0
+    profiles: dict[Key, Profile] = field(default_factory=dict)
+    # For a window: its first period in the whole study, and the length of that.
+    within: tuple[int, int] | None = None
+    # The net's columns as arrays, which pandas is slow to give. Copies with the same net share them.
+    _read: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self._read.get("net") is not self.net:
+            object.__setattr__(self, "_read", {"net": self.net})
+
+    def __len__(self) -> int:
+        return len(self.periods)
+
+    @property
+    def scenario_count(self) -> int:
+        """How many scenarios these inputs are the plan of."""
+        return 0
+
+    def static(self, element: str, column: str, default: float = np.nan) -> np.ndarray:
+        """A column of the net as floats, with `default` where it is missing or blank."""
+        if (values := self._read.get((element, column))) is None:
+            table = self.net[element]
+            values = table[column].to_numpy(float, na_value=np.nan) if column in table else np.full(len(table), np.nan)
+            self._read[element, column] = values
+        return np.where(np.isnan(values), default, values)
+
+    def values(self, element: str, column: str, default: float = np.nan) -> np.ndarray:
+        """A column in every period. Read-only where no profile sets it, and then it takes no memory."""
+        static = self.static(element, column, default)
+        profile = self.profiles.get((element, column))
+        if profile is None:
+            return np.broadcast_to(static, (len(self), len(static)))
+        values = np.tile(static, (len(self), 1))
+        values[:, profile.positions] = profile.values
+        return values
+
+    def in_service(self, element: str) -> np.ndarray:
+        return self.values(element, "in_service", 1) != 0
+
+    def has_profile(self, element: str, column: str) -> np.ndarray:
+        """For each row of the table, whether a profile sets this column."""
+        covered = np.zeros(len(self.net[element]), dtype=bool)
+        if (element, column) in self.profiles:
+            covered[self.profiles[element, column].positions] = True
+        return covered
+
+    def buses(self, element: str, column: str = "bus") -> np.ndarray:
+        """Each element's bus, as a position in the bus table."""
+        if (key := (element, column, "position")) not in self._read:
+            self._read[key] = self.net.bus.index.get_indexer(self.net[element][column])
+        return self._read[key].copy()
+
+    def overridden(self, key: Key, rows: np.ndarray, values: np.ndarray | float) -> Inputs:
+        """These inputs with a periods x elements array in force for the rows that a mask picks."""
+        if not rows.any():
+            return self
+        positions = np.flatnonzero(rows | self.has_profile(*key))
+        merged = np.where(rows, values, self.values(*key))[:, positions]
+        return replace(self, profiles={**self.profiles, key: Profile(positions, merged)})
+
+    def window(self, start: int, stop: int) -> Inputs:
+        profiles = {key: Profile(at, values[start:stop]) for key, (at, values) in self.profiles.items()}
+        first, count = self.within or (0, len(self))
+        return replace(self, periods=self.periods[start:stop], profiles=profiles, within=(first + start, count))
+
+    def write(self, net: Any, period: int, keys: Iterable[Key] | None = None) -> None:
+        """Put one period's values into a copy of the net."""
+        for element, column in self.profiles if keys is None else keys:
+            positions, values = self.profiles[element, column]
+            current = self.static(element, column)
+            current[positions] = values[period]
+            net[element][column] = current != 0 if column in FLAGS else current
+
+    def net_copy(self, tables: Iterable[str]) -> Any:
+        """A cheap copy of the net in which only the named tables may be changed."""
+        net = copy.copy(self.net)
+        for table in tables:
+            net[table] = net[table].copy()
+        return net
+
+    def position_of(self, period: Any) -> int:
+        """The row of a period given by label, or by number where the labels are not numbers."""
+        is_number = isinstance(period, int | np.integer)
+        if is_number and not pd.api.types.is_integer_dtype(self.periods):
+            if -len(self) <= period < len(self):
+                return int(period) % len(self)
+        else:
+            try:
+                position = self.periods.get_loc(period)
+            except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
+                position = None
+            if isinstance(position, int | np.integer):
+                return int(position)
+        raise InputError(
+            f"There is no period {period!r}. The {len(self)} periods run from {self.periods[0]} to {self.periods[-1]}."
+        )
+
+    def where(self, element: str, position: int, period: int | None = None) -> str:
+        """`gen 4 ("Arnold 2") in period 3`, for messages; the period is left out if there is only one."""
+        name = element_name(self.net, element, self.net[element].index[position])
+        return name if period is None or len(self) == 1 else f"{name} in {period_name(self.periods[period])}"

@@ -1,0 +1,1 @@
+"""What feeds or draws power: its limits, costs and rules of operation."""

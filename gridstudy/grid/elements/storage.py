@@ -1,0 +1,52 @@
+"""The energy side of the net's storage units."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import listing
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.network.states import is_dispatchable
+
+
+class Stores:
+    """Arrays have an entry per row of the storage table. The energy of a fixed one is NaN unless it is given."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self.scheduled = is_dispatchable(inputs, "storage") & inputs.in_service("storage").any(axis=0)
+        self.max_mwh, self.min_mwh = inputs.static("storage", "max_e_mwh"), inputs.static("storage", "min_e_mwh", 0)
+        self._refuse("max_e_mwh", self.scheduled & ~(np.isfinite(self.max_mwh) & (self.max_mwh >= 0)), "its capacity")
+        self.charge_efficiency, self.discharge_efficiency = map(self._share, ("charge", "discharge"))
+        initial_mwh, final_mwh = map(self._energy_mwh, ("soc_percent", "final_soc_percent"))
+        self._refuse("soc_percent", self.scheduled & (initial_mwh < self.min_mwh - 1e-6), "no less than min_e_mwh")
+        self.notes: list[str] = []
+        self._note(self.scheduled & np.isnan(initial_mwh), "No soc_percent on storage {}: it starts empty.")
+        self.initial_mwh = np.where(self.scheduled & np.isnan(initial_mwh), self.min_mwh, initial_mwh)
+        self.final_mwh = np.where(np.isnan(final_mwh), self.initial_mwh, final_mwh)
+        if "efficiency_percent" in inputs.net.storage:
+            unread = self.scheduled & np.isnan(inputs.static("storage", "charge_efficiency"))
+            self._note(unread, "efficiency_percent is not read on storage {}. Give charge_ and discharge_efficiency.")
+
+    def percent(self, energy_mwh: np.ndarray) -> np.ndarray:
+        return 100 * energy_mwh / np.where(self.max_mwh == 0, np.inf, self.max_mwh)
+
+    def _share(self, way: str) -> np.ndarray:
+        share = self._inputs.static("storage", f"{way}_efficiency", 1)
+        self._refuse(f"{way}_efficiency", (share <= 0) | (share > 1), "a share above 0 and up to 1, such as 0.95")
+        return share
+
+    def _energy_mwh(self, column: str) -> np.ndarray:
+        percent = self._inputs.static("storage", column)
+        self._refuse(column, self.scheduled & ((percent < -1e-6) | (percent > 100 + 1e-6)), "0 to 100")
+        return percent / 100 * self.max_mwh
+
+    def _refuse(self, column: str, wrong: np.ndarray, wanted: str) -> None:
+        for row in np.flatnonzero(wrong):
+            value = self._inputs.static("storage", column)[row]
+            raise InputError(f"{self._inputs.where('storage', int(row))}: {column} is {value:g}. Give {wanted}.")
+
+    def _note(self, mask: np.ndarray, sentence: str) -> None:
+        if mask.any():
+            self.notes.append(sentence.format(listing(self._inputs.net.storage.index[mask])))

@@ -1,0 +1,161 @@
+"""The net's branches in one list, with their ratings."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from gridstudy.base.wording import elements_listing
+from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.inputs import Inputs
+
+# Test cases mark a branch without a rating by 9,900 MVA or more.
+PLACEHOLDER_MVA = 9_899.0
+END_COLUMNS = {
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "switch": ("bus", "element"),
+}
+# Each winding of a three-winding transformer is a branch to or from its star point.
+WINDINGS = {"trafo3w": "hv", "trafo3w_mv": "mv", "trafo3w_lv": "lv"}
+KINDS = ("line", "trafo", *WINDINGS, "impedance", "switch")
+# The result columns of each kind, with the sign that turns the branch's flow into them.
+FLOW_COLUMNS = {
+    "line": {"p_from_mw": 1, "p_to_mw": -1},
+    "trafo": {"p_hv_mw": 1, "p_lv_mw": -1},
+    "trafo3w": {"p_hv_mw": 1},
+    "trafo3w_mv": {"p_mv_mw": -1},
+    "trafo3w_lv": {"p_lv_mw": -1},
+    "impedance": {"p_from_mw": 1, "p_to_mw": -1},
+    "switch": {"p_from_mw": 1, "p_to_mw": -1},
+}
+
+
+def table_of(kind: str) -> str:
+    return "trafo3w" if kind in WINDINGS else kind
+
+
+class Branches:
+    """Lines, transformers, windings, impedances, and bus-bus switches that have an impedance."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        net = inputs.net
+        self.rows = {kind: np.arange(len(net[table_of(kind)])) for kind in KINDS}
+        has_impedance = (net.switch.et.to_numpy() == "b") & (inputs.static("switch", "z_ohm", 0) > 0)
+        self.rows["switch"] = np.flatnonzero(has_impedance)
+        ends = np.cumsum([len(rows) for rows in self.rows.values()])
+        self.span = {
+            kind: slice(end - len(rows), end) for (kind, rows), end in zip(self.rows.items(), ends, strict=True)
+        }
+        self.labels: list[tuple[str, int]] = [
+            (kind, index) for kind, rows in self.rows.items() for index in net[table_of(kind)].index[rows]
+        ]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def end_ratings_mva(self) -> np.ndarray:
+        """2 x periods x branches: what each end carries at 100 % loading and 1 pu. Infinite if unrated."""
+        ratings = self._joined([self._end_ratings_mva(kind) for kind in KINDS])
+        return np.where(ratings > 0, ratings, np.inf)
+
+    @cached_property
+    def rating_mva(self) -> np.ndarray:
+        """Periods x branches: the DC flow at 100 % loading."""
+        return np.broadcast_to(self.end_ratings_mva.min(axis=0), (len(self._inputs), len(self)))
+
+    @cached_property
+    def limit_percent(self) -> np.ndarray:
+        """Periods x branches: the highest loading allowed."""
+        limits = [self._column(kind, "max_loading_percent", 100)[None] for kind in KINDS]
+        percent = self._joined(limits)[0]
+        return np.broadcast_to(np.where(percent > 0, percent, np.inf), (len(self._inputs), len(self)))
+
+    @cached_property
+    def limit_mw(self) -> np.ndarray:
+        return self.rating_mva * self.limit_percent / 100
+
+    @cached_property
+    def is_placeholder(self) -> np.ndarray:
+        """Whether each branch lacks a real rating."""
+        return (self.end_ratings_mva.min(axis=(0, 1)) >= PLACEHOLDER_MVA) & ~self.is_kind("switch")
+
+    def is_kind(self, kind: str) -> np.ndarray:
+        mask = np.zeros(len(self), dtype=bool)
+        mask[self.span[kind]] = True
+        return mask
+
+    def flow_tables(self, flow_mw: np.ndarray) -> dict[Key, tuple[np.ndarray, np.ndarray]]:
+        """DC flows as pandapower's result columns: the rows of the element table, and their values."""
+        loading = 100 * np.abs(flow_mw) / self.rating_mva
+        tables: dict[Key, tuple[np.ndarray, np.ndarray]] = {}
+        for kind, span in self.span.items():
+            element, rows = table_of(kind), self.rows[kind]
+            for column, sign in FLOW_COLUMNS[kind].items():
+                tables[element, column] = rows, sign * flow_mw[:, span]
+            other_windings = tables.get((element, "loading_percent"), (rows, 0))[1]
+            tables[element, "loading_percent"] = rows, np.maximum(loading[:, span], other_windings)
+        return tables
+
+    def notes(self) -> list[str]:
+        notes = []
+        net = self._inputs.net
+        defaulted = [
+            (element, index)
+            for element in ("line", "trafo", "trafo3w")
+            for index in net[element].index[np.isnan(self._column(element, "max_loading_percent")[0])]
+        ]
+        if defaulted:
+            notes.append(f"No max_loading_percent on {elements_listing(defaulted)}: 100 % is the limit.")
+        unlimited = np.isinf(self.limit_percent[0]) & ~self.is_placeholder
+        if unlimited.any():
+            notes.append(f"max_loading_percent is 0 on {self.named(unlimited)}: that means no limit.")
+        if self.is_placeholder.any():
+            notes.append(
+                f"{self.is_placeholder.sum()} of {len(self)} branches have no rating or a placeholder rating "
+                f"of 9,900 MVA or more, so their loading means nothing: {self.named(self.is_placeholder)}."
+            )
+        return notes
+
+    def named(self, mask: np.ndarray) -> str:
+        labels = (self.labels[branch] for branch in np.flatnonzero(mask))
+        return elements_listing((table_of(kind), index) for kind, index in labels)
+
+    def _column(self, kind: str, column: str, default: float = np.nan) -> np.ndarray:
+        """A row per period if the column varies, else one row."""
+        element = table_of(kind)
+        values = self._inputs.values(element, column, default)
+        return (values if (element, column) in self._inputs.profiles else values[:1])[:, self.rows[kind]]
+
+    def _joined(self, parts: list[np.ndarray]) -> np.ndarray:
+        periods = max(part.shape[1] for part in parts)
+        return np.concatenate([np.broadcast_to(p, (len(p), periods, p.shape[2])) for p in parts], axis=2)
+
+    def _bus_kv(self, kind: str, column: str) -> np.ndarray:
+        buses = self._inputs.buses(table_of(kind), column)[self.rows[kind]]
+        return self._inputs.static("bus", "vn_kv")[buses]
+
+    def _end_ratings_mva(self, kind: str) -> np.ndarray:
+        if len(self.rows[kind]) == 0:
+            return np.empty((2, 1, 0))
+        if kind == "impedance":
+            return np.stack([self._column(kind, "sn_mva")] * 2)
+        if kind in WINDINGS:
+            side = WINDINGS[kind]
+            rated_mva = self._winding_mva(kind, side, self._column(kind, f"sn_{side}_mva"))
+            ends = [rated_mva, np.full_like(rated_mva, np.inf)]
+            return np.stack(ends if side == "hv" else ends[::-1])
+        circuits = self._column(kind, "parallel", 1) * self._column(kind, "df", 1)
+        if kind == "trafo":
+            rated_mva = self._column(kind, "sn_mva") * circuits
+            return np.stack([self._winding_mva(kind, side, rated_mva) for side in ("hv", "lv")])
+        rated_ka = self._column(kind, "max_i_ka" if kind == "line" else "in_ka") * circuits
+        return np.stack([np.sqrt(3) * rated_ka * self._bus_kv(kind, end) for end in END_COLUMNS[kind]])
+
+    def _winding_mva(self, kind: str, side: str, rated_mva: np.ndarray) -> np.ndarray:
+        # pandapower's loading is by current, so a winding rated above its bus's voltage carries less.
+        return rated_mva * self._bus_kv(kind, f"{side}_bus") / self._column(kind, f"vn_{side}_kv")

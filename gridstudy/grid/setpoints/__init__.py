@@ -1,0 +1,1 @@
+"""A schedule as the input of a power flow."""

@@ -1,0 +1,98 @@
+"""Gives each live island exactly one slack, so that a power flow keeps every other set point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandapower as pp
+
+from gridstudy.base.wording import elements_listing
+from gridstudy.grid.data.columns import GENERATORS
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.network.states import Grid, can_be_slack
+from gridstudy.grid.quiet import quietly
+
+# The gen column that marks a stand-in, with the element that it stands for.
+STANDS_FOR = "stands_for"
+EXT_GRID_COLUMNS = ("p_mw", "vm_pu", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
+
+
+@dataclass(frozen=True)
+class PowerFlowInputs:
+    """What pandapower is given. `stand_ins` lists `(element, row)` for each gen added at the end of its table."""
+
+    inputs: Inputs
+    stand_ins: list[tuple[str, int]]
+    notes: list[str]
+
+
+def arrange_slacks(grid: Grid, setpoints: Inputs) -> PowerFlowInputs:
+    """Choose the slacks for `setpoints`, which are the grid's inputs or a schedule for them.
+
+    An ext_grid has no power set point, and two in one island share power by their angles. So each
+    but the first that has a scheduled power is replaced by a gen. An island with neither ext_grid nor
+    gen running gets a gen of 0 MW beside its largest unit.
+    """
+    elements = np.repeat(GENERATORS, [len(setpoints.net[element]) for element in GENERATORS])
+    rows = np.concatenate([np.arange(len(setpoints.net[element])) for element in GENERATORS])
+
+    def joined(of_table: Callable[[str], np.ndarray]) -> np.ndarray:
+        return np.concatenate([of_table(element) for element in GENERATORS], axis=-1)
+
+    running = joined(setpoints.in_service)
+    marked = (elements == "ext_grid") | ((elements == "gen") & joined(lambda e: setpoints.static(e, "slack", 0) != 0))
+    unscheduled = running & marked & ~joined(lambda element: setpoints.has_profile(element, "p_mw"))
+    eligible = joined(lambda element: grid.connected(element) & can_be_slack(grid.inputs, element))
+    range_mw = joined(lambda e: setpoints.static(e, "max_p_mw", np.inf) - setpoints.static(e, "min_p_mw", 0))
+    island = grid.island[:, joined(setpoints.buses)]
+    # Keep the user's slacks, then take the gen of widest range, then any unit; running ones come first.
+    order = np.lexsort((np.where(marked, 0, -range_mw), elements == "sgen", ~marked))
+    is_slack = unscheduled.copy()
+    for period in range(len(setpoints)):
+        ranked = order[np.argsort(2 * ~running[period, order] + ~unscheduled[period, order], kind="stable")]
+        ranked = ranked[eligible[period, ranked]]
+        is_slack[period, ranked[np.unique(island[period, ranked], return_index=True)[1]]] = True
+
+    replaced = (elements == "ext_grid") & running & eligible & ~is_slack
+    assisted = is_slack & ((elements == "sgen") | ~running)
+    slack_gens = (is_slack & running)[:, elements == "gen"]
+    changed_gens = (slack_gens != marked[elements == "gen"]).any(axis=0)
+    inputs = setpoints.overridden(("gen", "slack"), changed_gens, slack_gens)
+    off = replaced[:, elements == "ext_grid"]
+    inputs = inputs.overridden(("ext_grid", "in_service"), off.any(axis=0), inputs.in_service("ext_grid") & ~off)
+
+    stand_ins = []
+    for unit in np.flatnonzero((replaced | assisted).any(axis=0)):
+        stand_ins.append((str(elements[unit]), int(rows[unit])))
+        inputs = _with_stand_in(inputs, *stand_ins[-1], replaced[:, unit], assisted[:, unit])
+
+    def named(mask: np.ndarray) -> str:
+        units = np.flatnonzero(mask.any(axis=0))
+        return elements_listing((str(elements[u]), setpoints.net[elements[u]].index[rows[u]]) for u in units)
+
+    notes = []
+    if replaced.any():
+        notes.append(f"Power flows hold the schedule of {named(replaced)} with a gen in its place.")
+    if (is_slack & ~marked).any():
+        notes.append(f"Where an island has no slack running, power flows use {named(is_slack & ~marked)}.")
+    return PowerFlowInputs(inputs, stand_ins, notes)
+
+
+def _with_stand_in(inputs: Inputs, element: str, row: int, holds: np.ndarray, is_slack: np.ndarray) -> Inputs:
+    net = inputs.net_copy(["gen"])
+    label = f"{element} {net[element].index[row]}"
+    with quietly():
+        bus = net[element].bus.iloc[row]
+        pp.create_gen(net, bus, p_mw=0.0, name=label, in_service=False, **{STANDS_FOR: label})
+    extended = replace(inputs, net=net)
+    values = {"in_service": holds | is_slack, "slack": is_slack}
+    for column in EXT_GRID_COLUMNS if element == "ext_grid" else ("vm_pu",):
+        own = inputs.values(element, column)[:, row]
+        if not np.isnan(own).any():
+            values[column] = own
+    is_new = np.arange(len(net.gen)) == len(net.gen) - 1
+    for column, by_period in values.items():
+        extended = extended.overridden(("gen", column), is_new, by_period[:, None])
+    return extended

@@ -1,0 +1,97 @@
+"""The steps that put a model together. `solve/problems.py` and `repair/` list them for each kind of problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from gridstudy.algebra.problem import Problem, Solution
+from gridstudy.algebra.pyomo_blocks import BlockReader
+from gridstudy.flow.dc.grid import DcGrid, grid_like
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.injections import INJECTION_SIGN, to_buses
+from gridstudy.grid.network.states import refuse_unsupported
+from gridstudy.model.accounts import add_energy_totals, add_running_costs
+from gridstudy.model.model import Model
+from gridstudy.model.network.balance import Balance
+from gridstudy.model.network.dclines import DcLines
+from gridstudy.model.units.fleet import new_fleet, scenario_fleet
+from gridstudy.model.units.storage import Storage
+from gridstudy.study.feature import Feature
+
+Build = Callable[[Feature, Model, Any], None]
+
+
+def new_model(problem: Problem, inputs: Inputs, commit: bool) -> Model:
+    """The units with their costs and totals."""
+    refuse_unsupported(inputs)
+    grid = DcGrid(inputs)
+    return _with_accounts(Model(problem, grid, new_fleet(problem, grid, commit), BlockReader(problem)))
+
+
+def scenario_model(plan: Model, inputs: Inputs) -> Model:
+    """Like `new_model`, in the plan's problem and under its commitment."""
+    grid = grid_like(plan.grid, inputs)
+    return _with_accounts(Model(plan.problem, grid, scenario_fleet(plan.problem, grid, plan.fleet), plan.blocks))
+
+
+def add_features(
+    model: Model, features: Sequence[Feature], build: Build = lambda feature, model, block: feature.build(model, block)
+) -> None:
+    for feature in sorted(features, key=lambda feature: feature.order):
+        block = model.problem.add_component(type(feature).__name__, pyo.Block(concrete=True))
+        build(feature, model, block)
+        model.blocks.read(block)
+        model.cuts.of_features.append(partial(_refine, model, feature, block))
+
+
+def add_unit_limits(model: Model) -> None:
+    """After the features, which may add reserve or power."""
+    model.fleet.output.add_limits()
+    model.results.tables["storage", "soc_percent"] = np.zeros((len(model.inputs), 0))
+    if len(model.inputs.net.storage):
+        storage = Storage(model.problem, model.inputs, model.power["storage"])
+        model.cuts.generators.append(storage.refine)
+        model.results.tables["storage", "soc_percent"] = storage.soc_percent
+        model.notes += storage.stores.notes
+
+
+def add_injections(model: Model) -> None:
+    """Sum every element's power onto its bus."""
+    inputs, network = model.inputs, model.network
+    network.feeds += [(sign * model.power[e], e, "bus") for e, sign in INJECTION_SIGN.items() if len(inputs.net[e])]
+    if len(inputs.net.dcline):
+        _add_dclines(model)
+    for feed_mw, element, column in network.feeds:
+        network.fed_mw += feed_mw @ to_buses(inputs, element, column)
+
+
+def add_dc_network(model: Model) -> None:
+    network = model.network
+    network.balance = balance = Balance(model.problem, model.grid, network.injection_mw, network.overload_slack)
+    model.cuts.generators.append(lambda solution: balance.refine(solution, network.screenings))
+
+
+def _with_accounts(model: Model) -> Model:
+    add_running_costs(model)
+    add_energy_totals(model)
+    return model
+
+
+def _refine(model: Model, feature: Feature, block: Any, solution: Solution) -> bool:
+    if has_changed := feature.refine(model, block):
+        model.blocks.read(block)
+    return has_changed
+
+
+def _add_dclines(model: Model) -> None:
+    lines = DcLines(model.problem, model.inputs, model.power["dcline"], model.grid.connected("dcline"))
+    tables = model.results.tables
+    tables["dcline", "p_mw"] = lines.setpoint_mw
+    tables["dcline", "p_from_mw"], tables["dcline", "p_to_mw"] = lines.p_from_mw, lines.p_to_mw
+    model.ledger.add_total("loss_mwh", (lines.p_from_mw + lines.p_to_mw).sum(axis=1) * model.step_hours)
+    model.network.feeds += [(-lines.p_from_mw, "dcline", "from_bus"), (-lines.p_to_mw, "dcline", "to_bus")]

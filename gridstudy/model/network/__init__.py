@@ -1,0 +1,1 @@
+"""Power balance, branch limits, losses and DC lines."""

@@ -1,0 +1,165 @@
+"""Power balance and branch limits for one set of injections."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.problem import Problem, Solution
+from gridstudy.algebra.rows import Priority, Rows
+from gridstudy.flow.dc.grid import DcGrid, DcState
+from gridstudy.grid.data.columns import Key
+
+OVERLOAD_TOLERANCE_MW = 1e-6
+# Limiting the worst branches relieves most of the others, which then never need their dense rows.
+MOST_ROWS_PER_PERIOD = 20
+NEGLIGIBLE_FACTOR = 1e-10
+
+# Takes the period and the branch of each new limit, and returns the MW by which it may be exceeded.
+OverloadSlack = Callable[[np.ndarray, np.ndarray], Linear]
+# Takes a balance and its periods x branches of flows, and returns True if it has added limits to it.
+ContingencyScreening = Callable[["Balance", np.ndarray], bool]
+
+
+@dataclass(frozen=True)
+class FlowRows:
+    """Limits on weighted sums of branch flows, all in periods of one state."""
+
+    state: DcState
+    weights: sparse.csr_array
+    rows: Rows
+
+
+class Balance:
+    """Balances each live island, and limits a branch once a solution overloads it."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        grid: DcGrid,
+        injection_mw: Linear,
+        overload_slack: OverloadSlack | None,
+        limits_intact: bool = True,
+    ) -> None:
+        """`injection_mw` is periods x buses, and zero on dead buses. Without `limits_intact`, only outages limit."""
+        self._problem, self._grid, self._overload_slack = problem, grid, overload_slack
+        self.injection_mw = injection_mw
+        self._limited = np.full((len(grid.inputs), len(grid.branches)), not limits_intact)
+        self._fixed_flow_mw = grid.flows_mw(injection_mw.constant)
+        self._moving_buses = np.flatnonzero(injection_mw.varies.any(axis=0))
+        self._moving_mw = (injection_mw - injection_mw.constant)[:, self._moving_buses]
+        self.flow_rows: list[FlowRows] = []
+        self._island_rows = self._balance_islands()
+
+    def _balance_islands(self) -> Rows:
+        grid = self._grid
+        shunt_mw = grid.island_shunt_mw()
+        period = np.arange(len(shunt_mw))[:, None]
+        net_mw = self.injection_mw.placed((period, grid.island), shunt_mw.shape)
+        return self._problem.constrain(
+            "balance", net_mw, shunt_mw, shunt_mw, where=grid.is_live, priority=Priority.BALANCE
+        )
+
+    def flows_mw(self, solution: Solution) -> np.ndarray:
+        return self._grid.flows_mw(solution.value(self.injection_mw))
+
+    def refine(self, solution: Solution, screenings: Sequence[ContingencyScreening]) -> bool:
+        flow_mw = self.flows_mw(solution)
+        added = [self._limit_overloads(np.abs(flow_mw)), *(screen(self, flow_mw) for screen in screenings)]
+        return any(added)
+
+    def _limit_overloads(self, flow_mw: np.ndarray) -> bool:
+        grid, limit_mw = self._grid, self._grid.branches.limit_mw
+        overloaded = (flow_mw > limit_mw + OVERLOAD_TOLERANCE_MW) & ~self._limited
+        if not overloaded.any():
+            return False
+        chosen = worst_in_each_row(np.where(overloaded, flow_mw / limit_mw, 0), MOST_ROWS_PER_PERIOD)
+        self._limited |= chosen
+        for state in grid.states:
+            step, branch = np.nonzero(chosen[state.periods])
+            period = state.periods[step]
+            weights = sparse.eye_array(len(grid.branches), format="csr")[branch]
+            self.limit(["loading limit"] * len(period), state, period, branch, weights, limit_mw[period, branch])
+        return True
+
+    def limit(
+        self,
+        names: list[str],
+        state: DcState,
+        period: np.ndarray,
+        branch: np.ndarray,
+        weights: sparse.csr_array,
+        limit_mw: np.ndarray,
+    ) -> None:
+        """Limit weighted sums of branch flows in either direction. Each row is about `branch` in `period`."""
+        if len(period) == 0:
+            return
+        flow = self._weighted_flow(state, period, weights)
+        if self._overload_slack is not None:
+            flow -= self._overload_slack(period, branch)
+        labels = [(*self._grid.branches.labels[each], name) for each, name in zip(branch, names, strict=True)]
+        rows = self._problem.constrain(
+            "branch limit", flow, -limit_mw, limit_mw, of=labels, period=period, priority=Priority.NETWORK
+        )
+        self.flow_rows.append(FlowRows(state, weights[rows.entry], rows))
+
+    def _weighted_flow(self, state: DcState, period: np.ndarray, weights: sparse.csr_array) -> Linear:
+        used = np.unique(weights.indices)
+        single = sparse.eye_array(weights.shape[1], format="csr")[used]
+        factors = weights[:, used] @ state.network.shift_factors(single)[:, self._moving_buses]
+        factors[np.abs(factors) < NEGLIGIBLE_FACTOR] = 0
+        by_bus = sparse.csr_array(factors)
+        width = len(self._moving_buses)
+        entries = by_bus.indices + np.repeat(period * width, np.diff(by_bus.indptr))
+        by_entry = sparse.csr_array((by_bus.data, entries, by_bus.indptr), (len(period), self._moving_mw.constant.size))
+        terms = weights.tocoo()
+        fixed_mw = np.bincount(terms.row, terms.data * self._fixed_flow_mw[period[terms.row], terms.col], len(period))
+        return self._moving_mw.combined(by_entry, period.shape) + fixed_mw
+
+    def tables(self, solution: Solution, loss_prices: np.ndarray | None) -> dict[Key, np.ndarray]:
+        """The flows and the prices, each with a column per row of its element table."""
+        tables, net = {}, self._grid.inputs.net
+        for key, (rows, values) in self._grid.branches.flow_tables(self.flows_mw(solution)).items():
+            if key[0] != "switch" or len(rows):
+                tables[key] = np.full((len(values), len(net[key[0]])), np.nan)
+                tables[key][:, rows] = values
+        prices = self.prices(solution)
+        if loss_prices is not None:
+            # Like congestion, the loss part is counted from the island's reference.
+            at_reference = np.zeros(loss_prices.shape)
+            for network, periods in self._grid.states:
+                at_reference[periods] = loss_prices[periods][:, network.reference_of_bus]
+            prices["lam_energy"] += at_reference / self._grid.inputs.step_hours
+            prices["lam_loss"] += (loss_prices - at_reference) / self._grid.inputs.step_hours
+        tables["bus", "lam_p"] = np.sum(list(prices.values()), axis=0)
+        return tables | {("bus", name): part for name, part in prices.items()}
+
+    def prices(self, solution: Solution) -> dict[str, np.ndarray]:
+        """Periods x buses, per MWh: the cost of more load, in parts. NaN on a bus that is not live."""
+        grid = self._grid
+        energy = grid.at_buses(self._island_rows.entry, solution.duals.get(self._island_rows, []))
+        congestion = np.zeros(energy.shape)
+        for state in grid.states:
+            by_branch = sparse.csr_array(self._limited.shape)
+            for limits in self.flow_rows:
+                if limits.state is state and limits.rows in solution.duals:
+                    at = limits.rows.period, np.arange(len(limits.rows))
+                    by_row = sparse.csr_array((solution.duals[limits.rows], at), (len(energy), len(limits.rows)))
+                    by_branch = by_branch + by_row @ limits.weights
+            if by_branch.nnz:
+                congestion[state.periods] = state.network.shift_factors(by_branch[state.periods])
+        undefined = energy * 0
+        parts = {"lam_energy": energy, "lam_congestion": congestion + undefined, "lam_loss": undefined}
+        return {name: part / grid.inputs.step_hours + 0.0 for name, part in parts.items()}
+
+
+def worst_in_each_row(severity: np.ndarray, count: int) -> np.ndarray:
+    """A mask of the `count` largest positive entries in each row."""
+    chosen = severity > 0
+    if severity.shape[1] > count:
+        np.put_along_axis(chosen, np.argpartition(severity, -count, axis=1)[:, :-count], False, axis=1)
+    return chosen

@@ -1,0 +1,34 @@
+"""What is read off a solution, beyond the units' power and the ledger."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.problem import Solution
+from gridstudy.algebra.rows import Rows
+from gridstudy.grid.data.columns import Key
+
+ResultTable = np.ndarray | Linear | Callable[[Solution], np.ndarray]
+
+
+@dataclass
+class ResultTables:
+    # Each has a column per row of its element table.
+    tables: dict[Key, ResultTable] = field(default_factory=dict)
+    # Totals that are no linear expression, such as a shadow price.
+    totals: dict[str, Callable[[Solution], float]] = field(default_factory=dict)
+    # What to tell the user when these rows are why there is no schedule.
+    explanations: dict[Rows, Callable[[Solution], str]] = field(default_factory=dict)
+
+    def read(self, solution: Solution) -> dict[Key, np.ndarray]:
+        return {key: _read(table, solution) for key, table in self.tables.items()}
+
+
+def _read(table: ResultTable, solution: Solution) -> np.ndarray:
+    if isinstance(table, Linear):
+        return solution.value(table)
+    return table(solution) if callable(table) else table

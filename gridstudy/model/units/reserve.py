@@ -1,0 +1,52 @@
+"""The reserve that units hold in one direction, shared by every feature that asks for some."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.problem import Solution
+from gridstudy.grid.data.columns import GENERATORS
+from gridstudy.grid.elements.units import UNLIMITED_MW
+
+if TYPE_CHECKING:
+    from gridstudy.model.model import Model
+
+
+class HeldReserve:
+    """`unit_mw` is periods x units, and `island_mw` periods x islands. `Output` limits it by headroom and ramps."""
+
+    def __init__(self, model: Model, direction: str) -> None:
+        self._grid, self._step_hours = model.grid, model.step_hours
+        problem, units, output = model.problem, model.fleet.units, model.fleet.output
+        most_mw = (
+            np.minimum(output.max_mw - output.min_mw, units.values("max_reserve_mw", np.inf)) * units.is_conventional
+        )
+        edge_mw = output.max_mw if direction == "up" else -output.min_mw
+        units.note(
+            (most_mw >= UNLIMITED_MW / 2) & (edge_mw >= UNLIMITED_MW),
+            f"Nothing limits the {direction}ward reserve of {{}}. Give it limits, or a max_reserve_mw.",
+        )
+        self.unit_mw = problem.variables(f"reserve_{direction}_mw", 0, most_mw)
+        setattr(output, f"reserve_{direction}_mw", self.unit_mw)
+
+        # A total of its own gives all the requirements one price, and keeps their rows short.
+        self.island_mw = problem.variables(f"island_reserve_{direction}_mw", 0, np.where(self._grid.is_live, np.inf, 0))
+        unsummed_mw = self.by_island(self.unit_mw, model.fleet.units.buses) - self.island_mw
+        self._sums = problem.constrain("reserve sum", unsummed_mw, 0, 0)
+
+        price = units.values(f"reserve_{direction}_cost_per_mw", 0)
+        model.ledger.add_cost("reserve", (self.unit_mw * price).sum(axis=1) * model.step_hours)
+        model.ledger.add_total(f"reserve_{direction}_mwh", self.unit_mw.sum(axis=1) * model.step_hours)
+        for element in GENERATORS:
+            model.results.tables[element, f"reserve_{direction}_mw"] = model.fleet.by_table(self.unit_mw, element)
+        model.results.tables["bus", f"lam_reserve_{direction}"] = self._prices
+
+    def by_island(self, mw: Linear, buses: np.ndarray) -> Linear:
+        periods = np.arange(mw.shape[0])[:, None]
+        return mw.placed((periods, self._grid.island[:, buses]), self._grid.is_live.shape)
+
+    def _prices(self, solution: Solution) -> np.ndarray:
+        return self._grid.at_buses(self._sums.entry, solution.duals.get(self._sums, [])) / self._step_hours

@@ -1,0 +1,137 @@
+"""The squares of the units' power, held up by tangents that are added where the solution needs them.
+
+HiGHS has no mixed-integer quadratic solver, and its quadratic one is slow on large nets.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from gridstudy.algebra.curved_step import curved_step
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.problem import Problem, Solution
+from gridstudy.algebra.rows import Rows
+from gridstudy.model.units.commitment import Commitment
+from gridstudy.model.units.output import Output
+
+# In cost per hour; just above HiGHS's feasibility tolerance, below which a tangent would do nothing.
+ERROR_TOLERANCE = 2e-7
+# Where the error must be below this share of the objective, halving it round by round is too slow.
+FINE_SHARE = 1e-6
+FIRST_TANGENTS = 3
+TANGENT = "tangent"
+# Keeps the first tangents of a unit without limits where they can matter.
+LARGEST_FIRST_MW = 1e4
+
+
+class Squares:
+    """All the squares of one problem. Each variable is a weighted square, so that its tolerance is one of cost."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.allowed_error = self.allowed_share = 0.0
+        self._weight = np.zeros(0)
+        self._mw = self._on = Linear(np.zeros(0))
+        self._columns = self._power_columns = np.zeros(0, dtype=int)
+        # Entries x rounds: where each tangent touches, or infinity. The bound at 0 is a tangent too.
+        self._touches_mw = np.zeros((0, 1 + FIRST_TANGENTS))
+        self._added: list[Rows] = []
+        self.is_stale = False  # the optimum has moved, so the next look ahead replaces all but the first tangents
+
+    @property
+    def any(self) -> bool:
+        return len(self._weight) > 0
+
+    def add(self, output: Output, commitment: Commitment, weight: np.ndarray) -> Linear:
+        """Periods x units of squares, which are variables wherever `weight`, the curve's steepness, is above 0."""
+        has_range = output.min_mw < output.max_mw
+        curved = has_range & (weight > 0)
+        single_valued = np.where(has_range, 0, output.min_mw**2) * commitment.on
+        if not curved.any():
+            return single_valued
+        first = len(self._weight)
+        scaled = self._problem.variables("square", 0, np.full(curved.sum(), np.inf))
+        self._weight = np.append(self._weight, weight[curved])
+        self._mw, self._on = self._mw.joined(output.mw[curved]), self._on.joined(commitment.on[curved])
+        self._columns = np.append(self._columns, scaled.columns)
+        self._power_columns = np.append(self._power_columns, output.above.columns[curved])
+        low, high = np.clip([output.min_mw[curved], output.max_mw[curved]], -LARGEST_FIRST_MW, LARGEST_FIRST_MW)
+        points_mw = np.linspace(low, high, FIRST_TANGENTS, axis=1)
+        self._touches_mw = np.vstack([self._touches_mw, np.column_stack([np.zeros(len(low)), points_mw])])
+        self._add_tangents(points_mw, first)
+        return (scaled / weight[curved]).placed(curved, curved.shape) + single_valued
+
+    def _add_tangents(self, points_mw: np.ndarray, first: int = 0, are_corners: bool = False) -> Rows:
+        """Entries, from the first on, x points, with infinity where there is none."""
+        entry, point = np.nonzero(np.isfinite(points_mw) & (points_mw != 0))
+        at_mw, entry = points_mw[entry, point], entry + first
+        # Scaling the intercept by the on state gives the perspective cut, which also holds while off.
+        tangent = (2 * at_mw * self._mw[entry] - at_mw**2 * self._on[entry]) * self._weight[entry]
+        rows = self._problem.constrain(TANGENT, self._problem.picked(self._columns[entry]) - tangent, 0, period=-1)
+        # Each corner takes the place of the last in the basis. Other rows have keys of 0 or more.
+        rows.keys = -1 - (3 * entry + point)[rows.entry] if are_corners else None
+        return rows
+
+    def are_in(self, matrix: sparse.csr_array) -> bool:
+        return self.any and bool(np.isin(matrix.indices, self._columns, kind="table").any())
+
+    def are_bounded(self) -> bool:
+        """Whether a limit rests on the squares, which must then be exact even where the objective need not be."""
+        return self.any and any(self.are_in(rows.matrix) for rows in self._problem.rows if rows.name != TANGENT)
+
+    def _running_mw(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+        """The power of each unit per whole unit on, and its on state."""
+        on = solution.value(self._on)
+        return solution.value(self._mw) / np.where(on > 1e-6, on, np.inf), on
+
+    def refine(self, solution: Solution, look_ahead: bool) -> bool:
+        """Add tangents where the solution is short of the curves; with `look_ahead`, where it will end up."""
+        mw, on = self._running_mw(solution)
+        # Measured from the tangents, not from the variable, which a solver may leave a little below them.
+        nearest_mw = np.abs(self._touches_mw - mw[:, None]).min(axis=1)
+        error = self._weight * on * nearest_mw**2
+        is_poor = error > ERROR_TOLERANCE + 1e-13 * self._weight * mw**2
+        if error[is_poor].sum() <= self.allowed_error:
+            return False
+        points_mw = [np.where(is_poor, mw, np.inf)]
+        is_fine = not self.allowed_share and self.allowed_error <= FINE_SHARE * abs(solution.objective)
+        if look_ahead and solution.duals and is_fine:
+            # Two tangents meet in a corner at the guess, which is where an LP's solutions lie.
+            guess_mw, aside_mw = mw + self._step_to_optimum_mw(solution), np.sqrt(0.8 * ERROR_TOLERANCE / self._weight)
+            if self.is_stale:
+                self._touches_mw, self.is_stale = self._touches_mw[:, : 1 + FIRST_TANGENTS], False
+                while self._added:
+                    self._problem.remove(self._added.pop())
+            is_new = np.abs(self._touches_mw - guess_mw[:, None]).min(axis=1) > 1.1 * aside_mw
+            is_new &= on > 1 - 1e-6
+            points_mw[0][is_new] = np.inf
+            # An old tangent at the guess makes no corner, so a unit that ties with the price slides along it.
+            is_cornered = is_new | (is_poor & (on > 1 - 1e-6))
+            points_mw += [np.where(is_cornered, guess_mw + side * aside_mw, np.inf) for side in (-1, 1)]
+        self._touches_mw = np.column_stack([self._touches_mw, *points_mw])
+        self._added.append(self._add_tangents(np.transpose(points_mw), are_corners=len(points_mw) > 1))
+        return True
+
+    def _step_to_optimum_mw(self, solution: Solution) -> np.ndarray:
+        problem, x = self._problem, self.exact(solution)
+        others = [rows for rows in solution.duals if rows.name != TANGENT]
+        matrix = sparse.vstack([Linear(rows.lower, rows.matrix).widened(len(x)) for rows in others], format="csr")
+        row_room = np.concatenate([(rows.lower, rows.upper) for rows in others], axis=1) - matrix @ x
+        duals = np.concatenate([solution.duals[rows] for rows in others])
+        cost, room = problem.cost[: len(x)], np.array([problem.lower[: len(x)], problem.upper[: len(x)]]) - x
+        mw, on = self._running_mw(solution)
+        square, power = self._columns, self._power_columns
+        room[:, problem.integer[: len(x)]] = room[:, square] = room[:, power[on < 1 - 1e-6]] = 0
+        # Each square moves with its power, and bends the objective by as much as it is worth.
+        follow = sparse.eye_array(len(x)) + sparse.csr_array((2 * self._weight * mw, (square, power)), (len(x),) * 2)
+        curvature = np.zeros(len(x))
+        curvature[power] = 2 * self._weight * np.maximum(cost - matrix.T @ duals, 0)[square]
+        return curved_step(sparse.csr_array(matrix @ follow), row_room, duals, cost @ follow, curvature, room)[power]
+
+    def exact(self, solution: Solution) -> np.ndarray:
+        """The solution's values with each square at its true value."""
+        mw, on = self._running_mw(solution)
+        x = solution.x.copy()
+        x[self._columns] = self._weight * mw**2 * on
+        return x

@@ -1,0 +1,1 @@
+"""Pictures over time, and comparisons."""

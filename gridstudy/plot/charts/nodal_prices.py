@@ -1,0 +1,61 @@
+"""Nodal prices through the horizon."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gridstudy.base.wording import element_name
+from gridstudy.plot import style
+from gridstudy.plot.arguments import as_schedule
+from gridstudy.plot.charts.spread import draw_by_bus, draw_spread
+from gridstudy.plot.charts.time_axis import TimeAxis
+from gridstudy.plot.loadings import counted, highest, lowest
+from gridstudy.study.schedule import Schedule
+
+BUS_LINES_AT_MOST = 6
+
+
+def prices(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
+    """Nodal prices over time: each bus in a small net, else their range and median. A single period is shown by bus."""
+    table = as_schedule(schedule)["bus", "lam_p"]
+    price_per_mwh = table.to_numpy(dtype=float, copy=True)
+    price_per_mwh[np.isinf(price_per_mwh)] = np.nan
+    ax = style.axes_for(ax)
+    title, notes = "Nodal prices", []
+    if unpriced := int(np.isnan(price_per_mwh).any(axis=0).sum()):
+        notes.append(f"{counted(unpriced, 'bus has', 'buses have')} no price in some or all periods.")
+    priced = np.flatnonzero(np.isfinite(price_per_mwh).any(axis=0))
+    if len(priced) == 0:
+        return style.say_empty(ax, title, notes, "prices")
+
+    if len(priced) > 1 and not (highest(price_per_mwh, axis=1) - lowest(price_per_mwh, axis=1) > 1e-6).any():
+        notes.append("No price differs between buses.")
+    time = TimeAxis(schedule.study)
+    if len(table) == 1:
+        draw_by_bus(ax, price_per_mwh[0], table.columns)
+    elif len(priced) > BUS_LINES_AT_MOST or time.is_condensed:
+        style.add_legend(ax, draw_spread(ax, time, price_per_mwh))
+    else:
+        # Without congestion the prices are equal, so each line is thinner than the one that it covers.
+        widths_pt = 1.4 + (0.9 if len(table) <= 200 else 0.2) * np.arange(len(priced))[::-1]
+        entries: style.LegendEntries = []
+        for bus, colour, width_pt in zip(priced, style.SERIES, widths_pt, strict=False):
+            line = time.line(ax, price_per_mwh[:, bus], color=colour, linewidth=width_pt)
+            entries.append((line, element_name(schedule.study.inputs.net, "bus", table.columns[bus])))
+        time.label(ax)
+        style.add_legend(ax, entries)
+    _hide_solver_noise(ax)
+    ax.set_ylabel("Price (per MWh)")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    style.add_heading(ax, title, notes + time.notes("range"))
+    return ax
+
+
+def _hide_solver_noise(ax: Axes) -> None:
+    """Keep the scale from blowing up the last digits of prices that are really equal."""
+    bottom, top = ax.get_ylim()
+    middle = (bottom + top) / 2
+    least_span = max(0.02 * abs(middle), 0.01)
+    if top - bottom < least_span:
+        ax.set_ylim(middle - least_span / 2, middle + least_span / 2)

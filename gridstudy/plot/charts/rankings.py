@@ -1,0 +1,59 @@
+"""The ranking of options, and how it depends on the weights."""
+
+from __future__ import annotations
+
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import suggestion
+from gridstudy.plot import style
+from gridstudy.plot.lettering import write
+
+SSI_LABEL = "strategy success index"
+DASHES = ("-", "--", ":", "-.")
+
+
+def ranking(ranked: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """A bar for each option of what `rank` returns, the best on top."""
+    if not isinstance(ranked, pd.DataFrame) or ranked.empty or not {"ssi", "rank"} <= set(ranked.columns):
+        raise InputError("ranking() takes the table that rank() returns.")
+    ranked = ranked.sort_values("rank", kind="stable")
+    ax = style.axes_for(ax, (8, style.height_for_rows_in(len(ranked)) + 0.4), grid="x")
+    colours = [style.BLUE if place == 1 else style.NEUTRAL for place in ranked["rank"]]
+    bars = ax.barh(range(len(ranked)), ranked.ssi.fillna(0), color=colours, height=0.65)
+    figures = ["no value" if np.isnan(ssi) else f"{ssi:.1f}" for ssi in ranked.ssi]
+    ax.bar_label(bars, figures, padding=3, fontsize=style.SMALL_PT, color=style.INK)
+    ax.set(xlim=(0, 108), xlabel=f"{SSI_LABEL} (the best is 100)")
+    notes = style.name_rows(ax, [str(option) for option in ranked.index])
+    criteria = ", ".join(map(str, ranked.columns.drop(["ssi", "rank"])))
+    style.add_heading(ax, "Ranking", [f"By {criteria}.", *ranked.attrs.get("notes", []), *notes])
+    return ax
+
+
+def rank_sensitivity(sensitivity: pd.DataFrame, criterion: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """A line for each option of what `rank_sensitivity` returns, over the weight of one criterion or of each."""
+    if not isinstance(sensitivity, pd.DataFrame) or sensitivity.index.names != ["criterion", "weight"]:
+        raise InputError("rank_sensitivity() takes the table that gs.rank_sensitivity() returns.")
+    criteria = list(sensitivity.index.unique("criterion"))
+    if criterion is not None and criterion not in criteria:
+        raise InputError(f'There is no criterion "{criterion}". {suggestion(criterion, criteria)}')
+    criteria = criteria if criterion is None else [criterion]
+    ax, starts = style.axes_for(ax), 1.2 * np.arange(len(criteria))
+    entries: style.LegendEntries = []
+    for (option, ssi), colour, dashes in zip(sensitivity.items(), cycle(style.SERIES), cycle(DASHES)):
+        for start, name in zip(starts, criteria, strict=True):
+            (line,) = ax.plot(start + ssi[name].index.to_numpy(), ssi[name].to_numpy(), dashes, color=colour)
+        entries.append((line, str(option)))
+    ax.set_xticks(np.add.outer(starts, [0, 0.5, 1]).ravel(), ["0", "0.5", "1"] * len(criteria))
+    for start, name in zip(starts, criteria, strict=True):
+        label = ax.annotate("", (start + 0.5, 0), (0, -20), ("data", "axes fraction"), "offset points")
+        label.set(horizontalalignment="center", verticalalignment="top", size=style.LABEL_PT)
+        write(label, f"weight of {name}")
+    ax.set_ylabel(SSI_LABEL)
+    style.add_legend(ax, entries)
+    style.add_heading(ax, "Ranking against the weights", ["The other criteria share the rest. The best is at 100."])
+    return ax

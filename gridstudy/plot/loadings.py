@@ -1,0 +1,148 @@
+"""Loadings and voltages beside their limits, as periods x elements arrays. Free of matplotlib."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridstudy.base.wording import element_name, listing, period_name
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.network.branches import Branches, table_of
+from gridstudy.plot.arguments import Result
+from gridstudy.study.verification import Verification
+from gridstudy.verification.network_limits import BRANCH_ELEMENTS, loading_limit_percent
+from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+
+Label = tuple[str, Any]
+
+
+def highest(values: np.ndarray, axis: int = 0) -> np.ndarray:
+    """The maximum that skips NaN, and is NaN where there is nothing else."""
+    return np.fmax.reduce(values, axis=axis, initial=np.nan)
+
+
+def lowest(values: np.ndarray, axis: int = 0) -> np.ndarray:
+    return -highest(-values, axis)
+
+
+def percentiles_by_period(values: np.ndarray, percentiles: list[int]) -> np.ndarray:
+    """Percentiles x periods, NaN in a period that has no values."""
+    found = np.full((len(percentiles), len(values)), np.nan)
+    has_values = np.isfinite(values).any(axis=1)
+    found[:, has_values] = np.nanpercentile(values[has_values], percentiles, axis=1)
+    return found
+
+
+def counted(number: int, one: str, many: str) -> str:
+    return f"{number:,} {one if number == 1 else many}"
+
+
+def failed_periods(result: Result) -> np.ndarray:
+    """Whether each period's power flow did not converge."""
+    if isinstance(result, Verification):
+        return ~result.converged.to_numpy(dtype=bool)
+    return np.zeros(len(result.periods), dtype=bool)
+
+
+def convergence_notes(result: Result, window: slice = slice(None)) -> list[str]:
+    failed = result.periods[window][failed_periods(result)[window]]
+    return [f"The power flow did not converge in {listing(map(period_name, failed), 3)}."] if len(failed) else []
+
+
+class Loadings:
+    """Every rated branch of a result in a window of its periods.
+
+    Attributes:
+        labels: The `(element, index)` of each column.
+        percent: NaN where there is no result, and for placeholder ratings.
+        limit_percent: Infinite where there is no limit.
+    """
+
+    def __init__(self, result: Result, window: slice = slice(None)) -> None:
+        inputs = result.study.inputs
+        self._result, self._window, self._net = result, window, inputs.net
+        self.flow = result.flow.upper()
+        self.periods = result.periods[window]
+        self.failed = failed_periods(result)[window]
+        self.labels: list[Label] = []
+        loadings, limits = [], []
+        for element in BRANCH_ELEMENTS:
+            index = inputs.net[element].index
+            rows = inputs.static(element, "in_ka") > 0 if element == "switch" else np.ones(len(index), dtype=bool)
+            self.labels += [(element, label) for label in index[rows]]
+            limits.append(loading_limit_percent(inputs, element)[window][:, rows])
+            if (element, "loading_percent") in result:
+                loadings.append(result[element, "loading_percent"].to_numpy(dtype=float)[window][:, rows])
+            else:
+                loadings.append(np.full(limits[-1].shape, np.nan))
+        self.is_placeholder = _is_placeholder(inputs, self.labels)
+        self.percent, self.limit_percent = np.hstack(loadings), np.hstack(limits)
+        self.percent[:, self.is_placeholder] = np.nan
+
+    @cached_property
+    def is_over(self) -> np.ndarray:
+        return self.percent > self.limit_percent + LOADING_TOLERANCE_PERCENT
+
+    @cached_property
+    def share_of_limit(self) -> np.ndarray:
+        """What ranks the branches. One without a limit is measured against its rating, and never ranks as over."""
+        has_limit = np.isfinite(self.limit_percent)
+        return np.where(has_limit, self.percent / self.limit_percent, np.minimum(self.percent / 100, 1))
+
+    def critical_period(self, branch: int) -> int:
+        """The row in which a branch is nearest to its limit, or furthest beyond it."""
+        return int(np.nan_to_num(self.share_of_limit[:, branch], nan=-1).argmax())
+
+    def ranked(self, top: int) -> np.ndarray:
+        return ranked(highest(self.share_of_limit), top)
+
+    def name(self, branch: int) -> str:
+        return element_name(self._net, *self.labels[branch])
+
+    def notes(self) -> list[str]:
+        """What a reader must know of the loadings that are not shown."""
+        notes = convergence_notes(self._result, self._window)
+        if self.is_placeholder.any():
+            notes.append(
+                f"Placeholder rating on {self.is_placeholder.sum():,} of {len(self.labels):,} branches: "
+                "their loading means nothing."
+            )
+        return notes if self.labels else [*notes, "The net has no rated branches."]
+
+    def verdict(self) -> list[str]:
+        """A sentence that counts the overloaded branches, if there are any loadings."""
+        if over := int(self.is_over.any(axis=0).sum()):
+            return [counted(over, "branch is over its limit.", "branches are over their limits.")]
+        if np.isnan(self.percent).all():
+            return []
+        return ["No overload in the periods that converged." if self.failed.any() else "No branch is over its limit."]
+
+
+def ranked(scores: np.ndarray, top: int) -> np.ndarray:
+    """The positions of the highest scores, highest first, without those that are NaN."""
+    return np.argsort(-scores, kind="stable")[: min(top, np.isfinite(scores).sum())]
+
+
+def _is_placeholder(inputs: Inputs, labels: list[Label]) -> np.ndarray:
+    branches = Branches(inputs)
+    pairs = zip(branches.labels, branches.is_placeholder, strict=True)
+    rated = {(table_of(kind), index) for (kind, index), is_placeholder in pairs if not is_placeholder}
+    return np.array([label[0] != "switch" and label not in rated for label in labels], dtype=bool)
+
+
+class Voltages:
+    """The bus voltages of an AC verification. A limit that is not given is NaN."""
+
+    def __init__(self, check: Verification, window: slice = slice(None)) -> None:
+        inputs = check.study.inputs
+        self.vm_pu = check["bus", "vm_pu"].to_numpy(dtype=float)[window]
+        self.min_vm_pu, self.max_vm_pu = (inputs.values("bus", f"{end}_vm_pu")[window] for end in ("min", "max"))
+        self.is_low = self.vm_pu < self.min_vm_pu - VOLTAGE_TOLERANCE_PU
+        self.is_high = self.vm_pu > self.max_vm_pu + VOLTAGE_TOLERANCE_PU
+
+    def verdict(self) -> list[str]:
+        """A sentence that counts the buses outside their limits, if there are any."""
+        wrong = int((self.is_low | self.is_high).any(axis=0).sum())
+        return [counted(wrong, "bus breaks a voltage limit.", "buses break voltage limits.")] if wrong else []

@@ -1,0 +1,1 @@
+"""`secure` and `redispatch`: schedules that pass AC power flow."""

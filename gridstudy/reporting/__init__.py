@@ -1,0 +1,1 @@
+"""What a run found, as text, pictures and one HTML page."""

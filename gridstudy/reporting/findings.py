@@ -1,0 +1,92 @@
+"""All that a run found: what the terminal, the results folder, the report and the workbook show."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gridstudy.base.errors import InputError
+from gridstudy.base.progress import progress
+from gridstudy.base.workers.tasks import run_tasks
+from gridstudy.study.schedule import Schedule
+from gridstudy.study.verification import Verification
+from gridstudy.verification.verify import verify
+
+if TYPE_CHECKING:
+    from gridstudy.analysis.front import Front
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`scenario_checks` are those of the schedule's scenarios, and `before` is the check before `secure`."""
+
+    check: Verification
+    schedule: Schedule | None = None
+    scenario_checks: Sequence[Verification] = ()
+    before: Verification | None = None
+    title: str | None = None
+    front: Front | None = None
+    variant_fronts: Mapping[str, Front] = field(default_factory=dict)
+    variants: pd.DataFrame | None = None
+    ranking: pd.DataFrame | None = None
+    run_notes: Sequence[str] = ()
+
+    @property
+    def ok(self) -> bool:
+        return self.check.ok and all(check.ok for check in self.scenario_checks)
+
+    @property
+    def notes(self) -> list[str]:
+        of_schedule = [] if self.schedule is None else self.schedule.notes
+        of_ranking = [] if self.ranking is None else self.ranking.attrs.get("notes", [])
+        return list(dict.fromkeys([*of_schedule, *self.check.notes, *self.run_notes, *of_ranking]))
+
+    def scenarios(self) -> pd.DataFrame:
+        assert self.schedule is not None
+        table = pd.DataFrame([each.totals for each in self.schedule.scenarios]).reset_index(drop=True)
+        table.insert(0, "probability", self.schedule.probabilities)
+        table.insert(1, "violations", [len(check.violations) for check in self.scenario_checks])
+        return table.rename_axis("scenario")
+
+    def scenario_violations(self) -> pd.DataFrame:
+        failing = {number: check.violations for number, check in enumerate(self.scenario_checks) if not check.ok}
+        table = pd.concat(failing or {0: self.check.violations.head(0)}, names=["scenario", None])
+        return table.reset_index("scenario").reset_index(drop=True)
+
+    def records(self) -> dict[str, pd.DataFrame]:
+        """The tables that are not by period and element, each under the name of its file or sheet."""
+        tables = {"violations": self.check.violations}
+        if self.schedule is not None and ("gen", "delta_p_mw") in self.schedule:
+            tables["changes"] = self.schedule.changes
+        if self.scenario_checks:
+            tables |= {"scenarios": self.scenarios().reset_index(), "scenario_violations": self.scenario_violations()}
+        if self.front is not None:
+            tables["front"] = self.front.table.reset_index()
+        if self.variant_fronts:
+            by_variant = {name: front.table for name, front in self.variant_fronts.items()}
+            tables["variant_fronts"] = pd.concat(by_variant, names=["variant"]).reset_index()
+        for name, table in (("variants", self.variants), ("ranking", self.ranking)):
+            if table is not None:
+                tables[name] = table.rename_axis("variant").reset_index()
+        return tables
+
+
+def verified(
+    schedule: Schedule, check: Verification | None = None, flow: str = "ac", outages: Any = None, executor: Any = None
+) -> Findings:
+    """The schedule with its check and those of its scenarios, which follow the power flow of a given `check`."""
+    if check is None:
+        check = verify(schedule, flow, outages=outages, executor=executor)
+    elif not (isinstance(check, Verification) and check.periods.equals(schedule.periods)):
+        raise InputError("check is not a verification of this schedule. Pass verify(schedule), or leave it out.")
+    checks: list[Verification] = []
+    with progress("verify") as report:
+        pieces = [(each, check.flow) for each in schedule.scenarios]
+        for outcome in run_tasks(executor, partial(verify, outages=outages), pieces):
+            report(f"scenario {len(checks) + 1} of {len(pieces)}")
+            checks.append(outcome())
+    return Findings(check, schedule, checks)

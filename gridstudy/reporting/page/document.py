@@ -1,0 +1,46 @@
+"""One HTML file that needs nothing else."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+from importlib.resources import files
+from string import Template
+
+from gridstudy.base.markup import tag
+from gridstudy.reporting.findings import Findings
+from gridstudy.reporting.page import analyses, images, sections
+from gridstudy.reporting.page.map_data import map_data
+
+
+def page_of(findings: Findings, pictures: dict[str, bytes]) -> bytes:
+    check, schedule = findings.check, findings.schedule
+    title = findings.title or str(check.study.inputs.net.get("name") or "Grid study")
+    script, style = _asset("map.js"), _asset("report.css")
+    parts = {
+        "title": tag("title", title),
+        "heading": tag("h1", title),
+        "opening": sections.verdict(findings) + sections.violations(findings),
+        "results": ("" if schedule is None else sections.costs(schedule) + sections.changes(schedule))
+        + analyses.scenarios(findings)
+        + analyses.front(findings, pictures)
+        + analyses.variants(findings, pictures)
+        + images.picture_sections(pictures)
+        + sections.notes(findings),
+        # No "<" is left that could close the element.
+        "data": json.dumps(map_data(check, schedule), separators=(",", ":")).replace("<", "\\u003c"),
+        "script": script,
+        "style": style,
+        # The browser itself then refuses every other script and every request.
+        "policy": f"default-src 'none'; img-src data:; script-src '{_digest(script)}'; style-src '{_digest(style)}'",
+    }
+    return Template(_asset("report.html")).substitute(parts).encode("utf-8", "replace")
+
+
+def _asset(name: str) -> str:
+    return (files("gridstudy.reporting.page") / name).read_text(encoding="utf-8")
+
+
+def _digest(text: str) -> str:
+    return f"sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}"

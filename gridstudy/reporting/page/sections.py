@@ -1,0 +1,73 @@
+"""The words and tables of a report."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.base.markup import bullets, section, table, tag
+from gridstudy.base.wording import period_name
+from gridstudy.reporting.findings import Findings
+from gridstudy.reporting.text import scenario_lines
+from gridstudy.study.html_summary import cost_table, totals_table, violation_rows
+from gridstudy.study.schedule import Schedule
+from gridstudy.study.summary import (
+    MOST_VIOLATIONS,
+    schedule_lines,
+    size_of,
+    verification_lines,
+)
+
+MOST_ROWS = 200
+
+
+def verdict(findings: Findings) -> str:
+    check = findings.check
+    if findings.schedule is None:
+        lines = [size_of(check.study)]
+    else:
+        lines = [line.strip() for line in schedule_lines(findings.schedule)[:2]]
+    if findings.before is not None:
+        lines.append(f"Before the repair, {verification_lines(findings.before)[0]}")
+    headings = [*verification_lines(check)[:1], *scenario_lines(findings.scenario_checks)[:1]]
+    texts = "".join(tag("h2", line) for line in headings) + "".join(tag("p", line) for line in lines)
+    return f'<div id="verdict" class="{"passes" if findings.ok else "fails"}">{texts}</div>'
+
+
+def violations(findings: Findings) -> str:
+    of_scenarios = _violation_tables(findings.scenario_violations())
+    return section("Worst violations", _violation_tables(findings.check.violations)) + section(
+        "Worst violations in the scenarios", of_scenarios
+    )
+
+
+def _violation_tables(violations: pd.DataFrame) -> str:
+    if violations.empty:
+        return ""
+    rows = violation_rows(violations)
+    first, rest = rows.iloc[:MOST_VIOLATIONS], rows.iloc[MOST_VIOLATIONS:]
+    more = f"<details>{tag('summary', f'{len(rest):,} more')}{table(rest, MOST_ROWS)}</details>" if len(rest) else ""
+    return table(first) + more
+
+
+def costs(schedule: Schedule) -> str:
+    return section("Costs and totals", f'<div class="beside">{cost_table(schedule)}{totals_table(schedule)}</div>')
+
+
+def changes(schedule: Schedule) -> str:
+    """The largest moves of a redispatch."""
+    moves = schedule.changes
+    if moves.empty:
+        return ""
+    largest = moves.sort_values("change", key=np.abs, ascending=False, kind="stable")
+    return section("Largest changes", table(largest.assign(period=[period_name(p) for p in largest.period]), 20))
+
+
+def notes(findings: Findings) -> str:
+    features = [f"Feature: {_shortened(repr(feature))}" for feature in findings.check.study.features]
+    return section("Assumptions", bullets([*features, *findings.notes]))
+
+
+def _shortened(text: str) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= 200 else f"{text[:196]} ..."

@@ -1,1 +1,0 @@
-"""AC repair by successive linearisation."""

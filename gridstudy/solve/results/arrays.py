@@ -1,0 +1,81 @@
+"""Reads a solution off the model, as arrays with a row per period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridstudy.algebra.problem import Solution
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import elements_listing
+from gridstudy.grid.data.columns import GENERATORS, UNIT_TABLES, Key
+from gridstudy.grid.elements.units import UNLIMITED_MW
+from gridstudy.model.model import Model
+from gridstudy.solve.search.cut_loop import relative_gap
+
+PRICES = [("bus", column) for column in ("lam_p", "lam_energy", "lam_congestion", "lam_loss")]
+
+
+@dataclass
+class Results:
+    """Each table has a column per row of its element table."""
+
+    tables: dict[Key, np.ndarray]
+    costs: dict[str, np.ndarray]
+    totals: dict[str, np.ndarray]
+    notes: list[str]
+    running: np.ndarray  # periods x units
+    gap: float
+    timed_out: bool
+    outcomes: list[Results] = field(default_factory=list)
+
+
+def read_results(model: Model, solution: Solution) -> Results:
+    if not model.scenarios:
+        return _read_one(model, solution)
+    plan = _read_one(model, solution.in_scenario(None))
+    for number, (probability, outcome) in enumerate(model.scenarios):
+        plan.outcomes.append(results := _read_one(outcome, solution.in_scenario(number, probability)))
+        # One more MW of load is one more in the plan and in each scenario.
+        for key in PRICES:
+            plan.tables[key] += probability * np.nan_to_num(results.tables[key])
+        for name in outcome.results.totals:
+            expected = probability * np.nan_to_num(results.totals[name][-1])
+            plan.totals[name] = np.append(plan.totals.get(name, []), expected)
+        results.totals |= {
+            name: plan.totals[name] for name in model.results.totals.keys() - outcome.results.totals.keys()
+        }
+    return plan
+
+
+def _read_one(model: Model, solution: Solution) -> Results:
+    _refuse_endless_trade(model, solution)
+    tables = {(element, "p_mw"): solution.value(model.power[element]) for element in UNIT_TABLES}
+    for element in GENERATORS:
+        tables[element, "in_service"] = solution.value(model.fleet.by_table(model.fleet.commitment.on, element)) > 0.5
+    if (network := model.network).balance is not None:
+        tables |= network.balance.tables(solution, network.loss_prices(solution) if network.loss_prices else None)
+    tables |= model.results.read(solution)
+    totals = {name: solution.value(total) for name, total in model.ledger.totals.items()}
+    for name, total in model.results.totals.items():
+        totals[name] = np.append(totals.get(name, []), total(solution) + 0.0)
+    return Results(
+        tables,
+        {name: solution.value(cost) for name, cost in model.ledger.costs.items()},
+        totals,
+        model.notes,
+        solution.value(model.fleet.commitment.on) > 0.5,
+        relative_gap(solution.objective, solution.bound),
+        solution.timed_out,
+    )
+
+
+def _refuse_endless_trade(model: Model, solution: Solution) -> None:
+    output_mw = np.abs(solution.value(model.fleet.output.mw)) * model.fleet.units.dispatchable
+    if (output_mw >= 0.999 * UNLIMITED_MW).any():
+        traders = np.flatnonzero((output_mw >= 0.1 * UNLIMITED_MW).any(axis=0))
+        raise InputError(
+            f"The cost has no lower limit: {elements_listing(model.fleet.units.labels[unit] for unit in traders)} "
+            "can trade without end. Give them min_p_mw and max_p_mw."
+        )

@@ -1,0 +1,75 @@
+"""Turns results into the `Schedule` that the user gets."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.flow.dc.grid import DcGrid, grid_like
+from gridstudy.grid.data.columns import Key
+from gridstudy.grid.elements.injections import INJECTION_SIGN, unsupplied_mw
+from gridstudy.grid.setpoints.slack import arrange_slacks
+from gridstudy.grid.setpoints.write_back import scheduled_inputs
+from gridstudy.solve.results.arrays import Results
+from gridstudy.solve.results.notes import broken_rule_notes, schedule_notes
+from gridstudy.study.scenarios import scenarios_of, with_outcomes
+from gridstudy.study.schedule import Schedule
+from gridstudy.study.study import Study
+
+
+def assemble(study: Study, grid: DcGrid, results: Results, options: dict[str, Any]) -> Schedule:
+    schedule = _assemble_one(study, grid, results, options)
+    if results.outcomes and (scenarios := scenarios_of(study.features)):
+        outcomes = [
+            _assemble_one(each, grid_like(grid, each.inputs), part, options | {"scenario": number})
+            for number, (each, part) in enumerate(zip(scenarios.studies(study), results.outcomes, strict=True))
+        ]
+        return with_outcomes(schedule, outcomes, scenarios.probabilities)
+    return schedule
+
+
+def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[str, Any]) -> Schedule:
+    inputs = study.inputs
+    tables = {
+        key: pd.DataFrame(values, index=study.periods, columns=inputs.net[key[0]].index.copy())
+        for key, values in results.tables.items()
+    }
+    totals = {name: values.sum() for name, values in results.totals.items()}
+    totals["renewable_share"] = totals["renewable_mwh"] / totals["generation_mwh"] if totals["generation_mwh"] else 0.0
+    consumers = [element for element, sign in INJECTION_SIGN.items() if sign < 0 and element != "storage"]
+    totals |= _load_indices(results.tables, inputs.step_hours)
+    totals["unsupplied_mwh"] = sum(unsupplied_mw(grid, element).sum() for element in consumers) * inputs.step_hours
+    setpoints = scheduled_inputs(grid, tables)
+    notes = schedule_notes(grid, results.tables) + results.notes + arrange_slacks(grid, setpoints).notes
+    return Schedule(
+        study,
+        tables,
+        pd.Series({name: values.sum() for name, values in results.costs.items()}, name="cost"),
+        pd.Series(totals, name="total"),
+        "time_limit" if results.timed_out else "optimal",
+        results.gap,
+        list(dict.fromkeys(notes + broken_rule_notes(grid, setpoints))),
+        options,
+    )
+
+
+def _load_indices(tables: dict[Key, np.ndarray], step_hours: float) -> dict[str, float]:
+    """A load's response counts as shifted as far as it comes back, and beyond that as reduced or added."""
+    load_mw = tables["load", "p_mw"].sum(axis=1)
+    # Shedding must not pass for a flatter load.
+    demand_mw = load_mw + (tables["load", "shed_mw"].sum(axis=1) if ("load", "shed_mw") in tables else 0)
+    indices = {"load_mwh": load_mw.sum() * step_hours, "peak_mw": demand_mw.max()}
+    indices["load_factor"] = demand_mw.mean() / demand_mw.max() if demand_mw.max() > 0 else np.nan
+    if ("load", "response_mw") in tables:
+        up_mwh, down_mwh = (
+            np.maximum(way * tables["load", "response_mw"], 0).sum(axis=0) * step_hours for way in (1, -1)
+        )
+        shifted_mwh = np.minimum(up_mwh, down_mwh).sum()
+        indices |= {
+            "shifted_mwh": shifted_mwh,
+            "reduced_mwh": down_mwh.sum() - shifted_mwh,
+            "added_mwh": up_mwh.sum() - shifted_mwh,
+        }
+    return indices

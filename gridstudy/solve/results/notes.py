@@ -1,0 +1,75 @@
+"""Notes on whatever a schedule leaves unsupplied, breaks, or does not look at."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridstudy.base.wording import elements_listing, listing, period_name
+from gridstudy.grid.data.columns import SIGN, UNIT_TABLES, Key
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.injections import AC_ONLY, INJECTION_SIGN, setpoint_mw, unsupplied_mw
+from gridstudy.grid.network.states import Grid
+from gridstudy.verification.unit_rules import check_all_units
+from gridstudy.verification.violations import Violations
+
+OVERLOAD_TOLERANCE_PERCENT = 1e-3
+
+
+def schedule_notes(grid: Grid, tables: dict[Key, np.ndarray]) -> list[str]:
+    inputs, net = grid.inputs, grid.inputs.net
+    notes = [str(note) for note in net.get("notes", ())] + grid.branches.notes()
+    for element, sign in INJECTION_SIGN.items():
+        if len(net[element]) == 0:
+            continue
+        lost_mw = unsupplied_mw(grid, element)
+        if lost_mw.any():
+            periods = inputs.periods[lost_mw.any(axis=1)]
+            cut_off = lost_mw.any(axis=0)
+            notes.append(
+                f"{element} {listing(net[element].index[cut_off])} (bus {listing(net[element].bus[cut_off].unique())}) "
+                f"is cut off from every source in {listing(map(period_name, periods), 3)}: "
+                f"{lost_mw.sum() * inputs.step_hours:,.6g} MWh is {'unsupplied' if sign < 0 else 'not fed in'}, "
+                "and there is no price there."
+            )
+        stranded = inputs.in_service(element) & (grid.island[:, inputs.buses(element)] < 0)
+        if element in SIGN and stranded.any():
+            named = listing(net[element].index[stranded.any(axis=0)])
+            notes.append(f"{element} {named} is on a bus out of service, so it is out of service too.")
+    for element in AC_ONLY:
+        if len(net[element]) and (left_out_mw := (setpoint_mw(inputs, element) * inputs.in_service(element))).any():
+            notes.append(
+                f"pandapower's DC power flow leaves out {element} (up to {left_out_mw.sum(axis=1).max():.4g} MW), and "
+                "so does a DC schedule; AC counts it. Give it as a symmetric element to plan for it."
+            )
+    charge = tables["storage", "soc_percent"]
+    if (overrun := ((charge < -0.01) | (charge > 100.01)).any(axis=0)).any():
+        notes.append(f"The fixed p_mw of storage {listing(net.storage.index[overrun])} runs it past empty or full.")
+    if labels := _overloaded(grid, tables):
+        notes.append(f"The schedule overloads {elements_listing(labels)}, as SoftLimits allows.")
+    rated_switches = np.isfinite(inputs.static("switch", "in_ka"))
+    rated_switches[grid.branches.rows["switch"]] = False
+    if rated_switches.any():
+        notes.append(f"The in_ka of switch {listing(net.switch.index[rated_switches])} does not limit the schedule.")
+    if net.controller.in_service.any():
+        notes.append("The net's controllers are not run. Give what they would set as profiles.")
+    return notes
+
+
+def _overloaded(grid: Grid, tables: dict[Key, np.ndarray]) -> list[tuple[str, int]]:
+    branches, labels = grid.branches, []
+    for kind, span in branches.span.items():
+        if (kind, "loading_percent") in tables:
+            loading = tables[kind, "loading_percent"][:, branches.rows[kind]]
+            over = (loading > branches.limit_percent[:, span] + OVERLOAD_TOLERANCE_PERCENT).any(axis=0)
+            labels += [branches.labels[span.start + branch] for branch in np.flatnonzero(over)]
+    return labels
+
+
+def broken_rule_notes(grid: Grid, setpoints: Inputs) -> list[str]:
+    """The rules that the model could not hold: those of fixed units, and those across the end of a window."""
+    found = Violations(grid.inputs)
+    check_all_units(found, grid, setpoints, {element: setpoint_mw(setpoints, element) for element in UNIT_TABLES}, True)
+    broken: dict[str, list[tuple[str, int]]] = {}
+    for element, index, quantity in found.subjects():
+        broken.setdefault("limits" if quantity == "p_mw" else quantity, []).append((element, index))
+    return [f"The schedule breaks the {rule} of {elements_listing(labels)}." for rule, labels in broken.items()]

@@ -1,0 +1,1 @@
+"""The cut loop, and the search for a commitment."""

@@ -1,0 +1,1 @@
+"""HiGHS, and any other solver that Pyomo can drive."""

@@ -1,0 +1,1 @@
+"""`Study`, `Schedule`, `Verification` and the base of features, as plain data."""

@@ -1,0 +1,66 @@
+"""The base of everything that can be added to a study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from gridstudy.base.errors import InputError
+
+if TYPE_CHECKING:
+    import pyomo.core as pyo
+
+    from gridstudy.grid.data.columns import Key
+    from gridstudy.grid.data.inputs import Inputs
+
+
+class Feature:
+    """Subclass this as a frozen dataclass, and write `build`, `refine` or both.
+
+    A feature has three means: it adds to an element's power, it adds a named term to the costs or the
+    totals, and it looks at a solution and adds or replaces constraints.
+    """
+
+    order: ClassVar[int] = 50
+    """Features are built from the lowest order up, and each sees what those before it added."""
+
+    repeatable: ClassVar[bool] = True
+    """Whether a study may have several of this class."""
+
+    spans_horizon: ClassVar[bool] = False
+    """Whether it ties all periods together, so that it must not be solved in rolling windows."""
+
+    stage: ClassVar[str] = "both"
+    """With `Scenarios`: `"plan"` if it is decided once beforehand, `"outcome"` if it holds in each scenario only.
+
+    With `"both"` it holds in the plan and in each scenario, and its costs are those of the scenarios.
+    """
+
+    def prepare(self, inputs: Inputs) -> Inputs:
+        """For built-in features: check and complete a study's inputs as the study is made."""
+        return inputs
+
+    def build(self, model: Any, block: pyo.Block) -> None:
+        """Add to the model. Pyomo variables and linear constraints go on `block`, the feature's own."""
+
+    def build_in_ac(self, model: Any, block: pyo.Block, start: Mapping[Key, np.ndarray]) -> None:
+        """For built-in features that differ in AC repair. `start` has the tables of the schedule to repair."""
+        self.build(model, block)
+
+    def refine(self, model: Any, block: pyo.Block) -> bool:
+        """Look at the latest solution with `model.value`. Change `block` and return True to solve again."""
+        return False
+
+
+def checked_features(features: Iterable[Feature] | Feature) -> tuple[Feature, ...]:
+    listed = tuple(features) if isinstance(features, Iterable) else (features,)
+    for position, feature in enumerate(listed):
+        if isinstance(feature, type) and issubclass(feature, Feature):
+            raise InputError(f"{feature.__name__} is a class. Call it: {feature.__name__}(...).")
+        if not isinstance(feature, Feature):
+            raise InputError(f"features[{position}] is {feature!r}, not a Feature such as LoadShedding(1000).")
+        if not feature.repeatable and any(type(other) is type(feature) for other in listed[:position]):
+            raise InputError(f"The study has {type(feature).__name__} twice. Keep one.")
+    return listed

@@ -1,0 +1,77 @@
+"""A plan and its scenarios."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.study.feature import Feature
+from gridstudy.study.schedule import Schedule
+from gridstudy.study.study import Study
+
+
+class TwoStage(Feature, ABC):
+    """A feature that makes a study a plan for several scenarios."""
+
+    probabilities: Sequence[float]
+
+    @abstractmethod
+    def studies(self, study: Study) -> list[Study]:
+        """Each scenario as a study that is known beforehand."""
+
+    @abstractmethod
+    def add_scenarios(self, model: Any, features: Sequence[Feature], complete: Callable[[Any], None]) -> None:
+        """Add a model for each scenario to the plan's. `complete` gives one its limits and its network."""
+
+    @abstractmethod
+    def in_outcomes(self, features: Iterable[Feature]) -> list[Feature]:
+        """The features that each scenario has its own copy of."""
+
+
+def scenarios_of(features: Iterable[Feature]) -> TwoStage | None:
+    return next((feature for feature in features if isinstance(feature, TwoStage)), None)
+
+
+def in_plan(features: Sequence[Feature]) -> list[Feature]:
+    """Without scenarios, that is every feature."""
+    is_two_stage = scenarios_of(features) is not None
+    return [feature for feature in features if feature.stage != "outcome" or not is_two_stage]
+
+
+def with_outcomes(plan: Schedule, outcomes: list[Schedule], probabilities: Sequence[float]) -> Schedule:
+    """The plan with these outcomes, and their expected costs and totals."""
+    decided = {key: plan[key] for key in plan if _is_decided_beforehand(key)}
+    plan.scenarios = [each.with_tables({k: v for k, v in decided.items() if k not in each}) for each in outcomes]
+    plan.probabilities = list(probabilities)
+    plan.costs = expected([each.costs for each in outcomes], probabilities).rename("cost")
+    plan.totals = expected([each.totals for each in outcomes], probabilities).rename("total")
+    generation_mwh = plan.totals["generation_mwh"]
+    plan.totals["renewable_share"] = plan.totals["renewable_mwh"] / generation_mwh if generation_mwh else 0.0
+    known = set(plan.notes)
+    for number, outcome in enumerate(outcomes):
+        new = [note for note in outcome.notes if note not in known]
+        plan.notes += [f"Scenario {number}: {note}" for note in new]
+        known.update(new)
+    return plan
+
+
+def inherit(outcome: Schedule, plan: Schedule) -> None:
+    """Give an outcome, solved by itself, the costs and totals that only its plan has."""
+    for name in plan.costs.index.difference(outcome.costs.index, sort=False):
+        outcome.costs[name] = plan.costs[name]
+    for name in plan.totals.index.difference([*outcome.totals.index, "cost_of_security"], sort=False):
+        outcome.totals[name] = plan.totals[name]
+    outcome.totals["cost"] = outcome.cost
+
+
+def expected(values: Sequence[pd.Series], probabilities: Sequence[float]) -> pd.Series:
+    shares = np.array(probabilities)
+    return shares[shares > 0] @ pd.DataFrame(values)[shares > 0]
+
+
+def _is_decided_beforehand(key: tuple[str, str]) -> bool:
+    return key in (("load", "price"), ("load", "controlled")) or (key[0] == "bus" and "share" in key[1])

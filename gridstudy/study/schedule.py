@@ -1,0 +1,148 @@
+"""The result of an optimisation."""
+
+from __future__ import annotations
+
+import copy
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.base.wording import given_name
+from gridstudy.grid.data.columns import Key
+from gridstudy.grid.network.states import Grid
+from gridstudy.grid.setpoints.slack import PowerFlowInputs, arrange_slacks
+from gridstudy.grid.setpoints.write_back import attach_controllers, net_in_period, scheduled_inputs
+from gridstudy.study.html_summary import schedule_in_notebook
+from gridstudy.study.study import Study
+from gridstudy.study.summary import note_lines, schedule_lines
+from gridstudy.study.tables import Tables
+
+if TYPE_CHECKING:
+    from gridstudy.study.verification import Verification
+
+LEAST_CHANGE = 1e-6
+CHANGE_COLUMNS = ["period", "element", "index", "name", "quantity", "before", "after", "change"]
+
+
+class Schedule(Tables):
+    """Set points, flows and prices for each period: `schedule["gen", "p_mw"]`.
+
+    Attributes:
+        study: What was optimised.
+        costs: The parts of `cost`, by name.
+        totals: Sums over the horizon, such as `cost` and `load_mwh`.
+        status: `"optimal"` within the gap asked for, or `"time_limit"`.
+        gap: `cost` is proven to be at most this share above the optimum. NaN for a local optimum.
+        notes: Each default that was applied to the data, and each limit that is not kept.
+        options: How it was made: `commit`, `gap`, and `window` and `lookahead` if it rolled.
+        scenarios: With `Scenarios`, a schedule for each outcome. This one is then the plan, with expected costs.
+        probabilities: Those of `scenarios`.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        tables: dict[Key, pd.DataFrame],
+        costs: pd.Series,
+        totals: pd.Series,
+        status: str,
+        gap: float,
+        notes: list[str],
+        options: dict[str, Any],
+    ) -> None:
+        super().__init__(tables)
+        self.study = study
+        self.costs = costs
+        self.totals = totals
+        self.status = status
+        self.gap = gap
+        self.notes = notes
+        self.options = options
+        self.scenarios: list[Schedule] = []
+        self.probabilities: list[float] = []
+
+    @property
+    def cost(self) -> float:
+        """The true cost over the horizon, on the net's own curves."""
+        return float(self.costs.sum())
+
+    @property
+    def periods(self) -> pd.Index:
+        return self.study.periods
+
+    @property
+    def flow(self) -> str:
+        """Which power flow its flows are from: `"ac"` after `secure` and `redispatch`, else `"dc"`."""
+        return str(self.options.get("flow", "dc"))
+
+    @property
+    def changes(self) -> pd.DataFrame:
+        """After `redispatch`, each move: `period, element, index, name, quantity, before, after, change`."""
+        net, rows = self.study.inputs.net, []
+        for element, column in (key for key in self if key[1].startswith("delta_")):
+            quantity = column.removeprefix("delta_")
+            change, after = self[element, column].to_numpy(), self[element, quantity].to_numpy()
+            for period, row in np.argwhere(np.abs(change) > LEAST_CHANGE):
+                index, values = net[element].index[row], np.array([after[period, row], change[period, row]])
+                rows.append(
+                    (period, element, index, given_name(net, element, index), quantity, values[0] - values[1], *values)
+                )
+        table = pd.DataFrame(sorted(rows, key=lambda row: row[0]), columns=CHANGE_COLUMNS)
+        return table.assign(period=self.periods[table.period.to_numpy(dtype=int)])
+
+    def with_tables(self, tables: dict[Key, pd.DataFrame]) -> Schedule:
+        """For gridstudy's own modules: the same set points with more results."""
+        schedule = copy.copy(self)
+        schedule._tables = self._tables | tables
+        return schedule
+
+    def to_net(self, period: Any = None) -> Any:
+        """A copy of the net at one period's set points, for `pp.rundcpp` or `pp.runpp`.
+
+        `period` is a label of `periods`, or a position where those are times. The default is the first.
+        """
+        position = 0 if period is None else self.study.inputs.position_of(period)
+        return net_in_period(self._plan.inputs, position)
+
+    def attach(self, net: Any) -> None:
+        """Add controllers to `net`, so that `run_timeseries` replays the schedule in time steps 0, 1, ..."""
+        attach_controllers(self._plan, net)
+
+    def save(
+        self,
+        folder: str | Path,
+        *,
+        check: Verification | None = None,
+        before: Verification | None = None,
+        pictures: bool = True,
+        excel: bool = False,
+        title: str | None = None,
+    ) -> None:
+        """Write a results folder, which `load_schedule` reopens.
+
+        `check` saves verifying the schedule again. `before`, the check of an earlier schedule, is drawn beside it.
+        `pictures` includes `report.html`, which `title` heads. `excel` adds `results.xlsx`.
+        """
+        from gridstudy.files.results.folder import save_schedule
+
+        save_schedule(self, Path(folder).expanduser(), check, before, pictures, excel, title)
+
+    def to_excel(self, path: str | Path, *, check: Verification | None = None) -> None:
+        """Write a workbook with a summary, the violations of `check` or a new AC one, and a sheet per table."""
+        from gridstudy.files.results.workbook import save_workbook
+
+        save_workbook(self, path, check)
+
+    @cached_property
+    def _plan(self) -> PowerFlowInputs:
+        grid = Grid(self.study.inputs)
+        return arrange_slacks(grid, scheduled_inputs(grid, self._tables))
+
+    def __repr__(self) -> str:
+        return "\n".join(schedule_lines(self) + note_lines(self.notes))
+
+    def _repr_html_(self) -> str:
+        return schedule_in_notebook(self)

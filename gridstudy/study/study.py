@@ -1,0 +1,111 @@
+"""The checked, immutable input of every verb."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.base.errors import InputError
+from gridstudy.grid.data.checks import check_values, checked_copy
+from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.data.profiles import read_inputs, with_constant_power_factor
+from gridstudy.grid.data.size import check_study_size
+from gridstudy.study.feature import Feature, checked_features
+
+
+class Study:
+    """A pandapower net, profiles over time, and the features that shape its optimisation.
+
+    `profiles` maps `(element, column)` to a DataFrame with a row per period and a column per element
+    index or name, or to a Series that applies to every row of that table. The step comes from a
+    DatetimeIndex, else from `step_hours`, else it is one hour. The study keeps its own copy of everything.
+    """
+
+    def __init__(
+        self,
+        net: Any,
+        profiles: Mapping[Key, Any] | None = None,
+        features: Iterable[Feature] = (),
+        *,
+        step_hours: float | None = None,
+    ) -> None:
+        self._given = read_inputs(checked_copy(net), profiles, step_hours)
+        check_study_size(self._given)
+        self._features = checked_features(features)
+        self._inputs = self._prepared()
+        check_values(self._inputs)
+
+    @property
+    def net(self) -> Any:
+        """A copy of the net. To study a change, edit the copy and make a new study of it."""
+        return copy.deepcopy(self._given.net)
+
+    @property
+    def profiles(self) -> Mapping[Key, pd.DataFrame]:
+        """Copies of the profiles, each with a column per element index."""
+        net = self._given.net
+        return MappingProxyType(
+            {
+                key: pd.DataFrame(values, index=self.periods, columns=net[key[0]].index[positions], copy=True)
+                for key, (positions, values) in self._given.profiles.items()
+            }
+        )
+
+    @property
+    def features(self) -> tuple[Feature, ...]:
+        return self._features
+
+    @property
+    def periods(self) -> pd.Index:
+        return self._inputs.periods.copy()
+
+    @property
+    def step_hours(self) -> float:
+        return self._inputs.step_hours
+
+    @property
+    def inputs(self) -> Inputs:
+        """The arrays behind the study, for gridstudy's own modules. Not a stable interface."""
+        return self._inputs
+
+    def with_features(self, *features: Feature) -> Study:
+        """The same study with more features."""
+        return self.derived(self._given, (*self._features, *features))
+
+    def without_features(self, *kinds: type[Feature]) -> Study:
+        """The same study without its features of these classes."""
+        if not all(isinstance(kind, type) for kind in kinds):
+            raise InputError("without_features takes classes, such as gs.Reserve with no brackets.")
+        return self.derived(self._given, (feature for feature in self._features if not isinstance(feature, kinds)))
+
+    def derived(self, given: Inputs, features: Iterable[Feature]) -> Study:
+        """For gridstudy's own modules: a study of inputs that have been checked."""
+        study = copy.copy(self)
+        study._given, study._features = given, checked_features(features)
+        study._inputs = study._prepared()
+        return study
+
+    def _prepared(self) -> Inputs:
+        inputs = self._given
+        for feature in self._features:
+            inputs = feature.prepare(inputs)
+        return with_constant_power_factor(inputs)
+
+    def __repr__(self) -> str:
+        features = "".join(f", {type(feature).__name__}" for feature in self._features)
+        size = f"{len(self._inputs.net.bus)} buses, {len(self._inputs)} x {self.step_hours:g} h"
+        return f"Study({size}{features})"
+
+
+def as_study(given: Any) -> Study:
+    """A study as it is, or a bare net as a study of one period."""
+    if isinstance(given, Study):
+        return given
+    if hasattr(type(given), "to_net"):
+        raise InputError("Expected a Study or a pandapower net, not a Schedule. Pass schedule.study.")
+    return Study(given)

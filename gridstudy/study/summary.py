@@ -1,0 +1,92 @@
+"""Short accounts of results, for the terminal and for `print`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gridstudy.base.wording import period_name
+
+if TYPE_CHECKING:
+    from gridstudy.study.schedule import Schedule
+    from gridstudy.study.study import Study
+    from gridstudy.study.verification import Verification
+
+MOST_VIOLATIONS = 8
+NOISE = 1e-7
+UNSAID = ("cost", "cost_of_security", "generation_mwh")
+
+
+def size_of(study: Study) -> str:
+    buses = len(study.inputs.net.bus)
+    return f"{buses:,} bus{'es' * (buses != 1)}, {len(study.periods):,} x {study.step_hours:g} h"
+
+
+def schedule_lines(schedule: Schedule) -> list[str]:
+    parts = ", ".join(f"{name} {cost:,.2f}" for name, cost in schedule.costs.items() if abs(cost) >= 0.005)
+    totals = ", ".join(
+        f"{name} {total:,.7g}" for name, total in schedule.totals.items() if abs(total) > NOISE and name not in UNSAID
+    )
+    security = schedule.totals.get("cost_of_security")
+    scenarios = f"{len(schedule.scenarios):,} scenarios, " if schedule.scenarios else ""
+    return [
+        f"Schedule: {size_of(schedule.study)}, {scenarios}"
+        f"{schedule.status.replace('_', ' ')}"
+        + (" (local, in AC)" if schedule.flow == "ac" else f", gap {schedule.gap:.2%}"),
+        f"  {'expected ' * bool(schedule.scenarios)}cost {schedule.cost:,.2f}" + (f" ({parts})" if parts else ""),
+        *([] if security is None else [f"  cost of security {security:,.2f}, with losses, against the DC schedule"]),
+        *([f"  {totals}"] if totals else []),
+    ]
+
+
+def verification_lines(check: Verification, schedule: Schedule | None = None) -> list[str]:
+    """With the schedule, an AC overload is shown beside its DC loading."""
+    count = len(check.periods)
+    if check.ok:
+        return [
+            f"{check.flow.upper()} power flow: passes in {'its one period' if count == 1 else f'all {count:,} periods'}"
+        ]
+    worst = worst_violations(check.violations)
+    lines = [f"{check.flow.upper()} power flow: fails in {check.violations.period.nunique():,} of {count:,} periods"]
+    for violation in worst.head(MOST_VIOLATIONS).to_dict("records"):
+        in_dc = _in_dc(violation, schedule) if schedule is not None and schedule.flow != check.flow == "ac" else ""
+        lines.append(f"  {describe_violation(violation)}{in_dc}")
+    if len(worst) > MOST_VIOLATIONS:
+        lines.append(f"  and {len(worst) - MOST_VIOLATIONS:,} more")
+    return lines
+
+
+def note_lines(notes: Iterable[str]) -> list[str]:
+    return [f"Note: {note}" for note in dict.fromkeys(notes)]
+
+
+def worst_violations(violations: pd.DataFrame) -> pd.DataFrame:
+    """Each element's worst row for each quantity, with the count of its `periods`. The kinds take turns."""
+    excess = (violations.value - violations.limit).abs()
+    ranked = violations.loc[excess.sort_values(ascending=False, kind="stable").index]
+    groups = ranked.groupby(["element", "index", "quantity"], dropna=False, sort=False)
+    worst = ranked.assign(periods=groups.period.transform("nunique")).loc[groups.head(1).index]
+    kind = worst.quantity.map({"converged": 0, "unsupplied_mw": 1, "loading_percent": 2, "vm_pu": 3}).fillna(4)
+    turns = pd.DataFrame({"turn": worst.groupby("quantity").cumcount(), "kind": kind})
+    return worst.loc[turns.sort_values(["turn", "kind"], kind="stable").index]
+
+
+def describe_violation(row: dict[str, Any]) -> str:
+    when = f"in {period_name(row['period'])}" + (f" (worst of {row['periods']})" if row["periods"] > 1 else "")
+    when += f" without {row['outage']}" if pd.notna(row["outage"]) else ""
+    if row["quantity"] == "converged":
+        return f"no convergence {when.replace('worst', 'first')}"
+    name = f' ("{row["name"]}")' if row["name"] else ""
+    return (
+        f"{row['element']} {row['index']}{name}: {row['quantity']} {row['value']:.5g}, limit {row['limit']:.5g}, {when}"
+    )
+
+
+def _in_dc(row: dict[str, Any], schedule: Schedule) -> str:
+    key = row["element"], "loading_percent"
+    if row["quantity"] != "loading_percent" or key not in schedule or pd.notna(row["outage"]):
+        return ""
+    loading = schedule[key].at[row["period"], row["index"]]
+    return f"; DC passes it at {loading:.1f} %" if loading <= row["limit"] + 0.01 else ""

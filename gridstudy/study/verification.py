@@ -1,0 +1,60 @@
+"""The result of a verification."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from gridstudy.grid.data.columns import Key
+from gridstudy.study.html_summary import verification_in_notebook
+from gridstudy.study.study import Study
+from gridstudy.study.summary import note_lines, verification_lines
+from gridstudy.study.tables import Tables
+
+
+class Verification(Tables):
+    """pandapower's results for each period: `check["line", "loading_percent"]`, `check["bus", "vm_pu"]`.
+
+    Attributes:
+        study: What was checked, or what the checked schedule was made for.
+        flow: `"ac"` or `"dc"`.
+        converged: By period. The results of a period that did not converge are NaN.
+        violations: A row per period and broken limit, with the columns
+            `period, element, index, name, quantity, value, limit, outage`.
+        notes: What the check assumed or could not look at.
+        islanding: The `(element, index)` of each outage that was left out because it splits the net.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        flow: str,
+        tables: dict[Key, pd.DataFrame],
+        converged: pd.Series,
+        violations: pd.DataFrame,
+        notes: list[str],
+        islanding: list[tuple[str, Any]],
+    ) -> None:
+        super().__init__(tables)
+        self.study = study
+        self.flow = flow
+        self.converged = converged
+        self.violations = violations
+        self.notes = notes
+        self.islanding = islanding
+
+    @property
+    def ok(self) -> bool:
+        """Whether every power flow converged and every limit holds."""
+        return self.violations.empty
+
+    @property
+    def periods(self) -> pd.Index:
+        return self.study.periods
+
+    def __repr__(self) -> str:
+        return "\n".join(verification_lines(self) + note_lines(self.notes))
+
+    def _repr_html_(self) -> str:
+        return verification_in_notebook(self)
