@@ -38,7 +38,7 @@ def lodf(net: Any) -> pd.DataFrame:
     network, branches, _ = _first_network(net)
     transfers = network.transfer_factors(np.arange(len(branches)))
     other_paths = 1 - transfers.diagonal()
-    np.fill_diagonal(transfers, -other_paths * network.circuit.closed)
+    np.fill_diagonal(transfers, -other_paths * network.closed)
     factors = transfers / np.where(np.abs(other_paths) < ONLY_PATH_TOLERANCE, np.nan, other_paths)
     return pd.DataFrame(factors, index=branches, columns=branches)
 

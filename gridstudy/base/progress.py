@@ -15,10 +15,16 @@ from contextlib import contextmanager
 
 QUIET_S = 2.0
 REDRAW_S = 0.2
+BAR_WIDTH = 20
 CLEAR_LINE = "\r\x1b[K"
 
 logger = logging.getLogger("gridstudy")
 Report = Callable[[str], None]
+
+
+def bar(done: int, count: int, noun: str) -> str:
+    """`[####------] 40 of 100 periods`."""
+    return f"[{'#' * (BAR_WIDTH * done // count):-<{BAR_WIDTH}}] {done:,} of {count:,} {noun}"
 
 
 @contextmanager

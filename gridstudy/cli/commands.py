@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import gridstudy as gs
@@ -12,6 +13,8 @@ from gridstudy.files.messages import placed
 from gridstudy.files.studies.analyses import Analyses
 from gridstudy.files.studies.folder import OpenedStudy
 from gridstudy.files.studies.study_file import Variant
+from gridstudy.files.tables.outages import read_outages
+from gridstudy.flow.outages import BRANCH_ELEMENTS
 from gridstudy.grid.data.size import check_workbook_size
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import check_lines, front_lines, variant_lines
@@ -84,7 +87,25 @@ def _secured(
     return secured, failure
 
 
-def verify_result(result: gs.Schedule | gs.Study, flow: str, outages: bool, executor: Any, say: Say) -> Findings:
+def file_and_sheet(path: Path) -> tuple[Path, str | None]:
+    """From `day.xlsx#Sheet`."""
+    name, _, sheet = str(path).rpartition("#")
+    return (Path(name), sheet) if name and not path.exists() else (path, None)
+
+
+def outages_of(result: gs.Schedule | gs.Study, every_branch: bool, file: Path | None) -> Any:
+    """`verify`'s argument for the flags."""
+    if file is None:
+        return every_branch
+    net, (path, sheet) = (
+        (result.study if isinstance(result, gs.Schedule) else result).inputs.net,
+        file_and_sheet(file.expanduser()),
+    )
+    branches = {f"{element} {index}": [(element, index)] for element in BRANCH_ELEMENTS for index in net[element].index}
+    return (branches if every_branch else {}) | read_outages(path, net, sheet)
+
+
+def verify_result(result: gs.Schedule | gs.Study, flow: str, outages: Any, executor: Any, say: Say) -> Findings:
     if isinstance(result, gs.Schedule):
         findings = verified(result, None, flow, outages, executor)
     else:

@@ -87,14 +87,14 @@ def _open(study: str, profiles: dict[str, Path], flags: dict[str, Any]) -> Opene
     reading = {name: flags.pop(name) for name in ("decimal", "day_first", "timezone", "encoding", "by")}
     if not profiles and any(value is not None for value in reading.values()):
         raise InputError("There is no --profile to read that way. For a study's own files, say it in its study.toml.")
+    from gridstudy.cli.commands import file_and_sheet
     from gridstudy.files.studies.folder import open_study
     from gridstudy.files.studies.study_file import ProfileFile
 
     files = {}
     for key, path in profiles.items():
-        name, _, sheet = str(path).rpartition("#")
-        has_sheet = bool(name) and not path.exists()
-        files[key] = ProfileFile(file=name if has_sheet else str(path), sheet=sheet if has_sheet else None, **reading)
+        file, sheet = file_and_sheet(path)
+        files[key] = ProfileFile(file=str(file), sheet=sheet, **reading)
     return open_study(study, files)
 
 
@@ -174,10 +174,23 @@ def _with_flags(opened: OpenedStudy, variant: str | None, no_front: bool, no_var
 @click.argument("study_or_results")
 @click.option("--dc", is_flag=True, help="Use the DC power flow in place of AC.")
 @click.option("--n-1", "outages", is_flag=True, help="Also check the loss of each branch.")
+@click.option(
+    "--outages",
+    "outage_file",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Also check the outages in this table, which has the columns element, index or name, and group.",
+)
 @click.option("--report", type=click.Path(path_type=Path), metavar="FILE", help="Write an HTML report of the check.")
 @shared_options
 def verify(
-    study_or_results: str, dc: bool, outages: bool, report: Path | None, profiles: dict[str, Path], **flags: Any
+    study_or_results: str,
+    dc: bool,
+    outages: bool,
+    outage_file: Path | None,
+    report: Path | None,
+    profiles: dict[str, Path],
+    **flags: Any,
 ) -> None:
     """Check results, or a study's own set points, by power flow.
 
@@ -189,12 +202,12 @@ def verify(
     if is_results and profiles:
         raise InputError(f"{folder} holds results, which take no --profile. Verify {folder / 'study'} with it.")
     with gs.workers(flags.pop("jobs"), flags.pop("scheduler")) as executor:
-        from gridstudy.cli.commands import verify_result
+        from gridstudy.cli.commands import outages_of, verify_result
         from gridstudy.files.results.report import check_report_path, write_report
 
         target = None if report is None else check_report_path(report)
         result = gs.load_schedule(folder) if is_results else _open(study_or_results, profiles, flags).study()
-        findings = verify_result(result, "dc" if dc else "ac", outages, executor, _say)
+        findings = verify_result(result, "dc" if dc else "ac", outages_of(result, outages, outage_file), executor, _say)
     if target is not None:
         write_report(target, findings)
         _say([f"Open {target}"])

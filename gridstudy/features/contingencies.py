@@ -9,17 +9,19 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from scipy import sparse
 
+from gridstudy.base.errors import InputError
 from gridstudy.base.wording import elements_listing
 from gridstudy.flow.dc.grid import DcState
+from gridstudy.flow.dc.outage_factors import FactorBlock, OutageSet
 from gridstudy.flow.outages import (
-    OUTAGE_ELEMENTS,
-    FactorBlock,
-    OutageSet,
+    BRANCH_ELEMENTS,
+    Loss,
     SecurityCriterion,
-    as_pairs,
+    checked_outages,
     emergency_percent,
     listed_outages,
 )
+from gridstudy.grid.data.inputs import side_by_side
 from gridstudy.grid.network.branches import table_of
 from gridstudy.model.network.balance import MOST_ROWS_PER_PERIOD, OVERLOAD_TOLERANCE_MW, Balance, worst_in_each_row
 from gridstudy.study.arguments import check_price
@@ -49,8 +51,7 @@ class Contingencies(SecurityCriterion, Feature):
 
     def __post_init__(self) -> None:
         check_price(self, "emergency_factor", "factor")
-        if self.outages is not None:
-            object.__setattr__(self, "outages", as_pairs(self.outages, "Contingencies: outages"))
+        object.__setattr__(self, "outages", checked_outages(self.outages, "Contingencies: outages"))
 
     def build(self, model: Model, block: Any) -> None:
         inputs, branches, net = model.inputs, model.grid.branches, model.inputs.net
@@ -58,12 +59,12 @@ class Contingencies(SecurityCriterion, Feature):
             emergency_percent(inputs, table_of(kind), self.emergency_factor)[:, rows]
             for kind, rows in branches.rows.items()
         ]
-        limit_mw = branches.rating_mva * np.hstack(percent) / 100
-        outages = listed_outages(net, self.outages)
-        islanding = {element: np.zeros((len(inputs), len(net[element])), dtype=bool) for element in OUTAGE_ELEMENTS}
+        limit_mw = branches.rating_mva * side_by_side(percent) / 100
+        outages = self._single_branches(net)
+        islanding = {element: np.zeros((len(inputs), len(net[element])), dtype=bool) for element in BRANCH_ELEMENTS}
         for state in model.grid.states:
             in_state = OutageSet(inputs, branches, state.network, state.periods[0], outages)
-            for element, row in in_state.islanding:
+            for element, row, _ in in_state.islanding:
                 islanding[element][state.periods, row] = True
             model.network.screenings.append(Screening(net, state, in_state, limit_mw[state.periods]).refine)
         for element, marked in islanding.items():
@@ -71,6 +72,16 @@ class Contingencies(SecurityCriterion, Feature):
         labels = [(e, index) for e, marked in islanding.items() for index in net[e].index[marked.any(axis=0)]]
         if labels:
             model.notes.append(f"Islanding outages are not secured: {elements_listing(labels)}.")
+
+    def _single_branches(self, net: Any) -> list[Loss]:
+        outages = listed_outages(net, self.outages)
+        for name, losses in outages:
+            if len(losses) > 1 or losses[0].element not in BRANCH_ELEMENTS:
+                raise InputError(
+                    f'Contingencies: a schedule can be secured against single branches only, and "{name}" is none. '
+                    "Leave it out here, and check it with verify(..., outages=...)."
+                )
+        return [outage.losses[0] for outage in outages]
 
 
 class Screening:
@@ -110,7 +121,7 @@ class Screening:
         rows = np.repeat(np.arange(len(branch)), columns.shape[1])
         weights = sparse.csr_array((shares.ravel(), (rows, columns.ravel())), (len(branch), shape[1]))
         lost = [block.outages[each] for each in outage]
-        names = [f"N-1 limit without {element} {self._net[element].index[row]}" for element, row in lost]
+        names = [f"N-1 limit without {element} {self._net[element].index[row]}" for element, row, _ in lost]
         balance.limit(names, self._state, self._state.periods[step], branch, weights, self._limit_mw[step, branch])
         return True
 

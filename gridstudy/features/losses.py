@@ -39,7 +39,7 @@ class Losses(Feature):
         load_mw = np.abs(model.power["load"].constant)
         weight = Linear(load_mw).placed((period, model.inputs.buses("load")), grid.island.shape).constant + 1e-9
         weight /= np.take_along_axis(_by_island(model, weight), grid.island, axis=1)
-        if not any(network.circuit.loss_per_mw2.any() for network, _ in grid.states):
+        if not any(network.loss_per_mw2.any() for network, _ in grid.states):
             model.notes.append("No branch has a resistance, so Losses finds none.")
 
         def curve(bus_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +47,7 @@ class Losses(Feature):
             flow_mw = grid.flows_mw(bus_mw - weight * np.take_along_axis(surplus_mw, grid.island, axis=1))
             loss_mw, slopes = np.zeros(grid.is_live.shape), np.zeros(bus_mw.shape)
             for network, periods in grid.states:
-                per_mw = network.circuit.loss_per_mw2 * flow_mw[periods]
+                per_mw = network.loss_per_mw2 * flow_mw[periods]
                 np.add.at(loss_mw, (periods[:, None], network.island_of_branch), per_mw * flow_mw[periods])
                 slopes[periods] = network.shift_factors(sparse.csr_array(2 * per_mw))
             return loss_mw, slopes - np.take_along_axis(_by_island(model, slopes * weight), grid.island, axis=1)

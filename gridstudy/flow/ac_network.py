@@ -14,12 +14,44 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from gridstudy.grid.network.ppc import Admittances
+from gridstudy.grid.network.admittances import Admittances
+from gridstudy.grid.network.states import Grid
 
 MW, MVAR, VOLTAGE, CURRENT = range(4)
 MOST_NEWTON_STEPS = 12
 # Below this, a solution is on the unstable branch or too near it to linearise.
 LOWEST_VOLTAGE_PU = 0.45
+
+
+@dataclass(frozen=True)
+class AcNetwork:
+    """In MVA at 1 pu. `ends` has a row for each branch's from end, then each to end."""
+
+    nodes: sparse.csr_array
+    ends: sparse.csr_array
+    end_nodes: np.ndarray
+    xward_nodes: np.ndarray
+
+
+def ac_networks(grid: Grid, node_count: int) -> list[AcNetwork]:
+    """For each period."""
+    admittances, count, networks = Admittances(grid.wiring, {}), len(grid.branches), {}
+    for topology, periods in grid.states:
+        start, end = (nodes * topology.conducts for nodes in (topology.circuit.from_node, topology.circuit.to_node))
+        values = admittances.in_periods(periods).mva
+        for step, period in enumerate(periods):
+            mva = np.where(topology.conducts[:, None], values[step % len(values)], 0).T
+            at = np.concatenate([start, start, end, end]), np.concatenate([start, end, start, end])
+            nodes = sparse.csr_array((mva.ravel(), at), (node_count, node_count))
+            rows = np.arange(count) + count * np.array([[0], [0], [1], [1]])
+            ends = sparse.csr_array(
+                (mva[:, :count].ravel(), (rows.ravel(), at[1].reshape(4, -1)[:, :count].ravel())),
+                (2 * count, node_count),
+            )
+            networks[period] = AcNetwork(
+                nodes, ends, np.append(start[:count], end[:count]), end[grid.wiring.span["xward"]]
+            )
+    return [networks[period] for period in range(len(networks))]
 
 
 @dataclass(frozen=True)
@@ -40,7 +72,7 @@ class Roles:
 class Flow:
     """The network at one set of voltages."""
 
-    def __init__(self, network: Admittances, roles: Roles, settings: np.ndarray, angle: np.ndarray, vm_pu: np.ndarray):
+    def __init__(self, network: AcNetwork, roles: Roles, settings: np.ndarray, angle: np.ndarray, vm_pu: np.ndarray):
         self.network, self.roles, self.settings = network, roles, settings
         self.angle, self.vm_pu = angle, np.where(roles.is_held, settings[VOLTAGE] / 100, vm_pu)
         self._voltage = self.vm_pu * np.exp(1j * angle)

@@ -10,9 +10,10 @@ import numpy as np
 from gridstudy.base.wording import element_name, listing, period_name
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import Branches, table_of
+from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.plot.arguments import Result
 from gridstudy.study.verification import Verification
-from gridstudy.verification.network_limits import BRANCH_ELEMENTS, loading_limit_percent
+from gridstudy.verification.network_limits import loading_limit_percent
 from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 
 Label = tuple[str, Any]
@@ -68,7 +69,7 @@ class Loadings:
         self.failed = failed_periods(result)[window]
         self.labels: list[Label] = []
         loadings, limits = [], []
-        for element in BRANCH_ELEMENTS:
+        for element in LOADED_ELEMENTS:
             index = inputs.net[element].index
             rows = inputs.static(element, "in_ka") > 0 if element == "switch" else np.ones(len(index), dtype=bool)
             self.labels += [(element, label) for label in index[rows]]

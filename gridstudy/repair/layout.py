@@ -6,10 +6,9 @@ import numpy as np
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.base.errors import InputError
+from gridstudy.flow.ac_network import AcNetwork, ac_networks
 from gridstudy.flow.dc.grid import DcGrid
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.network.ppc import Admittances, admittance_keys, read_admittances
-from gridstudy.grid.network.states import periods_alike
 from gridstudy.grid.setpoints.slack import PowerFlowInputs
 from gridstudy.grid.setpoints.voltage_control import voltage_controllers
 
@@ -24,15 +23,11 @@ class Layout:
     def __init__(self, grid: DcGrid, plan: PowerFlowInputs) -> None:
         self.grid, inputs = grid, grid.inputs
         _refuse_unsupported(inputs)
-        networks: dict[int, Admittances] = {}
-        groups = periods_alike(inputs, admittance_keys(inputs))
         self.shape = len(inputs), max(state.network.node_count for state in grid.states) + 1
-        for alike in groups:
-            networks |= dict.fromkeys(alike, read_admittances(inputs, grid.branches, alike[0], self.shape[1]))
-        self.networks = [networks[period] for period in range(len(inputs))]
+        self.networks: list[AcNetwork] = ac_networks(grid, self.shape[1])
         self.node_of_bus, self.is_live = np.full(grid.island.shape, -1), np.zeros(self.shape, dtype=bool)
         for network, periods in grid.states:
-            self.node_of_bus[periods] = np.where(grid.bus_is_live[periods], network.circuit.node_of_bus, -1)
+            self.node_of_bus[periods] = np.where(grid.bus_is_live[periods], network.node_of_bus, -1)
             self.is_live[periods, : network.node_count] = grid.is_live[periods][:, network.island_of_node]
         self.period = np.arange(len(inputs))[:, None]
         # The source inside an xward has no part in the DC network.

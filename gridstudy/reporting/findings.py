@@ -60,6 +60,8 @@ class Findings:
     def records(self) -> dict[str, pd.DataFrame]:
         """The tables that are not by period and element, each under the name of its file or sheet."""
         tables = {"violations": self.check.violations}
+        if len(self.check.outages):
+            tables["outages"] = self.check.outages.reset_index()
         if self.schedule is not None and ("gen", "delta_p_mw") in self.schedule:
             tables["changes"] = self.schedule.changes
         if self.scenario_checks:

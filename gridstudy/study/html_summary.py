@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,28 @@ def violation_rows(violations: pd.DataFrame) -> pd.DataFrame:
             "Scenario": worst.get("scenario"),
             "Periods": worst.periods,
             "Without": worst.outage,
+        }
+    )
+
+
+def outage_rows(outages: pd.DataFrame) -> pd.DataFrame:
+    def at(elements: Any, indices: pd.Series, periods: pd.Series) -> list[str]:
+        places = zip(np.broadcast_to(elements, len(indices)), indices, periods, strict=True)
+        return [
+            "" if pd.isna(index) else f"{element} {index}, {period_name(period)}" for element, index, period in places
+        ]
+
+    return pd.DataFrame(
+        {
+            "Outage": outages.index + np.where(outages.islanding, " (islanding)", ""),
+            "Violations": outages.violations,
+            "Periods with no solution": outages.periods_diverged.where(outages.periods_diverged > 0).astype("Int64"),
+            "Highest loading, %": outages.max_loading_percent,
+            "On": at(outages.max_loading_element, outages.max_loading_index, outages.max_loading_period),
+            "Lowest voltage, pu": outages.min_vm_pu,
+            "At": at("bus", outages.min_vm_bus, outages.min_vm_period),
+            "Load cut off, MW": outages.load_cut_off_mw,
+            "Generation cut off, MW": outages.generation_cut_off_mw,
         }
     )
 

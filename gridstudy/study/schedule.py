@@ -96,7 +96,7 @@ class Schedule(Tables):
     def with_tables(self, tables: dict[Key, pd.DataFrame]) -> Schedule:
         """For gridstudy's own modules: the same set points with more results."""
         schedule = copy.copy(self)
-        schedule._tables = self._tables | tables
+        schedule._tables = {**self._tables, **tables}
         return schedule
 
     def to_net(self, period: Any = None) -> Any:

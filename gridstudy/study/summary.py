@@ -45,9 +45,8 @@ def verification_lines(check: Verification, schedule: Schedule | None = None) ->
     """With the schedule, an AC overload is shown beside its DC loading."""
     count = len(check.periods)
     if check.ok:
-        return [
-            f"{check.flow.upper()} power flow: passes in {'its one period' if count == 1 else f'all {count:,} periods'}"
-        ]
+        periods = "its one period" if count == 1 else f"all {count:,} periods"
+        return [f"{check.flow.upper()} power flow: passes in {periods}", *_outage_lines(check)]
     worst = worst_violations(check.violations)
     lines = [f"{check.flow.upper()} power flow: fails in {check.violations.period.nunique():,} of {count:,} periods"]
     for violation in worst.head(MOST_VIOLATIONS).to_dict("records"):
@@ -55,7 +54,21 @@ def verification_lines(check: Verification, schedule: Schedule | None = None) ->
         lines.append(f"  {describe_violation(violation)}{in_dc}")
     if len(worst) > MOST_VIOLATIONS:
         lines.append(f"  and {len(worst) - MOST_VIOLATIONS:,} more")
-    return lines
+    return lines + _outage_lines(check)
+
+
+def _outage_lines(check: Verification) -> list[str]:
+    if check.outages.empty:
+        return []
+    table, failing = check.outages, check.violations.outage.nunique()
+    checked = table[table.periods_solved + table.periods_diverged > 0]
+    counts = {
+        "with violations": failing,
+        "islanding": checked.islanding.sum(),
+        "out of service already": len(table) - len(checked),
+    }
+    parts = [f"{len(checked):,} checked", *(f"{count:,} {words}" for words, count in counts.items() if count)]
+    return [f"Outages: {', '.join(parts)}" + (f". The worst is {table.index[0]}." if failing else "")]
 
 
 def note_lines(notes: Iterable[str]) -> list[str]:

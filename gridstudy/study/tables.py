@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, KeysView
+from collections.abc import Iterator, KeysView, Mapping
 
+import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing, suggestion
 from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.inputs import Inputs
 
 
 class MissingTableError(InputError, KeyError):
@@ -17,10 +19,29 @@ class MissingTableError(InputError, KeyError):
     __str__ = InputError.__str__
 
 
+class Frames(Mapping[Key, pd.DataFrame]):
+    """Labels periods x rows arrays as they are asked for."""
+
+    def __init__(self, inputs: Inputs, arrays: Mapping[Key, np.ndarray]) -> None:
+        self._inputs, self._arrays = inputs, arrays
+
+    def __getitem__(self, key: Key) -> pd.DataFrame:
+        return pd.DataFrame(self._arrays[key], self._inputs.periods, self._inputs.net[key[0]].index.copy(), copy=False)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._arrays
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+
 class Tables:
     """Each table has a row per period and a column per element index, in pandapower's names and signs."""
 
-    def __init__(self, tables: dict[Key, pd.DataFrame]) -> None:
+    def __init__(self, tables: Mapping[Key, pd.DataFrame]) -> None:
         self._tables = tables
 
     def __getitem__(self, key: Key) -> pd.DataFrame:

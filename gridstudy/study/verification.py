@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -23,18 +24,22 @@ class Verification(Tables):
         violations: A row per period and broken limit, with the columns
             `period, element, index, name, quantity, value, limit, outage`.
         notes: What the check assumed or could not look at.
-        islanding: The `(element, index)` of each outage that was left out because it splits the net.
+        islanding: The `(element, index)` of each outage that is left out of the verdict because it splits the net.
+            A group is `("group", name)`.
+        outages: A row per outage, worst first: the periods solved, the highest loading and the lowest and highest
+            voltage with where and when, and the load and generation cut off.
     """
 
     def __init__(
         self,
         study: Study,
         flow: str,
-        tables: dict[Key, pd.DataFrame],
+        tables: Mapping[Key, pd.DataFrame],
         converged: pd.Series,
         violations: pd.DataFrame,
         notes: list[str],
         islanding: list[tuple[str, Any]],
+        outages: pd.DataFrame | None = None,
     ) -> None:
         super().__init__(tables)
         self.study = study
@@ -43,6 +48,7 @@ class Verification(Tables):
         self.violations = violations
         self.notes = notes
         self.islanding = islanding
+        self.outages = pd.DataFrame() if outages is None else outages
 
     @property
     def ok(self) -> bool:

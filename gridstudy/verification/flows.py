@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
-from gridstudy.base.progress import progress
-from gridstudy.flow.power_flow import Flows
-from gridstudy.grid.data.inputs import Inputs
+from gridstudy.flow.series import Flows
+from gridstudy.grid.data.columns import Key
 from gridstudy.grid.setpoints.slack import PowerFlowInputs
-from gridstudy.verification.network_limits import complete_loading
-from gridstudy.verification.tasks import Runner
 
 # What a result has even when no period converged.
 ALWAYS = {
@@ -22,25 +21,41 @@ ALWAYS = {
 }
 
 
-def run_periods(inputs: Inputs, plan: PowerFlowInputs, runner: Runner) -> Flows:
-    results, converged = whole = Flows({}, np.zeros(len(inputs), dtype=bool))
-    with progress(f"{runner.flow.upper()} power flow") as report:
-        done = 0
-        for run, flows in runner.results(runner.runs(np.arange(len(inputs)))):
-            whole.put(run.periods, flows.results)
-            converged[run.periods] = flows.converged
-            done += len(run.periods)
-            report(f"period {done} of {len(inputs)}")
-    for element, columns in ALWAYS.items():
-        for column in (column for column in columns if (element, column) not in results):
-            results[element, column] = np.full((len(inputs), len(plan.inputs.net[element])), np.nan)
+class OwnResults(Mapping[Key, np.ndarray]):
+    """The power of a stand-in counts for the unit that it stands for. Each table is made once, when first asked for."""
 
-    own_gens = len(inputs.net.gen)
-    for offset, (element, row) in enumerate(plan.stand_ins):
-        for column in ("p_mw", "q_mvar"):
-            # pandapower leaves the results of ext_grids blank while none is in service.
-            own = np.nan_to_num(results[element, column][:, row])
-            results[element, column][:, row] = own + results["gen", column][:, own_gens + offset]
-    results = {key: values[:, :own_gens] if key[0] == "gen" else values for key, values in results.items()}
-    complete_loading(inputs, results)
-    return Flows(results, converged)
+    def __init__(self, plan: PowerFlowInputs, flows: Flows) -> None:
+        self._plan, self._flows = plan, flows
+        always = ((element, column) for element, columns in ALWAYS.items() for column in columns)
+        self._tables: dict[Key, np.ndarray | None] = dict.fromkeys([*flows, *always])
+
+    def __getitem__(self, key: Key) -> np.ndarray:
+        if (table := self._tables[key]) is None:
+            table = self._tables[key] = self._made(*key)
+        return table
+
+    def __setitem__(self, key: Key, table: np.ndarray) -> None:
+        self._tables[key] = table
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._tables
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+    def _made(self, element: str, column: str) -> np.ndarray:
+        inputs, stand_ins = self._plan.inputs, self._plan.stand_ins
+        table, own_gens = self._of_power_flow(element, column), len(inputs.net.gen) - len(stand_ins)
+        for offset, (own_element, row) in enumerate(stand_ins):
+            if own_element == element and column in ("p_mw", "q_mvar"):
+                # pandapower leaves the results of ext_grids blank while none is in service.
+                table[:, row] = np.nan_to_num(table[:, row]) + self._of_power_flow("gen", column)[:, own_gens + offset]
+        return table[:, :own_gens] if element == "gen" else table
+
+    def _of_power_flow(self, element: str, column: str) -> np.ndarray:
+        if (element, column) in self._flows:
+            return self._flows[element, column]
+        return np.full((len(self._plan.inputs), len(self._plan.inputs.net[element])), np.nan)

@@ -1,24 +1,38 @@
-"""Takes each branch out in turn, and checks pandapower's power flow without it."""
+"""Checks the power flows after outages against the emergency limits."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from itertools import groupby
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from gridstudy.base.progress import progress
-from gridstudy.flow.dc.grid import DcGrid
-from gridstudy.flow.outages import Outage, OutageSet, SecurityCriterion, as_pairs, emergency_percent, listed_outages
-from gridstudy.flow.power_flow import Flows
-from gridstudy.grid.data.columns import Key
+from gridstudy.base.wording import elements_listing, listing
+from gridstudy.flow.contingency import SLACK_ELEMENTS, OutageFlows, solve_outages
+from gridstudy.flow.outages import (
+    Outage,
+    SecurityCriterion,
+    checked_outages,
+    emergency_band_pu,
+    emergency_percent,
+    listed_outages,
+)
+from gridstudy.flow.series import Flows
+from gridstudy.grid.elements.injections import AC_ONLY, INJECTION_SIGN
+from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.study.study import Study
-from gridstudy.verification.network_limits import BRANCH_ELEMENTS, Results, check_voltages, complete_loading
-from gridstudy.verification.tasks import Run, Runner
-from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT, Violations
+from gridstudy.verification.outage_table import OutageTable, Worst, worst_of
+from gridstudy.verification.violations import (
+    LOADING_TOLERANCE_PERCENT,
+    VOLTAGE_TOLERANCE_PU,
+    Broken,
+    Violations,
+    entries,
+)
 
-WORST_LOADING = "loading_percent_nminus1"
+GENERATING = (*SLACK_ELEMENTS, "sgen", "asymmetric_sgen")
 
 
 def as_criterion(outages: Any, study: Study) -> SecurityCriterion | None:
@@ -26,52 +40,136 @@ def as_criterion(outages: Any, study: Study) -> SecurityCriterion | None:
     if outages is None or outages is False or isinstance(outages, SecurityCriterion):
         return outages or None
     factor = next((f.emergency_factor for f in study.features if isinstance(f, SecurityCriterion)), 1.0)
-    every = outages is True or (isinstance(outages, str) and outages.lower() in ("all", "n-1"))
-    return SecurityCriterion(None if every else as_pairs(outages, "outages"), factor)
+    return SecurityCriterion(checked_outages(outages, "outages"), factor)
 
 
-def check_outages(
-    found: Violations, grid: DcGrid, runner: Runner, wanted: SecurityCriterion, converged: np.ndarray
-) -> tuple[Results, list[tuple[str, Any]]]:
-    """Each branch's worst loading under any outage, and the outages that are left out as islanding."""
-    inputs, net = grid.inputs, grid.inputs.net
-    outages = listed_outages(net, wanted.outages)
-    worst = {element: np.full((len(inputs), len(net[element])), np.nan) for element in BRANCH_ELEMENTS}
-    islanding: set[Outage] = set()
-    runs: list[Run] = []
-    for network, periods in grid.states:
-        in_state = OutageSet(inputs, grid.branches, network, periods[0], outages)
-        islanding.update(in_state.islanding)
-        runs += runner.runs(periods[converged[periods]], in_state.survivable)
-    place: dict[Outage | None, int] = {outage: number for number, outage in enumerate(outages)}
-    runs.sort(key=lambda run: place[run.outage])
-    with progress(f"{runner.flow.upper()} power flow under outages") as report:
-        for outage, solved in groupby(runner.results(runs, _is_checked), lambda pair: pair[0].outage):
-            assert outage is not None
-            report(f"outage {place[outage] + 1} of {len(outages)}")
-            found.outage = f"{outage.element} {net[outage.element].index[outage.row]}"
-            results = _joined(found, solved)
-            for element, so_far in worst.items():
-                if (loading := results.get((element, "loading_percent"))) is not None:
-                    limit = emergency_percent(inputs, element, wanted.emergency_factor)
-                    found.above(element, "loading_percent", loading, limit, LOADING_TOLERANCE_PERCENT)
-                    np.fmax(so_far, loading, out=so_far)
-            if runner.flow == "ac" and results:
-                check_voltages(found, results)
-    found.outage = None
-    labels = [(element, net[element].index[row]) for element, row in sorted(islanding)]
-    return {(element, WORST_LOADING): loading for element, loading in worst.items()}, labels
+@dataclass(frozen=True)
+class OutageResults:
+    outages: list[Outage]
+    table: pd.DataFrame
+    # Periods x rows: each branch's highest loading after any outage that counts in the verdict.
+    loading_percent: dict[str, np.ndarray]
+
+    def islanding(self, net: Any) -> list[tuple[str, Any]]:
+        splitting, labels = set(self.table.index[self.table.islanding]), []
+        for name, ((element, row, _), *_) in (outage for outage in self.outages if outage.name in splitting):
+            index = net[element].index[row]
+            labels.append((element, index) if name == f"{element} {index}" else ("group", name))
+        return labels
+
+    def notes(self, net: Any, tolerance_mw: float) -> list[str]:
+        notes, table = [], self.table
+        if islanding := self.islanding(net):
+            notes.append(
+                f"Islanding outages do not count in the verdict: {elements_listing(islanding)}. They cut off up to "
+                f"{table.load_cut_off_mw[table.islanding].max():.4g} MW of load, and "
+                f"{(table.islanding & (table.violations > 0)).sum()} of them break a limit in what stays supplied."
+            )
+        if len(short := table.slack_excess_mw[table.slack_excess_mw > tolerance_mw].sort_values(ascending=False)):
+            notes.append(
+                f"The slack goes up to {short.iloc[0]:.4g} MW beyond its limits to make up for the loss of "
+                f"{listing(short.index)}. That does not count in the verdict."
+            )
+        if net.get("pf_options_nminus1"):
+            notes.append("net.pf_options_nminus1 is not read: outages have the options of the intact net.")
+        return notes
 
 
-def _is_checked(key: Key) -> bool:
-    return key == ("bus", "vm_pu") or key[1] == "loading_percent" or key[0] == "impedance"
+def check_outages(found: Violations, flows: Flows, criterion: SecurityCriterion, executor: Any) -> OutageResults:
+    inputs = found.inputs
+    outages = listed_outages(inputs.net, criterion.outages)
+    table = OutageTable(inputs, [outage.name for outage in outages])
+    highest = {element: np.full((len(inputs), len(inputs.net[element])), np.nan) for element in LOADED_ELEMENTS}
+    for part in solve_outages(flows, outages, partial(Findings.of, factor=criterion.emergency_factor), executor):
+        found.broken += part.broken
+        table.add(part.worst)
+        for element, loading in part.loading_percent.items():
+            highest[element][part.periods] = np.fmax(highest[element][part.periods], loading)
+    return OutageResults(outages, table.frame(), highest)
 
 
-def _joined(found: Violations, solved: Iterable[tuple[Run, Flows]]) -> Results:
-    whole = Flows({}, np.zeros(len(found.inputs), dtype=bool))
-    for run, flows in solved:
-        whole.put(run.periods, flows.results)
-        for period in run.periods[~flows.converged]:
-            found.not_converged(period)
-    complete_loading(found.inputs, whole.results)
-    return whole.results
+@dataclass(frozen=True)
+class Findings:
+    """All that is kept of some cases."""
+
+    broken: list[Broken]
+    worst: Worst
+    periods: np.ndarray
+    loading_percent: dict[str, np.ndarray]
+
+    @classmethod
+    def of(cls, flows: OutageFlows, factor: float) -> Findings:
+        after, cases = flows.after, flows.after.cases
+        counts, cut_off_mw = cases.happens & ~cases.splits, _cut_off_mw(flows)
+        broken, violations = [], np.zeros(len(cases), dtype=int)
+        for element, quantity, wrong, value, limit in _checks(flows, factor, cut_off_mw):
+            case, row, value, limit = entries(wrong, value, limit)
+            violations += np.bincount(case, minlength=len(cases))
+            if (kept := counts[case]).any():
+                case = case[kept]
+                broken.append(
+                    Broken(
+                        element, quantity, flows.period[case], row[kept], value[kept], limit[kept], flows.outage[case]
+                    )
+                )
+        by_outage = (len(cases.outages), len(cases) // len(cases.outages))
+        loading = {
+            element: np.fmax.reduce(
+                values.reshape(*by_outage, -1), axis=0, where=counts.reshape(*by_outage, 1), initial=np.nan
+            )
+            for element, values in after.loading_percent.items()
+        }
+        # Storage is load while it charges, and generation while it does not.
+        fed_mw = [(1 if element in GENERATING else -1) * mw for element, mw in cut_off_mw.items()]
+        lost_mw = [
+            sum((np.maximum(sign * mw, 0).sum(axis=1) for mw in fed_mw), np.zeros(len(cases))) for sign in (-1, 1)
+        ]
+        worst = worst_of(flows, violations, *lost_mw, _slack_excess_mw(flows))
+        return cls(broken, worst, flows.period[: by_outage[1]], loading)
+
+
+def _checks(flows: OutageFlows, factor: float, cut_off_mw: dict[str, np.ndarray]) -> list[tuple[Any, ...]]:
+    """The element, the quantity, what is wrong as cases x rows, the value and the limit."""
+    after, cases = flows.after, flows.after.cases
+    inputs, of_cases = cases.block.inputs, cases.by_case
+    checks: list[tuple[Any, ...]] = [("net", "converged", ~after.solved[:, None], 0.0, 1.0)]
+    for element, mw in cut_off_mw.items():
+        # The element that fails, and all on a bus that fails, are the outage itself.
+        is_left = ~cases.is_lost.get(element, np.False_) & (
+            cases.block.nodes.circuit.node_of_bus[inputs.buses(element)] >= 0
+        )
+        if element not in GENERATING:
+            checks.append((element, "unsupplied_mw", (mw > 1e-9) & is_left & ~cases.splits[:, None], mw, 0.0))
+    for element, loading in after.loading_percent.items():
+        limit = of_cases(emergency_percent(inputs, element, factor))
+        checks.append((element, "loading_percent", loading > limit + LOADING_TOLERANCE_PERCENT, loading, limit))
+    if cases.block.options.is_ac:
+        low, high = map(of_cases, emergency_band_pu(inputs))
+        checks.append(("bus", "vm_pu", after.vm_pu < low - VOLTAGE_TOLERANCE_PU, after.vm_pu, low))
+        checks.append(("bus", "vm_pu", after.vm_pu > high + VOLTAGE_TOLERANCE_PU, after.vm_pu, high))
+    return checks
+
+
+def _cut_off_mw(flows: OutageFlows) -> dict[str, np.ndarray]:
+    """Cases x rows, for each table that loses any: the power before the outage of what has failed or is left dead."""
+    cases, intact = flows.after.cases, flows.before.cases
+    was_live, is_live = intact.is_live[:, intact.block.nodes.of_bus], cases.is_live[:, cases.block.nodes.of_bus]
+    dies, cut_off = was_live[cases.period] > is_live, {}
+    before_mw = {element: mva.real for element, mva in intact.block.consumers_mva.items()} | flows.before.p_mw
+    for element in (*INJECTION_SIGN, *AC_ONLY):
+        if element in before_mw and (element in cases.is_lost or dies.any()):
+            buses = intact.block.inputs.buses(element)
+            is_lost = dies[:, buses] | cases.is_lost.get(element, np.False_)
+            if is_lost.any():
+                cut_off[element] = is_lost * np.nan_to_num(before_mw[element] * was_live[:, buses])[cases.period]
+    return cut_off
+
+
+def _slack_excess_mw(flows: OutageFlows) -> np.ndarray:
+    """How far the units that take up the imbalance are beyond their limits, in all."""
+    cases, excess_mw = flows.after.cases, np.zeros(len(flows.period))
+    for element, p_mw in flows.after.p_mw.items():
+        low, high = (cases.by_case(cases.block.inputs.distinct(element, f"{side}_p_mw")) for side in ("min", "max"))
+        moved_mw = np.abs(p_mw - flows.before.p_mw[element][cases.period]) * cases.runs(element)
+        excess_mw += np.fmax(np.minimum(np.fmax(p_mw - high, low - p_mw), moved_mw), 0).sum(axis=1)
+    return excess_mw

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gridstudy.grid.data.columns import UNIT_TABLES
@@ -11,6 +13,10 @@ from gridstudy.grid.network.states import Grid, is_dispatchable
 from gridstudy.verification.violations import Violations, power_tolerance_mw
 
 HOURS_TOLERANCE = 1e-6
+RULES_OVER_TIME = (
+    *("ramp_up_mw_per_h", "ramp_down_mw_per_h", "startup_limit_mw", "shutdown_limit_mw"),
+    *("min_up_h", "min_down_h", "must_run"),
+)
 
 
 def check_unit_rules(
@@ -25,6 +31,8 @@ def check_unit_rules(
     inputs = found.inputs
     p_mw = np.where(running, p_mw, np.nan)
     found.outside(element, "p_mw", p_mw, tolerance)
+    if not inputs.has_any(element, *RULES_OVER_TIME):
+        return
     available = available & ~(inputs.values(element, "min_p_mw") > inputs.values(element, "max_p_mw"))
 
     initial_h = inputs.static(element, "initial_on_h")
@@ -93,15 +101,17 @@ def check_reserve(found: Violations, element: str, direction: str, held_mw: np.n
 
 
 def check_all_units(
-    found: Violations, grid: Grid, setpoints: Inputs, p_mw: dict[str, np.ndarray], is_schedule: bool
+    found: Violations, grid: Grid, setpoints: Inputs, p_mw: Callable[[str], np.ndarray], is_schedule: bool
 ) -> None:
     inputs, tolerance = grid.inputs, power_tolerance_mw(grid.inputs)
     for element in (table for table in UNIT_TABLES if len(inputs.net[table])):
+        if element != "storage" and not inputs.has_any(element, "min_p_mw", "max_p_mw", *RULES_OVER_TIME):
+            continue
         running = setpoints.in_service(element) & grid.connected(element)
         # Limits on a load that cannot move are left over from an OPF set-up, and do not describe it.
         checked = running & (is_dispatchable(inputs, element) | (element != "load"))
         # In a study, an in_service profile is the commitment that is being checked.
         chosen = inputs.has_profile(element, "in_service") & (not is_schedule)
-        check_unit_rules(found, element, p_mw[element], checked, grid.connected(element) | chosen, tolerance)
+        check_unit_rules(found, element, p_mw(element), checked, grid.connected(element) | chosen, tolerance)
         if element == "storage":
-            check_state_of_charge(found, p_mw[element] * running, is_schedule, tolerance)
+            check_state_of_charge(found, p_mw(element) * running, is_schedule, tolerance)

@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridstudy.base.wording import elements_listing, listing, period_name
-from gridstudy.flow.dc.grid import DcGrid
-from gridstudy.flow.power_flow import check_options
+from gridstudy.base.wording import listing, period_name
+from gridstudy.flow.options import Options
+from gridstudy.flow.series import solve_periods
 from gridstudy.grid.data.columns import GENERATORS, UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
+from gridstudy.grid.network.states import Grid
 from gridstudy.grid.setpoints.slack import arrange_slacks
 from gridstudy.grid.setpoints.write_back import scheduled_inputs
 from gridstudy.study.scenarios import scenarios_of
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import as_study
+from gridstudy.study.tables import Frames
 from gridstudy.study.verification import Verification
 from gridstudy.verification import network_limits
-from gridstudy.verification.flows import run_periods
+from gridstudy.verification.flows import OwnResults
 from gridstudy.verification.network_limits import Results
 from gridstudy.verification.outage_checks import as_criterion, check_outages
-from gridstudy.verification.tasks import Runner
+from gridstudy.verification.outage_table import OutageTable
 from gridstudy.verification.unit_rules import check_all_units, check_reserve
 from gridstudy.verification.violations import Violations, power_tolerance_mw
 
@@ -40,25 +43,23 @@ def verify(
     Args:
         schedule_or_study: A `Schedule`, a `Study` or a pandapower net.
         flow: `"ac"` or `"dc"`. DC checks neither voltage nor reactive power.
-        outages: Also check loading and voltage without each branch in turn: `"all"` or True for every one,
-            or `(element, index)` pairs, or a `Contingencies`.
+        outages: Also check loading and voltage after each outage: `"all"` or True for every branch, `(element,
+            index)` pairs, a mapping of names to groups of pairs that fail together, pandapower's `nminus1_cases`,
+            or a `Contingencies`.
         executor: Runs groups of periods and outages side by side.
-        **pandapower_options: Passed to `pp.runpp` or `pp.rundcpp`.
+        **pandapower_options: Those of `pp.runpp` or `pp.rundcpp`. They go over `net.user_pf_options`.
     """
-    flow = flow.lower() if isinstance(flow, str) else flow
-    check_options(flow, pandapower_options)
     schedule = schedule_or_study if isinstance(schedule_or_study, Schedule) else None
     study = as_study(schedule_or_study) if schedule is None else schedule.study
     inputs, criterion = study.inputs, as_criterion(outages, study)
-    grid = DcGrid(inputs)
+    options, grid = Options.of(inputs.net, flow, pandapower_options), Grid(inputs)
     setpoints = inputs if schedule is None else scheduled_inputs(grid, {key: schedule[key] for key in schedule})
     plan = arrange_slacks(grid, setpoints)
-    runner = Runner(plan.inputs, flow, pandapower_options, executor)
-    results, converged = run_periods(inputs, plan, runner)
+    flows = solve_periods(plan.inputs, options, executor, has_outages=criterion is not None)
+    results, converged, flow = OwnResults(plan, flows), flows.converged, options.flow
 
     found = Violations(inputs)
-    for period in np.flatnonzero(~converged):
-        found.not_converged(int(period))
+    found.not_converged(~converged)
     tolerance = power_tolerance_mw(inputs)
     running = {element: setpoints.in_service(element) & grid.connected(element) for element in UNIT_TABLES}
     network_limits.check_supply(found, setpoints, results, converged)
@@ -68,7 +69,7 @@ def verify(
         network_limits.check_reactive_power(found, results, running, tolerance)
     # A DC power flow has no losses, so its slack hands back whatever the schedule plans for them.
     is_telling = converged & (flow == "ac" or schedule is None or not schedule.totals["loss_mwh"])
-    actual_mw = {element: _actual_mw(setpoints, element, results, is_telling) for element in UNIT_TABLES}
+    actual_mw = partial(_actual_mw, setpoints, results=results, converged=is_telling)
     check_all_units(found, grid, setpoints, actual_mw, is_schedule=schedule is not None)
     for element, direction in product(GENERATORS, ("up", "down")):
         if schedule is not None and (key := (element, f"reserve_{direction}_mw")) in schedule:
@@ -76,18 +77,18 @@ def verify(
     notes = grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
     if scenarios_of(study.features):
         notes.append("The check of the plan does not cover its scenarios, each of which is verified by itself.")
-    islanding: list[tuple[str, Any]] = []
-    if criterion is not None:
-        worst, islanding = check_outages(found, grid, runner, criterion, converged)
-        results |= worst
-        notes += [f"Islanding outages are not checked: {elements_listing(islanding)}."] if islanding else []
 
-    tables = {
-        key: pd.DataFrame(values, index=study.periods, columns=inputs.net[key[0]].index.copy())
-        for key, values in results.items()
-    }
-    by_period = pd.Series(converged, study.periods, name="converged")
-    return Verification(study, flow, tables, by_period, found.table(), notes, islanding)
+    tables, by_period = Frames(inputs, results), pd.Series(converged, study.periods, name="converged")
+    if criterion is None:
+        return Verification(study, flow, tables, by_period, found.table(), notes, [], OutageTable(inputs, []).frame())
+    after = check_outages(found, flows, criterion, executor)
+    for element, loading in after.loading_percent.items():
+        results[element, "loading_percent_nminus1"] = loading
+    violations = found.table([outage.name for outage in after.outages])
+    islanding = after.islanding(inputs.net)
+    return Verification(
+        study, flow, tables, by_period, violations, notes + after.notes(inputs.net, tolerance), islanding, after.table
+    )
 
 
 def _actual_mw(setpoints: Inputs, element: str, results: Results, converged: np.ndarray) -> np.ndarray:
@@ -107,7 +108,8 @@ def _notes(setpoints: Inputs, flow: str, results: Results, tolerance: float) -> 
     if flow == "ac" and unlimited.any():
         notes.append(f"No min_vm_pu or max_vm_pu on bus {listing(net.bus.index[unlimited])}: any voltage passes.")
     for element in ("ext_grid", "gen"):
-        scheduled = setpoints.in_service(element) & setpoints.has_profile(element, "p_mw")
+        if not (scheduled := setpoints.in_service(element) & setpoints.has_profile(element, "p_mw")).any():
+            continue
         extra_mw = np.nan_to_num(results[element, "p_mw"] - setpoint_mw(setpoints, element)) * scheduled
         if (np.abs(extra_mw) > tolerance).any():
             period, row = np.unravel_index(np.abs(extra_mw).argmax(), extra_mw.shape)

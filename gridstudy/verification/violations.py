@@ -2,24 +2,43 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gridstudy.base.wording import given_name
 from gridstudy.grid.data.inputs import Inputs
 
 COLUMNS = ["period", "element", "index", "name", "quantity", "value", "limit", "outage"]
 LOADING_TOLERANCE_PERCENT = 0.1
 VOLTAGE_TOLERANCE_PU = 1e-4
+NO_OUTAGE = -1
 
 
 def power_tolerance_mw(inputs: Inputs) -> float:
     """0.01 MW or Mvar, and a thousandth of the load in a net with less than 10 MW of it."""
-    load_mw = np.abs(inputs.values("load", "p_mw") * inputs.values("load", "scaling")).sum(axis=1).max()
+    load_mw = np.abs(inputs.distinct("load", "p_mw") * inputs.distinct("load", "scaling")).sum(axis=1).max()
     return float(np.clip(1e-3 * load_mw, 1e-6, 0.01)) if load_mw else 0.01
+
+
+class Broken(NamedTuple):
+    """The violations of one quantity of one table. Periods, rows and outages are positions."""
+
+    element: str
+    quantity: str
+    period: np.ndarray
+    row: np.ndarray
+    value: np.ndarray
+    limit: np.ndarray
+    outage: np.ndarray
+
+
+def entries(wrong: np.ndarray, value: ArrayLike, limit: ArrayLike) -> tuple[np.ndarray, ...]:
+    """The row, the column, the value and the limit of each entry that is marked wrong."""
+    at = np.divmod(np.flatnonzero(wrong), wrong.shape[1] or 1)
+    return *at, np.broadcast_to(value, wrong.shape)[at], np.broadcast_to(limit, wrong.shape)[at]
 
 
 class Violations:
@@ -27,41 +46,73 @@ class Violations:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
-        # Runs of one element and quantity: their periods, values and limits, and the rest of their row.
-        self._runs: list[tuple[Any, Any, Any, tuple[Any, ...]]] = []
-        self.outage: str | None = None
+        self.broken: list[Broken] = []
 
     def flag(self, wrong: np.ndarray, element: str, quantity: str, value: ArrayLike, limit: ArrayLike) -> None:
-        net = self.inputs.net
-        value, limit = np.broadcast_to(value, wrong.shape), np.broadcast_to(limit, wrong.shape)
-        for row in np.flatnonzero(wrong.any(axis=0)):
-            index, periods = net[element].index[row], np.flatnonzero(wrong[:, row])
-            about = element, index, given_name(net, element, index), quantity, self.outage
-            self._runs.append((periods, value[periods, row], limit[periods, row], about))
+        if wrong.any():
+            period, row, value, limit = entries(wrong, value, limit)
+            self.broken.append(Broken(element, quantity, period, row, value, limit, np.full(len(row), NO_OUTAGE)))
 
     def above(self, element: str, quantity: str, value: np.ndarray, limit: ArrayLike, tolerance: float) -> None:
-        self.flag(value > np.add(limit, tolerance), element, quantity, value, limit)
+        self.flag(value > np.add(_without_repeats(limit), tolerance), element, quantity, value, limit)
 
     def below(self, element: str, quantity: str, value: np.ndarray, limit: ArrayLike, tolerance: float) -> None:
-        self.flag(value < np.subtract(limit, tolerance), element, quantity, value, limit)
+        self.flag(value < np.subtract(_without_repeats(limit), tolerance), element, quantity, value, limit)
 
     def outside(self, element: str, quantity: str, value: np.ndarray, tolerance: float) -> None:
         """Check against the element's own `min_` and `max_` columns of this quantity."""
         self.below(element, quantity, value, self.inputs.values(element, f"min_{quantity}"), tolerance)
         self.above(element, quantity, value, self.inputs.values(element, f"max_{quantity}"), tolerance)
 
-    def not_converged(self, period: int) -> None:
-        self._runs.append(([period], [0.0], [1.0], ("net", None, "", "converged", self.outage)))
+    def has_limits(self, element: str, quantity: str) -> bool:
+        return self.inputs.has_any(element, f"min_{quantity}", f"max_{quantity}")
+
+    def not_converged(self, wrong: np.ndarray) -> None:
+        self.flag(wrong[:, None], "net", "converged", 0.0, 1.0)
 
     def subjects(self) -> list[tuple[str, Any, str]]:
         """The element, index and quantity of what is wrong."""
-        return [(element, index, quantity) for *_, (element, index, _, quantity, _) in self._runs]
+        net = self.inputs.net
+        return [
+            (e, index, quantity) for e, quantity, _, row, *_ in self.broken for index in net[e].index[np.unique(row)]
+        ]
 
-    def table(self) -> pd.DataFrame:
-        periods, values, limits = (np.concatenate([[], *(run[part] for run in self._runs)]) for part in range(3))
-        about = pd.DataFrame([run[3] for run in self._runs], columns=["element", "index", "name", "quantity", "outage"])
-        run_of_row = np.repeat(np.arange(len(about)), [len(run[0]) for run in self._runs])
-        order = np.argsort(periods, kind="stable")
-        table = about.astype({"index": "Int64"}).iloc[run_of_row[order]].reset_index(drop=True)
-        period = self.inputs.periods[periods[order].astype(int)]
-        return table.assign(period=period, value=values[order], limit=limits[order])[COLUMNS]
+    def table(self, outage_names: Sequence[str] = ()) -> pd.DataFrame:
+        """By period, then by outage, and then in the order of the checks."""
+        kinds = {kind: number for number, kind in enumerate(dict.fromkeys(each[:2] for each in self.broken))}
+        kind = np.repeat([kinds[each[:2]] for each in self.broken], [len(each.row) for each in self.broken]).astype(int)
+        period, row, value, limit, outage = (
+            np.concatenate([np.zeros(0, of), *(each[field] for each in self.broken)])
+            for field, of in enumerate((int, int, float, float, int), start=2)
+        )
+        order = np.lexsort((row, kind, outage, period))
+        kind, row = kind[order], row[order]
+        index, name = np.zeros(len(row), dtype=np.int64), np.full(len(row), "", dtype=object)
+        elements, quantities = np.array([*kinds], dtype=object).reshape(-1, 2).T
+        for element in set(elements) - {"net"}:
+            table, own = self.inputs.net[element], (elements == element)[kind]
+            names = np.array(
+                [each if isinstance(each, str) else "" for each in table.get("name", [""] * len(table))], object
+            )
+            index[own], name[own] = table.index.to_numpy()[row[own]], names[row[own]]
+        columns = (
+            *(
+                self.inputs.periods[period[order]],
+                elements[kind],
+                pd.arrays.IntegerArray(index, (elements == "net")[kind]),
+            ),
+            *(
+                name,
+                quantities[kind],
+                value[order],
+                limit[order],
+                np.array([*outage_names, None], object)[outage[order]],
+            ),
+        )
+        return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)), copy=False)
+
+
+def _without_repeats(limit: ArrayLike) -> np.ndarray:
+    """One row of a limit that is broadcast over the periods."""
+    limit = np.asarray(limit)
+    return limit[:1] if limit.ndim == 2 and limit.strides[0] == 0 else limit

@@ -23,7 +23,7 @@ from distributed import LocalCluster
 import gridstudy as gs
 from gridstudy.base.workers import pools
 from gridstudy.base.workers import tasks as worker_tasks
-from gridstudy.verification import tasks
+from gridstudy.flow import series
 from tests.nets import one, two, with_load
 
 # Workers cannot import this file.
@@ -152,7 +152,7 @@ def test_lost_pool_is_a_solver_error():
 
 
 def test_threads_give_the_serial_results_and_leave_logging_on(monkeypatch):
-    monkeypatch.setattr(tasks, "MOST_RUNS", 1)
+    monkeypatch.setattr(series, "TASK_SIZE", 1)
     monkeypatch.setattr(worker_tasks, "MOST_TASKS_AHEAD", 3)
     study, disabled = gs.Study(pn.case9(), {("load", "scaling"): [0.8, 1.7]}), logging.root.manager.disable
     outages = {"line": [1, 2, 4, 5]}

@@ -13,7 +13,6 @@ import pickle
 import subprocess
 import sys
 import tempfile
-import venv
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.metadata import version
@@ -32,16 +31,16 @@ class Peer:
     python: Path
 
     @classmethod
-    def install(cls, name, requirements, same=()):
+    def install(cls, name, requirements, same=(), python=sys.executable):
         """Make or upgrade `.peers/NAME`, and print its versions.
 
         The first of the pip `requirements` is the peer. The packages in `same` get the versions that they have
-        here, each if the peer admits it.
+        here, each if the peer admits it. `python` is the interpreter, for a peer that needs a newer one.
         """
         folder = ROOT / ".peers" / name
         peer = cls(folder / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python"))
         if not peer.python.exists() or peer._pip("--version", check=False).returncode:
-            venv.create(folder, clear=True, symlinks=sys.platform != "win32", with_pip=True)
+            subprocess.run([python, "-m", "venv", "--clear", folder], check=True)
         # Without a pin, pip settles a conflict or too old a Python by silently taking an older release.
         (newest,) = peer._would_install("--no-deps", "--ignore-installed", "--ignore-requires-python", requirements[0])
         wanted = [f"{newest['name']}=={newest['version']}", *requirements, "numpy"]

@@ -18,12 +18,17 @@ SAME_RESULT = 1e-6
 ELEMENTS = ("bus", "line", "trafo", "ext_grid", "gen", "sgen", "load", "shunt")
 
 
-def hourly_study(case, hours):
-    """Loads and units follow the daily curve with seeded noise, so that no two hours are alike."""
-    noise = np.random.default_rng(0).uniform(0.95, 1, hours)
-    scaling = np.resize(daily_curve().to_numpy(), hours) * noise
-    net = getattr(pn, case)()
+def hourly_scaling(hours):
+    """The daily curve with seeded noise, so that no two hours are alike."""
+    return np.resize(daily_curve().to_numpy(), hours) * np.random.default_rng(0).uniform(0.95, 1, hours)
+
+
+def scaled_study(net, scaling):
     return gs.Study(net, {(element, "scaling"): scaling for element in ("load", "gen", "sgen") if len(net[element])})
+
+
+def hourly_study(case, hours):
+    return scaled_study(getattr(pn, case)(), hourly_scaling(hours))
 
 
 def loop_beside(check, run):

@@ -74,7 +74,7 @@ def test_shortfall_names_the_outage():
         secured(net)
 
 
-@pytest.mark.parametrize("outages", [[("line", 9)], [("gen", 0)], [3], "line"])
+@pytest.mark.parametrize("outages", [[("line", 9)], [("switch", 0)], [3], "line"])
 def test_bad_outages_are_named(outages):
     with pytest.raises(gs.InputError, match="outage"):
         gs.verify(two(), outages=outages)

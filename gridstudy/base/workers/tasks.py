@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import suppress
 from functools import partial
@@ -20,7 +20,7 @@ WAKE_S = 0.2
 
 def run_tasks(
     executor: Any, work: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
-) -> Iterator[Callable[[], Result]]:
+) -> Generator[Callable[[], Result], None, None]:
     """For each task in order, a function that returns its result or raises its error.
 
     Work that has not begun is cancelled when the caller stops asking, as on Ctrl-C.

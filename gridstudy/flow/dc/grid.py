@@ -8,16 +8,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridstudy.flow.dc.network import DcNetwork
-from gridstudy.grid.data.columns import UNIT_TABLES
+from gridstudy.grid.data.columns import GENERATORS, STRUCTURAL, UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.network.admittances import Admittances
 from gridstudy.grid.network.states import Grid, State
 
 DcState = State[DcNetwork]
 
 
 class DcGrid(Grid):
-    network_type = DcNetwork
     states: Sequence[DcState]
+
+    def island_shunt_mw(self) -> np.ndarray:
+        """Periods x islands: what shunts draw at 1 pu."""
+        shunt_mw, count = np.zeros(self.is_live.shape), self.is_live.shape[1]
+        for network, periods in self.states:
+            shunt_mw[periods] = np.bincount(network.island_of_node, network.shunt_mw, count)
+        return shunt_mw
 
     def flows_mw(self, bus_mw: np.ndarray) -> np.ndarray:
         """Periods x branches from periods x buses of injections."""
@@ -26,6 +33,22 @@ class DcGrid(Grid):
             is_live = self.is_live[periods][:, network.island_of_branch]
             flows[periods] = network.flows_mw(bus_mw[periods]) * is_live
         return flows
+
+    def _states(self) -> list[DcState]:
+        admittances, references, states = Admittances(self.wiring, {}), self._preferred_references(), []
+        keys = [(element, column) for element, columns in STRUCTURAL.items() for column in columns]
+        for topology, periods in self._topologies(keys):
+            values = admittances.in_periods(periods[:1])
+            admittances.refuse_without_reactance(periods[0], topology.conducts, values)
+            states.append(State(DcNetwork(topology, values, references), periods))
+        return states
+
+    def _preferred_references(self) -> np.ndarray:
+        inputs = self.inputs
+        used = {element: inputs.in_service(element).any(axis=0) for element in GENERATORS}
+        slack_gens = inputs.buses("gen")[used["gen"] & (inputs.static("gen", "slack", 0) != 0)]
+        ext_grids, gens, sgens = (inputs.buses(element)[used[element]] for element in GENERATORS)
+        return np.concatenate([ext_grids, slack_gens, gens, sgens])
 
 
 def grid_like(grid: DcGrid, inputs: Inputs) -> DcGrid:

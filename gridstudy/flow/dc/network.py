@@ -9,18 +9,40 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from gridstudy.base.errors import InputError
-from gridstudy.grid.network.ppc import Circuit
+from gridstudy.grid.network.admittances import LinkValues
 from gridstudy.grid.network.topology import Topology
 
 
 class DcNetwork(Topology):
     """Flows and shift factors. Each island's reference takes up what its injections leave over."""
 
-    def __init__(self, circuit: Circuit, preferred_references: np.ndarray) -> None:
-        super().__init__(circuit, preferred_references)
-        self._shifted_mw = -circuit.mw_per_radian * circuit.shift_radian
-        self._free = np.setdiff1d(np.arange(self.node_count), self.references)
-        self._flow_per_angle = sparse.csr_array(sparse.diags_array(circuit.mw_per_radian) @ self.incidence)
+    def __init__(self, topology: Topology, values: LinkValues, preferred_references: np.ndarray) -> None:
+        """`preferred_references` lists buses, best first; each island takes the first that it has."""
+        vars(self).update(vars(topology))
+        count, circuit, closed = len(self.closed), self.circuit, np.flatnonzero(self.closed)
+        self.mw_per_radian, self.shift_radian, self.loss_per_mw2 = (
+            np.where(self.closed, each[0, :count], 0) for each in values[1:]
+        )
+        is_shunt = self.conducts & (values.mw_per_radian[0] == 0)
+        self.shunt_mw = np.bincount(circuit.from_node[is_shunt], values.mva[0, is_shunt, 0].real, self.node_count)
+        ends = np.concatenate([self.from_node[closed], self.to_node[closed]])
+        signs = np.repeat([1.0, -1.0], len(closed))
+        self.incidence = sparse.csr_array((signs, (np.tile(closed, 2), ends)), shape=(count, self.node_count))
+        live = np.flatnonzero(self.node_of_bus >= 0)
+        # A bus out of service has an empty row.
+        self.bus_to_node = sparse.csr_array(
+            (np.ones(len(live)), (live, self.node_of_bus[live])), shape=(len(self.node_of_bus), self.node_count)
+        )
+
+        preferred = self.node_of_bus[preferred_references]
+        candidates = np.concatenate([preferred[preferred >= 0], np.arange(self.node_count)])
+        references = candidates[np.unique(self.island_of_node[candidates], return_index=True)[1]]
+        bus_of_node = np.zeros(self.node_count, dtype=int)
+        bus_of_node[self.node_of_bus[live]] = live
+        self.reference_of_bus = bus_of_node[references[self.island_of_bus]]
+        self._free = np.setdiff1d(np.arange(self.node_count), references)
+        self._shifted_mw = -self.mw_per_radian * self.shift_radian
+        self._flow_per_angle = sparse.csr_array(sparse.diags_array(self.mw_per_radian) @ self.incidence)
 
     @cached_property
     def _factorisation(self) -> SuperLU:
@@ -46,7 +68,7 @@ class DcNetwork(Topology):
 
     def angles_radian(self, node_mw: np.ndarray) -> np.ndarray:
         """Nodes x cases from nodes x cases of injections; shunts and phase shifters are added."""
-        return self._angles(node_mw - (self.circuit.shunt_mw + self.incidence.T @ self._shifted_mw)[:, None])
+        return self._angles(node_mw - (self.shunt_mw + self.incidence.T @ self._shifted_mw)[:, None])
 
     def shift_factors(self, weights: sparse.sparray) -> np.ndarray:
         """Rows x buses: how each weighted sum of branch flows moves with an injection at each bus."""

@@ -22,6 +22,7 @@ OPTIONAL_NUMBERS = (
     *columns.POLY_TERMS,
     *(column for pair in columns.LIMIT_PAIRS for column in pair),
     *VOLTAGE_DEPENDENCE,
+    "slack_weight",
     *("max_i_ka", "max_loading_percent", "max_loading_percent_nminus1", "soc_percent", "tap_pos", "z_ohm", "in_ka"),
 )
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
@@ -53,6 +54,9 @@ def checked_copy(net: Any) -> Any:
     # pandapower takes a blank here for a power flow that does not converge.
     for column in net.load.columns.intersection(VOLTAGE_DEPENDENCE):
         net.load[column] = net.load[column].fillna(0.0)
+    # It takes a blank here for 0 when it uses numba, and for an open switch when it does not.
+    if "z_ohm" in net.switch:
+        net.switch["z_ohm"] = net.switch.z_ohm.fillna(0.0)
     return net
 
 
@@ -65,17 +69,17 @@ def check_values(inputs: Inputs) -> None:
         # A blank on a load spoils its bus even when the load is out of service; on a branch it does not.
         matters = inputs.in_service(element).any(axis=0) if element in BRANCH_TABLES else True
         for column in required:
-            values = _distinct(inputs, element, column)
+            values = inputs.distinct(element, column)
             _refuse(inputs, element, column, matters & ~np.isfinite(values), "Give it a finite number.")
             if column in columns.POSITIVE:
                 _refuse(inputs, element, column, matters & (values <= 0), "It must be above 0.")
         for column in FINITE_EXTRAS:
             if column in table:
-                wrong = np.isinf(_distinct(inputs, element, column))
+                wrong = np.isinf(inputs.distinct(element, column))
                 _refuse(inputs, element, column, wrong, "Give it a finite number, or leave it blank.")
         for column in (*columns.NOT_NEGATIVE_EXTRAS, "max_i_ka", "max_loading_percent", "max_loading_percent_nminus1"):
             if column in table or (element, column) in inputs.profiles:
-                wrong = _distinct(inputs, element, column) < 0
+                wrong = inputs.distinct(element, column) < 0
                 _refuse(inputs, element, column, wrong, "It cannot be negative.")
         for column in ("max_i_ka", "max_loading_percent"):
             if (element, column) in inputs.profiles:
@@ -85,12 +89,6 @@ def check_values(inputs: Inputs) -> None:
         for low, high in columns.LIMIT_PAIRS:
             if low in table and high in table:
                 _check_order(inputs, element, low, high)
-
-
-def _distinct(inputs: Inputs, element: str, column: str) -> np.ndarray:
-    """The column in every period if it varies, else in one."""
-    values = inputs.values(element, column)
-    return values if (element, column) in inputs.profiles else values[:1]
 
 
 def _refuse(inputs: Inputs, element: str, column: str, wrong: np.ndarray, mend: str) -> None:

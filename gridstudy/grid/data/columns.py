@@ -68,6 +68,7 @@ LIMIT_PAIRS = (
     ("min_p_mw", "max_p_mw"),
     ("min_q_mvar", "max_q_mvar"),
     ("min_vm_pu", "max_vm_pu"),
+    ("min_vm_nminus1_pu", "max_vm_nminus1_pu"),
     ("min_e_mwh", "max_e_mwh"),
 )
 POLY_TERMS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
@@ -87,7 +88,7 @@ STRUCTURAL = {
 _LIMITS = ("in_service", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", *RAMPS)
 _GENERATOR = (*_LIMITS, *RESERVE_TERMS, *DEPLOYMENT_TERMS, *EMISSION_TERMS, "must_run")
 _OPERATING = {
-    "bus": ("min_vm_pu", "max_vm_pu"),
+    "bus": ("min_vm_pu", "max_vm_pu", "min_vm_nminus1_pu", "max_vm_nminus1_pu"),
     "line": ("max_i_ka", "df", "max_loading_percent"),
     "trafo": ("df", "max_loading_percent"),
     "trafo3w": ("max_loading_percent",),

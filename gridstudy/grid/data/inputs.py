@@ -65,8 +65,20 @@ class Inputs:
         values[:, profile.positions] = profile.values
         return values
 
+    def distinct(self, element: str, column: str, default: float = np.nan) -> np.ndarray:
+        """Like `values`, but with one row for all periods unless a profile sets the column."""
+        values = self.values(element, column, default)
+        return values if (element, column) in self.profiles else values[:1]
+
     def in_service(self, element: str) -> np.ndarray:
-        return self.values(element, "in_service", 1) != 0
+        flags = self.distinct(element, "in_service", 1) != 0
+        return flags if len(flags) == len(self) else np.repeat(flags, len(self), axis=0)
+
+    def has_any(self, element: str, *columns: str) -> bool:
+        """Whether any of these columns has a value in any row."""
+        return any(
+            (element, each) in self.profiles or not np.isnan(self.static(element, each)).all() for each in columns
+        )
 
     def has_profile(self, element: str, column: str) -> np.ndarray:
         """For each row of the table, whether a profile sets this column."""
@@ -93,6 +105,15 @@ class Inputs:
         profiles = {key: Profile(at, values[start:stop]) for key, (at, values) in self.profiles.items()}
         first, count = self.within or (0, len(self))
         return replace(self, periods=self.periods[start:stop], profiles=profiles, within=(first + start, count))
+
+    def in_periods(self, periods: np.ndarray) -> Inputs:
+        profiles = {key: Profile(rows, values[periods]) for key, (rows, values) in self.profiles.items()}
+        return Inputs(self.net, self.periods[periods], self.step_hours, profiles, _read=self._read)
+
+    def periods_alike(self, keys: Iterable[Key]) -> list[np.ndarray]:
+        """The periods, grouped by the values of whichever of these columns have a profile."""
+        varying = [self.profiles[key].values for key in keys if key in self.profiles]
+        return equal_rows(np.hstack([np.zeros((len(self), 0)), *varying]))
 
     def write(self, net: Any, period: int, keys: Iterable[Key] | None = None) -> None:
         """Put one period's values into a copy of the net."""
@@ -130,3 +151,19 @@ class Inputs:
         """`gen 4 ("Arnold 2") in period 3`, for messages; the period is left out if there is only one."""
         name = element_name(self.net, element, self.net[element].index[position])
         return name if period is None or len(self) == 1 else f"{name} in {period_name(self.periods[period])}"
+
+
+def equal_rows(table: np.ndarray) -> list[np.ndarray]:
+    """The positions of each distinct row, in the order of their first appearance."""
+    if (table == table[:1]).all():
+        return [np.arange(len(table))]
+    groups: dict[bytes, list[int]] = {}
+    for position, row in enumerate(table):
+        groups.setdefault(row.tobytes(), []).append(position)
+    return [np.array(positions) for positions in groups.values()]
+
+
+def side_by_side(parts: list[np.ndarray]) -> np.ndarray:
+    """Joins periods x elements arrays, of which some may have one row for all periods."""
+    rows = max(len(part) for part in parts)
+    return np.concatenate([np.broadcast_to(part, (rows, *part.shape[1:])) for part in parts], axis=1)

@@ -40,8 +40,8 @@ def table_of(kind: str) -> str:
 class Branches:
     """Lines, transformers, windings, impedances, and bus-bus switches that have an impedance."""
 
-    def __init__(self, inputs: Inputs) -> None:
-        self._inputs = inputs
+    def __init__(self, inputs: Inputs, trafo_loading: str = "current") -> None:
+        self._inputs, self._trafo_loading = inputs, trafo_loading
         net = inputs.net
         self.rows = {kind: np.arange(len(net[table_of(kind)])) for kind in KINDS}
         has_impedance = (net.switch.et.to_numpy() == "b") & (inputs.static("switch", "z_ohm", 0) > 0)
@@ -50,18 +50,25 @@ class Branches:
         self.span = {
             kind: slice(end - len(rows), end) for (kind, rows), end in zip(self.rows.items(), ends, strict=True)
         }
-        self.labels: list[tuple[str, int]] = [
-            (kind, index) for kind, rows in self.rows.items() for index in net[table_of(kind)].index[rows]
-        ]
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return int(self.span["switch"].stop)
+
+    @cached_property
+    def labels(self) -> list[tuple[str, int]]:
+        net = self._inputs.net
+        return [(kind, index) for kind, rows in self.rows.items() for index in net[table_of(kind)].index[rows]]
 
     @cached_property
     def end_ratings_mva(self) -> np.ndarray:
         """2 x periods x branches: what each end carries at 100 % loading and 1 pu. Infinite if unrated."""
         ratings = self._joined([self._end_ratings_mva(kind) for kind in KINDS])
         return np.where(ratings > 0, ratings, np.inf)
+
+    @cached_property
+    def by_power(self) -> np.ndarray:
+        """Whether each branch's rating limits its MVA at any voltage, and not its current."""
+        return np.concatenate([self._by_power(kind) for kind in KINDS])
 
     @cached_property
     def rating_mva(self) -> np.ndarray:
@@ -127,9 +134,10 @@ class Branches:
 
     def _column(self, kind: str, column: str, default: float = np.nan) -> np.ndarray:
         """A row per period if the column varies, else one row."""
-        element = table_of(kind)
-        values = self._inputs.values(element, column, default)
-        return (values if (element, column) in self._inputs.profiles else values[:1])[:, self.rows[kind]]
+        return self._inputs.distinct(table_of(kind), column, default)[:, self.rows[kind]]
+
+    def _by_power(self, kind: str) -> np.ndarray:
+        return np.full(len(self.rows[kind]), kind.startswith("trafo") and self._trafo_loading == "power")
 
     def _joined(self, parts: list[np.ndarray]) -> np.ndarray:
         periods = max(part.shape[1] for part in parts)
@@ -158,4 +166,5 @@ class Branches:
 
     def _winding_mva(self, kind: str, side: str, rated_mva: np.ndarray) -> np.ndarray:
         # pandapower's loading is by current, so a winding rated above its bus's voltage carries less.
-        return rated_mva * self._bus_kv(kind, f"{side}_bus") / self._column(kind, f"vn_{side}_kv")
+        ratio = self._bus_kv(kind, f"{side}_bus") / self._column(kind, f"vn_{side}_kv")
+        return rated_mva * np.where(self._by_power(kind), 1, ratio)

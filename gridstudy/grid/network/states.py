@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,11 +14,12 @@ from gridstudy.base.wording import element_name
 from gridstudy.grid.data.columns import GENERATORS, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import Branches
-from gridstudy.grid.network.ppc import read_circuit, structural_keys
 from gridstudy.grid.network.topology import Topology
+from gridstudy.grid.network.wiring import SWITCHING, Wiring
 
 # pandapower's DC power flow leaves these out or gives them flows that its AC power flow does not.
 UNSUPPORTED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar")
+TOPOLOGY_KEYS = [(element, "in_service") for element in ("line", "trafo", "trafo3w", "impedance")]
 
 
 Network = TypeVar("Network", bound=Topology, covariant=True)
@@ -50,23 +52,14 @@ def refuse_unsupported(inputs: Inputs) -> None:
             raise InputError(f"{name} has no DC model here. Replace it with {instead}, or take it out of service.")
 
 
-def periods_alike(inputs: Inputs, keys: list[Key]) -> list[list[int]]:
-    """The periods, grouped by the values of these profiles."""
-    groups: dict[bytes, list[int]] = {}
-    for period in range(len(inputs)):
-        groups.setdefault(b"".join(inputs.profiles[key].values[period].tobytes() for key in keys), []).append(period)
-    return list(groups.values())
-
-
 class Grid:
     """An island is live while it has an ext_grid, a slack gen, or a dispatchable gen or sgen in service."""
-
-    network_type: type[Topology] = Topology
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
         self.branches = Branches(inputs)
-        self.states: Sequence[State[Topology]] = self._states()
+        self.wiring = Wiring(inputs, self.branches)
+        self.states = self._states()
         # Periods x buses; -1 for a bus out of service.
         self.island = np.empty((len(inputs), len(inputs.net.bus)), dtype=np.int32)
         for network, periods in self.states:
@@ -75,10 +68,13 @@ class Grid:
         count = max(state.network.island_count for state in self.states)
         self.is_live = np.zeros((len(inputs), count + 1), dtype=bool)
         for element in GENERATORS:
-            periods, rows = np.nonzero(inputs.in_service(element) & can_be_slack(inputs, element))
-            self.is_live[periods, self.island[periods, inputs.buses(element)[rows]]] = True
+            rows = np.flatnonzero(can_be_slack(inputs, element))
+            island = np.where(inputs.in_service(element)[:, rows], self.island[:, inputs.buses(element)[rows]], -1)
+            np.put_along_axis(self.is_live, island, True, axis=1)
         self.is_live[:, -1] = False
-        self.bus_is_live = np.take_along_axis(self.is_live, self.island, axis=1)
+        self.bus_is_live = np.empty(self.island.shape, dtype=bool)
+        for network, periods in self.states:
+            self.bus_is_live[periods] = self.is_live[periods][:, network.island_of_bus]
 
     def connected(self, element: str) -> np.ndarray:
         """Periods x elements: in service, and on a live bus."""
@@ -92,30 +88,25 @@ class Grid:
         bus_in_service = self.island[:, self.inputs.buses(element)] >= 0
         return self.inputs.in_service(element) & bus_in_service & ~self.connected(element)
 
-    def island_shunt_mw(self) -> np.ndarray:
-        """Periods x islands: what shunts draw at 1 pu."""
-        shunt_mw, count = np.zeros(self.is_live.shape), self.is_live.shape[1]
-        for network, periods in self.states:
-            shunt_mw[periods] = np.bincount(network.island_of_node, network.circuit.shunt_mw, count)
-        return shunt_mw
-
     def at_buses(self, entries: np.ndarray, values: ArrayLike) -> np.ndarray:
         """Periods x buses, from values for some entries of periods x islands; NaN for the others."""
         by_island = np.full(self.is_live.shape, np.nan)
         by_island.flat[entries] = values
         return np.take_along_axis(by_island, self.island, axis=1) + 0.0
 
-    def _states(self) -> list[State[Topology]]:
-        inputs = self.inputs
-        references = self._preferred_references()
-        return [
-            State(self.network_type(read_circuit(inputs, self.branches, periods[0]), references), np.array(periods))
-            for periods in periods_alike(inputs, structural_keys(inputs))
-        ]
+    def _states(self) -> Sequence[State[Topology]]:
+        return self._topologies(TOPOLOGY_KEYS)
 
-    def _preferred_references(self) -> np.ndarray:
-        inputs = self.inputs
-        used = {element: inputs.in_service(element).any(axis=0) for element in GENERATORS}
-        slack_gens = inputs.buses("gen")[used["gen"] & (inputs.static("gen", "slack", 0) != 0)]
-        ext_grids, gens, sgens = (inputs.buses(element)[used[element]] for element in GENERATORS)
-        return np.concatenate([ext_grids, slack_gens, gens, sgens])
+    def _topologies(self, keys: Sequence[Key]) -> list[State[Topology]]:
+        """One for each distinct combination of these columns, which include those of the switches."""
+        inputs, wiring, states = self.inputs, self.wiring, []
+        in_service = np.broadcast_to(wiring.in_service(inputs), (len(inputs), wiring.count))
+        for switched_alike in inputs.periods_alike(SWITCHING):
+            if not inputs.values("bus", "in_service", 1)[switched_alike[0]].any():
+                raise InputError("bus: every row has in_service False. Put at least one bus in service.")
+            circuit = wiring.circuit(inputs, switched_alike[0])
+            own = {key: inputs.profiles[key] for key in keys if key in inputs.profiles}
+            for alike in replace(inputs, profiles=own).in_periods(switched_alike).periods_alike(keys):
+                periods = switched_alike[alike]
+                states.append(State(Topology(circuit, in_service[periods[0]], len(self.branches)), periods))
+        return sorted(states, key=lambda state: state.periods[0])

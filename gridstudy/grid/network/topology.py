@@ -1,41 +1,24 @@
-"""The islands of one switching state."""
+"""The islands of one state of the switches and branches."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from gridstudy.grid.network.ppc import Circuit
+from gridstudy.grid.network.wiring import Circuit, islands_of
 
 
 class Topology:
-    """Which nodes, buses and branches form each island, and which node is its reference."""
+    """Which nodes, buses and branches form each island."""
 
-    def __init__(self, circuit: Circuit, preferred_references: np.ndarray) -> None:
-        """`preferred_references` lists buses, best first; each island takes the first that it has."""
-        self.circuit = circuit
-        self.node_count = len(circuit.shunt_mw)
-        closed = np.flatnonzero(circuit.closed)
-        ends = np.concatenate([circuit.from_node[closed], circuit.to_node[closed]])
-        self.incidence = sparse.csr_array(
-            (np.repeat([1.0, -1.0], len(closed)), (np.tile(closed, 2), ends)),
-            shape=(len(circuit.closed), self.node_count),
+    def __init__(self, circuit: Circuit, in_service: np.ndarray, branch_count: int) -> None:
+        """`in_service` is by link. `closed`, `from_node` and `to_node` are for the branches alone."""
+        self.circuit, self.node_count, self.node_of_bus = circuit, circuit.node_count, circuit.node_of_bus
+        self.conducts = circuit.is_wired & in_service
+        self.closed = self.conducts[:branch_count]
+        self.from_node, self.to_node = (
+            ends[:branch_count] * self.closed for ends in (circuit.from_node, circuit.to_node)
         )
-        links = abs(self.incidence)
-        self.island_count, self.island_of_node = connected_components(links.T @ links, directed=False)
-        live = np.flatnonzero(circuit.node_of_bus >= 0)
-        # buses x nodes; a bus out of service has an empty row.
-        self.bus_to_node = sparse.csr_array(
-            (np.ones(len(live)), (live, circuit.node_of_bus[live])),
-            shape=(len(circuit.node_of_bus), self.node_count),
-        )
-        self.island_of_bus = np.where(circuit.node_of_bus >= 0, self.island_of_node[circuit.node_of_bus], -1)
-        self.island_of_branch = np.where(circuit.closed, self.island_of_node[circuit.from_node], -1)
-
-        preferred = circuit.node_of_bus[preferred_references]
-        candidates = np.concatenate([preferred[preferred >= 0], np.arange(self.node_count)])
-        self.references = candidates[np.unique(self.island_of_node[candidates], return_index=True)[1]]
-        bus_of_node = np.zeros(self.node_count, dtype=int)
-        bus_of_node[circuit.node_of_bus[live]] = live
-        self.reference_of_bus = bus_of_node[self.references[self.island_of_bus]]
+        self.island_of_node = islands_of(self.from_node[self.closed], self.to_node[self.closed], self.node_count)
+        self.island_count = int(self.island_of_node.max()) + 1
+        self.island_of_bus = np.where(self.node_of_bus >= 0, self.island_of_node[self.node_of_bus], -1)
+        self.island_of_branch = np.where(self.closed, self.island_of_node[self.from_node], -1)

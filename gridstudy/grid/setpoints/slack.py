@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandapower as pp
 
 from gridstudy.base.wording import elements_listing
 from gridstudy.grid.data.columns import GENERATORS
-from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.data.inputs import Inputs, equal_rows
 from gridstudy.grid.network.states import Grid, can_be_slack
 from gridstudy.grid.quiet import quietly
 
 # The gen column that marks a stand-in, with the element that it stands for.
 STANDS_FOR = "stands_for"
-EXT_GRID_COLUMNS = ("p_mw", "vm_pu", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
+EXT_GRID_COLUMNS = ("p_mw", "vm_pu", "slack_weight", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,18 @@ class PowerFlowInputs:
     inputs: Inputs
     stand_ins: list[tuple[str, int]]
     notes: list[str]
+
+
+def stand_ins_of(net: Any) -> dict[int, tuple[str, int]]:
+    """For the row of each gen that is a stand-in, the element and the row that it stands for."""
+    labels = {row: label for row, label in enumerate(net.gen.get(STANDS_FOR, ())) if isinstance(label, str) and label}
+    if not labels:
+        return {}
+    # A net from `to_net` may have lost the unit since.
+    units = {
+        f"{element} {index}": (element, row) for element in GENERATORS for row, index in enumerate(net[element].index)
+    }
+    return {row: units[label] for row, label in labels.items() if label in units}
 
 
 def arrange_slacks(grid: Grid, setpoints: Inputs) -> PowerFlowInputs:
@@ -50,10 +63,11 @@ def arrange_slacks(grid: Grid, setpoints: Inputs) -> PowerFlowInputs:
     # Keep the user's slacks, then take the gen of widest range, then any unit; running ones come first.
     order = np.lexsort((np.where(marked, 0, -range_mw), elements == "sgen", ~marked))
     is_slack = unscheduled.copy()
-    for period in range(len(setpoints)):
+    for periods in equal_rows(np.hstack([running, eligible, island])):
+        period = periods[0]
         ranked = order[np.argsort(2 * ~running[period, order] + ~unscheduled[period, order], kind="stable")]
         ranked = ranked[eligible[period, ranked]]
-        is_slack[period, ranked[np.unique(island[period, ranked], return_index=True)[1]]] = True
+        is_slack[periods[:, None], ranked[np.unique(island[period, ranked], return_index=True)[1]]] = True
 
     replaced = (elements == "ext_grid") & running & eligible & ~is_slack
     assisted = is_slack & ((elements == "sgen") | ~running)

@@ -21,7 +21,7 @@ def page_of(findings: Findings, pictures: dict[str, bytes]) -> bytes:
     parts = {
         "title": tag("title", title),
         "heading": tag("h1", title),
-        "opening": sections.verdict(findings) + sections.violations(findings),
+        "opening": sections.verdict(findings) + sections.violations(findings) + sections.outages(findings),
         "results": ("" if schedule is None else sections.costs(schedule) + sections.changes(schedule))
         + analyses.scenarios(findings)
         + analyses.front(findings, pictures)

@@ -9,7 +9,7 @@ from gridstudy.base.markup import bullets, section, table, tag
 from gridstudy.base.wording import period_name
 from gridstudy.reporting.findings import Findings
 from gridstudy.reporting.text import scenario_lines
-from gridstudy.study.html_summary import cost_table, totals_table, violation_rows
+from gridstudy.study.html_summary import cost_table, outage_rows, totals_table, violation_rows
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.summary import (
     MOST_VIOLATIONS,
@@ -42,9 +42,15 @@ def violations(findings: Findings) -> str:
 
 
 def _violation_tables(violations: pd.DataFrame) -> str:
-    if violations.empty:
-        return ""
-    rows = violation_rows(violations)
+    return "" if violations.empty else _folded(violation_rows(violations))
+
+
+def outages(findings: Findings) -> str:
+    checked = findings.check.outages
+    return section("Worst outages", _folded(outage_rows(checked))) if len(checked) else ""
+
+
+def _folded(rows: pd.DataFrame) -> str:
     first, rest = rows.iloc[:MOST_VIOLATIONS], rows.iloc[MOST_VIOLATIONS:]
     more = f"<details>{tag('summary', f'{len(rest):,} more')}{table(rest, MOST_ROWS)}</details>" if len(rest) else ""
     return table(first) + more

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from gridstudy.base.wording import elements_listing, listing, period_name
-from gridstudy.grid.data.columns import SIGN, UNIT_TABLES, Key
+from gridstudy.grid.data.columns import SIGN, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import AC_ONLY, INJECTION_SIGN, setpoint_mw, unsupplied_mw
 from gridstudy.grid.network.states import Grid
@@ -68,7 +70,7 @@ def _overloaded(grid: Grid, tables: dict[Key, np.ndarray]) -> list[tuple[str, in
 def broken_rule_notes(grid: Grid, setpoints: Inputs) -> list[str]:
     """The rules that the model could not hold: those of fixed units, and those across the end of a window."""
     found = Violations(grid.inputs)
-    check_all_units(found, grid, setpoints, {element: setpoint_mw(setpoints, element) for element in UNIT_TABLES}, True)
+    check_all_units(found, grid, setpoints, partial(setpoint_mw, setpoints), True)
     broken: dict[str, list[tuple[str, int]]] = {}
     for element, index, quantity in found.subjects():
         broken.setdefault("limits" if quantity == "p_mw" else quantity, []).append((element, index))

@@ -1,0 +1,38 @@
+"""Runs compiled work, which holds no interpreter lock, on all cores."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from itertools import chain, islice, starmap
+from typing import Any, TypeVar
+
+from gridstudy.base.workers.tasks import run_tasks
+
+Result = TypeVar("Result")
+# The first that is set counts. The workers of `gs.workers` have the second at 1.
+THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
+
+
+def thread_count() -> int:
+    for name in THREAD_VARIABLES:
+        if (text := os.environ.get(name, "")).isdecimal():
+            return max(int(text), 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_all_cores(work: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]) -> Iterator[Result]:
+    """The results, in the order of the tasks."""
+    rest = iter(tasks)
+    first = list(islice(rest, 2))
+    if len(first) < 2 or thread_count() == 1:
+        yield from starmap(work, chain(first, rest))
+        return
+    with (
+        ThreadPoolExecutor(thread_count()) as threads,
+        closing(run_tasks(threads, work, chain(first, rest))) as outcomes,
+    ):
+        for outcome in outcomes:
+            yield outcome()

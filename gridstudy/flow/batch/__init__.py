@@ -1,1 +1,0 @@
-"""The power flows of many periods on one network."""

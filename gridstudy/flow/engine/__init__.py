@@ -1,0 +1,1 @@
+"""The power flow engine: many periods and outages at once, on pandapower's admittances."""

@@ -1,0 +1,283 @@
+"""Solves a set of cases as pandapower would, with its reactive limits and its distributed slack."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridstudy.flow.engine import compiler
+from gridstudy.flow.engine.arrays import OFF, PQ, PV, SLACK, Cases, Method, Voltages
+from gridstudy.flow.engine.cases import CaseSet
+from gridstudy.flow.engine.injections import dependent_shares, depends_on_voltage, summed
+from gridstudy.flow.engine.sharing import Sharing
+from gridstudy.flow.engine.sweeps import ac_loadings
+from gridstudy.flow.options import DEFAULTS, Options
+from gridstudy.grid.data.inputs import Inputs
+
+# These add equations of their own to Newton's method.
+CONVERTERS = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "bus_dc")
+# Only what is known to be safe is listed, so that a new option is slow rather than wrong.
+ANY_VALUE = (
+    *("calculate_voltage_angles", "max_iteration", "tolerance_mva", "trafo_model", "trafo_loading", "numba"),
+    *("voltage_depend_loads", "switch_rx_ratio", "trafo3w_losses", "neglect_open_switch_branches"),
+    *("lightsim2grid", "use_umfpack", "permc_spec", "consider_line_temperature", "distributed_slack"),
+)
+SOME_VALUES: dict[str, tuple[Any, ...]] = {name: (default,) for name, default in DEFAULTS.items()}
+SOME_VALUES |= {"init": ("auto", "flat", "dc"), "enforce_q_lims": (False, True)}
+# Set points at one node that differ by more are left to pandapower, which may refuse them.
+SAME_VOLTAGE_PU = 1e-9
+# A case that is this near to a solution when its steps run out might get there with other rounding.
+NEAR_MISS_PU = 1e-3
+# From the intact net's voltages, a case that needs more steps is hard enough for pandapower's start to matter.
+MOST_WARM_STEPS = 5
+# On fewer nodes a warm start saves nothing that could be measured.
+FEWEST_WARM_NODES = 50
+
+
+@dataclass
+class Solution:
+    """A row for each case. Those that are not `solved` have diverged, or are `undecided` and left to pandapower."""
+
+    solved: np.ndarray
+    undecided: np.ndarray
+    vm_pu: np.ndarray
+    va: np.ndarray
+    machine_mva: np.ndarray
+    running: np.ndarray
+    loading_percent: np.ndarray  # by rating
+
+    def of(self, cases: np.ndarray) -> Solution:
+        return Solution(*(values[cases] for values in vars(self).values()))
+
+
+def can_solve(inputs: Inputs, options: Options) -> bool:
+    net, given = inputs.net, options.given.items()
+    is_known = all(
+        name in ANY_VALUE or (np.ndim(value) == 0 and value in SOME_VALUES.get(name, ())) for name, value in given
+    )
+    xward_balances = options["distributed_slack"] and inputs.static("xward", "slack_weight", 0).any()
+    return (
+        compiler.CAN_COMPILE
+        and is_known
+        and not options.carries_over
+        and not xward_balances
+        and not any(len(net[e]) for e in CONVERTERS)
+    )
+
+
+class Solver:
+    def __init__(self, cases: CaseSet) -> None:
+        self._set, self._block, self._options = cases, cases.block, cases.block.options
+        self._machines, self._sharing = cases.block.machines, Sharing(cases.block.machine_node)
+        (state, self._matrices), self._base_mva = cases.block.states, cases.block.inputs.net.sn_mva
+        self._state = state[cases.period]
+        self._distributes = bool(self._options["distributed_slack"])
+        self._tolerance_mva = float(self._options["tolerance_mva"] * self._base_mva)
+        self._shares = self._dependent_shares()
+
+    def solve(self, intact: Solution | None = None) -> Solution:
+        """`intact` has the block's periods without an outage, to start from."""
+        cases = self._cases()
+        if intact is None or not self._may_start_warm():
+            voltages = self._newton(cases, self._options["max_iteration"])
+        else:
+            warm = cases._replace(start_row=self._set.period, start_vm_pu=intact.vm_pu, start_va=intact.va)
+            voltages = self._newton(warm, min(MOST_WARM_STEPS, self._options["max_iteration"]))
+            again = np.flatnonzero(~self._has_converged(voltages) | self._has_new_slack())
+            if len(again):
+                _put(voltages, again, self._newton(_picked(cases, again), self._options["max_iteration"]))
+        machine_mva = self._active_mw(cases, voltages) + 1j * (
+            self._reactive_mvar(cases, voltages) if self._options.is_ac else 0
+        )
+        undecided = self._is_undecided(cases, voltages)
+        if self._options["enforce_q_lims"]:
+            # pandapower goes on from a failed step, and may yet succeed with other limits.
+            self._enforce_reactive_limits(cases, voltages, machine_mva)
+            undecided |= ~self._has_converged(voltages)
+        solved = self._has_converged(voltages) & ~undecided
+        if not self._options.is_ac:
+            voltages.vm_pu[:] = 1 + 0 * voltages.va
+        loading = self._loading_percent(voltages)
+        for values in (voltages.vm_pu, voltages.va, machine_mva, loading) if not solved.all() else ():
+            values[~solved] = np.nan
+        return Solution(solved, undecided, voltages.vm_pu, voltages.va, machine_mva, self._set.role > OFF, loading)
+
+    def _cases(self) -> Cases:
+        own, machines, period = self._set, self._machines, self._set.period
+        role, running = own.role.copy(), own.role > OFF
+        va = np.where(role == SLACK, machines.va[period], 0)
+        va = self._sharing.at_node(va) / np.maximum(self._sharing.at_node(running & (va != 0)), 1)
+        share = own.slack_weight * running * self._distributes
+        if self._distributes:
+            # pandapower keeps its first slack bus as the reference, and makes the others PV buses.
+            first = np.where(role == SLACK, self._block.machine_node, self._block.nodes.count).min(
+                axis=1, keepdims=True
+            )
+            role[(role == SLACK) & (self._block.machine_node != first)] = PV
+            share /= np.where(share.any(axis=1), share.sum(axis=1), np.nan)[:, None]
+        drawn_row, drawn_mva = self._drawn()
+        lost_range = np.searchsorted(own.lost_case, np.arange(len(own))[:, None] + [0, 1])
+        no_start = np.zeros((0, self._block.nodes.count))
+        return Cases(
+            *(self._state, own.is_live, drawn_row, drawn_mva, self._dependent(np.arange(len(own)), drawn_mva)),
+            *(role, machines.p_mw[period] * running + 0j, machines.vm_pu[period], va, share),
+            *(lost_range, own.lost_link, own.lost_share, self._flat_vm_pu(), period, no_start, no_start),
+        )
+
+    def _drawn(self) -> tuple[np.ndarray, np.ndarray]:
+        """Cases share their period's row, unless they lose load or it follows the voltage."""
+        own, block = self._set, self._block
+        lost = own.is_lost.keys() & block.consumers_mva.keys()
+        if not lost and self._shares is None:
+            return own.period, block.drawn_mva
+        drawn_mva = block.drawn_mva[own.period]
+        for element in sorted(lost):
+            case, row = np.nonzero(own.is_lost[element])
+            mva = block.consumers_mva[element][own.period[case], row]
+            np.add.at(drawn_mva, (case, block.nodes_of(element)[row]), mva if element == "sgen" else -mva)
+        return np.arange(len(own)), drawn_mva
+
+    def _dependent_shares(self) -> np.ndarray | None:
+        own, inputs, nodes = self._set, self._block.inputs, self._block.nodes
+        if not depends_on_voltage(inputs, self._options):
+            return None
+        running = inputs.in_service("load")[own.period] & ~own.is_lost.get("load", np.False_)
+        return dependent_shares(inputs, running, nodes.of_bus, nodes.count)
+
+    def _dependent(self, cases: np.ndarray, drawn_mva: np.ndarray) -> np.ndarray:
+        if self._shares is None:
+            return np.zeros((0, self._block.nodes.count, 2), dtype=complex)
+        return (
+            drawn_mva.real[..., None] * self._shares[0, cases] + 1j * drawn_mva.imag[..., None] * self._shares[1, cases]
+        )
+
+    def _flat_vm_pu(self) -> np.ndarray:
+        """pandapower starts from 1 pu, or from the mean of the set points."""
+        own, machines = self._set, self._machines
+        if self._options["init"] != "auto":
+            return np.ones(len(own))
+        units = slice(machines.span["gen"].stop)
+        counts = machines.role[own.period, units] > OFF
+        for element in own.is_lost.keys() & {"ext_grid", "gen"}:
+            counts[:, machines.span[element]] &= ~own.is_lost[element]
+        return np.where(counts, machines.vm_pu[own.period, units], 0).sum(axis=1) / np.maximum(counts.sum(axis=1), 1e-9)
+
+    def _may_start_warm(self) -> bool:
+        """Not where the result depends on the steps: a loose tolerance, few steps, or loads that follow the voltage."""
+        options = self._options
+        is_usual = options["tolerance_mva"] <= DEFAULTS["tolerance_mva"] and options["max_iteration"] >= 10
+        is_large = self._block.nodes.count >= FEWEST_WARM_NODES
+        return options.is_ac and is_usual and is_large and self._shares is None and self._starts_from_dc()
+
+    def _starts_from_dc(self) -> bool:
+        init = self._options["init"]
+        return init == "dc" or (init == "auto" and self._options["calculate_voltage_angles"])
+
+    def _has_new_slack(self) -> np.ndarray:
+        """It turns all the angles, so the intact net's are no start."""
+        return (self._set.role > self._machines.role[self._set.period]).any(axis=1)
+
+    def _newton(self, cases: Cases, most_steps: int) -> Voltages:
+        from gridstudy.flow.engine import newton  # which needs numba
+
+        is_ac = self._options.is_ac
+        solves_dc = not is_ac or (self._starts_from_dc() and not len(cases.start_vm_pu))
+        method = Method(is_ac, bool(solves_dc), self._distributes, self._tolerance_mva, int(most_steps))
+        return newton.solve(self._block.nodes.pattern, self._matrices, Cases(*map(np.ascontiguousarray, cases)), method)
+
+    def _has_converged(self, voltages: Voltages) -> np.ndarray:
+        return voltages.mismatch_mva < (self._tolerance_mva if self._options.is_ac else 1e-6 * self._base_mva)
+
+    def _is_undecided(self, cases: Cases, voltages: Voltages) -> np.ndarray:
+        """What the kernel cannot vouch for: a breakdown, a near miss, or input that pandapower may refuse."""
+        has_converged, running = self._has_converged(voltages), cases.role > OFF
+        undecided = ~has_converged & ~(voltages.mismatch_mva > NEAR_MISS_PU * self._base_mva)
+        if not self._options.is_ac:
+            return ~has_converged
+        undecided |= has_converged & (np.fmin.reduce(voltages.vm_pu, axis=1) <= 0)
+        if self._sharing.is_shared:
+            mean_pu = self._sharing.at_node(cases.machine_vm_pu * running) / np.maximum(
+                self._sharing.at_node(running), 1
+            )
+            undecided |= (running & (np.abs(cases.machine_vm_pu - mean_pu) > SAME_VOLTAGE_PU)).any(axis=1)
+        return undecided | (self._set.slack_count > 1) if self._distributes else undecided
+
+    def _node_mva(self, cases: Cases, voltages: Voltages) -> np.ndarray:
+        """What all the machines at each one's node feed. As in pandapower, load there counts as it is at 1 pu."""
+        return voltages.node_mva + cases.drawn_mva[:, self._block.machine_node][cases.drawn_row]
+
+    def _active_mw(self, cases: Cases, voltages: Voltages, at: Any = slice(None)) -> np.ndarray:
+        balances = (cases.role > OFF) & ((self._set.role[at] == SLACK) | (cases.slack_share != 0))
+        weight = np.asarray(self._set.slack_weight[at] if self._options.is_ac else 1.0)
+        return self._sharing.active_mw(self._node_mva(cases, voltages).real, cases.machine_mva.real, balances, weight)
+
+    def _reactive_mvar(self, cases: Cases, voltages: Voltages, at: Any = slice(None)) -> np.ndarray:
+        limits = (mvar[self._set.period[at]] for mvar in (self._machines.min_q_mvar, self._machines.max_q_mvar))
+        return self._sharing.reactive_mvar(self._node_mva(cases, voltages).imag, cases.role > OFF, *limits)
+
+    def _enforce_reactive_limits(self, cases: Cases, voltages: Voltages, machine_mva: np.ndarray) -> None:
+        """A machine beyond its limit becomes load at that limit, and its node a PQ bus, until none is beyond."""
+        own, machines, nodes, first = self._set, self._machines, self._block.machine_node, cases
+        at, latest, is_limited = np.arange(len(own)), voltages, np.zeros(machine_mva.shape, dtype=bool)
+        while True:
+            low, high = machines.min_q_mvar[own.period[at]], machines.max_q_mvar[own.period[at]]
+            mva = machine_mva[at]
+            is_beyond = (cases.role > OFF) & (own.role[at] != SLACK) & ((mva.imag > high) | (mva.imag < low))
+            if not len(again := np.flatnonzero(is_beyond.any(axis=1) & self._has_converged(latest))):
+                return
+            cases, at, mva, is_beyond = _picked(cases, again), at[again], mva[again], is_beyond[again]
+            is_limited[at] |= is_beyond
+            mva.imag = np.where(is_beyond, np.clip(mva.imag, low[again], high[again]), mva.imag)
+            is_pq = (self._sharing.at_node(is_beyond) > 0) & (self._sharing.at_node(own.role[at] == SLACK) == 0)
+            role = np.where(is_beyond, OFF, np.where(is_pq, np.minimum(cases.role, PQ), cases.role)).astype(np.int8)
+            fixed_mva = summed(mva * is_limited[at], nodes.astype(int), self._block.nodes.count)
+            drawn_mva = first.drawn_mva[first.drawn_row[at]] - fixed_mva
+            # Under a distributed slack, each machine starts from the share that it has by now.
+            cases = cases._replace(
+                role=role,
+                machine_mva=np.where(role > OFF, mva.real + 1j * mva.imag * (role == PQ), 0),
+                drawn_row=np.arange(len(at)),
+                drawn_mva=drawn_mva,
+                dependent_mva=self._dependent(at, drawn_mva),
+                start_row=at,
+                start_vm_pu=voltages.vm_pu,
+                start_va=voltages.va,
+            )
+            _put(voltages, at, latest := self._newton(cases, self._options["max_iteration"]))
+            q_mvar = np.where(role > OFF, self._reactive_mvar(cases, latest, at), mva.imag)
+            machine_mva[at] = self._active_mw(_picked(first, at), latest, at) + 1j * q_mvar
+
+    def _loading_percent(self, voltages: Voltages) -> np.ndarray:
+        own, block, ratings, nodes = self._set, self._block, self._block.network.ratings, self._block.nodes
+        per_mva, link = block.percent_per_mva, ratings.link
+        ends = link.astype(np.uint32), nodes.from_node[link], nodes.to_node[link], ratings.by_power
+        if self._options.is_ac:
+            loading = np.empty((len(own), len(link)))
+            rows = own.period % len(per_mva)
+            ac_loadings(ends, self._matrices.branch_admittance, self._state, per_mva, rows, voltages.phasor, loading)
+        else:
+            dc, state = self._matrices.branch_dc[:, link], self._state if len(self._matrices.branch_dc) > 1 else 0
+            flow_mw = dc[state, :, 0] * (voltages.va[:, ends[1]] - voltages.va[:, ends[2]]) + dc[state, :, 1]
+            loading = np.abs(flow_mw) * per_mva.max(axis=2)[own.period if len(per_mva) > 1 else 0]
+        # The circuits that remain have the loading of the whole, and a switch carries only theirs.
+        is_branch = own.lost_link < len(block.network.wiring.branches)
+        loading[own.lost_case[is_branch], own.lost_link[is_branch]] *= own.lost_share[is_branch] < 1
+        first = len(link) - len(ratings.switches)
+        lost, switch = np.nonzero(own.lost_link[:, None] == link[first:])
+        loading[own.lost_case[lost], first + switch] *= 1 - own.lost_share[lost]
+        loading[:, ~per_mva.any(axis=(0, 2))] = np.nan
+        return loading
+
+
+SHARED_FIELDS = ("drawn_mva", "dependent_mva", "lost_branch", "lost_share", "start_vm_pu", "start_va")
+
+
+def _picked(cases: Cases, at: np.ndarray) -> Cases:
+    return Cases(*(values if name in SHARED_FIELDS else values[at] for name, values in cases._asdict().items()))
+
+
+def _put(voltages: Voltages, at: np.ndarray, part: Voltages) -> None:
+    for whole, values in zip(voltages, part, strict=True):
+        whole[at] = values

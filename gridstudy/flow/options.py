@@ -1,0 +1,70 @@
+"""The options of a power flow. `net.user_pf_options` are read here and nowhere else."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import suggestion
+
+RUNNERS = {"ac": pp.runpp, "dc": pp.rundcpp}
+# pandapower takes these through **kwargs, where it would also take a typing error in silence.
+KEYWORD_OPTIONS = (
+    *("numba", "lightsim2grid", "switch_rx_ratio", "delta_q", "trafo3w_losses", "v_debug", "init_vm_pu"),
+    *("init_va_degree", "neglect_open_switch_branches", "tdpf_update_r_theta", "use_umfpack", "permc_spec"),
+)
+DEFAULTS = {name: each.default for name, each in list(inspect.signature(pp.runpp).parameters.items())[1:-1]}
+
+
+@dataclass(frozen=True)
+class Options:
+    """`given` are those of the call, over those of the net."""
+
+    flow: str
+    given: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, net: Any, flow: Any = "ac", passed: Mapping[str, Any] | None = None) -> Options:
+        flow, passed = flow.lower() if isinstance(flow, str) else flow, passed or {}
+        if not isinstance(flow, str) or flow not in RUNNERS:
+            raise InputError(f'flow is {flow!r}. Give "ac" or "dc".')
+        known = [*list(inspect.signature(RUNNERS[flow]).parameters)[1:-1], *KEYWORD_OPTIONS]
+        for option in passed:
+            if option == "recycle":
+                raise InputError("recycle would miss changes from one period to the next. Leave it out.")
+            if option not in known:
+                raise InputError(f'"{option}" is no option of pp.{RUNNERS[flow].__name__}. {suggestion(option, known)}')
+        # As in pandapower, the net's options neither apply in DC nor start its controllers.
+        stored = (net.get("user_pf_options") or {}) if flow == "ac" else {}
+        own = {name: value for name, value in stored.items() if name in known and name != "run_control"}
+        return cls(flow, {**own, **passed})
+
+    def __getitem__(self, name: str) -> Any:
+        return self.given.get(name, DEFAULTS.get(name))
+
+    @property
+    def is_ac(self) -> bool:
+        return self.flow == "ac"
+
+    @property
+    def carries_over(self) -> bool:
+        """Whether a period starts from the taps or the voltages that the period before has left."""
+        starts = (self[name] for name in ("init", "init_vm_pu", "init_va_degree"))
+        return bool(self["run_control"]) or any(isinstance(start, str) and start == "results" for start in starts)
+
+    def resolved(self, net: Any) -> Options:
+        """With what pandapower makes of `"auto"` on this net."""
+        angles, steps = self["calculate_voltage_angles"], self["max_iteration"]
+        if isinstance(angles, str):
+            high = net.bus.index[net.bus.vn_kv > 70]
+            # pandapower overlooks the first bus where no other is of high voltage.
+            counts = bool(np.flatnonzero(net.bus.vn_kv > 70).any())
+            angles = counts and bool((high.isin(net.line.from_bus) & high.isin(net.line.to_bus)).any())
+        settled = {"calculate_voltage_angles": bool(angles), "max_iteration": 10 if isinstance(steps, str) else steps}
+        return Options(self.flow, {**self.given, **settled})

@@ -1,0 +1,42 @@
+"""Everything that has a loading: each branch, and each rated switch on a branch."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridstudy.grid.data.inputs import Inputs, side_by_side
+from gridstudy.grid.network.branches import WINDINGS, Branches
+from gridstudy.grid.network.wiring import Wiring
+
+LOADED_ELEMENTS = ("line", "trafo", "trafo3w", "impedance", "switch")
+
+
+class Ratings:
+    """The branches come first. A loading is that of the worse end of its `link`."""
+
+    def __init__(self, wiring: Wiring, trafo_loading: str = "current") -> None:
+        self._wiring, self._trafo_loading, inputs = wiring, trafo_loading, wiring.inputs
+        self.switches = np.flatnonzero((wiring.switch_link >= 0) & (inputs.static("switch", "in_ka") > 0))
+        self.link = np.append(np.arange(len(wiring.branches)), wiring.switch_link[self.switches])
+        self.by_power = np.append(Branches(inputs, trafo_loading).by_power, np.zeros(len(self.switches), dtype=bool))
+
+    def end_mva(self, inputs: Inputs) -> np.ndarray:
+        """Periods x ratings x 2 ends, or one row for all periods: the MVA of 100 % at 1 pu. Infinite if unrated."""
+        wiring, link = self._wiring, self.link[len(self._wiring.branches) :]
+        bus_kv = inputs.static("bus", "vn_kv")[wiring.switch_bus[self.switches]]
+        switch_mva = np.sqrt(3) * bus_kv * inputs.static("switch", "in_ka")[self.switches]
+        # pandapower gives a line's switch the larger current of the line's two ends.
+        is_here = (wiring.switch_end[self.switches, None] == np.arange(2)) | (link < wiring.span["line"].stop)[:, None]
+        of_branches = Branches(inputs, self._trafo_loading).end_ratings_mva.transpose(1, 2, 0)
+        return side_by_side([of_branches, np.where(is_here, switch_mva[:, None], np.inf)[None]])
+
+    def of_table(self, loading: np.ndarray, element: str) -> np.ndarray:
+        """Cases x the rows of an element table, from cases x ratings."""
+        branches = self._wiring.branches
+        if element == "trafo3w":
+            return np.fmax.reduce([loading[:, branches.span[kind]] for kind in WINDINGS], axis=0)
+        if element != "switch":
+            return loading[:, branches.span[element]]
+        table = np.full((len(loading), len(self._wiring.switch_bus)), np.nan)
+        table[:, np.append(branches.rows["switch"], self.switches)] = loading[:, branches.span["switch"].start :]
+        return table
