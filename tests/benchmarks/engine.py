@@ -50,10 +50,13 @@ def beside_lightsim(part):
         net, scaling = getattr(pn, case)(), hourly_scaling(hours) if hours > 1 else np.ones(1)
         for threads in (1, 2):
             repeats, outages = 1 if part == "large" else 3, "all" if kind == "outages" else None
+            # On the largest net, every outage takes the peer several minutes.
+            lines = {"lines": list(range(0, len(net.line), 8))} if outages and part == "large" else {}
+            outages = {"line": lines["lines"]} if lines else outages
             check, seconds = checked(
                 lambda net=net, scaling=scaling: scaled_study(net, scaling), threads, repeats, outages=outages
             )
-            peer_s, peer_solved = peer.run(f"lightsim_peer.{kind}", case, scaling, threads, repeats)
+            peer_s, peer_solved = peer.run(f"lightsim_peer.{kind}", case, scaling, threads, repeats, **lines)
             solved = check.outages.periods_solved.sum() if outages else check.converged.sum()
             print_row(kind, case, hours, threads, solved, peer_solved, seconds, peer_s, peer_s / seconds)
 
@@ -85,10 +88,10 @@ def feeder():
 
 def options():
     print_row("Option", "Hours", "verify, s", "Loop, s", "Ratio", "Largest difference")
-    net = pn.case118()
+    net, scaling = pn.case118(), hourly_scaling(WEEK)
     net.gen["slack_weight"] = net.gen.p_mw / net.gen.p_mw.sum()
     for option in ("enforce_q_lims", "distributed_slack"):
-        check, seconds = checked(lambda: scaled_study(net, hourly_scaling(WEEK)), 1, **{option: True})
+        check, seconds = checked(lambda: scaled_study(net, scaling), 1, **{option: True})
         pp.runpp(net, **{option: True})
         loop_s, difference = loop_beside(check, lambda net, option=option: pp.runpp(net, **{option: True}))
         print_row(option, WEEK, seconds, loop_s, loop_s / seconds, f"{difference:.0e}")
@@ -96,7 +99,8 @@ def options():
 
 def day_of_outages(threads):
     hush()
-    check, seconds = checked(lambda: scaled_study(pn.case1354pegase(), hourly_scaling(24)), threads, 1, outages="all")
+    net, scaling = pn.case1354pegase(), hourly_scaling(24)
+    check, seconds = checked(lambda: scaled_study(net, scaling), threads, 1, outages="all")
     return check.outages.periods_solved.sum(), len(check.violations), seconds, peak_mb()
 
 

@@ -28,7 +28,7 @@ def loadings(computer, net):
     return np.abs(computer.get_voltages()), 100 * computer.get_flows() / rated_ka
 
 
-def outages(case, scaling, threads, repeats):
+def outages(case, scaling, threads, repeats, lines=None):
     """The seconds, and how many cases were solved. It does not solve an outage that splits the net."""
     net = getattr(pn, case)()
 
@@ -48,7 +48,7 @@ def outages(case, scaling, threads, repeats):
             analysis = ContingencyAnalysisCPP(grid)
             analysis.change_algorithm(AlgorithmType.NR_KLU)
             analysis.nb_thread = threads
-            analysis.add_all_n1()
+            analysis.add_all_n1() if lines is None else analysis.add_multiple_n1(lines)
             analysis.compute(start_of(grid, net), MOST_STEPS, TOLERANCE)
             solved += int(loadings(analysis, net)[0].any(axis=1).sum())
         return solved

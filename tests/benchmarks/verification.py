@@ -1,20 +1,14 @@
-"""`verify` beside a loop of pandapower's power flow, over longer horizons, and on two workers.
+"""How the time and the memory of `verify` grow with the horizon, and the studies that `engine` shares."""
 
-Arguments pick parts: `ac`, `dc`, `growth`, `workers`.
-"""
-
-import sys
 import time
 
 import numpy as np
-import pandapower as pp
 import pandapower.networks as pn
 
 import gridstudy as gs
-from tests.benchmarks.common import daily_curve, hush, in_fresh_processes, peak_mb, print_row, timed
+from tests.benchmarks.common import daily_curve, hush, in_fresh_processes, peak_mb, print_row
 
 WEEK, YEAR = 168, 8760
-SAME_RESULT = 1e-6
 ELEMENTS = ("bus", "line", "trafo", "ext_grid", "gen", "sgen", "load", "shunt")
 
 
@@ -51,17 +45,6 @@ def loop_beside(check, run):
     return seconds, difference
 
 
-def beside_loop(flow, run, cases, hours):
-    print_row("Flow", "Case", "Hours", "verify, s", "Loop, s", "Ratio", "Largest difference")
-    for case in cases:
-        gs.verify(hourly_study(case, 2), flow)
-        study = hourly_study(case, hours)
-        check, seconds = timed(lambda study=study: gs.verify(study, flow))
-        loop_s, difference = loop_beside(check, run)
-        assert difference < SAME_RESULT, difference
-        print_row(flow.upper(), case, hours, seconds, loop_s, loop_s / seconds, f"{difference:.0e}")
-
-
 def measure(flow, hours):
     hush()
     gs.verify(hourly_study("case118", WEEK), flow)
@@ -82,28 +65,6 @@ def growth():
         print_row(flow.upper(), "Ratio", long[0] / short[0], "", long[2] / short[2])
 
 
-def workers():
-    """The workers' start, with their import of pandapower, is part of their time."""
-    study = hourly_study("case1354pegase", YEAR)
-
-    def voltages(jobs):
-        with gs.workers(jobs) as executor:
-            return gs.verify(study, executor=executor)["bus", "vm_pu"]
-
-    (serial, serial_s), (spread, spread_s) = (timed(lambda jobs=jobs: voltages(jobs)) for jobs in (1, 2))
-    assert serial.equals(spread)
-    print_row("Case", "Hours", "One process, s", "Two workers, s", "Ratio")
-    print_row("case1354pegase", len(serial), serial_s, spread_s, serial_s / spread_s)
-
-
-PARTS = {
-    "ac": lambda: beside_loop("ac", pp.runpp, ("case118", "case1354pegase"), WEEK),
-    "dc": lambda: beside_loop("dc", pp.rundcpp, ("case118",), YEAR),
-    "growth": growth,
-    "workers": workers,
-}
-
 if __name__ == "__main__":
     hush()
-    for part in sys.argv[1:] or PARTS:
-        PARTS[part]()
+    growth()

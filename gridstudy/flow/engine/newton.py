@@ -1,7 +1,7 @@
 """Newton's method for `LANES` cases at a time, with the steps and the test of convergence of pandapower's.
 
 No lane affects another, so a case has the same result however the cases are grouped. numba's cache watches this file
-alone, so touch it after a change to `lanes.py` or `arrays.py`.
+alone, so a change to `lanes.py` or to the order of the fields in `arrays.py` needs a change here too.
 """
 
 from __future__ import annotations
