@@ -114,6 +114,16 @@ def checked(schedule):
     return schedule
 
 
+def loading_by_power(net, element):
+    """Of lines or two-winding transformers, after a power flow."""
+    table, results = net[element], net[f"res_{element}"]
+    ends = ("from", "to") if element == "line" else ("hv", "lv")
+    mva = np.maximum(*(np.hypot(results[f"p_{end}_mw"], results[f"q_{end}_mvar"]) for end in ends))
+    if element == "trafo":
+        return 100 * mva / table.sn_mva / table.parallel
+    return 100 * mva / (np.sqrt(3) * table.max_i_ka * net.bus.vn_kv[table.from_bus].to_numpy() * table.parallel)
+
+
 def passes_in_ac(schedule):
     """The schedule, once a plain AC power flow keeps every limit in every period, and `verify` agrees."""
     for period in schedule.periods:
@@ -127,6 +137,8 @@ def passes_in_ac(schedule):
             table = net[element][net[element].in_service]
             values = net[f"res_{element}"][column][table.index]
             highest = table.get(f"max_{column}", 100 if column == "loading_percent" else np.inf)
+            if column == "loading_percent" and "rated_by" in table:
+                values = values.mask(table.rated_by == "power", loading_by_power(net, element)[table.index])
             broken = (values > highest + tolerance) | (values < table.get(f"min_{column}", -np.inf) - tolerance)
             assert not broken.any(), (period, element, column, values[broken])
     check = gs.verify(schedule)

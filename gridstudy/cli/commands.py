@@ -77,7 +77,7 @@ def _secured(
 ) -> tuple[Findings, GridStudyError | None]:
     failure = None
     try:
-        schedule = gs.secure(findings.schedule, time_limit_s=time_limit_s)
+        schedule = gs.secure(findings.schedule, time_limit_s=time_limit_s, executor=executor)
     except GridStudyError as error:
         if not isinstance(error, InfeasibleError) or error.schedule is None:
             return findings, error

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -18,11 +19,9 @@ from gridstudy.flow.outages import (
     Loss,
     SecurityCriterion,
     checked_outages,
-    emergency_percent,
     listed_outages,
 )
-from gridstudy.grid.data.inputs import side_by_side
-from gridstudy.grid.network.branches import table_of
+from gridstudy.grid.data.columns import EMERGENCY_RATINGS
 from gridstudy.model.network.balance import MOST_ROWS_PER_PERIOD, OVERLOAD_TOLERANCE_MW, Balance, worst_in_each_row
 from gridstudy.study.arguments import check_price
 from gridstudy.study.feature import Feature
@@ -42,6 +41,7 @@ class Contingencies(SecurityCriterion, Feature):
     Args:
         outages: `(element, index)` pairs. The default is every line, trafo, trafo3w and impedance.
         emergency_factor: Times `max_loading_percent`, for branches with no `max_loading_percent_nminus1`.
+        emergency_rating: `"rateB"` or `"rateC"`: that rating applies after an outage, on each branch that has one.
 
     An outage that islands part of the net cannot be secured. It is named in a note and marked in
     `["line", "islanding"]` and its like.
@@ -51,15 +51,13 @@ class Contingencies(SecurityCriterion, Feature):
 
     def __post_init__(self) -> None:
         check_price(self, "emergency_factor", "factor")
+        if self.emergency_rating not in (None, *EMERGENCY_RATINGS):
+            raise InputError(f'Contingencies: emergency_rating is {self.emergency_rating!r}. Give "rateB" or "rateC".')
         object.__setattr__(self, "outages", checked_outages(self.outages, "Contingencies: outages"))
 
     def build(self, model: Model, block: Any) -> None:
         inputs, branches, net = model.inputs, model.grid.branches, model.inputs.net
-        percent = [
-            emergency_percent(inputs, table_of(kind), self.emergency_factor)[:, rows]
-            for kind, rows in branches.rows.items()
-        ]
-        limit_mw = branches.rating_mva * side_by_side(percent) / 100
+        limit_mw = model.grid.loading_limit_mw(partial(self.emergency_percent, inputs))
         outages = self._single_branches(net)
         islanding = {element: np.zeros((len(inputs), len(net[element])), dtype=bool) for element in BRANCH_ELEMENTS}
         for state in model.grid.states:
@@ -122,7 +120,8 @@ class Screening:
         weights = sparse.csr_array((shares.ravel(), (rows, columns.ravel())), (len(branch), shape[1]))
         lost = [block.outages[each] for each in outage]
         names = [f"N-1 limit without {element} {self._net[element].index[row]}" for element, row, _ in lost]
-        balance.limit(names, self._state, self._state.periods[step], branch, weights, self._limit_mw[step, branch])
+        limit_mw = self._limit_mw[step, branch]
+        balance.limit(names, self._state, self._state.periods[step], branch, weights, (-limit_mw, limit_mw))
         return True
 
     def _overloads(self, flow_mw: np.ndarray, block: FactorBlock) -> tuple[np.ndarray, ...]:

@@ -12,6 +12,7 @@ import pandapower as pp
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
+from gridstudy.grid.data.inputs import Inputs
 
 RUNNERS = {"ac": pp.runpp, "dc": pp.rundcpp}
 # pandapower takes these through **kwargs, where it would also take a typing error in silence.
@@ -20,6 +21,14 @@ KEYWORD_OPTIONS = (
     *("init_va_degree", "neglect_open_switch_branches", "tdpf_update_r_theta", "use_umfpack", "permc_spec"),
 )
 DEFAULTS = {name: each.default for name, each in list(inspect.signature(pp.runpp).parameters.items())[1:-1]}
+START_OPTIONS = {"init_vm_pu", "init_va_degree"}
+
+
+def start_of(inputs: Inputs, period: int) -> dict[str, list[float]]:
+    """The options for a start from given voltages, where the buses have profiles of those names."""
+    return {
+        name: inputs.values("bus", name)[period].tolist() for name in START_OPTIONS if ("bus", name) in inputs.profiles
+    }
 
 
 @dataclass(frozen=True)
@@ -30,7 +39,14 @@ class Options:
     given: Mapping[str, Any]
 
     @classmethod
-    def of(cls, net: Any, flow: Any = "ac", passed: Mapping[str, Any] | None = None) -> Options:
+    def of(
+        cls,
+        net: Any,
+        flow: Any = "ac",
+        passed: Mapping[str, Any] | None = None,
+        remembered: Mapping[str, Any] | None = None,
+    ) -> Options:
+        """`remembered` are a schedule's, which go between the two."""
         flow, passed = flow.lower() if isinstance(flow, str) else flow, passed or {}
         if not isinstance(flow, str) or flow not in RUNNERS:
             raise InputError(f'flow is {flow!r}. Give "ac" or "dc".')
@@ -41,7 +57,7 @@ class Options:
             if option not in known:
                 raise InputError(f'"{option}" is no option of pp.{RUNNERS[flow].__name__}. {suggestion(option, known)}')
         # As in pandapower, the net's options neither apply in DC nor start its controllers.
-        stored = (net.get("user_pf_options") or {}) if flow == "ac" else {}
+        stored = {**(net.get("user_pf_options") or {}), **(remembered or {})} if flow == "ac" else {}
         own = {name: value for name, value in stored.items() if name in known and name != "run_control"}
         return cls(flow, {**own, **passed})
 

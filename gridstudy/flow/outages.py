@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,10 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
+from gridstudy.grid.data.columns import EMERGENCY_RATINGS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.profiles import row_positions
+from gridstudy.grid.network.branches import Branches
 
 BRANCH_ELEMENTS = ("line", "trafo", "trafo3w", "impedance")
 OUTAGE_ELEMENTS = (*BRANCH_ELEMENTS, "gen", "sgen", "ext_grid", "load", "storage", "shunt", "dcline", "bus")
@@ -42,6 +44,22 @@ class SecurityCriterion:
 
     outages: Any = None
     emergency_factor: float = 1.0
+    emergency_rating: str | None = field(default=None, kw_only=True)
+
+    def emergency_percent(self, inputs: Inputs, element: str) -> np.ndarray:
+        """Periods x elements, or one row for all: the highest loading allowed after an outage."""
+        percent = inputs.distinct(element, EMERGENCY_COLUMN)
+        usual = self.emergency_factor * inputs.distinct(element, "max_loading_percent", 100)
+        percent = np.where(np.isnan(percent), usual, percent)
+        if self.emergency_rating is not None and element in ("line", "trafo", "impedance"):
+            column, branches = EMERGENCY_RATINGS[self.emergency_rating], Branches(inputs)
+            if not any(inputs.has_any(table, column) for table in BRANCH_ELEMENTS):
+                raise InputError(
+                    f"No branch has a {self.emergency_rating}. Fill the column {column}, or leave emergency_rating out."
+                )
+            own_mva, usual_mva = inputs.static(element, column), branches.end_ratings_mva.min(axis=0)
+            percent = np.where(own_mva > 0, 100 * own_mva / usual_mva[:, branches.span[element]], percent)
+        return np.where(percent > 0, percent, np.inf)
 
 
 def checked_outages(given: Any, name: str) -> Pairs | dict[str, Any] | None:
@@ -91,13 +109,6 @@ def listed_outages(net: Any, checked: Pairs | Mapping[str, Any] | None) -> list[
     for name in (name for name, count in Counter(outage.name for outage in outages).items() if count > 1):
         raise InputError(f'Two outages are called "{name}". Rename the group.')
     return outages
-
-
-def emergency_percent(inputs: Inputs, element: str, factor: float) -> np.ndarray:
-    """Periods x elements, or one row for all: the highest loading allowed after an outage."""
-    percent = inputs.distinct(element, EMERGENCY_COLUMN)
-    percent = np.where(np.isnan(percent), factor * inputs.distinct(element, "max_loading_percent", 100), percent)
-    return np.where(percent > 0, percent, np.inf)
 
 
 def emergency_band_pu(inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from pandapower.results import reset_results
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import element_name
-from gridstudy.flow.options import Options
+from gridstudy.flow.loadings import complete_loadings
+from gridstudy.flow.options import Options, start_of
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.quiet import quietly
@@ -83,14 +85,15 @@ class PlainFlow:
             # It would also keep the last period's results for an ext_grid or a switch that has none in this one.
             net["res_ext_grid"], net["res_switch"] = net.res_ext_grid.iloc[:0], net.res_switch.iloc[:0]
         with _changed(net, changes):
-            return self._results() if self._converges() else None
+            return self._results() if self._converges(period) else None
 
-    def _converges(self) -> bool:
+    def _converges(self, period: int) -> bool:
         net = self._net
+        options = replace(self._options, given={**start_of(self._inputs, period), **self._options.given})
         gens = net.gen.copy() if len(net.dcline) else net.gen
         try:
             with quietly():
-                run_pandapower(net, self._options)
+                run_pandapower(net, options)
         except NO_SOLUTION:
             return False
         except Exception as error:
@@ -116,22 +119,8 @@ class PlainFlow:
         supplied = np.isfinite(results["bus", "vm_pu"])
         if not np.isfinite(results["bus", "va_degree"][supplied]).all():
             return None
-        self._complete_loading(results)
+        complete_loadings(self._inputs, net, results)
         return results
-
-    def _complete_loading(self, results: Results) -> None:
-        """Load an impedance by its current, like a line. Leave a branch without a rating blank."""
-        inputs = self._inputs
-        if len(inputs.net.impedance):
-            bus_kv = inputs.static("bus", "vn_kv")
-            mva = [
-                np.sqrt(3) * results["impedance", f"i_{end}_ka"] * bus_kv[inputs.buses("impedance", f"{end}_bus")]
-                for end in ("from", "to")
-            ]
-            results["impedance", "loading_percent"] = 100 * np.maximum(*mva) / inputs.static("impedance", "sn_mva")
-        for (_, column), values in results.items():
-            if column == "loading_percent":
-                values[np.isinf(values)] = np.nan
 
 
 @contextmanager

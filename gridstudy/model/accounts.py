@@ -11,9 +11,9 @@ from gridstudy.model.model import Model
 def add_running_costs(model: Model) -> None:
     commitment, units, per_h, ledger = model.fleet.commitment, model.fleet.units, model.fleet.cost_per_h, model.ledger
     ledger.add_cost("generation", per_h[:, units.is_generator].sum(axis=1) * model.step_hours)
-    for element in ("load", "storage", "dcline"):
-        if (units.element == element).any():
-            ledger.add_cost(element, per_h[:, units.element == element].sum(axis=1) * model.step_hours)
+    for name, own in (("load", units.is_load), *((each, units.element == each) for each in ("storage", "dcline"))):
+        if own.any():
+            ledger.add_cost(name, per_h[:, own].sum(axis=1) * model.step_hours)
     ledger.add_cost("startup", commitment.startup_cost)
     if model.fleet.operation.shutdown_cost.any():
         ledger.add_cost("shutdown", (commitment.stopped * model.fleet.operation.shutdown_cost).sum(axis=1))

@@ -10,10 +10,9 @@ import numpy as np
 from gridstudy.base.wording import element_name, listing, period_name
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import Branches, table_of
-from gridstudy.grid.network.ratings import LOADED_ELEMENTS
+from gridstudy.grid.network.ratings import LOADED_ELEMENTS, loading_limit_percent
 from gridstudy.plot.arguments import Result
 from gridstudy.study.verification import Verification
-from gridstudy.verification.network_limits import loading_limit_percent
 from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 
 Label = tuple[str, Any]

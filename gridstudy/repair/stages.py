@@ -12,10 +12,8 @@ from gridstudy.base.errors import InputError
 from gridstudy.features.uncertainty.deployment import Deployment, Plan, PlannedShedding, unit_values
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.model.model import Model
-from gridstudy.repair.controls import Controls
-from gridstudy.repair.repair import least_cost
-from gridstudy.repair.whole import arrays_of, repaired
-from gridstudy.solve.search.cut_loop import Settings
+from gridstudy.repair.objective import Objective, least_cost
+from gridstudy.repair.whole import Call, arrays_of, repaired
 from gridstudy.study.scenarios import in_plan, inherit, scenarios_of, with_outcomes
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.verification import Verification
@@ -28,7 +26,7 @@ SHED_WEIGHT = 100.0
 WAYS = (("up", 1), ("down", -1))
 
 
-def repaired_stages(schedule: Schedule, settings: Settings) -> tuple[Schedule, list[Verification]]:
+def repaired_stages(schedule: Schedule, call: Call) -> tuple[Schedule, list[Verification]]:
     """The plan with its outcomes, and the check of the plan followed by theirs."""
     study, scenarios = schedule.study, scenarios_of(schedule.study.features)
     if scenarios is None:
@@ -37,12 +35,12 @@ def repaired_stages(schedule: Schedule, settings: Settings) -> tuple[Schedule, l
     nearest, cheapest = partial(_least_move, schedule), partial(least_cost, weights=schedule.options.get("weights"))
     for _ in range(MOST_PLANS):
         start = arrays_of(schedule) | on
-        plan, check = repaired(study, start, lambda _: nearest, schedule.options, settings, in_plan(study.features))
+        plan, check = repaired(study, start, lambda _: nearest, schedule.options, call, in_plan(study.features))
         first = Plan.of(plan)
         own = [*scenarios.in_outcomes(study.features), Deployment(first, _room_mw(first)), PlannedShedding(first)]
         on = {key: plan[key].to_numpy() for key in on}
         repairs = [
-            repaired(each.study, arrays_of(each) | on, lambda _: cheapest, each.options, settings, own)
+            repaired(each.study, arrays_of(each) | on, lambda _: cheapest, each.options, call, own)
             for each in schedule.scenarios
         ]
         # A unit that any outcome needs must be on in all of them.
@@ -59,7 +57,7 @@ def repaired_stages(schedule: Schedule, settings: Settings) -> tuple[Schedule, l
     return with_outcomes(plan, outcomes, schedule.probabilities), [check, *(each for _, each in repairs)]
 
 
-def _least_move(schedule: Schedule, model: Model, controls: Controls) -> tuple[Linear, float]:
+def _least_move(schedule: Schedule, model: Model) -> Objective:
     """Stay near the DC plan, and keep its reserve where there is room."""
     units, output = model.fleet.units, model.fleet.output
     away_mw = model.problem.variables("away", 0, np.full((4, *output.mw.shape), np.inf))
@@ -68,12 +66,12 @@ def _least_move(schedule: Schedule, model: Model, controls: Controls) -> tuple[L
     for side, held_mw in enumerate((output.reserve_up_mw, output.reserve_down_mw)):
         planned_mw = unit_values(schedule, units, f"reserve_{WAYS[side][0]}_mw")
         model.problem.constrain("reserve kept", held_mw + away_mw[2 + side] - planned_mw, lower=0)
-    cost, slope = least_cost(model, controls)
+    cost = least_cost(model)
     held_mw = output.reserve_up_mw + output.reserve_down_mw
-    objective = away_mw.sum() + COST_WEIGHT * (cost / slope + held_mw.sum())
+    objective = away_mw.sum() + COST_WEIGHT * (cost.value / cost.steepest + held_mw.sum())
     if isinstance(shed_mw := model.results.tables.get(("load", "shed_mw")), Linear):
-        return objective + SHED_WEIGHT * shed_mw.sum(), SHED_WEIGHT
-    return objective, 2.0 + 2 * COST_WEIGHT
+        return Objective(objective + SHED_WEIGHT * shed_mw.sum(), 1.0, SHED_WEIGHT)
+    return Objective(objective, 1.0, 2.0 + 2 * COST_WEIGHT)
 
 
 def _room_mw(plan: Plan) -> np.ndarray:

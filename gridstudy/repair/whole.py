@@ -2,35 +2,62 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gridstudy.base.errors import SolverError
+from gridstudy.base.errors import InputError, SolverError
 from gridstudy.base.progress import Report, progress
 from gridstudy.features.soft_limits import SoftLimits
 from gridstudy.flow.dc.grid import DcGrid
+from gridstudy.flow.options import Options
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import FLOW_COLUMNS, table_of
-from gridstudy.repair.repair import Aim, Tables, repair_horizon
+from gridstudy.repair.objective import Aim, Tables
+from gridstudy.repair.plans import repair_horizon
+from gridstudy.repair.repair import Job
+from gridstudy.repair.verdict import confirmed
 from gridstudy.solve.results.arrays import Results
-from gridstudy.solve.results.assembly import assemble
+from gridstudy.solve.results.assembly import assemble, load_indices
 from gridstudy.solve.rolling import roll
 from gridstudy.solve.search.cut_loop import Settings
 from gridstudy.solve.solvers.interface import OutOfTimeError
-from gridstudy.solve.verbs import OUT_OF_TIME, checked_windows
+from gridstudy.solve.verbs import OUT_OF_TIME, checked_settings, checked_windows
 from gridstudy.study.feature import Feature
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
 from gridstudy.study.verification import Verification
-from gridstudy.verification.verify import verify
 
 LOCAL = "This is a local optimum of the AC problem, so no gap is proven."
 AC_RESULTS = (
     *((table_of(kind), column) for kind, columns in FLOW_COLUMNS.items() for column in (*columns, "loading_percent")),
-    *(("bus", "vm_pu"), ("gen", "q_mvar"), ("ext_grid", "q_mvar")),
+    *(("bus", "vm_pu"), ("bus", "va_degree"), ("gen", "q_mvar"), ("ext_grid", "q_mvar")),
 )
+LOSSES = (
+    *((element, "pl_mw") for element in ("line", "trafo", "trafo3w", "impedance", "dcline")),
+    ("switch", "p_from_mw"),
+    ("switch", "p_to_mw"),
+)
+
+
+@dataclass(frozen=True)
+class Call:
+    """The arguments that `secure` and `redispatch` share. `power_flow` is kept with the result."""
+
+    deadline: float
+    executor: Any
+    power_flow: dict[str, Any]
+
+    @classmethod
+    def checked(cls, study: Study, time_limit_s: Any, executor: Any, power_flow: Mapping[str, Any]) -> Call:
+        if Options.of(study.inputs.net, "ac", power_flow)["run_control"]:
+            raise InputError(
+                "The AC repair does not run controllers. Leave run_control out, or give their set points as profiles."
+            )
+        plain = {name: np.asarray(value).tolist() for name, value in power_flow.items()}
+        return cls(checked_settings(0, time_limit_s, "highs").deadline, executor, plain)
 
 
 def arrays_of(schedule: Schedule) -> dict[tuple[str, str], np.ndarray]:
@@ -42,7 +69,7 @@ def repaired(
     start: Tables,
     aim: Callable[[slice], Aim],
     options: dict[str, Any],
-    settings: Settings,
+    call: Call,
     features: Sequence[Feature] | None = None,
 ) -> tuple[Schedule, Verification]:
     """The best that the repair finds, with pandapower's own AC results.
@@ -50,16 +77,17 @@ def repaired(
     `aim` is given the periods of a window. `features` take the place of the study's.
     """
     commit, grid = bool(options["commit"]), DcGrid(study.inputs)
-    settings = Settings(max(options["gap"], 1e-4), settings.deadline)
+    settings, physics = (
+        Settings(max(options["gap"], 1e-4), call.deadline),
+        Options.of(study.inputs.net, "ac", call.power_flow),
+    )
     windows = checked_windows(study, options.get("window"), options.get("lookahead", 0))
 
     def solve(inputs: Inputs, settings: Settings, report: Report) -> Results:
         first = inputs.within[0] if inputs.within else 0
-        periods = slice(first, first + len(inputs))
-        part = {key: values[periods] for key, values in start.items()}
-        return repair_horizon(
-            inputs, study.features if features is None else features, commit, part, aim(periods), settings, report
-        )
+        periods, own = slice(first, first + len(inputs)), study.features if features is None else features
+        job = Job(inputs, own, commit, aim(periods), physics, settings, call.executor, report)
+        return repair_horizon(job, {key: values[periods] for key, values in start.items()})
 
     try:
         with progress("AC repair") as report:
@@ -73,6 +101,23 @@ def repaired(
     results.notes.append(LOCAL)
     if any(isinstance(feature, SoftLimits) for feature in study.features):
         results.notes.append("In AC the branch limits are firm: SoftLimits applies only after outages.")
-    schedule = assemble(study, grid, results, {**options, "flow": "ac"})
-    check = verify(schedule)
-    return schedule.with_tables({key: check[key] for key in AC_RESULTS if key in check}), check
+    remembered = {"power_flow": call.power_flow} if call.power_flow else {}
+    inherited = {name: value for name, value in options.items() if name not in ("slack", "start")}
+    schedule = assemble(study, grid, results, {**inherited, "flow": "ac", **remembered})
+    schedule, check = confirmed(schedule, physics, call.executor)
+    _take_totals(schedule, check, results)
+    # Where power flows start from the schedule's voltages, those stay.
+    keys = (key for key in AC_RESULTS if key in check and not (key[0] == "bus" and "start" in schedule.options))
+    return schedule.with_tables({key: check[key] for key in keys}), check
+
+
+def _take_totals(schedule: Schedule, check: Verification, results: Results) -> None:
+    """Loads that follow the voltage, and shunts, draw what only the power flow knows."""
+    if check.converged.all():
+        inputs, drawn = schedule.study.inputs, {("load", "p_mw"): np.nan_to_num(check["load", "p_mw"].to_numpy())}
+        lost_mw = sum(np.nansum(check[key].to_numpy()) for key in LOSSES if key in check)
+        for name, total in {
+            **load_indices(inputs, results.tables | drawn),
+            "loss_mwh": lost_mw * inputs.step_hours,
+        }.items():
+            schedule.totals[name] = total

@@ -23,7 +23,8 @@ def schedule_in_notebook(schedule: Schedule) -> str:
 
 def verification_in_notebook(check: Verification) -> str:
     rows = "" if check.ok else table(violation_rows(check.violations), MOST_VIOLATIONS)
-    return f"<div><p>{tag('strong', verification_lines(check)[0])}</p>{rows}{bullets(check.notes)}</div>"
+    unchecked = "".join(tag("p", f"Not checked: {each}.") for each in check.unchecked)
+    return f"<div><p>{tag('strong', verification_lines(check)[0])}</p>{unchecked}{rows}{bullets(check.notes)}</div>"
 
 
 def violation_rows(violations: pd.DataFrame) -> pd.DataFrame:

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.wording import given_name
+from gridstudy.flow.options import Options, start_of
+from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.network.states import Grid
-from gridstudy.grid.setpoints.slack import PowerFlowInputs, arrange_slacks
+from gridstudy.grid.setpoints.slack import PowerFlowInputs
 from gridstudy.grid.setpoints.write_back import attach_controllers, net_in_period, scheduled_inputs
 from gridstudy.study.html_summary import schedule_in_notebook
 from gridstudy.study.study import Study
@@ -37,7 +39,7 @@ class Schedule(Tables):
         status: `"optimal"` within the gap asked for, or `"time_limit"`.
         gap: `cost` is proven to be at most this share above the optimum. NaN for a local optimum.
         notes: Each default that was applied to the data, and each limit that is not kept.
-        options: How it was made: `commit`, `gap`, and `window` and `lookahead` if it rolled.
+        options: How it was made: `commit`, `gap`, `window` and `lookahead` if it rolled, and `power_flow`.
         scenarios: With `Scenarios`, a schedule for each outcome. This one is then the plan, with expected costs.
         probabilities: Those of `scenarios`.
     """
@@ -79,6 +81,11 @@ class Schedule(Tables):
         return str(self.options.get("flow", "dc"))
 
     @property
+    def power_flow_options(self) -> dict[str, Any]:
+        """Those that it was secured with, over the net's own. `verify`, `to_net` and `attach` apply them."""
+        return dict(self.options.get("power_flow", {}))
+
+    @property
     def changes(self) -> pd.DataFrame:
         """After `redispatch`, each move: `period, element, index, name, quantity, before, after, change`."""
         net, rows = self.study.inputs.net, []
@@ -105,11 +112,12 @@ class Schedule(Tables):
         `period` is a label of `periods`, or a position where those are times. The default is the first.
         """
         position = 0 if period is None else self.study.inputs.position_of(period)
-        return net_in_period(self._plan.inputs, position)
+        return self._with_options(net_in_period(self._plan.inputs, position), start_of(self._plan.inputs, position))
 
     def attach(self, net: Any) -> None:
         """Add controllers to `net`, so that `run_timeseries` replays the schedule in time steps 0, 1, ..."""
         attach_controllers(self._plan, net)
+        self._with_options(net, {})
 
     def save(
         self,
@@ -136,10 +144,16 @@ class Schedule(Tables):
 
         save_workbook(self, path, check)
 
+    def _with_options(self, net: Any, start: dict[str, Any]) -> Any:
+        if options := self.power_flow_options | start:
+            net["user_pf_options"] = {**(net.get("user_pf_options") or {}), **options}
+        return net
+
     @cached_property
     def _plan(self) -> PowerFlowInputs:
         grid = Grid(self.study.inputs)
-        return arrange_slacks(grid, scheduled_inputs(grid, self._tables))
+        options = Options.of(grid.inputs.net, remembered=self.power_flow_options)
+        return power_flow_inputs(grid, scheduled_inputs(grid, self._tables), options, self.options, self)
 
     def __repr__(self) -> str:
         return "\n".join(schedule_lines(self) + note_lines(self.notes))

@@ -46,7 +46,11 @@ def verification_lines(check: Verification, schedule: Schedule | None = None) ->
     count = len(check.periods)
     if check.ok:
         periods = "its one period" if count == 1 else f"all {count:,} periods"
-        return [f"{check.flow.upper()} power flow: passes in {periods}", *_outage_lines(check)]
+        return [
+            f"{check.flow.upper()} power flow: passes in {periods}",
+            *_unchecked_lines(check),
+            *_outage_lines(check),
+        ]
     worst = worst_violations(check.violations)
     lines = [f"{check.flow.upper()} power flow: fails in {check.violations.period.nunique():,} of {count:,} periods"]
     for violation in worst.head(MOST_VIOLATIONS).to_dict("records"):
@@ -54,7 +58,11 @@ def verification_lines(check: Verification, schedule: Schedule | None = None) ->
         lines.append(f"  {describe_violation(violation)}{in_dc}")
     if len(worst) > MOST_VIOLATIONS:
         lines.append(f"  and {len(worst) - MOST_VIOLATIONS:,} more")
-    return lines + _outage_lines(check)
+    return lines + _unchecked_lines(check) + _outage_lines(check)
+
+
+def _unchecked_lines(check: Verification) -> list[str]:
+    return [f"  not checked: {'; '.join(check.unchecked)}"] if check.unchecked else []
 
 
 def _outage_lines(check: Verification) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -23,7 +23,8 @@ class Verification(Tables):
         converged: By period. The results of a period that did not converge are NaN.
         violations: A row per period and broken limit, with the columns
             `period, element, index, name, quantity, value, limit, outage`.
-        notes: What the check assumed or could not look at.
+        notes: What the check assumed.
+        unchecked: Each limit that the net states and that this check did not look at.
         islanding: The `(element, index)` of each outage that is left out of the verdict because it splits the net.
             A group is `("group", name)`.
         outages: A row per outage, worst first: the periods solved, the highest loading and the lowest and highest
@@ -40,6 +41,7 @@ class Verification(Tables):
         notes: list[str],
         islanding: list[tuple[str, Any]],
         outages: pd.DataFrame | None = None,
+        unchecked: Sequence[str] = (),
     ) -> None:
         super().__init__(tables)
         self.study = study
@@ -47,6 +49,7 @@ class Verification(Tables):
         self.converged = converged
         self.violations = violations
         self.notes = notes
+        self.unchecked = list(unchecked)
         self.islanding = islanding
         self.outages = pd.DataFrame() if outages is None else outages
 

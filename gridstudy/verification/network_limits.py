@@ -8,16 +8,19 @@ import numpy as np
 
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.elements.injections import AC_ONLY, INJECTION_SIGN, setpoint_mw
-from gridstudy.grid.network.ratings import LOADED_ELEMENTS
-from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, Violations
+from gridstudy.grid.elements.capability import capability_curves, inverter_rating_mva, reactive_limits_mvar
+from gridstudy.grid.elements.injections import INJECTION_SIGN, setpoint_mw
+from gridstudy.grid.network.branches import ANGLE_LIMITED, END_COLUMNS
+from gridstudy.grid.network.ratings import LOADED_ELEMENTS, loading_limit_percent
+from gridstudy.grid.network.states import Grid
+from gridstudy.verification.violations import (
+    ANGLE_TOLERANCE_DEGREE,
+    LOADING_TOLERANCE_PERCENT,
+    VOLTAGE_TOLERANCE_PU,
+    Violations,
+)
 
 Results = Mapping[Key, np.ndarray]
-
-
-def loading_limit_percent(inputs: Inputs, element: str) -> np.ndarray:
-    limit = inputs.distinct(element, "max_loading_percent", 100)
-    return np.broadcast_to(np.where(limit > 0, limit, np.inf), (len(inputs), limit.shape[1]))
 
 
 def check_loading(found: Violations, results: Results) -> None:
@@ -25,6 +28,16 @@ def check_loading(found: Violations, results: Results) -> None:
         if (loading := results.get((element, "loading_percent"))) is not None:
             limit = loading_limit_percent(found.inputs, element)
             found.above(element, "loading_percent", loading, limit, LOADING_TOLERANCE_PERCENT)
+
+
+def check_angles(found: Violations, grid: Grid, results: Results) -> None:
+    for element in ANGLE_LIMITED:
+        if found.has_limits(element, "angle_degree"):
+            first, second = (
+                results["bus", "va_degree"][:, found.inputs.buses(element, end)] for end in END_COLUMNS[element]
+            )
+            angle = np.where(grid.joins_its_buses()[:, grid.branches.span[element]], first - second, np.nan)
+            found.outside(element, "angle_degree", (angle + 180) % 360 - 180, ANGLE_TOLERANCE_DEGREE)
 
 
 def check_voltages(found: Violations, results: Results) -> None:
@@ -35,9 +48,20 @@ def check_voltages(found: Violations, results: Results) -> None:
 
 
 def check_reactive_power(found: Violations, results: Results, running: dict[str, np.ndarray], tolerance: float) -> None:
+    inputs = found.inputs
     for element in ("ext_grid", "gen", "sgen", "storage"):
-        if (element, "q_mvar") in results and found.has_limits(element, "q_mvar"):
-            found.outside(element, "q_mvar", np.where(running[element], results[element, "q_mvar"], np.nan), tolerance)
+        has_curves = bool(capability_curves(inputs, element))
+        if (element, "q_mvar") in results and (has_curves or found.has_limits(element, "q_mvar")):
+            q_mvar = np.where(running[element], results[element, "q_mvar"], np.nan)
+            low, high = inputs.values(element, "min_q_mvar"), inputs.values(element, "max_q_mvar")
+            if has_curves:
+                on_curve = reactive_limits_mvar(inputs, element, results[element, "p_mw"])
+                low, high = np.fmax(low, on_curve[0]), np.fmin(high, on_curve[1])
+            found.below(element, "q_mvar", q_mvar, low, tolerance)
+            found.above(element, "q_mvar", q_mvar, high, tolerance)
+    if not np.isnan(rating_mva := inverter_rating_mva(inputs)).all():
+        mva = np.hypot(results["sgen", "p_mw"], results["sgen", "q_mvar"])
+        found.above("sgen", "sn_mva", mva, rating_mva, tolerance)
     for end in ("from", "to"):
         if ("dcline", f"q_{end}_mvar") in results:
             # The limits are those of the converter as a generator; the results are those of a branch.
@@ -49,7 +73,7 @@ def check_supply(found: Violations, setpoints: Inputs, results: Results, converg
     """Flag each element that should draw or feed power on a bus that the power flow left dead."""
     dead = np.isnan(results["bus", "vm_pu"]) & setpoints.in_service("bus") & converged[:, None]
     if dead.any():
-        for element in (*INJECTION_SIGN, *AC_ONLY):
+        for element in INJECTION_SIGN:
             lost_mw = (
                 setpoint_mw(setpoints, element) * setpoints.in_service(element) * dead[:, setpoints.buses(element)]
             )

@@ -16,11 +16,10 @@ from gridstudy.flow.outages import (
     SecurityCriterion,
     checked_outages,
     emergency_band_pu,
-    emergency_percent,
     listed_outages,
 )
 from gridstudy.flow.series import Flows
-from gridstudy.grid.elements.injections import AC_ONLY, INJECTION_SIGN
+from gridstudy.grid.elements.injections import INJECTION_SIGN
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.study.study import Study
 from gridstudy.verification.outage_table import OutageTable, Worst, worst_of
@@ -39,8 +38,9 @@ def as_criterion(outages: Any, study: Study) -> SecurityCriterion | None:
     """What `verify`'s argument asks for. The emergency rating is the study's own, if it has one."""
     if outages is None or outages is False or isinstance(outages, SecurityCriterion):
         return outages or None
-    factor = next((f.emergency_factor for f in study.features if isinstance(f, SecurityCriterion)), 1.0)
-    return SecurityCriterion(checked_outages(outages, "outages"), factor)
+    own = next((feature for feature in study.features if isinstance(feature, SecurityCriterion)), SecurityCriterion())
+    listed = checked_outages(outages, "outages")
+    return SecurityCriterion(listed, own.emergency_factor, emergency_rating=own.emergency_rating)
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def check_outages(found: Violations, flows: Flows, criterion: SecurityCriterion,
     outages = listed_outages(inputs.net, criterion.outages)
     table = OutageTable(inputs, [outage.name for outage in outages])
     highest = {element: np.full((len(inputs), len(inputs.net[element])), np.nan) for element in LOADED_ELEMENTS}
-    for part in solve_outages(flows, outages, partial(Findings.of, factor=criterion.emergency_factor), executor):
+    for part in solve_outages(flows, outages, partial(Findings.of, criterion=criterion), executor):
         found.broken += part.broken
         table.add(part.worst)
         for element, loading in part.loading_percent.items():
@@ -98,11 +98,11 @@ class Findings:
     loading_percent: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, flows: OutageFlows, factor: float) -> Findings:
+    def of(cls, flows: OutageFlows, criterion: SecurityCriterion) -> Findings:
         after, cases = flows.after, flows.after.cases
         counts, cut_off_mw = cases.happens & ~cases.splits, _cut_off_mw(flows)
         broken, violations = [], np.zeros(len(cases), dtype=int)
-        for element, quantity, wrong, value, limit in _checks(flows, factor, cut_off_mw):
+        for element, quantity, wrong, value, limit in _checks(flows, criterion, cut_off_mw):
             case, row, value, limit = entries(wrong, value, limit)
             violations += np.bincount(case, minlength=len(cases))
             if (kept := counts[case]).any():
@@ -128,7 +128,9 @@ class Findings:
         return cls(broken, worst, flows.period[: by_outage[1]], loading)
 
 
-def _checks(flows: OutageFlows, factor: float, cut_off_mw: dict[str, np.ndarray]) -> list[tuple[Any, ...]]:
+def _checks(
+    flows: OutageFlows, criterion: SecurityCriterion, cut_off_mw: dict[str, np.ndarray]
+) -> list[tuple[Any, ...]]:
     """The element, the quantity, what is wrong as cases x rows, the value and the limit."""
     after, cases = flows.after, flows.after.cases
     inputs, of_cases = cases.block.inputs, cases.by_case
@@ -141,7 +143,7 @@ def _checks(flows: OutageFlows, factor: float, cut_off_mw: dict[str, np.ndarray]
         if element not in GENERATING:
             checks.append((element, "unsupplied_mw", (mw > 1e-9) & is_left & ~cases.splits[:, None], mw, 0.0))
     for element, loading in after.loading_percent.items():
-        limit = of_cases(emergency_percent(inputs, element, factor))
+        limit = of_cases(criterion.emergency_percent(inputs, element))
         checks.append((element, "loading_percent", loading > limit + LOADING_TOLERANCE_PERCENT, loading, limit))
     if cases.block.options.is_ac:
         low, high = map(of_cases, emergency_band_pu(inputs))
@@ -156,7 +158,7 @@ def _cut_off_mw(flows: OutageFlows) -> dict[str, np.ndarray]:
     was_live, is_live = intact.is_live[:, intact.block.nodes.of_bus], cases.is_live[:, cases.block.nodes.of_bus]
     dies, cut_off = was_live[cases.period] > is_live, {}
     before_mw = {element: mva.real for element, mva in intact.block.consumers_mva.items()} | flows.before.p_mw
-    for element in (*INJECTION_SIGN, *AC_ONLY):
+    for element in INJECTION_SIGN:
         if element in before_mw and (element in cases.is_lost or dies.any()):
             buses = intact.block.inputs.buses(element)
             is_lost = dies[:, buses] | cases.is_lost.get(element, np.False_)

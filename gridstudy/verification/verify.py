@@ -10,13 +10,16 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.wording import listing, period_name
+from gridstudy.flow.loadings import with_coupler_loadings
 from gridstudy.flow.options import Options
 from gridstudy.flow.series import solve_periods
+from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.columns import GENERATORS, UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
+from gridstudy.grid.network.branches import is_rated_coupler
+from gridstudy.grid.network.couplers import coupler_flows
 from gridstudy.grid.network.states import Grid
-from gridstudy.grid.setpoints.slack import arrange_slacks
 from gridstudy.grid.setpoints.write_back import scheduled_inputs
 from gridstudy.study.scenarios import scenarios_of
 from gridstudy.study.schedule import Schedule
@@ -28,6 +31,7 @@ from gridstudy.verification.flows import OwnResults
 from gridstudy.verification.network_limits import Results
 from gridstudy.verification.outage_checks import as_criterion, check_outages
 from gridstudy.verification.outage_table import OutageTable
+from gridstudy.verification.unchecked import unchecked_limits
 from gridstudy.verification.unit_rules import check_all_units, check_reserve
 from gridstudy.verification.violations import Violations, power_tolerance_mw
 
@@ -47,16 +51,21 @@ def verify(
             index)` pairs, a mapping of names to groups of pairs that fail together, pandapower's `nminus1_cases`,
             or a `Contingencies`.
         executor: Runs groups of periods and outages side by side.
-        **pandapower_options: Those of `pp.runpp` or `pp.rundcpp`. They go over `net.user_pf_options`.
+        **pandapower_options: Those of `pp.runpp` or `pp.rundcpp`. They go over those that a secured
+            schedule remembers, and those over `net.user_pf_options`.
     """
     schedule = schedule_or_study if isinstance(schedule_or_study, Schedule) else None
     study = as_study(schedule_or_study) if schedule is None else schedule.study
     inputs, criterion = study.inputs, as_criterion(outages, study)
-    options, grid = Options.of(inputs.net, flow, pandapower_options), Grid(inputs)
+    remembered = {} if schedule is None else schedule.power_flow_options
+    options, grid = Options.of(inputs.net, flow, pandapower_options, remembered), Grid(inputs)
     setpoints = inputs if schedule is None else scheduled_inputs(grid, {key: schedule[key] for key in schedule})
-    plan = arrange_slacks(grid, setpoints)
+    plan = power_flow_inputs(grid, setpoints, options, {} if schedule is None else schedule.options, schedule)
     flows = solve_periods(plan.inputs, options, executor, has_outages=criterion is not None)
     results, converged, flow = OwnResults(plan, flows), flows.converged, options.flow
+
+    if is_rated_coupler(inputs).any() and converged.any():
+        results["switch", "loading_percent"] = with_coupler_loadings(plan.inputs, flows)
 
     found = Violations(inputs)
     found.not_converged(~converged)
@@ -64,6 +73,7 @@ def verify(
     running = {element: setpoints.in_service(element) & grid.connected(element) for element in UNIT_TABLES}
     network_limits.check_supply(found, setpoints, results, converged)
     network_limits.check_loading(found, results)
+    network_limits.check_angles(found, grid, results)
     if flow == "ac":
         network_limits.check_voltages(found, results)
         network_limits.check_reactive_power(found, results, running, tolerance)
@@ -79,16 +89,17 @@ def verify(
         notes.append("The check of the plan does not cover its scenarios, each of which is verified by itself.")
 
     tables, by_period = Frames(inputs, results), pd.Series(converged, study.periods, name="converged")
+    unchecked = unchecked_limits(inputs, flow, has_outages=criterion is not None)
     if criterion is None:
-        return Verification(study, flow, tables, by_period, found.table(), notes, [], OutageTable(inputs, []).frame())
+        no_outages = OutageTable(inputs, []).frame()
+        return Verification(study, flow, tables, by_period, found.table(), notes, [], no_outages, unchecked)
     after = check_outages(found, flows, criterion, executor)
     for element, loading in after.loading_percent.items():
         results[element, "loading_percent_nminus1"] = loading
     violations = found.table([outage.name for outage in after.outages])
     islanding = after.islanding(inputs.net)
-    return Verification(
-        study, flow, tables, by_period, violations, notes + after.notes(inputs.net, tolerance), islanding, after.table
-    )
+    notes += after.notes(inputs.net, tolerance)
+    return Verification(study, flow, tables, by_period, violations, notes, islanding, after.table, unchecked)
 
 
 def _actual_mw(setpoints: Inputs, element: str, results: Results, converged: np.ndarray) -> np.ndarray:
@@ -117,6 +128,8 @@ def _notes(setpoints: Inputs, flow: str, results: Results, tolerance: float) -> 
                 f"To balance the net, {setpoints.where(element, int(row))} departs from its schedule by up to "
                 f"{extra_mw[period, row]:+.4g} MW ({period_name(setpoints.periods[period])})."
             )
-    if any(setpoints.static(element, "reactive_capability_curve", 0).any() for element in ("gen", "sgen")):
-        notes.append("Reactive capability curves are not checked; min_q_mvar and max_q_mvar are.")
+    if is_rated_coupler(setpoints).any():
+        in_ring = np.any([flows.is_in_ring for flows in coupler_flows(setpoints)], axis=0)
+        if len(ring := net.switch.index[is_rated_coupler(setpoints)][in_ring]):
+            notes.append(f"switch {listing(ring)} is in a ring of closed switches, which are taken to be alike.")
     return notes

@@ -14,6 +14,7 @@ from gridstudy.grid.data.inputs import Inputs
 COLUMNS = ["period", "element", "index", "name", "quantity", "value", "limit", "outage"]
 LOADING_TOLERANCE_PERCENT = 0.1
 VOLTAGE_TOLERANCE_PU = 1e-4
+ANGLE_TOLERANCE_DEGREE = 0.01
 NO_OUTAGE = -1
 
 

@@ -103,7 +103,9 @@ def test_every_kind_of_outage_equals_pandapower(seed, name, monkeypatch):
                 # pandapower gives a branch out of service 0 or a blank, by what is left of its buses.
                 theirs = expected[f"res_{element}"].loading_percent.replace(np.inf, 0).fillna(0)
                 np.testing.assert_allclose(np.nan_to_num(after.loading_percent[element][case]), theirs, **same)
-            for element, p_mw in after.p_mw.items():
+            # On a single bus, the reference has had to do without its distributed slack.
+            is_comparable = options.get("distributed_slack", False) == expected._options.get("distributed_slack", False)
+            for element, p_mw in after.p_mw.items() if is_comparable else ():
                 np.testing.assert_allclose(p_mw[case], expected[f"res_{element}"].p_mw.fillna(0), **same)
     assert solved > len(pairs)
 

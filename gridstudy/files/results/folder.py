@@ -16,7 +16,7 @@ from gridstudy.files.replacing import SUMMARY, check_writable, recover, replacin
 from gridstudy.files.results.workbook import write_workbook
 from gridstudy.files.studies.folder import OpenedStudy
 from gridstudy.files.studies.stored import copy_settings, read_stored_study, write_study
-from gridstudy.files.studies.study_file import Run, check_format_version
+from gridstudy.files.studies.study_file import FORMAT_VERSION, Run, check_format_version
 from gridstudy.files.tables.stored import (
     checked_tables,
     describe_periods,
@@ -35,7 +35,6 @@ from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
 from gridstudy.study.verification import Verification
 
-FORMAT_VERSION = 1
 STUDY_FOLDER = "study"
 
 
@@ -87,6 +86,7 @@ def write_results(
             "ok": findings.ok,
             "flow": check.flow,
             "violations": len(check.violations),
+            "unchecked": check.unchecked,
             **_describe(schedule),
             "scenarios": [{"probability": share, "ok": own.ok, **_describe(each)} for share, each, own in scenarios],
             "periods": describe_periods(schedule.periods),

@@ -59,6 +59,7 @@ def write_workbook(target: Path, findings: Findings) -> None:
 
 def _summary(findings: Findings, schedule: Schedule) -> Iterator[Iterable[Any]]:
     yield "verdict", verification_lines(findings.check)[0]
+    yield from (("not checked", each) for each in findings.check.unchecked)
     yield from (("verdict on scenarios", line) for line in scenario_lines(findings.scenario_checks)[:1])
     yield from (("status", schedule.status), ("gap", schedule.gap), ("violations", len(findings.check.violations)))
     yield from schedule.totals.items()

@@ -13,7 +13,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
 from gridstudy.files.decoding import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Section(BaseModel):

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gridstudy.flow.dc.network import DcNetwork
 from gridstudy.grid.data.columns import GENERATORS, STRUCTURAL, UNIT_TABLES
-from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.data.inputs import Inputs, side_by_side
 from gridstudy.grid.network.admittances import Admittances
+from gridstudy.grid.network.branches import table_of
+from gridstudy.grid.network.ratings import Ratings
 from gridstudy.grid.network.states import Grid, State
 
 DcState = State[DcNetwork]
@@ -18,6 +20,25 @@ DcState = State[DcNetwork]
 
 class DcGrid(Grid):
     states: Sequence[DcState]
+    couplers_are_branches = True
+
+    def loading_limit_mw(self, percent_of: Callable[[str], np.ndarray]) -> np.ndarray:
+        """Periods x branches, with the ratings of their switches. `percent_of` gives a table's limits."""
+        branches, ratings = self.branches, Ratings(self.wiring)
+        percent = side_by_side([percent_of(table_of(kind))[:, rows] for kind, rows in branches.rows.items()])
+        limit_mw = branches.rating_mva * percent / 100
+        switch_mw = ratings.switch_mva * percent_of("switch")[:, ratings.switches] / 100
+        np.minimum.at(limit_mw.T, ratings.link[len(branches) :], switch_mw.T)
+        return limit_mw
+
+    def angle_limits_mw(self) -> np.ndarray:
+        """(low, high) x periods x branches: the flows at which each reaches its angle limits."""
+        limits_mw, joins = np.empty((2, len(self.inputs), len(self.branches))), self.joins_its_buses()
+        for network, periods in self.states:
+            slope = np.where(network.closed, network.mw_per_radian, 1)
+            at_limits_mw = np.sort(slope * (self.branches.angle_limits_radian - network.shift_radian), axis=0)
+            limits_mw[:, periods] = at_limits_mw[:, None]
+        return np.where(joins, limits_mw, np.reshape([-np.inf, np.inf], (2, 1, 1)))
 
     def island_shunt_mw(self) -> np.ndarray:
         """Periods x islands: what shunts draw at 1 pu."""

@@ -13,7 +13,7 @@ from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.injections import dependent_shares, depends_on_voltage, summed
 from gridstudy.flow.engine.sharing import Sharing
 from gridstudy.flow.engine.sweeps import ac_loadings
-from gridstudy.flow.options import DEFAULTS, Options
+from gridstudy.flow.options import DEFAULTS, Options, start_of
 from gridstudy.grid.data.inputs import Inputs
 
 # These add equations of their own to Newton's method.
@@ -62,6 +62,7 @@ def can_solve(inputs: Inputs, options: Options) -> bool:
         compiler.CAN_COMPILE
         and is_known
         and not options.carries_over
+        and not start_of(inputs, 0)
         and not xward_balances
         and not any(len(net[e]) for e in CONVERTERS)
     )
@@ -256,7 +257,11 @@ class Solver:
         if self._options.is_ac:
             loading = np.empty((len(own), len(link)))
             rows = own.period % len(per_mva)
-            ac_loadings(ends, self._matrices.branch_admittance, self._state, per_mva, rows, voltages.phasor, loading)
+            admittance = self._matrices.branch_admittance
+            if ratings.charging_mvar.any():
+                admittance = admittance.copy()
+                admittance[..., ::3] += 1j * ratings.charging_mvar * admittance.any(axis=2, keepdims=True)
+            ac_loadings(ends, admittance, self._state, per_mva, rows, voltages.phasor, loading)
         else:
             dc, state = self._matrices.branch_dc[:, link], self._state if len(self._matrices.branch_dc) > 1 else 0
             flow_mw = dc[state, :, 0] * (voltages.va[:, ends[1]] - voltages.va[:, ends[2]]) + dc[state, :, 1]

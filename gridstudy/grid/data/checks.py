@@ -22,10 +22,13 @@ OPTIONAL_NUMBERS = (
     *columns.POLY_TERMS,
     *(column for pair in columns.LIMIT_PAIRS for column in pair),
     *VOLTAGE_DEPENDENCE,
+    *columns.EMERGENCY_RATINGS.values(),
+    *columns.CHARGING.values(),
     "slack_weight",
     *("max_i_ka", "max_loading_percent", "max_loading_percent_nminus1", "soc_percent", "tap_pos", "z_ohm", "in_ka"),
 )
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
+RATINGS = ("max_i_ka", "max_loading_percent", "max_loading_percent_nminus1", *columns.EMERGENCY_RATINGS.values())
 FINITE_EXTRAS = (
     *("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "initial_p_mw"),
     *("reserve_up_cost_per_mw", "reserve_down_cost_per_mw"),
@@ -77,7 +80,7 @@ def check_values(inputs: Inputs) -> None:
             if column in table:
                 wrong = np.isinf(inputs.distinct(element, column))
                 _refuse(inputs, element, column, wrong, "Give it a finite number, or leave it blank.")
-        for column in (*columns.NOT_NEGATIVE_EXTRAS, "max_i_ka", "max_loading_percent", "max_loading_percent_nminus1"):
+        for column in (*columns.NOT_NEGATIVE_EXTRAS, *RATINGS):
             if column in table or (element, column) in inputs.profiles:
                 wrong = inputs.distinct(element, column) < 0
                 _refuse(inputs, element, column, wrong, "It cannot be negative.")
@@ -128,6 +131,9 @@ def _check_table(net: Any, element: str) -> None:
                 table[column] = table[column].astype(np.int64)
         elif column in (*columns.FLAGS, *columns.FLAG_EXTRAS, "controllable") and dtype != np.bool_:
             _check_flags(net, element, column)
+        elif column == "rated_by":
+            wrong = ~table[column].isin([*columns.RATED_BY, ""]) & table[column].notna()
+            _refuse_cell(net, element, column, wrong, '"current" or "power"')
         elif column in (*required, *OPTIONAL_NUMBERS) and dtype.kind not in "fiu":
             numbers = pd.to_numeric(table[column], errors="coerce")
             _refuse_cell(net, element, column, numbers.isna() & table[column].notna(), "a number")

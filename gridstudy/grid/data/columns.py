@@ -61,8 +61,12 @@ NUMBER_EXTRAS = (
     *EMISSION_TERMS,
     *("initial_on_h", "initial_p_mw", "charge_efficiency", "discharge_efficiency", "final_soc_percent"),
 )
-FLAG_EXTRAS = ("committable", "must_run", "renewable")
+FLAG_EXTRAS = ("committable", "must_run", "renewable", "dispatchable_load", "shares_q_mvar")
 EXTRAS = (*NUMBER_EXTRAS, *FLAG_EXTRAS, "startup_costs")
+# And on its branch tables.
+RATED_BY = ("current", "power")
+CHARGING = {"hv": "charging_hv_mvar", "lv": "charging_lv_mvar"}
+EMERGENCY_RATINGS = {"rateB": "rate_b_mva", "rateC": "rate_c_mva"}
 
 LIMIT_PAIRS = (
     ("min_p_mw", "max_p_mw"),
@@ -70,6 +74,7 @@ LIMIT_PAIRS = (
     ("min_vm_pu", "max_vm_pu"),
     ("min_vm_nminus1_pu", "max_vm_nminus1_pu"),
     ("min_e_mwh", "max_e_mwh"),
+    ("min_angle_degree", "max_angle_degree"),
 )
 POLY_TERMS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 

@@ -10,7 +10,7 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.states import Grid, is_dispatchable
 
 # These draw or feed a fixed power. Shunts and the impedance part of wards belong to the network.
-INJECTION_SIGN = SIGN | {"motor": -1, "ward": -1, "xward": -1}
+INJECTION_SIGN = SIGN | {"motor": -1, "ward": -1, "xward": -1, "asymmetric_load": -1, "asymmetric_sgen": 1}
 # pandapower counts these in its AC power flow alone.
 AC_ONLY = ("asymmetric_load", "asymmetric_sgen")
 

@@ -30,7 +30,8 @@ class Units:
         self.labels = [
             (element, index) for element, rows in self.rows.items() for index in inputs.net[element].index[rows]
         ]
-        self.is_generator = np.isin(self.element, GENERATORS)
+        self.is_load = (self.element == "load") | (self.static("dispatchable_load", 0) != 0)
+        self.is_generator = np.isin(self.element, GENERATORS) & ~self.is_load
         self.dispatchable = self.gather(lambda element: is_dispatchable(inputs, element))
         self.available = self.gather(grid.connected)
         self.setpoint_mw = self.gather(lambda element: setpoint_mw(inputs, element))

@@ -26,6 +26,8 @@ PARAMETERS = {"line": ("parallel",), "trafo": ("parallel", "tap_pos", "shift_deg
 MODEL_OPTIONS = (
     *("calculate_voltage_angles", "trafo_model", "trafo3w_losses", "switch_rx_ratio", "consider_line_temperature"),
 )
+# Gives a rated coupler a flow in the DC model, and is too small to change any other.
+COUPLER_OHM_PER_KV2 = 1e-9
 # These have no part in the admittances, and pandapower builds them faster and more surely without.
 LEFT_OUT = (
     *("ext_grid", "gen", "sgen", "load", "storage", "motor", "asymmetric_load", "asymmetric_sgen", "shunt", "ward"),
@@ -108,7 +110,12 @@ class Admittances:
         for element in LEFT_OUT:
             net[element] = net[element].iloc[:0]
         net.bus["in_service"] = True
-        net.switch["closed"] = net.switch.closed | (net.switch.z_ohm > 0)
+        is_branch = np.isin(np.arange(len(net.switch)), self._wiring.branches.rows["switch"])
+        if is_branch.any():
+            kv2 = self._inputs.static("bus", "vn_kv")[self._wiring.switch_bus] ** 2
+            own_ohm = self._inputs.static("switch", "z_ohm", 0)
+            net.switch["z_ohm"] = np.where(is_branch & (own_ohm <= 0), COUPLER_OHM_PER_KV2 * kv2, own_ohm)
+        net.switch["closed"] = net.switch.closed | is_branch
         net["_pd2ppc_lookups"] = {}
         _init_rundcpp_options(net, "t", "current", None, True, 2, "hv")
         net._options |= {name: self._options[name] for name in MODEL_OPTIONS if name in self._options} | {

@@ -21,6 +21,7 @@ END_COLUMNS = {
 # Each winding of a three-winding transformer is a branch to or from its star point.
 WINDINGS = {"trafo3w": "hv", "trafo3w_mv": "mv", "trafo3w_lv": "lv"}
 KINDS = ("line", "trafo", *WINDINGS, "impedance", "switch")
+ANGLE_LIMITED = ("line", "trafo", "impedance")
 # The result columns of each kind, with the sign that turns the branch's flow into them.
 FLOW_COLUMNS = {
     "line": {"p_from_mw": 1, "p_to_mw": -1},
@@ -37,15 +38,31 @@ def table_of(kind: str) -> str:
     return "trafo3w" if kind in WINDINGS else kind
 
 
+def is_rated_by_power(inputs: Inputs, element: str) -> np.ndarray:
+    table = inputs.net[element]
+    has_column = "rated_by" in table and element != "switch"
+    return table["rated_by"].isin(["power"]).to_numpy() if has_column else np.zeros(len(table), dtype=bool)
+
+
+def is_coupler(inputs: Inputs) -> np.ndarray:
+    """By switch: whether it fuses two buses while it is closed."""
+    return (inputs.net.switch.et.to_numpy() == "b") & ~(inputs.static("switch", "z_ohm") > 0)
+
+
+def is_rated_coupler(inputs: Inputs) -> np.ndarray:
+    return is_coupler(inputs) & (inputs.static("switch", "in_ka") > 0) & np.isfinite(inputs.static("switch", "in_ka"))
+
+
 class Branches:
     """Lines, transformers, windings, impedances, and bus-bus switches that have an impedance."""
 
-    def __init__(self, inputs: Inputs, trafo_loading: str = "current") -> None:
+    def __init__(self, inputs: Inputs, trafo_loading: str = "current", with_couplers: bool = False) -> None:
+        """`with_couplers` adds the rated switches that have none, so that they have a flow too."""
         self._inputs, self._trafo_loading = inputs, trafo_loading
         net = inputs.net
         self.rows = {kind: np.arange(len(net[table_of(kind)])) for kind in KINDS}
         has_impedance = (net.switch.et.to_numpy() == "b") & (inputs.static("switch", "z_ohm", 0) > 0)
-        self.rows["switch"] = np.flatnonzero(has_impedance)
+        self.rows["switch"] = np.flatnonzero(has_impedance | (is_rated_coupler(inputs) & with_couplers))
         ends = np.cumsum([len(rows) for rows in self.rows.values()])
         self.span = {
             kind: slice(end - len(rows), end) for (kind, rows), end in zip(self.rows.items(), ends, strict=True)
@@ -83,8 +100,13 @@ class Branches:
         return np.broadcast_to(np.where(percent > 0, percent, np.inf), (len(self._inputs), len(self)))
 
     @cached_property
-    def limit_mw(self) -> np.ndarray:
-        return self.rating_mva * self.limit_percent / 100
+    def angle_limits_radian(self) -> np.ndarray:
+        """(low, high) x branches: of the first bus less the second. Infinite where there is none."""
+        limits = np.outer([-np.inf, np.inf], np.ones(len(self)))
+        for kind in ANGLE_LIMITED:
+            for side, (name, none) in enumerate((("min", -np.inf), ("max", np.inf))):
+                limits[side, self.span[kind]] = np.radians(self._inputs.static(kind, f"{name}_angle_degree", none))
+        return limits
 
     @cached_property
     def is_placeholder(self) -> np.ndarray:
@@ -137,7 +159,8 @@ class Branches:
         return self._inputs.distinct(table_of(kind), column, default)[:, self.rows[kind]]
 
     def _by_power(self, kind: str) -> np.ndarray:
-        return np.full(len(self.rows[kind]), kind.startswith("trafo") and self._trafo_loading == "power")
+        by_option = kind.startswith("trafo") and self._trafo_loading == "power"
+        return is_rated_by_power(self._inputs, table_of(kind))[self.rows[kind]] | by_option
 
     def _joined(self, parts: list[np.ndarray]) -> np.ndarray:
         periods = max(part.shape[1] for part in parts)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,9 +55,11 @@ def refuse_unsupported(inputs: Inputs) -> None:
 class Grid:
     """An island is live while it has an ext_grid, a slack gen, or a dispatchable gen or sgen in service."""
 
+    couplers_are_branches: ClassVar[bool] = False
+
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
-        self.branches = Branches(inputs)
+        self.branches = Branches(inputs, with_couplers=self.couplers_are_branches)
         self.wiring = Wiring(inputs, self.branches)
         self.states = self._states()
         # Periods x buses; -1 for a bus out of service.
@@ -87,6 +89,23 @@ class Grid:
         """Periods x elements: in service on a bus in service, but with nothing to supply that bus."""
         bus_in_service = self.island[:, self.inputs.buses(element)] >= 0
         return self.inputs.in_service(element) & bus_in_service & ~self.connected(element)
+
+    def joins_its_buses(self) -> np.ndarray:
+        """Periods x branches: closed at both ends, in service and live. A winding joins no two buses."""
+        joins = np.empty((len(self.inputs), len(self.branches)), dtype=bool)
+        for network, periods in self.states:
+            bus_nodes = network.node_of_bus.max() + 1
+            is_through = ~network.circuit.has_open_switch[: len(self.branches)] & network.closed
+            is_through &= np.maximum(network.from_node, network.to_node) < bus_nodes
+            joins[periods] = is_through & self.is_live[periods][:, network.island_of_branch]
+        return joins
+
+    def node_of_bus(self) -> np.ndarray:
+        """Periods x buses, and -1 where a bus is not live."""
+        nodes = np.empty(self.island.shape, dtype=np.int32)
+        for network, periods in self.states:
+            nodes[periods] = network.node_of_bus
+        return np.where(self.bus_is_live, nodes, -1)
 
     def at_buses(self, entries: np.ndarray, values: ArrayLike) -> np.ndarray:
         """Periods x buses, from values for some entries of periods x islands; NaN for the others."""

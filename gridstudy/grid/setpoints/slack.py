@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandapower as pp
@@ -41,7 +41,22 @@ def stand_ins_of(net: Any) -> dict[int, tuple[str, int]]:
     return {row: units[label] for row, label in labels.items() if label in units}
 
 
-def arrange_slacks(grid: Grid, setpoints: Inputs) -> PowerFlowInputs:
+class SlackRules(NamedTuple):
+    """An ext_grid that stays the slack gets a gen beside it for what pandapower would not give it.
+
+    That is its share of the reactive power of a bus with other machines if it `shares_mvar`, and its scheduled power
+    if the slack `is_distributed`. With `largest_leads`, each island's largest gen is its slack, whatever is marked.
+    """
+
+    shares_mvar: bool = False
+    is_distributed: bool = False
+    largest_leads: bool = False
+
+
+AS_MARKED = SlackRules()
+
+
+def arrange_slacks(grid: Grid, setpoints: Inputs, rules: SlackRules = AS_MARKED) -> PowerFlowInputs:
     """Choose the slacks for `setpoints`, which are the grid's inputs or a schedule for them.
 
     An ext_grid has no power set point, and two in one island share power by their angles. So each
@@ -62,6 +77,8 @@ def arrange_slacks(grid: Grid, setpoints: Inputs) -> PowerFlowInputs:
     island = grid.island[:, joined(setpoints.buses)]
     # Keep the user's slacks, then take the gen of widest range, then any unit; running ones come first.
     order = np.lexsort((np.where(marked, 0, -range_mw), elements == "sgen", ~marked))
+    if rules.largest_leads:
+        order = np.lexsort((-joined(lambda e: setpoints.static(e, "max_p_mw", np.inf)), elements != "gen"))
     is_slack = unscheduled.copy()
     for periods in equal_rows(np.hstack([running, eligible, island])):
         period = periods[0]
@@ -77,10 +94,18 @@ def arrange_slacks(grid: Grid, setpoints: Inputs) -> PowerFlowInputs:
     off = replaced[:, elements == "ext_grid"]
     inputs = inputs.overridden(("ext_grid", "in_service"), off.any(axis=0), inputs.in_service("ext_grid") & ~off)
 
-    stand_ins = []
-    for unit in np.flatnonzero((replaced | assisted).any(axis=0)):
+    accompanied = (elements == "ext_grid") & is_slack & running & ~unscheduled
+    if not rules.is_distributed:
+        accompanied[:, elements == "ext_grid"] &= (
+            _is_beside_limited_machine(grid, setpoints) if rules.shares_mvar else False
+        )
+
+    stand_ins, is_needed = [], replaced | assisted | accompanied
+    for unit in np.flatnonzero(is_needed.any(axis=0)):
         stand_ins.append((str(elements[unit]), int(rows[unit])))
-        inputs = _with_stand_in(inputs, *stand_ins[-1], replaced[:, unit], assisted[:, unit])
+        idle = {"slack_weight": accompanied[:, unit]}
+        idle |= dict.fromkeys(("p_mw", "min_p_mw", "max_p_mw"), accompanied[:, unit] & (not rules.is_distributed))
+        inputs = _with_stand_in(inputs, *stand_ins[-1], is_needed[:, unit], assisted[:, unit], idle)
 
     def named(mask: np.ndarray) -> str:
         units = np.flatnonzero(mask.any(axis=0))
@@ -89,23 +114,42 @@ def arrange_slacks(grid: Grid, setpoints: Inputs) -> PowerFlowInputs:
     notes = []
     if replaced.any():
         notes.append(f"Power flows hold the schedule of {named(replaced)} with a gen in its place.")
-    if (is_slack & ~marked).any():
+    if accompanied.any():
+        notes.append(f"Power flows give {named(accompanied)} a gen beside it, and the two together are its result.")
+    if (is_slack & ~marked).any() and rules.largest_leads:
+        notes.append(f"Power flows use {named(is_slack & ~marked)} as the slack, since they fail with the net's own.")
+    elif (is_slack & ~marked).any():
         notes.append(f"Where an island has no slack running, power flows use {named(is_slack & ~marked)}.")
     return PowerFlowInputs(inputs, stand_ins, notes)
 
 
-def _with_stand_in(inputs: Inputs, element: str, row: int, holds: np.ndarray, is_slack: np.ndarray) -> Inputs:
+def _is_beside_limited_machine(grid: Grid, setpoints: Inputs) -> np.ndarray:
+    """Periods x ext_grids: whether another machine runs on its node, and either of the two has a reactive limit."""
+    nodes, period = grid.node_of_bus(), np.arange(len(setpoints))[:, None]
+    count, is_limited = np.zeros((len(nodes), nodes.max() + 2), dtype=int), np.zeros((len(nodes), nodes.max() + 2))
+    for element, end in (("ext_grid", ""), ("gen", ""), ("dcline", "from_"), ("dcline", "to_")):
+        at = period, np.where(setpoints.in_service(element), nodes[:, setpoints.buses(element, f"{end}bus")], -1)
+        columns = f"min_q_{end}mvar", f"max_q_{end}mvar", "id_q_capability_characteristic"
+        np.add.at(count, at, 1)
+        np.add.at(is_limited, at, np.isfinite([setpoints.values(element, column) for column in columns]).any(axis=0))
+    return ((count > 1) & (is_limited > 0))[period, nodes[:, setpoints.buses("ext_grid")]]
+
+
+def _with_stand_in(
+    inputs: Inputs, element: str, row: int, runs: np.ndarray, is_slack: np.ndarray, idle: dict[str, np.ndarray]
+) -> Inputs:
+    """`idle` gives the periods in which a column is 0, and not the unit's own."""
     net = inputs.net_copy(["gen"])
     label = f"{element} {net[element].index[row]}"
     with quietly():
         bus = net[element].bus.iloc[row]
         pp.create_gen(net, bus, p_mw=0.0, name=label, in_service=False, **{STANDS_FOR: label})
     extended = replace(inputs, net=net)
-    values = {"in_service": holds | is_slack, "slack": is_slack}
+    values = {"in_service": runs, "slack": is_slack}
     for column in EXT_GRID_COLUMNS if element == "ext_grid" else ("vm_pu",):
         own = inputs.values(element, column)[:, row]
         if not np.isnan(own).any():
-            values[column] = own
+            values[column] = np.where(idle.get(column, False), 0, own)
     is_new = np.arange(len(net.gen)) == len(net.gen) - 1
     for column, by_period in values.items():
         extended = extended.overridden(("gen", column), is_new, by_period[:, None])

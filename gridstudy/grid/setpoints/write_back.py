@@ -16,6 +16,7 @@ from pandapower.timeseries import DFData
 from gridstudy.base.errors import InputError
 from gridstudy.grid.data.columns import FLAGS, UNIT_TABLES, Key
 from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.capability import load_mvar_per_mw
 from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.grid.network.states import Grid, is_dispatchable
 from gridstudy.grid.quiet import quietly
@@ -63,6 +64,9 @@ def _with_power(grid: Grid, inputs: Inputs, element: str, tables: Mapping[Key, p
         q_mvar = inputs.values(element, "q_mvar") * inputs.values(element, "scaling")
         if element == "load":
             q_mvar = q_mvar * np.divide(p_mw, own_mw, out=np.ones_like(p_mw), where=own_mw != 0)
+        if element == "sgen":
+            per_mw = load_mvar_per_mw(inputs, element)
+            q_mvar = np.where(np.isnan(per_mw), q_mvar, per_mw * p_mw)
         if (element, "q_mvar") in tables:
             q_mvar = tables[element, "q_mvar"].to_numpy()
         inputs = inputs.overridden((element, "q_mvar"), moved, q_mvar)

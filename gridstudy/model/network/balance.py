@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from gridstudy.algebra.problem import Problem, Solution
 from gridstudy.algebra.rows import Priority, Rows
 from gridstudy.flow.dc.grid import DcGrid, DcState
 from gridstudy.grid.data.columns import Key
+from gridstudy.grid.network.ratings import loading_limit_percent
 
 OVERLOAD_TOLERANCE_MW = 1e-6
 # Limiting the worst branches relieves most of the others, which then never need their dense rows.
@@ -48,7 +50,15 @@ class Balance:
         """`injection_mw` is periods x buses, and zero on dead buses. Without `limits_intact`, only outages limit."""
         self._problem, self._grid, self._overload_slack = problem, grid, overload_slack
         self.injection_mw = injection_mw
-        self._limited = np.full((len(grid.inputs), len(grid.branches)), not limits_intact)
+        # The lowest and the highest flows, periods x branches, by the name of their rule.
+        self._ranges_mw: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        if limits_intact:
+            limit_mw = grid.loading_limit_mw(partial(loading_limit_percent, grid.inputs))
+            self._ranges_mw["loading limit"] = -limit_mw, limit_mw
+            if np.isfinite(grid.branches.angle_limits_radian).any():
+                self._ranges_mw["angle limit"] = tuple(grid.angle_limits_mw())
+        self._shape = len(grid.inputs), len(grid.branches)
+        self._limited = {name: np.zeros(self._shape, dtype=bool) for name in self._ranges_mw}
         self._fixed_flow_mw = grid.flows_mw(injection_mw.constant)
         self._moving_buses = np.flatnonzero(injection_mw.varies.any(axis=0))
         self._moving_mw = (injection_mw - injection_mw.constant)[:, self._moving_buses]
@@ -69,21 +79,27 @@ class Balance:
 
     def refine(self, solution: Solution, screenings: Sequence[ContingencyScreening]) -> bool:
         flow_mw = self.flows_mw(solution)
-        added = [self._limit_overloads(np.abs(flow_mw)), *(screen(self, flow_mw) for screen in screenings)]
+        added = [
+            *(self._limit_overloads(name, flow_mw) for name in self._ranges_mw),
+            *(screen(self, flow_mw) for screen in screenings),
+        ]
         return any(added)
 
-    def _limit_overloads(self, flow_mw: np.ndarray) -> bool:
-        grid, limit_mw = self._grid, self._grid.branches.limit_mw
-        overloaded = (flow_mw > limit_mw + OVERLOAD_TOLERANCE_MW) & ~self._limited
+    def _limit_overloads(self, name: str, flow_mw: np.ndarray) -> bool:
+        grid, (low_mw, high_mw) = self._grid, self._ranges_mw[name]
+        excess_mw = np.maximum(flow_mw - high_mw, low_mw - flow_mw)
+        overloaded = (excess_mw > OVERLOAD_TOLERANCE_MW) & ~self._limited[name]
         if not overloaded.any():
             return False
-        chosen = worst_in_each_row(np.where(overloaded, flow_mw / limit_mw, 0), MOST_ROWS_PER_PERIOD)
-        self._limited |= chosen
+        severity = np.where(overloaded, excess_mw, 0) / np.maximum(np.abs(flow_mw), OVERLOAD_TOLERANCE_MW)
+        chosen = worst_in_each_row(severity, MOST_ROWS_PER_PERIOD)
+        self._limited[name] |= chosen
         for state in grid.states:
             step, branch = np.nonzero(chosen[state.periods])
             period = state.periods[step]
             weights = sparse.eye_array(len(grid.branches), format="csr")[branch]
-            self.limit(["loading limit"] * len(period), state, period, branch, weights, limit_mw[period, branch])
+            range_mw = low_mw[period, branch], high_mw[period, branch]
+            self.limit([name] * len(period), state, period, branch, weights, range_mw)
         return True
 
     def limit(
@@ -93,9 +109,9 @@ class Balance:
         period: np.ndarray,
         branch: np.ndarray,
         weights: sparse.csr_array,
-        limit_mw: np.ndarray,
+        range_mw: tuple[np.ndarray, np.ndarray],
     ) -> None:
-        """Limit weighted sums of branch flows in either direction. Each row is about `branch` in `period`."""
+        """Keep weighted sums of branch flows within a range. Each row is about `branch` in `period`."""
         if len(period) == 0:
             return
         flow = self._weighted_flow(state, period, weights)
@@ -103,7 +119,7 @@ class Balance:
             flow -= self._overload_slack(period, branch)
         labels = [(*self._grid.branches.labels[each], name) for each, name in zip(branch, names, strict=True)]
         rows = self._problem.constrain(
-            "branch limit", flow, -limit_mw, limit_mw, of=labels, period=period, priority=Priority.NETWORK
+            "branch limit", flow, *range_mw, of=labels, period=period, priority=Priority.NETWORK
         )
         self.flow_rows.append(FlowRows(state, weights[rows.entry], rows))
 
@@ -144,7 +160,7 @@ class Balance:
         energy = grid.at_buses(self._island_rows.entry, solution.duals.get(self._island_rows, []))
         congestion = np.zeros(energy.shape)
         for state in grid.states:
-            by_branch = sparse.csr_array(self._limited.shape)
+            by_branch = sparse.csr_array(self._shape)
             for limits in self.flow_rows:
                 if limits.state is state and limits.rows in solution.duals:
                     at = limits.rows.period, np.arange(len(limits.rows))

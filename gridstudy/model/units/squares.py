@@ -33,7 +33,7 @@ class Squares:
         self.allowed_error = self.allowed_share = 0.0
         self._weight = np.zeros(0)
         self._mw = self._on = Linear(np.zeros(0))
-        self._columns = self._power_columns = np.zeros(0, dtype=int)
+        self._columns = self.power_columns = np.zeros(0, dtype=int)
         # Entries x rounds: where each tangent touches, or infinity. The bound at 0 is a tangent too.
         self._touches_mw = np.zeros((0, 1 + FIRST_TANGENTS))
         self._added: list[Rows] = []
@@ -55,7 +55,7 @@ class Squares:
         self._weight = np.append(self._weight, weight[curved])
         self._mw, self._on = self._mw.joined(output.mw[curved]), self._on.joined(commitment.on[curved])
         self._columns = np.append(self._columns, scaled.columns)
-        self._power_columns = np.append(self._power_columns, output.above.columns[curved])
+        self.power_columns = np.append(self.power_columns, output.above.columns[curved])
         low, high = np.clip([output.min_mw[curved], output.max_mw[curved]], -LARGEST_FIRST_MW, LARGEST_FIRST_MW)
         points_mw = np.linspace(low, high, FIRST_TANGENTS, axis=1)
         self._touches_mw = np.vstack([self._touches_mw, np.column_stack([np.zeros(len(low)), points_mw])])
@@ -72,6 +72,10 @@ class Squares:
         # Each corner takes the place of the last in the basis. Other rows have keys of 0 or more.
         rows.keys = -1 - (3 * entry + point)[rows.entry] if are_corners else None
         return rows
+
+    def definitions(self) -> tuple[np.ndarray, np.ndarray, Linear]:
+        """For a solver that takes them as they are: each one's column and weight, and the power that it squares."""
+        return self._columns, self._weight, self._mw
 
     def are_in(self, matrix: sparse.csr_array) -> bool:
         return self.any and bool(np.isin(matrix.indices, self._columns, kind="table").any())
@@ -121,7 +125,7 @@ class Squares:
         duals = np.concatenate([solution.duals[rows] for rows in others])
         cost, room = problem.cost[: len(x)], np.array([problem.lower[: len(x)], problem.upper[: len(x)]]) - x
         mw, on = self._running_mw(solution)
-        square, power = self._columns, self._power_columns
+        square, power = self._columns, self.power_columns
         room[:, problem.integer[: len(x)]] = room[:, square] = room[:, power[on < 1 - 1e-6]] = 0
         # Each square moves with its power, and bends the objective by as much as it is worth.
         follow = sparse.eye_array(len(x)) + sparse.csr_array((2 * self._weight * mw, (square, power)), (len(x),) * 2)

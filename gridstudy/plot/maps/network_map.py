@@ -20,6 +20,7 @@ from gridstudy.plot.loadings import Loadings, Voltages, counted, highest
 from gridstudy.plot.maps.geometry import BranchPath, Geometry, net_geometry
 from gridstudy.study.verification import Verification
 
+UNIT_LIMITS = ("p_mw", "q_mvar", "sn_mva")
 CALLOUTS_AT_MOST = 5
 NUMBERED_BUSES_AT_MOST = 60
 SYMBOLS_BUSES_AT_MOST = 400
@@ -60,7 +61,13 @@ def loading_map(result: Any, period: Any = None, *, ax: Axes | None = None) -> A
     drawing = _Drawing(ax, geometry, inputs, window)
     drawing.branches(loadings)
     drawing.buses()
-    notes = loadings.verdict() + drawing.voltage_violations(result) + loadings.notes() + placement_notes(geometry)
+    notes = (
+        loadings.verdict()
+        + drawing.voltage_violations(result)
+        + drawing.other_violations(result)
+        + loadings.notes()
+        + placement_notes(geometry)
+    )
 
     ax.set_axis_off()
     pad(ax)
@@ -176,6 +183,32 @@ class _Drawing:
         for name, marker, is_wrong in (("voltage too low", "v", is_low), ("voltage too high", "^", is_high)):
             self._markers(self._geometry.bus_xy[is_wrong], name, marker, 4 + 1.6 * self._bus_pt, "#E7298A")
         return voltages.verdict()
+
+    def other_violations(self, result: Result) -> list[str]:
+        """Marks the limits that are neither a loading nor a voltage."""
+        if not isinstance(result, Verification):
+            return []
+        found, net = result.violations, self._inputs.net
+        found = found[found.outage.isna() & found.period.isin(result.periods[self._window])]
+        angles, units = (
+            set(zip(own.element, own["index"], strict=True))
+            for own in (found[found.quantity == "angle_degree"], found[found.quantity.isin(UNIT_LIMITS)])
+        )
+        size_pt, middles = (
+            4 + 1.6 * self._bus_pt,
+            [path.middle_xy for path in self._geometry.paths if path.label in angles],
+        )
+        buses = sorted({net.bus.index.get_loc(net[e].bus[index]) for e, index in units if "bus" in net[e]})
+        self._markers(np.array(middles), "angle too wide", "X", size_pt, style.ALARM)
+        self._markers(self._geometry.bus_xy[buses], "unit beyond a limit", "P", size_pt, "#E6AB02")
+        return [
+            counted(len(broken), one, many)
+            for broken, one, many in (
+                (angles, "branch breaks an angle limit.", "branches break angle limits."),
+                (units, "unit breaks a power limit.", "units break power limits."),
+            )
+            if broken
+        ]
 
     def callouts(self, loadings: Loadings) -> None:
         """Name the worst overloads, or else the branch that comes nearest to one."""

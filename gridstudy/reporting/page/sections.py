@@ -27,6 +27,7 @@ def verdict(findings: Findings) -> str:
         lines = [size_of(check.study)]
     else:
         lines = [line.strip() for line in schedule_lines(findings.schedule)[:2]]
+    lines += [f"Not checked: {each}." for each in check.unchecked]
     if findings.before is not None:
         lines.append(f"Before the repair, {verification_lines(findings.before)[0]}")
     headings = [*verification_lines(check)[:1], *scenario_lines(findings.scenario_checks)[:1]]

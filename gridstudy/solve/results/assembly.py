@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.flow.dc.grid import DcGrid, grid_like
-from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.columns import GENERATORS, Key
+from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import INJECTION_SIGN, unsupplied_mw
 from gridstudy.grid.setpoints.slack import arrange_slacks
 from gridstudy.grid.setpoints.write_back import scheduled_inputs
@@ -39,7 +41,7 @@ def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[st
     totals = {name: values.sum() for name, values in results.totals.items()}
     totals["renewable_share"] = totals["renewable_mwh"] / totals["generation_mwh"] if totals["generation_mwh"] else 0.0
     consumers = [element for element, sign in INJECTION_SIGN.items() if sign < 0 and element != "storage"]
-    totals |= _load_indices(results.tables, inputs.step_hours)
+    totals |= load_indices(inputs, results.tables)
     totals["unsupplied_mwh"] = sum(unsupplied_mw(grid, element).sum() for element in consumers) * inputs.step_hours
     setpoints = scheduled_inputs(grid, tables)
     notes = schedule_notes(grid, results.tables) + results.notes + arrange_slacks(grid, setpoints).notes
@@ -55,9 +57,11 @@ def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[st
     )
 
 
-def _load_indices(tables: dict[Key, np.ndarray], step_hours: float) -> dict[str, float]:
+def load_indices(inputs: Inputs, tables: Mapping[Key, np.ndarray]) -> dict[str, float]:
     """A load's response counts as shifted as far as it comes back, and beyond that as reduced or added."""
-    load_mw = tables["load", "p_mw"].sum(axis=1)
+    load_mw, step_hours = tables["load", "p_mw"].sum(axis=1), inputs.step_hours
+    for element in GENERATORS:
+        load_mw = load_mw - tables[element, "p_mw"][:, inputs.static(element, "dispatchable_load", 0) != 0].sum(axis=1)
     # Shedding must not pass for a flatter load.
     demand_mw = load_mw + (tables["load", "shed_mw"].sum(axis=1) if ("load", "shed_mw") in tables else 0)
     indices = {"load_mwh": load_mw.sum() * step_hours, "peak_mw": demand_mw.max()}

@@ -40,18 +40,14 @@ def schedule_notes(grid: Grid, tables: dict[Key, np.ndarray]) -> list[str]:
     for element in AC_ONLY:
         if len(net[element]) and (left_out_mw := (setpoint_mw(inputs, element) * inputs.in_service(element))).any():
             notes.append(
-                f"pandapower's DC power flow leaves out {element} (up to {left_out_mw.sum(axis=1).max():.4g} MW), and "
-                "so does a DC schedule; AC counts it. Give it as a symmetric element to plan for it."
+                f"pandapower's DC power flow leaves out {element} (up to {left_out_mw.sum(axis=1).max():.4g} MW). "
+                "The schedule counts it, so only an AC power flow shows its flows."
             )
     charge = tables["storage", "soc_percent"]
     if (overrun := ((charge < -0.01) | (charge > 100.01)).any(axis=0)).any():
         notes.append(f"The fixed p_mw of storage {listing(net.storage.index[overrun])} runs it past empty or full.")
     if labels := _overloaded(grid, tables):
         notes.append(f"The schedule overloads {elements_listing(labels)}, as SoftLimits allows.")
-    rated_switches = np.isfinite(inputs.static("switch", "in_ka"))
-    rated_switches[grid.branches.rows["switch"]] = False
-    if rated_switches.any():
-        notes.append(f"The in_ka of switch {listing(net.switch.index[rated_switches])} does not limit the schedule.")
     if net.controller.in_service.any():
         notes.append("The net's controllers are not run. Give what they would set as profiles.")
     return notes

@@ -59,7 +59,7 @@ def test_one_column_scales_every_load_and_says_so(folder):
         ("step_hour = 1", "", 'Did you mean "step_hours"'),
         ('step_hours = "1"', "", "step_hours is '1'"),
         ("step_hours = 0,5", "", "not valid TOML.*line 2"),
-        ("format_version = 2\nnew = 1", "", "Upgrade gridstudy"),
+        ("format_version = 99\nnew = 1", "", "Upgrade gridstudy"),
         ("[features.LoadSheding]", "", 'Did you mean "LoadShedding"'),
         ("[features.LoadShedding]", "", "features.LoadShedding.cost_per_mwh is missing"),
         ("[features.LoadShedding]\ncost_per_mw = 1", "", 'Did you mean "cost_per_mwh"'),

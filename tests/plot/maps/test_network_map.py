@@ -115,3 +115,11 @@ def test_labels_of_neighbouring_overloads_do_not_overlap():
     ]
     assert len(boxes) == 5
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 5
+
+
+def test_angle_limits_and_the_limits_of_units_are_marked():
+    net = nets.tri()
+    net.line.loc[0, "max_angle_degree"], net.gen["max_q_mvar"] = 1.0, 1.0
+    ax = drawn(plot.loading_map, net)
+    assert [len(part(ax, name).get_offsets()) for name in ("angle too wide", "unit beyond a limit")] == [1, 1]
+    assert "1 branch breaks an angle limit. 1 unit breaks a power limit." in notes(ax)

@@ -8,8 +8,10 @@ import pandas as pd
 
 from gridstudy.base.wording import listing
 from gridstudy.files.networks.matpower.syntax import Case
+from gridstudy.grid.data.columns import CHARGING
 
 UNLIMITED_MVA = 99_999.0
+REACTANCE_SHARE = 1e-4
 
 
 def add_branches(net: pp.pandapowerNet, case: Case, branch: pd.DataFrame) -> None:
@@ -25,6 +27,7 @@ def add_branches(net: pp.pandapowerNet, case: Case, branch: pd.DataFrame) -> Non
         # Not "1-2", which a spreadsheet would turn into a date.
         name=case.labels("branch_name", len(branch)) or [f"{start} to {end}" for start, end in ends],
         tap=branch.tap.replace(0.0, 1.0),
+        x=_reactance_pu(case, branch),
         rating_mva=branch.rate_a.where(branch.rate_a > 0, UNLIMITED_MVA),
         from_kv=net.bus.vn_kv[branch.from_bus].to_numpy(),
         to_kv=net.bus.vn_kv[branch.to_bus].to_numpy(),
@@ -38,9 +41,37 @@ def add_branches(net: pp.pandapowerNet, case: Case, branch: pd.DataFrame) -> Non
     ):
         if len(rows):
             add(net, rows.reset_index(drop=True))
-            net[element]["matpower_row"] = rows.index + 1
+            net[element]["matpower_row"], net[element]["rated_by"] = rows.index + 1, "power"
+            for column, values in _other_limits(
+                rows, is_turned=(rows.from_kv < rows.to_kv) & (element == "trafo")
+            ).items():
+                if values.notna().any():
+                    net[element][column] = values.to_numpy()
     _add_trafo_charging(net, case, branch[is_trafo].reset_index(drop=True))
     _note_limits(case, branch)
+
+
+def _reactance_pu(case: Case, branch: pd.DataFrame) -> pd.Series:
+    is_resistive = (branch.x == 0) & (branch.r != 0)
+    if is_resistive.any():
+        case.notes.append(
+            f"Branch row {listing(branch.index[is_resistive] + 1)} has no reactance, which a DC power flow needs, "
+            f"and gets {REACTANCE_SHARE:g} of its resistance."
+        )
+    return branch.x.mask(is_resistive, REACTANCE_SHARE * branch.r.abs())
+
+
+def _other_limits(branch: pd.DataFrame, is_turned: pd.Series) -> dict[str, pd.Series]:
+    """To MATPOWER a rating of 0 is none. So is an angle limit from 360 degrees on, and so are two of 0."""
+    is_limited = (branch.angmin.fillna(0) != 0) | (branch.angmax.fillna(0) != 0)
+    low = branch.angmin.where(is_limited & (branch.angmin > -360))
+    high = branch.angmax.where(is_limited & (branch.angmax < 360))
+    return {
+        "min_angle_degree": low.mask(is_turned, -high),
+        "max_angle_degree": high.mask(is_turned, -low),
+        "rate_b_mva": branch.rate_b.where(branch.rate_b > 0),
+        "rate_c_mva": branch.rate_c.where(branch.rate_c > 0),
+    }
 
 
 def _add_lines(net: pp.pandapowerNet, branch: pd.DataFrame) -> None:
@@ -110,10 +141,15 @@ def _add_trafo_charging(net: pp.pandapowerNet, case: Case, trafo: pd.DataFrame) 
     if charged.empty:
         return
     half_mvar = charged.b.to_numpy() / 2 * net.sn_mva
+    ends_mvar = np.array([half_mvar / charged.tap**2, half_mvar])
+    for column, mvar in zip(
+        CHARGING.values(), np.where(charged.from_kv >= charged.to_kv, ends_mvar, ends_mvar[::-1]), strict=True
+    ):
+        net.trafo[column] = pd.Series(mvar, charged.index)
     pp.create_shunts(
         net,
         np.r_[charged.from_bus, charged.to_bus],
-        q_mvar=-np.r_[half_mvar / charged.tap**2, half_mvar],
+        q_mvar=-ends_mvar.ravel(),
         name=[f"charging of trafo {index}" for index in charged.index] * 2,
         in_service=np.tile(charged.in_service, 2),
     )
@@ -128,14 +164,8 @@ def _note_limits(case: Case, branch: pd.DataFrame) -> None:
         case.notes.append(
             f"{unrated} of {len(branch)} branches have no rateA and get a placeholder of {UNLIMITED_MVA:,.0f} MVA."
         )
-    if len(resistive := branch.index[branch.in_service & (branch.x == 0)]):
-        case.notes.append(
-            f"Branch row {listing(resistive + 1)} has no reactance, which a DC power flow needs. Give it a small one."
-        )
     other_ratings = branch[["rate_b", "rate_c"]]
     if ((other_ratings > 0) & other_ratings.ne(branch.rate_a, axis=0)).any(axis=None):
-        case.notes.append("The short-term and emergency ratings (rateB, rateC) are left out; rateA applies.")
-    # To MATPOWER an angle limit of 0 is no limit.
-    angles_degree = branch[["angmin", "angmax"]].abs()
-    if limited := ((angles_degree > 0) & (angles_degree < 360)).any(axis=1).sum():
-        case.notes.append(f"The angle-difference limits on {limited} of {len(branch)} branches are left out.")
+        case.notes.append(
+            'rateA applies after outages too, unless Contingencies has emergency_rating "rateB" or "rateC".'
+        )

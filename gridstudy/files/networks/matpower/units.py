@@ -9,6 +9,7 @@ import pandas as pd
 
 from gridstudy.base.wording import elements_listing, listing
 from gridstudy.files.networks.matpower.syntax import EXTRA_FIELDS, Case, Row
+from gridstudy.grid.elements.units import UNLIMITED_MW
 
 PV, SLACK = 2, 3
 PIECEWISE, POLYNOMIAL = 1, 2
@@ -18,6 +19,7 @@ def add_units(net: pp.pandapowerNet, case: Case, bus: pd.DataFrame, gen: pd.Data
     """Add `gen`, whose buses are already the net's indices and which has `in_service`."""
     names = case.labels("gen_name", len(gen)) or [f"G{row + 1} bus {at + 1}" for row, at in gen.bus.items()]
     gen = gen.assign(name=names, element=_elements(case, bus, gen, branch))
+    gen["vg"] = _voltages(case, gen)
     # Negative loads are sgens already.
     gen["element_index"] = gen.groupby("element").cumcount() + len(net.sgen) * (gen.element == "sgen")
     extras = pd.DataFrame(
@@ -25,6 +27,7 @@ def add_units(net: pp.pandapowerNet, case: Case, bus: pd.DataFrame, gen: pd.Data
             "matpower_row": gen.index + 1,
             "type": case.labels("gentype", len(gen)),
             "fuel": case.labels("genfuel", len(gen)),
+            **_roles(gen),
             **_ramps(case, gen),
             **_add_costs(net, case, gen),
             **_own_columns(case, len(gen)),
@@ -35,7 +38,8 @@ def add_units(net: pp.pandapowerNet, case: Case, bus: pd.DataFrame, gen: pd.Data
         _create(net, element, units.set_index("element_index"), bus)
         for column, values in extras.loc[units.index].dropna(axis=1, how="all").items():
             net[element][column] = values.set_axis(units.element_index.to_numpy())
-    _note_left_out(case, gen)
+    _free_slack_units(net)
+    _add_capability_curves(net, gen)
 
 
 def _elements(case: Case, bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataFrame) -> pd.Series:
@@ -60,6 +64,26 @@ def _elements(case: Case, bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataF
                 "because no slack bus connected to it has a generator in service."
             )
     return element
+
+
+def _voltages(case: Case, gen: pd.DataFrame) -> pd.Series:
+    """As in MATPOWER's power flow, the last generator in service sets the voltage of its bus."""
+    running = gen[gen.in_service]
+    at_bus = running[running.bus.isin(running.bus[running.element != "sgen"])].groupby("bus").vg
+    if len(disputed := at_bus.nunique().loc[lambda count: count > 1].index):
+        case.notes.append(
+            f"The generators at MATPOWER bus {listing(disputed + 1)} differ in Vg; the last one's applies."
+        )
+    return gen.bus.map(at_bus.last()).fillna(gen.vg)
+
+
+def _roles(gen: pd.DataFrame) -> dict[str, pd.Series]:
+    """Flags, each blank where it does not apply."""
+    flags = {
+        "dispatchable_load": (is_load := (gen.pmin < 0) & (gen.pmax == 0)),
+        "shares_q_mvar": (gen.element == "sgen") & ~is_load & gen.bus.isin(gen.bus[gen.element != "sgen"]),
+    }
+    return {name: flag.astype(object).where(flag) for name, flag in flags.items()}
 
 
 def _create(net: pp.pandapowerNet, element: str, units: pd.DataFrame, bus: pd.DataFrame) -> None:
@@ -164,17 +188,41 @@ def _segments(case: Case, row: Row, parameters: np.ndarray) -> tuple[list[list[f
     return np.c_[p_mw[:-1], p_mw[1:], slopes].tolist(), round(cost[0] - slopes[0] * p_mw[0], 9)
 
 
-def _note_left_out(case: Case, gen: pd.DataFrame) -> None:
-    if (curved := gen.pc1.fillna(0) != gen.pc2.fillna(0)).any():
-        case.notes.append(f"{_named(gen[curved])}: the PQ capability curve is left out.")
-    if (loads := (gen.pmin < 0) & (gen.pmax == 0) & ((gen.qmin != 0) | (gen.qmax != 0))).any():
-        case.notes.append(f"{_named(gen[loads])}: a dispatchable load's fixed power factor is left out.")
-    running = gen[gen.in_service]
-    set_points = running[running.bus.isin(running.bus[running.element != "sgen"])].groupby("bus").vg.nunique()
-    if len(disputed := set_points.index[set_points > 1]):
-        case.notes.append(
-            f"The generators at MATPOWER bus {listing(disputed + 1)} differ in Vg; the first one's applies."
+def _free_slack_units(net: pp.pandapowerNet) -> None:
+    """An ext_grid runs by default. MATPOWER's is a generator, so it may stop where it gains by that."""
+    costs = net.poly_cost[net.poly_cost.et == "ext_grid"].set_index("element").cp0_eur.reindex(net.ext_grid.index)
+    grids = net.ext_grid
+    gains = (
+        (grids.min_p_mw > 0) | (costs > 0) | (grids.get("initial_on_h", 0) < 0) | (grids.get("emission_per_h", 0) > 0)
+    )
+    if (may_stop := gains & (grids.max_p_mw < UNLIMITED_MW) & (grids.min_p_mw > -UNLIMITED_MW)).any():
+        grids["committable"] = may_stop
+
+
+def _add_capability_curves(net: pp.pandapowerNet, gen: pd.DataFrame) -> None:
+    """MATPOWER's two sloped lines go on beyond their points, so the curve runs over the unit's whole range."""
+    curved = gen[gen.pc1.fillna(0) != gen.pc2.fillna(0)]
+    points = []
+    for number, unit in enumerate(curved.itertuples()):
+        ends_mw = [each for each in (unit.pmin, unit.pmax, unit.pc1, unit.pc2) if np.isfinite(each)]
+        for p_mw in (min(ends_mw), max(ends_mw)):
+            share = (p_mw - unit.pc1) / (unit.pc2 - unit.pc1)
+            low, high = (
+                unit.qc1min + share * (unit.qc2min - unit.qc1min),
+                unit.qc1max + share * (unit.qc2max - unit.qc1max),
+            )
+            points.append((number, p_mw, low, high))
+    if not points:
+        return
+    columns = ["id_q_capability_curve", "p_mw", "q_min_mvar", "q_max_mvar"]
+    net["q_capability_curve_table"] = pd.DataFrame(points, columns=columns)
+    for element, units in curved.assign(number=range(len(curved))).groupby("element"):
+        number = units.set_index("element_index").number.reindex(net[element].index).astype("Int64")
+        net[element]["id_q_capability_characteristic"], net[element]["reactive_capability_curve"] = (
+            number,
+            number.notna(),
         )
+        net[element]["curve_style"] = number.notna().map({True: "straightLineYValues", False: None})
 
 
 def _named(gen: pd.DataFrame) -> str:

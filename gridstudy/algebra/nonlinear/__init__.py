@@ -1,0 +1,1 @@
+"""Smooth nonlinear problems, and an interior-point method for them. Nothing here knows a grid."""

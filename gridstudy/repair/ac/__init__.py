@@ -1,0 +1,1 @@
+"""The AC network and its limits, as parts of a nonlinear problem."""

@@ -1,0 +1,67 @@
+"""The limits of branches and switches in AC."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.nonlinear.program import Program
+from gridstudy.grid.network.branches import is_rated_coupler
+from gridstudy.grid.network.couplers import coupler_flows
+from gridstudy.grid.network.ratings import loading_limit_percent, switch_rating_mva
+from gridstudy.repair.ac.power_flow import PowerFlow
+from gridstudy.repair.ac.scale import Scale
+
+# Most limits never bind, so each is left out until a flow comes to this share of it, or an angle this near.
+NEAR_SHARE, NEAR_RADIAN = 0.4, 0.1
+
+
+def limit_loadings(program: Program, flow: PowerFlow, scale: Scale) -> None:
+    grid, ratings = flow.grid, flow.grid.network.ratings
+    limits_mva = ratings.end_mva(grid.inputs) * ratings.limit_percent(grid.inputs)[..., None] / 100
+    position = grid.link_position[:, ratings.link]
+    for side, (mw, mvar) in enumerate(flow.ends):
+        period, rating = np.nonzero(np.isfinite(limits_mva[..., side]) & (position >= 0))
+        at, by_power = position[period, rating], ratings.by_power[rating]
+        vm_pu2 = flow.end_vm_pu2[side][at] * ~by_power + by_power
+        charging_mvar = ratings.charging_mvar[ratings.link[rating], side] * by_power * flow.end_vm_pu2[side][at]
+        _limit(program, mw[at], mvar[at] - charging_mvar, vm_pu2, limits_mva[period, rating, side], scale)
+
+
+def limit_angles(program: Program, flow: PowerFlow, joins_its_buses: np.ndarray, scale: Scale) -> None:
+    """`joins_its_buses` is periods x branches."""
+    grid, limits = flow.grid, flow.grid.network.wiring.branches.angle_limits_radian
+    period, branch = np.nonzero(joins_its_buses[:, : limits.shape[1]] & np.isfinite(limits).any(axis=0))
+    first, second = (
+        flow.va[np.divmod(nodes[grid.link_position[period, branch]], grid.shape[1])] for nodes in grid.ends
+    )
+    program.constrain(first - second, *limits[:, branch], margin=NEAR_RADIAN, penalty=scale.per_pu)
+
+
+def limit_couplers(program: Program, flow: PowerFlow, fed: Sequence[Linear], scale: Scale) -> None:
+    """`fed` is the MW and the Mvar that elements give each bus."""
+    grid, inputs = flow.grid, flow.grid.inputs
+    rated, (period, link), left = np.flatnonzero(is_rated_coupler(inputs)), grid.links, list(fed)
+    for terminals, nodes, end in zip(grid.network.wiring.terminals, grid.ends, flow.ends, strict=True):
+        bus = np.minimum(terminals[link], fed[0].shape[1] - 1)
+        is_at_bus = (bus == terminals[link]) & (grid.node_of_bus[period, bus] == nodes % grid.shape[1])
+        left = [
+            own - (power * is_at_bus).placed((period, bus), own.shape) for own, power in zip(left, end, strict=True)
+        ]
+    limit_mva = (switch_rating_mva(inputs) * loading_limit_percent(inputs, "switch") / 100)[:, rated]
+    node = grid.node_of_bus[:, inputs.buses("switch")[rated]]
+    for periods, shares, _ in coupler_flows(inputs):
+        at = step, switch = np.nonzero((node[periods] >= 0) & np.isfinite(limit_mva[periods]))
+        mw, mvar = ((power[periods] @ shares)[at] for power in left)
+        vm_pu2 = flow.vm_pu2[periods[step], node[periods[step], switch]]
+        _limit(program, mw, mvar, vm_pu2, limit_mva[periods[step], switch], scale)
+
+
+def _limit(program: Program, mw: Linear, mvar: Linear, vm_pu2: Linear, limit_mva: np.ndarray, scale: Scale) -> None:
+    """A rating by current allows more power at a higher voltage."""
+    excess = program.squared(mw, limit_mva) + program.squared(mvar, limit_mva) - vm_pu2 * limit_mva**2
+    margin = (1 - NEAR_SHARE**2) * limit_mva**2
+    penalty = scale.penalty * np.clip(limit_mva / scale.mw, 0.1, 100)
+    program.constrain(excess, upper=0, size=limit_mva**2, penalty=penalty, margin=margin)

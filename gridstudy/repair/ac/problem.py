@@ -1,0 +1,145 @@
+"""The AC optimal power flow: a study's linear model, with the network's equations and limits on top."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.nonlinear.parts import solve
+from gridstudy.algebra.nonlinear.program import Constraints, Program
+from gridstudy.algebra.problem import Solution
+from gridstudy.algebra.rows import Rows
+from gridstudy.base.progress import Report
+from gridstudy.grid.elements.injections import INJECTION_SIGN, to_buses
+from gridstudy.grid.network.branches import is_rated_coupler
+from gridstudy.model.model import Model
+from gridstudy.model.units.squares import TANGENT
+from gridstudy.repair.ac.capability import Capabilities
+from gridstudy.repair.ac.grid import AcGrid
+from gridstudy.repair.ac.limits import limit_angles, limit_couplers, limit_loadings
+from gridstudy.repair.ac.power_flow import PowerFlow
+from gridstudy.repair.ac.reactive import ReactivePower
+from gridstudy.repair.ac.roles import Roles
+from gridstudy.repair.ac.scale import Scale
+from gridstudy.repair.ac.start import OperatingPoint
+from gridstudy.repair.objective import LEAST_GAIN, Objective
+
+# pandapower lets all of a bus's power but that of its machines follow the voltage.
+CONSUMERS = [element for element in INJECTION_SIGN if element not in ("gen", "ext_grid")]
+# A ramp ties two periods together, so it is left out until a unit comes within this share of it.
+RAMP_MARGIN_SHARE = 0.35
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that stays the same under one on/off plan. `sgen_mvar` is the start's."""
+
+    grid: AcGrid
+    roles: Roles
+    capabilities: Capabilities
+    scale: Scale
+    sgen_mvar: np.ndarray
+
+
+@dataclass(frozen=True)
+class AcSolution:
+    solution: Solution
+    point: OperatingPoint
+    node_prices: np.ndarray
+    # How far the limits are broken, in the power of typical nodes.
+    shortfall: float
+    is_optimal: bool
+    needs_more_curves: bool
+
+
+def solve_in_ac(
+    model: Model,
+    setting: Setting,
+    objective: Objective,
+    start: tuple[Solution, OperatingPoint],
+    deadline: float,
+    executor: Any,
+    report: Report,
+) -> AcSolution:
+    grid, roles, scale, (linear_start, point) = setting.grid, setting.roles, setting.scale, start
+    program = Program()
+    rows = _add_model(program, model, linear_start.x, scale)
+    flow = PowerFlow(program, grid, roles, point, scale)
+    reactive = ReactivePower(program, model, grid, roles, point, scale)
+    fed_mw, fed_mvar = _fed_at_buses(model, flow, reactive)
+    balance = flow.balance(0, grid.at_nodes(fed_mw))
+    flow.balance(1, grid.at_nodes(fed_mvar) + reactive.node_mvar)
+    limit_loadings(program, flow, scale)
+    limit_angles(program, flow, model.grid.joins_its_buses(), scale)
+    if is_rated_coupler(grid.inputs).any():
+        limit_couplers(program, flow, [fed_mw, fed_mvar + _machines_at_buses(setting, reactive)], scale)
+    setting.capabilities.limit(program, reactive.unit_mvar, scale)
+
+    moves = (
+        LEAST_GAIN * _off_their_bounds(program, model, linear_start.x)
+        + objective.mvar_weight * _distance(program, reactive.mvar["sgen"] - setting.sgen_mvar, True, scale.mw)
+        + objective.voltage_weight * scale.mw * _distance(program, flow.vm_pu - roles.setpoint_pu, roles.moves, 1.0)
+    )
+    program.objective, program.price = objective.value + objective.price * moves, objective.price * scale.mw
+    outcome = solve(program, deadline, executor, report)
+
+    x, duals = outcome.x, {own: family.duals for own, family in rows.items()}
+    return AcSolution(
+        Solution(x[: len(linear_start.x)], float(objective.value.value(x)), -np.inf, outcome.timed_out, duals),
+        OperatingPoint(*(each.value(x) for each in (flow.vm_pu, flow.va, reactive.node_mvar, reactive.mvar["sgen"]))),
+        balance.duals,
+        outcome.penalty / scale.penalty,
+        outcome.is_optimal,
+        setting.capabilities.refine(x, reactive.unit_mvar, scale),
+    )
+
+
+def _add_model(program: Program, model: Model, start: np.ndarray, scale: Scale) -> dict[Rows, Constraints]:
+    """The model's variables keep their columns. Its squares are exact here, and need no tangents."""
+    problem, (squares, steepness, mw) = model.problem, model.fleet.squares.definitions()
+    size, lower = np.where(problem.integer, 1, scale.mw), problem.lower.copy()
+    size[squares], lower[squares] = steepness * scale.mw**2, -np.inf
+    program.variables(lower, problem.upper, start, size)
+    program.define_squares(squares, mw * np.sqrt(steepness))
+    families = {}
+    for rows in (rows for rows in problem.rows if rows.name != TANGENT):
+        expression, margin = Linear(np.zeros(len(rows)), rows.matrix), np.inf
+        if rows.name.startswith("ramp"):
+            low, high = problem.range_of(expression)
+            margin = RAMP_MARGIN_SHARE * (np.minimum(rows.upper, high) - np.maximum(rows.lower, low)) + 1e-6 * scale.mw
+        families[rows] = program.constrain(expression, rows.lower, rows.upper, margin=margin)
+    return families
+
+
+def _fed_at_buses(model: Model, flow: PowerFlow, reactive: ReactivePower) -> tuple[Linear, Linear]:
+    """MW and Mvar, without the reactive power of the machines that hold a voltage."""
+    fed_mw, fed_mvar = model.network.injection_mw, reactive.at_buses(list(INJECTION_SIGN))
+    if not flow.grid.dependent_shares.any():
+        return fed_mw, fed_mvar
+    parts = (INJECTION_SIGN[e] * model.power[e] @ to_buses(model.inputs, e) for e in CONSUMERS)
+    drawn_mw, drawn_mvar = -sum(parts, Linear(0.0)), -reactive.at_buses(CONSUMERS)
+    return fed_mw - flow.following_voltage(0, drawn_mw), fed_mvar - flow.following_voltage(1, drawn_mvar)
+
+
+def _machines_at_buses(setting: Setting, reactive: ReactivePower) -> Linear:
+    grid, machines = setting.grid, setting.roles.machines
+    at_a_bus = slice(machines.span["xward"].start)
+    return reactive.machine_mvar[:, at_a_bus].placed((grid.period, machines.terminal[at_a_bus]), grid.node_of_bus.shape)
+
+
+def _distance(program: Program, change: Linear, where: np.ndarray | bool, size: float) -> Linear:
+    change = change[change.varies & where]
+    up, down = map(program.picked, program.variables(0, np.inf, np.zeros((2, *change.shape)), size))
+    program.constrain(change - up + down, 0, 0)
+    return (up + down).sum()
+
+
+def _off_their_bounds(program: Program, model: Model, start: np.ndarray) -> Linear:
+    """Among equal solutions an interior point takes the middle one, such as with half of all headroom as reserve."""
+    problem = model.problem
+    side = 1.0 * (start <= problem.lower + 1e-9) - (start >= problem.upper - 1e-9)
+    side[model.fleet.squares.definitions()[0]] = 0
+    return (program.picked(np.arange(len(start))) * side * ~problem.integer).sum()

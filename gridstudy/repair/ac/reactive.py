@@ -1,0 +1,94 @@
+"""The reactive power of units, within their limits, capability curves and ratings."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.nonlinear.program import Program
+from gridstudy.base.wording import listing
+from gridstudy.grid.elements.capability import has_reactive_range, inverter_rating_mva, load_mvar_per_mw
+from gridstudy.grid.elements.injections import INJECTION_SIGN, setpoint_mvar, setpoint_mw, to_buses
+from gridstudy.model.model import Model
+from gridstudy.repair.ac.grid import AcGrid
+from gridstudy.repair.ac.roles import Roles
+from gridstudy.repair.ac.scale import Scale
+from gridstudy.repair.ac.start import OperatingPoint
+
+# In typical nodes: all that a unit without reactive limits is counted on for, until it is known to run.
+MOST_RANGE = 1e3
+
+
+class ReactivePower:
+    """`node_mvar` is what the machines that hold each node's voltage give. `mvar` is periods x rows for each table."""
+
+    def __init__(
+        self, program: Program, model: Model, grid: AcGrid, roles: Roles, start: OperatingPoint, scale: Scale
+    ) -> None:
+        self._program, self._model, self._scale, inputs = program, model, scale, model.inputs
+        (low_mvar, high_mvar), penalty = roles.q_limits_mvar, np.where(roles.is_held, scale.penalty, np.inf)
+        self.node_mvar = program.picked(program.variables(low_mvar, high_mvar, start.node_mvar, scale.mw, penalty))
+        self.machine_mvar = self.node_mvar[grid.period, grid.machine_node] * roles.share + roles.offset_mvar
+        self.mvar = {e: Linear(setpoint_mvar(inputs, e) * model.grid.connected(e)) for e in INJECTION_SIGN}
+        self.mvar["load"] = self._load_mvar(self.mvar["load"].constant)
+        self.mvar["sgen"] = self._sgen_mvar(self.mvar["sgen"].constant, start.sgen_mvar)
+        for element in ("gen", "ext_grid"):
+            # Until it starts and holds a voltage, a unit is a source of reactive power that needs it to be on.
+            is_undecided = np.not_equal(*model.problem.range_of(self._on(element)))
+            limits = (inputs.values(element, f"{side}_q_mvar") for side in ("min", "max"))
+            self.mvar[element] = self._while_on(element, np.where(is_undecided, list(limits), 0), 0.0)
+        gens = roles.machines.span["gen"].start + np.arange(len(inputs.net.gen))
+        self.unit_mvar = {"gen": self.machine_mvar[:, gens], "sgen": self.mvar["sgen"]}
+        self._limit_inverters()
+        self._keep_power_factors()
+
+    def at_buses(self, elements: list[str]) -> Linear:
+        """What these tables feed, without the machines that hold a voltage."""
+        inputs = self._model.inputs
+        parts = (INJECTION_SIGN[e] * self.mvar[e] @ to_buses(inputs, e) for e in elements if len(inputs.net[e]))
+        return sum(parts, Linear(np.zeros(self._model.grid.island.shape)))
+
+    def _on(self, element: str) -> Linear:
+        return self._model.fleet.by_table(self._model.fleet.commitment.on, element)
+
+    def _load_mvar(self, own_mvar: np.ndarray) -> Linear:
+        """A load keeps its power factor as its power moves."""
+        own_mw = setpoint_mw(self._model.inputs, "load")
+        return self._model.power["load"] * (own_mvar / np.where(own_mw == 0, np.inf, own_mw)) + own_mvar * (own_mw == 0)
+
+    def _sgen_mvar(self, own_mvar: np.ndarray, start_mvar: np.ndarray) -> Linear:
+        model, inputs = self._model, self._model.inputs
+        is_controllable = (inputs.static("sgen", "controllable", 0) != 0) & model.grid.connected("sgen")
+        moves = is_controllable & has_reactive_range(inputs)
+        if (unlimited := (is_controllable & ~moves).any(axis=0)).any():
+            model.notes.append(f"No reactive limits on sgen {listing(inputs.net.sgen.index[unlimited])}: q_mvar stays.")
+        limits = inputs.values("sgen", "min_q_mvar"), inputs.values("sgen", "max_q_mvar")
+        return self._while_on("sgen", np.where(moves, limits, own_mvar), start_mvar)
+
+    def _while_on(self, element: str, limits: np.ndarray, start: np.ndarray | float) -> Linear:
+        program, on, most_mvar = self._program, self._on(element), MOST_RANGE * self._scale.mw
+        low, high = np.where(np.isfinite(limits), limits, np.reshape([-most_mvar, most_mvar], (2, 1, 1)))
+        surely_on, may_be_on = self._model.problem.range_of(on)
+        bounds = np.minimum(low * surely_on, low * may_be_on), np.maximum(high * surely_on, high * may_be_on)
+        moves = bounds[0] < bounds[1]
+        columns = np.where(moves, program.variables(*bounds, start, self._scale.mw), -1)
+        mvar = program.picked(columns) + bounds[0] * ~moves
+        program.constrain(mvar - high * on, upper=0, where=moves & (surely_on < may_be_on))
+        program.constrain(mvar - low * on, lower=0, where=moves & (surely_on < may_be_on))
+        return mvar
+
+    def _limit_inverters(self) -> None:
+        mw, mvar, program = self._model.power["sgen"], self.mvar["sgen"], self._program
+        rating_mva = np.broadcast_to(inverter_rating_mva(self._model.inputs), mw.shape)
+        is_rated = np.isfinite(rating_mva) & (mw.varies | mvar.varies)
+        rating_mva = rating_mva[is_rated]
+        mva2 = program.squared(mw[is_rated], rating_mva) + program.squared(mvar[is_rated], rating_mva)
+        program.constrain(mva2, upper=rating_mva**2, size=rating_mva**2, penalty=self._scale.of_imbalance)
+
+    def _keep_power_factors(self) -> None:
+        for element, mvar in self.unit_mvar.items():
+            per_mw = load_mvar_per_mw(self._model.inputs, element)
+            off_mvar = mvar - self._model.power[element] * np.nan_to_num(per_mw)
+            self._program.constrain(
+                off_mvar, 0, 0, where=np.isfinite(per_mw) & mvar.varies, penalty=self._scale.penalty
+            )

@@ -1,0 +1,119 @@
+"""Has pandapower confirm a repaired schedule, and says what is wrong where it does not."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.base.errors import InfeasibleError, SolverError
+from gridstudy.flow.options import START_OPTIONS, Options
+from gridstudy.grid.data.columns import GENERATORS
+from gridstudy.study.schedule import Schedule
+from gridstudy.study.summary import describe_violation, worst_violations
+from gridstudy.study.verification import Verification
+from gridstudy.verification.verify import verify
+from gridstudy.verification.violations import Violations, power_tolerance_mw
+
+PATIENT_ITERATIONS = 30
+# What is tried in turn where pandapower does not find the schedule's state. None of it changes that state.
+REMEDIES = ("iterations", "slack", "start")
+ITERATION_LIMIT = "Only pandapower's iteration limit is in the way"
+
+
+def confirmed(schedule: Schedule, physics: Options, executor: Any) -> tuple[Schedule, Verification]:
+    """The schedule with its check. It keeps the first of the `REMEDIES` that pandapower needs.
+
+    pandapower starts from a DC power flow, which sends all that covers the losses back through the slack. Behind a
+    small unit's transformer, that is too far from the solution.
+    """
+    given, check = schedule, verify(schedule, executor=executor)
+    missed, most = _missed(schedule, check), physics["max_iteration"]
+    has_own_start = physics["init"] != "auto" or bool(START_OPTIONS & physics.given.keys())
+    for remedy in REMEDIES[: len(REMEDIES) - has_own_start]:
+        if not missed:
+            break
+        other = _with_remedy(given, remedy)
+        if (still_missed := _missed(other, other_check := verify(other, executor=executor))) >= missed:
+            continue
+        if remedy != "iterations" or isinstance(most, str):
+            other.notes += [note for note in other_check.notes if "as the slack" in note]
+            schedule, check, missed = other, other_check, still_missed
+        elif other_check.ok:
+            check.notes.append(f"{ITERATION_LIMIT}: max_iteration is {most}, and {PATIENT_ITERATIONS} passes.")
+            break
+    return schedule, check
+
+
+def _with_remedy(schedule: Schedule, remedy: str) -> Schedule:
+    other = copy.copy(schedule)
+    other.options, other.notes = dict(schedule.options), list(schedule.notes)
+    if remedy == "iterations":
+        other.options["power_flow"] = schedule.power_flow_options | {"max_iteration": PATIENT_ITERATIONS}
+        other.notes.append(f"{ITERATION_LIMIT}, so the schedule has max_iteration={PATIENT_ITERATIONS}.")
+    elif remedy == "slack":
+        other.options["slack"] = "largest"
+    else:
+        other.options["start"] = "schedule"
+        other.notes.append(
+            "pandapower does not find this state from its usual start, so verify and to_net start it from the "
+            "schedule's voltages. attach cannot."
+        )
+    return other
+
+
+def _missed(schedule: Schedule, check: Verification) -> int:
+    """In how many periods the power flow has no solution, or another than the schedule's."""
+    return len({*check.periods[~check.converged], *_imbalances(schedule, check).period})
+
+
+def passed(schedule: Schedule, check: Verification) -> Schedule:
+    """The schedule, if pandapower passes it and no slack has to make up for it."""
+    found = check.violations if not check.ok else _imbalances(schedule, check)
+    if found.empty:
+        return schedule
+    if schedule.status == "time_limit":
+        raise SolverError("The time limit passed before any schedule passed in AC. Raise time_limit_s.")
+    causes = pd.DataFrame({**found[["period", "element", "index"]], "constraint": found.quantity})
+    causes["shortfall"] = (found.value - found.limit).abs()
+    for note in (note for note in check.notes if note.startswith(ITERATION_LIMIT)):
+        raise InfeasibleError(f"{note} Raise it, or leave it out.", causes, schedule)
+    worst = [describe_violation(row) for row in worst_violations(found).to_dict("records")]
+    more = f", and {len(worst) - 3} more" if len(worst) > 3 else ""
+    raise InfeasibleError(
+        f"No schedule was found that passes AC power flow. The nearest, which is this error's schedule, still has: "
+        f"{'; '.join(worst[:3])}{more}. The search is local. {_advice(schedule, found)}",
+        causes,
+        schedule,
+    )
+
+
+def _imbalances(schedule: Schedule, check: Verification) -> pd.DataFrame:
+    """A slack within its own limits passes `verify`, even where it gives power that is reserve, or is not paid for."""
+    found = Violations(schedule.study.inputs)
+    for element in GENERATORS:
+        extra_mw = (check[element, "p_mw"] - schedule[element, "p_mw"]).to_numpy()
+        found.flag(np.abs(extra_mw) > power_tolerance_mw(found.inputs), element, "unscheduled_mw", extra_mw, 0.0)
+    return found.table()
+
+
+def _advice(schedule: Schedule, found: pd.DataFrame) -> str:
+    inputs, quantities = schedule.study.inputs, set(found.quantity)
+    sheds = ("load", "shed_mw") in schedule
+    if "unsupplied_mw" in quantities:
+        return "Connect what is cut off or take it out of service." + ("" if sheds else " LoadShedding(...) prices it.")
+    if (found.element == "storage").any() and "q_mvar" in quantities:
+        return "The q_mvar of storage does not move. Set it within its limits."
+    if Options.of(inputs.net, remembered=schedule.power_flow_options)["tdpf"]:
+        return "The search does not see what tdpf changes. Use consider_line_temperature in its place."
+    mends = ["make more units controllable"]
+    if quantities & {"vm_pu", "q_mvar", "converged"}:
+        if (inputs.static("ext_grid", "controllable", 0) == 0).any():
+            mends.append("free the ext_grid's voltage with controllable True")
+        mends += ["give sgens reactive limits"] * (len(inputs.net.sgen) > 0)
+    if "unscheduled_mw" in quantities and ("gen", "reserve_up_mw") in schedule:
+        mends.append("hold less reserve, to leave room for the losses")
+    mends += ["give a longer lookahead"] * ("window" in schedule.options) + ["add LoadShedding(...)"] * (not sheds)
+    return f"You could {', or '.join(mends)}."

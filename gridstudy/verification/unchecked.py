@@ -1,0 +1,56 @@
+"""Names each limit that the net states and that a verification does not check."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridstudy.base.wording import elements_listing
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.capability import inverter_rating_mva, stated_rating_mva
+from gridstudy.grid.network.branches import ANGLE_LIMITED, is_rated_coupler
+from gridstudy.grid.network.states import is_dispatchable
+
+# No check reads these columns.
+NEVER_CHECKED = {
+    "trafo3w": ("min_angle_degree", "max_angle_degree"),
+    "switch": ("min_angle_degree", "max_angle_degree"),
+    "svc": ("min_angle_degree", "max_angle_degree"),
+    "tcsc": ("min_angle_degree", "max_angle_degree"),
+    "line_dc": ("max_i_ka",),
+}
+AC_LIMITS = {
+    "voltage limits": ("min_vm_pu", "max_vm_pu"),
+    "reactive limits": ("min_q_mvar", "max_q_mvar", "id_q_capability_characteristic"),
+}
+
+
+def unchecked_limits(inputs: Inputs, flow: str, has_outages: bool) -> list[str]:
+    """Each reads like `sn_mva of gen 0, 1`."""
+    unchecked = []
+    for name, columns in AC_LIMITS.items() if flow == "dc" else ():
+        if any(inputs.has_any(element, *columns) for element in ("bus", "ext_grid", "gen", "sgen", "storage")):
+            unchecked.append(f"{name}, which need an AC power flow")
+    by_name: dict[str, list[tuple[str, int]]] = {}
+    for name, element, is_stated in _stated(inputs, flow, has_outages):
+        for index in inputs.net[element].index[is_stated & inputs.in_service(element).any(axis=0)]:
+            by_name.setdefault(name, []).append((element, index))
+    return unchecked + [name.format(elements_listing(labels)) for name, labels in by_name.items()]
+
+
+def _stated(inputs: Inputs, flow: str, has_outages: bool) -> Iterator[tuple[str, str, np.ndarray]]:
+    def has(element: str, *columns: str) -> np.ndarray:
+        return np.any([np.isfinite(inputs.static(element, column)) for column in columns], axis=0)
+
+    for element, columns in NEVER_CHECKED.items():
+        yield f"{' and '.join(columns)} of {{}}", element, has(element, *columns)
+    for element in ("gen", "sgen", "storage"):
+        is_checked = ~np.isnan(inverter_rating_mva(inputs)) if (element, flow) == ("sgen", "ac") else np.False_
+        yield "sn_mva of {}", element, np.isfinite(stated_rating_mva(inputs, element)) & ~is_checked
+    # A load keeps its power factor.
+    yield "reactive limits of {}", "load", has("load", "min_q_mvar", "max_q_mvar") & is_dispatchable(inputs, "load")
+    if has_outages:
+        yield "in_ka of {} after outages", "switch", is_rated_coupler(inputs)
+        for element in ANGLE_LIMITED:
+            yield "angle limits after outages", element, has(element, "min_angle_degree", "max_angle_degree")

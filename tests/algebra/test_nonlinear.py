@@ -1,0 +1,56 @@
+"""Derivatives against differences, and optima that are known."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import sparse
+
+from gridstudy.algebra.nonlinear.derivatives import Derivatives
+from gridstudy.algebra.nonlinear.parts import solve
+from gridstudy.algebra.nonlinear.program import Program
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_derivatives_equal_differences(seed):
+    rng, program = np.random.default_rng(seed), Program()
+    columns = program.variables([0, 0, 0, 0, 1], [2, 2, 2, 2, 1], rng.uniform(0.5, 1.5, 5))
+    waves = program.waves(*rng.choice(columns, (4, 6)), shift=0.3)
+    terms = program.picked(np.append(columns, waves))
+
+    def mixed(of, count):
+        return of.combined(sparse.csr_array(rng.normal(size=(count, of.shape[0]))), (count,))
+
+    terms = terms.joined(program.squared(mixed(terms, 3) + 1, size=2.0))
+    program.constrain(mixed(terms, 4), upper=0)
+    program.objective = mixed(terms, 1).sum()
+    (nlp, x, _), multipliers = program.arrays(), rng.normal(size=4)
+    derivatives = Derivatives(nlp)
+
+    def at(point):
+        derivatives.move_to(point := nlp.completed(point))
+        return np.r_[nlp.cost @ point, nlp.matrix @ point, derivatives.gradient + multipliers @ derivatives.jacobian]
+
+    slopes = np.transpose([(at(x + step) - at(x - step)) / 2e-6 for step in 1e-6 * np.eye(len(x))[:4]])
+    at(x)
+    hessian = sparse.coo_array((derivatives.hessian(multipliers), derivatives.hessian_entries), (4, 4)).toarray()
+    assert np.vstack([derivatives.gradient, derivatives.jacobian.toarray()]) == approx(slopes[:5], abs=1e-5)
+    assert hessian == approx(np.triu(slopes[5:]), abs=1e-4)
+
+
+@pytest.mark.parametrize("margin", [np.inf, 0.01], ids=["at once", "when near"])
+def test_optimum_and_duals_on_a_circle(margin):
+    program = Program()
+    point = program.picked(program.variables(-9, 9, np.zeros(2), size=3.0))
+    circle = program.constrain(program.squared(point, 3.0).sum(), upper=25, margin=margin)
+    cap = program.constrain(2 * point[:1], upper=6)
+    program.objective = -point.sum()
+    assert point.value(solve(program, np.inf, None, print).x) == approx([3, 4], abs=1e-6)
+    assert (circle.duals, cap.duals[0]) == approx((-1 / 8, -1 / 8), abs=1e-6)
+
+
+def test_the_cheaper_limit_is_broken_where_not_all_can_hold():
+    program = Program()
+    x = program.picked(program.variables(3, 9, np.ones(1), penalty=1000.0))
+    program.constrain(program.squared(x), upper=4, penalty=10.0)
+    outcome = solve(program, np.inf, None, print)
+    assert (x.value(outcome.x)[0], outcome.penalty) == approx((3, 50), abs=1e-4)
