@@ -117,3 +117,33 @@ def test_simbench_grid_with_switches(code):
     schedule = gs.dispatch(gs.Study(net, profiles, step_hours=0.25))
     assert schedule["line", "loading_percent"].max(axis=None) == approx(100)
     assert_pandapower_agrees(schedule)
+
+
+def priced_load():
+    net = pp.create_empty_network()
+    buses = pp.create_buses(net, 2, 110)
+    pp.create_line_from_parameters(net, *buses, 1, 0.01, 0.1, 0, 10)
+    pp.create_ext_grid(net, buses[0], min_p_mw=0, max_p_mw=200)
+    pp.create_load(net, buses[1], 10, controllable=True, min_p_mw=0, max_p_mw=100, min_q_mvar=0, max_q_mvar=0)
+    return net
+
+
+def test_pandapowers_opf_reverses_a_loads_constant_and_quadratic_cost():
+    net = priced_load()
+    pp.create_poly_cost(net, 0, "ext_grid", 20)
+    pp.create_poly_cost(net, 0, "load", -70, cp0_eur=100, cp2_eur_per_mw2=0.5)
+    schedule = gs.dispatch(net)
+    assert (schedule["load", "p_mw"].iloc[0, 0], schedule.cost) == approx((50, -1150), rel=2e-3)
+    net.poly_cost[["cp0_eur", "cp2_eur_per_mw2"]] *= -1
+    pp.rundcopp(net)
+    assert (net.res_load.p_mw[0], net.res_cost) == approx((50, -1150), rel=1e-4)
+
+
+def test_pandapowers_opf_mirrors_a_loads_piecewise_cost():
+    net = priced_load()
+    pp.create_pwl_cost(net, 0, "ext_grid", [[0, 200, 20]])
+    pp.create_pwl_cost(net, 0, "load", [[0, 40, -70], [40, 100, -10]])
+    assert gs.dispatch(net)["load", "p_mw"].iloc[0, 0] == approx(40)
+    net.pwl_cost.at[1, "points"] = [[-100, -40, -10], [-40, 0, -70]]
+    pp.rundcopp(net)
+    assert net.res_load.p_mw[0] == approx(40, rel=1e-4)
