@@ -94,6 +94,9 @@ def assert_pandapower_agrees(schedule, tolerance_mw=1e-4):
     """A plain DC power flow on each written-back net gives the schedule's flows."""
     for position, period in enumerate(schedule.periods):
         net = schedule.to_net(period)
+        # rundcpp leaves asymmetric loads out.
+        for load in net.asymmetric_load.query("in_service").itertuples():
+            pp.create_load(net, load.bus, load.p_a_mw + load.p_b_mw + load.p_c_mw, scaling=load.scaling)
         pp.rundcpp(net, numba=False)
         for element, columns in FLOW_COLUMNS.items():
             for column in columns if len(net[element]) else ():

@@ -41,6 +41,10 @@ def verified_like_a_loop(study, flow="ac", **options):
                 # What pandapower gets wrong: sums beside a dead load that follows the voltage, and open ends in DC.
                 if element == "bus" and column in ("p_mw", "q_mvar") and net.res_load.p_mw.hasnans:
                     expected = expected.fillna(pd.Series(found, expected.index))
+                # It gives no flow through a switch that fuses buses. tests/repair/test_limits.py checks ours.
+                if (element, column) == ("switch", "loading_percent"):
+                    fuses = (net.switch.et == "b") & net.switch.closed & ~(net.switch.z_ohm > 0)
+                    found, expected = found[~fuses], expected[~fuses]
                 if flow == "dc" and element.startswith("trafo") and column.startswith("vm_"):
                     continue
                 np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6, err_msg=where)

@@ -20,6 +20,8 @@ WIND = [{("sgen", "max_p_mw"): pd.DataFrame({0: mw}, TIMES)} for mw in ([30.0, 2
 # Load 0 is named "1" and load 1 is named "0", so that a key taken the wrong way shows.
 CASES = [
     (gs.Contingencies([("line", 0)], 1.2), 'outages = [["line", 0]]\nemergency_factor = 1.2'),
+    (gs.Contingencies({"tower": [("line", 0)]}), 'outages = { tower = [["line", 0]] }'),
+    (gs.Contingencies({"line": {"index": [0]}}), "outages = { line = { index = [0] } }"),
     (
         gs.DirectLoadControl({0: [90, 70]}, [0, 2], switching="period"),
         'controlled_mw = { file = "cut.csv", by = "name" }\nincentive = [0, 2]\nswitching = "period"',
