@@ -54,7 +54,8 @@ def with_coupler_loadings(inputs: Inputs, results: Mapping[Key, np.ndarray]) -> 
     loading = results["switch", "loading_percent"].copy()
     for periods, shares, _ in coupler_flows(inputs):
         loading[np.ix_(periods, rated)] = 100 * np.abs(left_mva[periods] @ shares) / rating_mva[periods]
-    return loading
+    # An open switch carries nothing, even beside a dead bus.
+    return np.where(np.isnan(loading), results["switch", "loading_percent"], loading)
 
 
 def _mva(results: Mapping[Key, np.ndarray], element: str, end: str = "") -> np.ndarray:

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 from scipy import sparse
 
+from gridstudy.algebra.nonlinear import parts, ties
 from gridstudy.algebra.nonlinear.derivatives import Derivatives
 from gridstudy.algebra.nonlinear.parts import solve
 from gridstudy.algebra.nonlinear.program import Program
@@ -54,3 +55,39 @@ def test_the_cheaper_limit_is_broken_where_not_all_can_hold():
     program.constrain(program.squared(x), upper=4, penalty=10.0)
     outcome = solve(program, np.inf, None, print)
     assert (x.value(outcome.x)[0], outcome.penalty) == approx((3, 50), abs=1e-4)
+
+
+@pytest.fixture
+def parts_solved(monkeypatch):
+    """Makes every chain large, and gives the number of variables of each part that is solved."""
+    sizes, solve_part = [], parts._solve
+    for module, name in ((parts, "STRETCH_COLUMNS"), (ties, "STRETCH_COLUMNS"), (ties, "BATCH_COLUMNS")):
+        monkeypatch.setattr(module, name, 1)
+    monkeypatch.setattr(parts, "_solve", lambda nlp, *rest: sizes.append(nlp.is_free.sum()) or solve_part(nlp, *rest))
+    return sizes
+
+
+def ramped(count):
+    program = Program()
+    x = program.picked(program.variables(0, 99, np.zeros(count)))
+    program.constrain(x[1:] - x[:-1], -1, 1, margin=9)
+    return program, x
+
+
+def test_a_long_chain_is_solved_in_stretches(parts_solved):
+    program, x = ramped(36)
+    program.objective = program.squared(x - 2.0 * (np.arange(36) % 2)).sum()
+    found = x.value(solve(program, np.inf, None, print, seam_periods=2).x)
+    assert sorted(parts_solved) == [5, 5, 11, 11, 12]
+    assert np.abs(np.diff(found)).max() <= 1 + 1e-6
+    assert found == approx(0.5 + np.arange(36) % 2, abs=0.11)
+
+
+@pytest.mark.parametrize("period", [6, 12, 19])
+def test_a_joint_is_never_why_a_limit_is_broken(parts_solved, period):
+    program, x = ramped(36)
+    program.constrain(x[period : period + 1], lower=20, penalty=1000.0)
+    program.objective = x.sum()
+    outcome = solve(program, np.inf, None, print, seam_periods=2)
+    assert x.value(outcome.x) == approx(np.maximum(20 - np.abs(np.arange(36) - period), 0), abs=1e-5)
+    assert min(parts_solved) < 36

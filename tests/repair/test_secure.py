@@ -186,3 +186,16 @@ def test_redispatch_clears_a_simbench_grid(code, factor):
 def test_saved_repair_reopens_and_passes(tmp_path):
     gs.secure(gs.Study(lossy(), {("load", "p_mw"): pd.Series([40, 100])})).save(tmp_path, pictures=False)
     assert passes_in_ac(gs.load_schedule(tmp_path)).flow == "ac"
+
+
+def test_days_in_stretches_pass_and_cost_about_what_they_do_whole(monkeypatch):
+    net = pn.case9()
+    net.gen[["ramp_up_mw_per_h", "ramp_down_mw_per_h"]] = 8.0
+    study = gs.Study(net, {("load", "scaling"): 0.8 + 0.2 * np.sin(np.arange(72) / 2)})
+    whole = gs.secure(study)
+    for module in ("parts", "ties"):
+        monkeypatch.setattr(f"gridstudy.algebra.nonlinear.{module}.STRETCH_COLUMNS", 1)
+    stretched = gs.secure(study)
+    assert gs.verify(stretched).ok
+    assert whole.cost < stretched.cost < whole.cost * (1 + 1e-4)
+    assert stretched["bus", "lam_p"].to_numpy() == approx(whole["bus", "lam_p"].to_numpy(), rel=0.05)

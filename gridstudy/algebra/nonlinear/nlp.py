@@ -99,6 +99,12 @@ class Nlp:
             Squares(own_squares, narrowed(self.squares.matrix[square]), self.squares.constant[square]),
         )
 
+    def held(self, x: np.ndarray, is_held: np.ndarray) -> Nlp:
+        """With these variables fixed at their values."""
+        is_held, (lower, upper, penalty) = is_held & self.is_variable, self.bounds
+        bounds = Ranges(np.where(is_held, x, lower), np.where(is_held, x, upper), np.where(is_held, np.inf, penalty))
+        return replace(self, bounds=bounds)
+
     def with_rows(self, rows: np.ndarray) -> Nlp:
         """The columns stay. Those of squares that nothing uses any more become constants."""
         matrix, squares, is_used = self.matrix[rows], self.squares, self.cost != 0

@@ -7,19 +7,18 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gridstudy.algebra.nonlinear.interior_point import Optimum, Status, minimise
 from gridstudy.algebra.nonlinear.nlp import Nlp, Ranges
 from gridstudy.algebra.nonlinear.presolve import Presolved, snapped
 from gridstudy.algebra.nonlinear.program import Program
+from gridstudy.algebra.nonlinear.ties import STRETCH_COLUMNS, Chains, Ties
 from gridstudy.base.progress import Report, bar
 from gridstudy.base.workers.tasks import run_tasks
 from gridstudy.base.workers.threads import on_all_cores
 
-# Smaller parts are solved together, up to this many columns, so that Python's share of the time stays small.
-BATCH_COLUMNS = 8_000
+# A stretch is at least so many times as long as one side of a seam.
+SEAMS_PER_STRETCH = 6
 BROKEN = 1e-7
 # Steps without progress, after which the firm problem gives way to the elastic one, and that ends.
 FIRM_PATIENCE, ELASTIC_PATIENCE = 20, 80
@@ -33,33 +32,85 @@ class Outcome(NamedTuple):
     penalty: float
 
 
-def solve(program: Program, deadline: float, executor: Any, report: Report) -> Outcome:
-    """A local optimum. A part that cannot keep all its limits breaks them as little as it can."""
-    given, x, margin = program.arrays()
+def solve(program: Program, deadline: float, executor: Any, report: Report, seam_periods: int = 4) -> Outcome:
+    """A local optimum. A part that cannot keep all its limits breaks them as little as it can.
+
+    A firm row that has a margin links periods, and only once it is near a limit. The start must keep those rows.
+    """
+    given, start, margin = program.arrays()
     presolved = Presolved(given)
-    nlp, duals, is_optimal = presolved.nlp, np.zeros(len(margin)), np.ones(len(x), dtype=bool)
-    x = nlp.completed(np.clip(x, nlp.bounds.lower, nlp.bounds.upper))
-    is_near = presolved.needed & (nlp.limits.excess(nlp.matrix @ x) > -margin)
-    is_due, timed_out = presolved.needed, False
-    while is_due.any() and not timed_out:
-        parts, wall_deadline = (
-            list(_parts(nlp, presolved.needed, is_near, is_due)),
-            time.time() + deadline - time.monotonic(),
-        )
+    nlp = presolved.nlp
+    search = Rounds(nlp, presolved.needed, start, margin, deadline, executor, report)
+    if len(start) > 2 * STRETCH_COLUMNS:
+        chains = Chains(nlp, presolved.needed, np.isfinite(margin) & np.isinf(nlp.limits.penalty))
+        _settle_in_stretches(search, chains, seam_periods)
+    else:
+        search.settle(nlp)
+    x = snapped(nlp, search.x)
+    x = program.read(x, presolved.duals(x, search.duals))
+    return Outcome(x, search.timed_out, bool(search.is_optimal.all()), search.penalty())
+
+
+class Rounds:
+    """The solution so far, and the rows that have been near a limit."""
+
+    def __init__(
+        self,
+        nlp: Nlp,
+        is_needed: np.ndarray,
+        start: np.ndarray,
+        margin: np.ndarray,
+        deadline: float,
+        executor: Any,
+        report: Report,
+    ) -> None:
+        self.nlp, self._is_needed, self._margin = nlp, is_needed, margin
+        self._wall_deadline, self._executor, self._report = time.time() + deadline - time.monotonic(), executor, report
+        self.x = nlp.completed(np.clip(start, nlp.bounds.lower, nlp.bounds.upper))
+        self.duals, self.is_optimal, self.timed_out = np.zeros(len(margin)), np.ones(len(start), dtype=bool), False
+        self.is_near = is_needed & (nlp.limits.excess(nlp.matrix @ self.x) > -margin)
+
+    def settle(self, nlp: Nlp, is_due: np.ndarray | None = None) -> None:
+        """Solves the parts that have a row that is due, or all, until no row that was left out is broken."""
+        is_due = self._run(nlp, is_due)
+        while is_due.any() and not self.timed_out:
+            is_due = self._run(nlp, is_due)
+
+    def _run(self, nlp: Nlp, is_due: np.ndarray | None) -> np.ndarray:
+        x, is_seen = self.x, self.is_near.copy()
+        parts = list(Ties(nlp, self._is_needed, ~self.is_near & np.isinf(nlp.limits.penalty)).batches(is_due))
         # A row that has been near a limit stays in, even if its part starts far from that now.
-        margin = np.where(is_near, np.inf, margin)
-        tasks = ((nlp.part(rows, columns), x[columns], margin[rows], wall_deadline) for rows, columns in parts)
-        is_seen = is_near.copy()
-        for done, (optimum, (rows, columns)) in enumerate(zip(_solved(tasks, executor), parts, strict=True), start=1):
-            x[columns], duals[rows], is_optimal[columns] = optimum.x, optimum.duals, optimum.status is Status.OPTIMAL
-            timed_out |= optimum.status is Status.OUT_OF_TIME
-            is_seen[rows] = True
-            report(bar(done, len(parts), "parts"))
-        excess = nlp.limits.excess(nlp.matrix @ (x := nlp.completed(x)))
-        is_due = presolved.needed & ~is_seen & (excess > BROKEN)
-        is_near |= presolved.needed & (excess > -margin)
-    penalty, x = _penalty(nlp.bounds, x) + _penalty(nlp.limits, nlp.matrix @ x), snapped(nlp, x)
-    return Outcome(program.read(x, presolved.duals(x, duals)), timed_out, bool(is_optimal.all()), penalty)
+        margin = np.where(self.is_near, np.inf, self._margin)
+        tasks = ((nlp.part(rows, columns), x[columns], margin[rows], self._wall_deadline) for rows, columns in parts)
+        for done, (optimum, (rows, columns)) in enumerate(zip(_solved(tasks, self._executor), parts, strict=True)):
+            x[columns], self.duals[rows], is_seen[rows] = optimum.x, optimum.duals, True
+            self.is_optimal[columns] = optimum.status is Status.OPTIMAL
+            self.timed_out |= optimum.status is Status.OUT_OF_TIME
+            self._report(bar(done + 1, len(parts), "parts"))
+        self.x = nlp.completed(x)
+        excess = nlp.limits.excess(nlp.matrix @ self.x)
+        self.is_near |= self._is_needed & (excess > -margin)
+        return self._is_needed & ~is_seen & (excess > BROKEN)
+
+    def penalty(self) -> float:
+        return _penalty(self.nlp.bounds, self.x) + _penalty(self.nlp.limits, self.nlp.matrix @ self.x)
+
+
+def _settle_in_stretches(search: Rounds, chains: Chains, seam_periods: int) -> None:
+    """Each joint is solved with the periods around it, and is then held while the stretches between are solved."""
+    nlp, is_joint = search.nlp, chains.joints(search.is_near, SEAMS_PER_STRETCH * seam_periods)
+    if is_joint.any():
+        search.settle(nlp.held(search.x, ~chains.around(is_joint, seam_periods)))
+    search.settle(nlp.held(search.x, is_joint))
+    # A joint that is held must not be why a limit is broken, in itself or through a link with a steep dual.
+    while is_joint.any() and search.penalty() > 0 and not search.timed_out:
+        is_blamed = nlp.limits.excess(nlp.matrix @ search.x) > 10 * BROKEN
+        is_blamed |= chains.is_link & (np.abs(search.duals) > np.abs(nlp.cost).max())
+        is_suspect = is_joint & ((is_blamed @ abs(nlp.matrix) > 0) | (nlp.bounds.excess(search.x) > 10 * BROKEN))
+        if not is_suspect.any():
+            break
+        is_joint &= ~(is_freed := chains.around(is_suspect, 0))
+        search.settle(nlp.held(search.x, is_joint), abs(nlp.matrix) @ is_freed > 0)
 
 
 def _penalty(ranges: Ranges, values: np.ndarray) -> float:
@@ -82,41 +133,3 @@ def _solve(nlp: Nlp, start: np.ndarray, margin: np.ndarray, wall_deadline: float
         margins[: len(margin)] = np.where(np.isfinite(nlp.limits.penalty), np.inf, margin)
         optimum = minimise(elastic, elastic_start, margins, deadline, ELASTIC_PATIENCE)
     return Optimum(optimum.x[: len(start)], optimum.duals[: len(margin)], optimum.status)
-
-
-def _parts(
-    nlp: Nlp, is_needed: np.ndarray, is_near: np.ndarray, is_due: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The rows and columns of each batch that has a row that is due.
-
-    A firm row that is far from its limits ties nothing together, and is left out unless it lies within one batch.
-    """
-    count, rows = len(nlp.cost), np.flatnonzero(is_needed)
-    entries, roots = nlp.matrix[rows].tocoo(), nlp.squares.matrix.tocoo()
-    # A graph of the columns and then the rows.
-    owner = np.concatenate([count + entries.row, nlp.squares.columns[roots.row], np.tile(nlp.waves.columns, 4)])
-    used = np.concatenate([entries.col, roots.col, nlp.waves.of.ravel()])
-    moves = ~nlp.is_variable | nlp.is_free | np.isfinite(nlp.bounds.penalty)
-    is_loose = (
-        np.append(np.zeros(count, dtype=bool), (~is_near & np.isinf(nlp.limits.penalty))[rows])[owner] & moves[used]
-    )
-    ties = moves[used] & ~is_loose
-    graph = sparse.csr_array((np.ones(ties.sum(), dtype=bool), (owner[ties], used[ties])), (count + len(rows),) * 2)
-    part_count, part = connected_components(graph, directed=False)
-    is_wanted = np.full(part_count, is_due is is_needed)
-    is_wanted[part[count:][is_due[rows]]] = True
-    size = np.bincount(part[:count], moves, part_count) * is_wanted
-    batch = np.where(size > 0, (np.cumsum(size) - size) // BATCH_COLUMNS, -1).astype(int)[part]
-    batch[owner[is_loose]] = batch[used[is_loose]]
-    batch[owner[is_loose][batch[owner[is_loose]] != batch[used[is_loose]]]] = -1
-
-    def grouped(values: np.ndarray, batches: np.ndarray) -> list[np.ndarray]:
-        order = np.argsort(batches, kind="stable")
-        return np.split(values[order], np.searchsorted(batches[order], np.arange(batch.max() + 1)))[1:]
-
-    of_constants = grouped(used[~moves[used]], batch[owner[~moves[used]]])
-    for own_rows, columns, constants in zip(
-        grouped(rows, batch[count:]), grouped(np.arange(count), batch[:count]), of_constants, strict=True
-    ):
-        if len(columns):
-            yield own_rows, np.sort(np.append(columns, np.unique(constants)))

@@ -31,6 +31,8 @@ from gridstudy.repair.objective import LEAST_GAIN, Objective
 CONSUMERS = [element for element in INJECTION_SIGN if element not in ("gen", "ext_grid")]
 # A ramp ties two periods together, so it is left out until a unit comes within this share of it.
 RAMP_MARGIN_SHARE = 0.35
+# About how long a ramp that binds is felt.
+SEAM_HOURS = 4
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ def solve_in_ac(
         + objective.voltage_weight * scale.mw * _distance(program, flow.vm_pu - roles.setpoint_pu, roles.moves, 1.0)
     )
     program.objective, program.price = objective.value + objective.price * moves, objective.price * scale.mw
-    outcome = solve(program, deadline, executor, report)
+    outcome = solve(program, deadline, executor, report, round(SEAM_HOURS / min(model.step_hours, 1)))
 
     x, duals = outcome.x, {own: family.duals for own, family in rows.items()}
     return AcSolution(
