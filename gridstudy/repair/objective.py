@@ -41,7 +41,8 @@ def least_cost(model: Model, weights: Mapping[str, float] | None = None) -> Obje
         np.abs(problem.range_of(mw)).max(axis=0), np.abs(model.power["load"].constant).sum(axis=1).max()
     )
     slope[fleet.squares.power_columns] += slope[squares] * steepness * usual_mw
-    slope[squares] = 0
+    # Neither is a cost per MW.
+    slope[squares] = slope[fleet.commitment.startup_cost.matrix.indices] = 0
     of_units = slope[np.union1d(fleet.cost_per_h.matrix.indices, fleet.output.mw.matrix.indices)]
     steepest = float(slope.max(initial=0)) or 1.0
     return Objective(cost, float(np.median(of_units[of_units > 0])) if of_units.any() else steepest, steepest)

@@ -78,12 +78,11 @@ def _with_more_units(attempt: Attempt) -> Tables | None:
     commitment.hold(plan, may_start=True)
     size_mw = np.maximum(output.max_mw, repair.setting.scale.mw) * may_start
     surcharge = (commitment.on * size_mw).sum() * SURCHARGE * objective.price
-    relaxed = repair.solve(objective._replace(value=objective.value + surcharge), found.solution, found.point)
-    on = relaxed.solution.value(commitment.on) * may_start
-    # Minimum times spread a start over the periods around the one that needs it, so only the peaks count.
-    padded = np.pad(on, ((1, 1), (0, 0)))
-    on *= on >= 0.99 * np.maximum(padded[:-2], padded[2:])
-    wanted = (on > LEAST_ON) & (on >= STARTED_SHARE * on.max(axis=1, keepdims=True))
+    # A minimum up time would spread a start over periods that do not need it.
+    relaxed = repair.solve(
+        objective._replace(value=objective.value + surcharge), found.solution, found.point, without=["min_up_h"]
+    )
+    wanted = _rounded_up(relaxed.solution.value(commitment.on) * may_start, size_mw, model.fleet.units.buses)
     if not wanted.any():
         return None
 
@@ -101,3 +100,15 @@ def _with_more_units(attempt: Attempt) -> Tables | None:
     }
     on = solution.value(commitment.on)
     return tables | {(element, "in_service"): repair.in_table(on, element) for element in GENERATORS}
+
+
+def _rounded_up(on: np.ndarray, size_mw: np.ndarray, buses: np.ndarray) -> np.ndarray:
+    """Periods x units. Like units at one bus are all partly on, where a few of them would do."""
+    is_used, wanted = on > LEAST_ON, np.zeros(on.shape, dtype=bool)
+    for bus in np.unique(buses[is_used.any(axis=0)]):
+        units = np.flatnonzero(buses == bus)
+        units = units[np.argsort(-on[:, units].sum(axis=0), kind="stable")]
+        own_mw = (size_mw * is_used)[:, units]
+        is_short = np.cumsum(own_mw, axis=1) - own_mw < (on[:, units] * own_mw).sum(axis=1, keepdims=True)
+        wanted[:, units] = is_short & is_used[:, units]
+    return wanted & (on >= STARTED_SHARE * on.max(axis=1, keepdims=True))

@@ -108,9 +108,11 @@ class Repair:
             search.fix_integers(solution)
         return solution
 
-    def solve(self, objective: Objective, *start: Any) -> AcSolution:
+    def solve(self, objective: Objective, *start: Any, without: Sequence[str] = ()) -> AcSolution:
         job = self.job
-        return solve_in_ac(self.model, self.setting, objective, start, job.settings.deadline, job.executor, job.report)
+        return solve_in_ac(
+            self.model, self.setting, objective, start, job.settings.deadline, job.executor, job.report, without
+        )
 
     def results(self, found: AcSolution) -> Results:
         results = read_results(self.model, found.solution)

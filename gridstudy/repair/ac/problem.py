@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,10 +66,12 @@ def solve_in_ac(
     deadline: float,
     executor: Any,
     report: Report,
+    without: Collection[str] = (),
 ) -> AcSolution:
+    """`without` names rows of the model to leave out."""
     grid, roles, scale, (linear_start, point) = setting.grid, setting.roles, setting.scale, start
     program = Program()
-    rows = _add_model(program, model, linear_start.x, scale)
+    rows = _add_model(program, model, linear_start.x, scale, without)
     flow = PowerFlow(program, grid, roles, point, scale)
     reactive = ReactivePower(program, model, grid, roles, point, scale)
     fed_mw, fed_mvar = _fed_at_buses(model, flow, reactive)
@@ -99,7 +102,9 @@ def solve_in_ac(
     )
 
 
-def _add_model(program: Program, model: Model, start: np.ndarray, scale: Scale) -> dict[Rows, Constraints]:
+def _add_model(
+    program: Program, model: Model, start: np.ndarray, scale: Scale, without: Collection[str]
+) -> dict[Rows, Constraints]:
     """The model's variables keep their columns. Its squares are exact here, and need no tangents."""
     problem, (squares, steepness, mw) = model.problem, model.fleet.squares.definitions()
     size, lower = np.where(problem.integer, 1, scale.mw), problem.lower.copy()
@@ -107,7 +112,7 @@ def _add_model(program: Program, model: Model, start: np.ndarray, scale: Scale) 
     program.variables(lower, problem.upper, start, size)
     program.define_squares(squares, mw * np.sqrt(steepness))
     families = {}
-    for rows in (rows for rows in problem.rows if rows.name != TANGENT):
+    for rows in (rows for rows in problem.rows if rows.name not in (TANGENT, *without)):
         expression, margin = Linear(np.zeros(len(rows)), rows.matrix), np.inf
         if rows.name.startswith("ramp"):
             low, high = problem.range_of(expression)
