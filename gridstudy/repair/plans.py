@@ -36,9 +36,14 @@ class Attempt(NamedTuple):
     def passes(self) -> bool:
         return self.found.shortfall < NEGLIGIBLE_SHORTFALL
 
+    @property
+    def objective(self) -> float:
+        """Without the charge on moves, which each attempt counts from a start of its own."""
+        return float(self.found.solution.value(self.repair.aim.value))
+
     def beats(self, other: Attempt) -> bool:
         if other.passes:
-            return self.passes and self.found.solution.objective < other.found.solution.objective
+            return self.passes and self.objective < other.objective
         return self.found.shortfall < 0.98 * other.found.shortfall
 
 

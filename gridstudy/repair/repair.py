@@ -75,7 +75,7 @@ class Repair:
         self.model = model = ac_model(job, start)
         self.plan = self._fit_plan()
         model.fleet.commitment.hold(self.plan)
-        objective = job.aim(model)
+        self.aim = objective = job.aim(model)
         self._moved_mw = self._distance_from(start)
         self.objective = objective._replace(value=objective.value + LEAST_GAIN * objective.price * self._moved_mw)
         self.setting = self._setting()

@@ -80,6 +80,14 @@ def test_unit_is_started_only_for_as_long_as_the_voltage_needs_it(windows):
     assert schedule.cost == approx(4000 + 100 + 2 * 10 * 40, abs=1)
 
 
+def test_one_of_like_units_is_started_for_a_need_that_grows_all_day():
+    net = sagging().net
+    columns = {"min_p_mw": 10, "initial_on_h": -5, "min_up_h": 2, "min_q_mvar": -60, "max_q_mvar": 60}
+    add_unit(net, "gen", 1, 50, **columns, startup_cost=100)
+    schedule = passes_in_ac(gs.secure(gs.commit(gs.Study(net, {("load", "q_mvar"): np.linspace(30, 70, 24)}))))
+    assert sorted(schedule["gen", "in_service"].sum()) == [0, 24]
+
+
 def test_a_plan_for_scenarios_starts_a_unit_before_it_sheds():
     loads = [{("load", "scaling"): [factor] * 4} for factor in (0.98, 1.02)]
     schedule = gs.secure(gs.commit(sagging().with_features(gs.Scenarios(loads), gs.LoadShedding(1000))))
@@ -140,7 +148,7 @@ def test_full_day(name):
 def test_day_of_rts_gmlc(rts_gmlc):
     build_study = runpy.run_path(str(Path(__file__).parents[2] / "examples/rts_gmlc_week.py"))["build_study"]
     plain = gs.commit(build_study(rts_gmlc, "2020-07-06", 1), gap=0.005)
-    assert passes_in_ac(gs.secure(plain)).cost < 1.1 * plain.cost
+    assert passes_in_ac(gs.secure(plain)).cost < 1.048 * plain.cost, "one turbine at each of two buses is enough"
 
 
 def test_redispatch_moves_the_unit_that_helps_most_and_no_further():
@@ -191,7 +199,7 @@ def test_saved_repair_reopens_and_passes(tmp_path):
 def test_days_in_stretches_pass_and_cost_about_what_they_do_whole(monkeypatch):
     net = pn.case9()
     net.gen[["ramp_up_mw_per_h", "ramp_down_mw_per_h"]] = 8.0
-    study = gs.Study(net, {("load", "scaling"): 0.8 + 0.2 * np.sin(np.arange(72) / 2)})
+    study = gs.Study(net, {("load", "scaling"): [0.7, 1.0] * 36})
     whole = gs.secure(study)
     for module in ("parts", "ties"):
         monkeypatch.setattr(f"gridstudy.algebra.nonlinear.{module}.STRETCH_COLUMNS", 1)

@@ -19,9 +19,11 @@ MOST_STEPS, MOST_HALVINGS = 400, 8
 FIRST_BARRIER, REOPENED_BARRIER, LAST_BARRIER = 0.1, 1e-5, 1e-10
 # The barrier is lowered once the errors are within so many of it, or within the second figure.
 CENTRED_BARRIERS, NEARLY_CENTRED = 100.0, 1e-5
-FEASIBLE, STATIONARY, NEARLY_STATIONARY = 1e-8, 1e-7, 1e-4
+FEASIBLE, NEARLY_FEASIBLE, STATIONARY, NEARLY_STATIONARY = 1e-8, 1e-2, 1e-7, 1e-4
 # At the last barrier, so many steps aim at the full accuracy, and so many are taken at most.
 EXACTING_STEPS, MOST_LAST_STEPS = 6, 30
+# The barrier alone would drive a cheap variable with one bound far away. This keeps it within so many of its size.
+MOST_DRIFT = 100.0
 
 
 class Status(Enum):
@@ -52,6 +54,7 @@ class Stage:
     # The violation and the objective of each point so far. A new one must beat each in one of the two.
     filter: list[tuple[float, float]] = field(default_factory=list)
     violations: list[float] = field(default_factory=list)
+    dual_errors: list[float] = field(default_factory=list)
 
     @property
     def overtime(self) -> int:
@@ -64,7 +67,7 @@ def minimise(nlp: Nlp, start: np.ndarray, margin: np.ndarray, deadline: float, p
     It gives up where `patience` steps come no nearer to keeping the limits. `deadline` is on the monotonic clock.
     """
     with np.errstate(all="ignore"):
-        search = InteriorPoint(BarrierProblem(nlp, margin), start)
+        search, acceptable = InteriorPoint(BarrierProblem(nlp, margin), start), None
         for _ in range(MOST_STEPS):
             if (search.is_centred() or search.has_converged()) and not search.add_broken_rows():
                 if search.has_converged():
@@ -74,7 +77,12 @@ def minimise(nlp: Nlp, start: np.ndarray, margin: np.ndarray, deadline: float, p
                 return search.optimum(Status.OUT_OF_TIME)
             if not search.advance() or search.is_stuck(patience):
                 break
-        return search.optimum(Status.OPTIMAL if search.is_acceptable() else Status.STALLED)
+            # Where limits only just hold together, the last steps can spoil the duals.
+            if search.is_at_last_barrier and search.is_acceptable():
+                acceptable = search.optimum(Status.OPTIMAL)
+        if search.is_acceptable():
+            return search.optimum(Status.OPTIMAL)
+        return acceptable or search.optimum(Status.STALLED)
 
 
 class InteriorPoint:
@@ -83,6 +91,10 @@ class InteriorPoint:
         self._multipliers, self._bound_duals = np.zeros(len(self._point.residual)), problem.is_bounded * 1.0
         self._most_violation, self._damping = 1e4 * max(1.0, np.abs(self._point.residual).sum()), 0.0
         self._prepare()
+
+    @property
+    def is_at_last_barrier(self) -> bool:
+        return self._stage.barrier == LAST_BARRIER
 
     def is_centred(self) -> bool:
         error = max(self._primal_error, self._dual_error, self._centring_error(self._stage.barrier))
@@ -93,12 +105,14 @@ class InteriorPoint:
         return self._primal_error <= FEASIBLE and is_settled and self._centring_error(0) <= 10 * LAST_BARRIER
 
     def is_acceptable(self) -> bool:
-        is_feasible = max(self._primal_error, self._problem.worst_left_out(self._point.x)) <= 100 * FEASIBLE
-        return is_feasible and max(self._dual_error, self._centring_error(0)) <= 1e-3
+        is_settled = max(self._dual_error, self._centring_error(0)) <= 1e-3
+        return is_settled and max(self._primal_error, self._problem.worst_left_out(self._point.x)) <= 100 * FEASIBLE
 
     def is_stuck(self, patience: int) -> bool:
         recent = self._stage.violations[-patience:]
         is_level = len(recent) == patience and min(recent) > 0.9 * recent[0] and self._primal_error > FEASIBLE
+        if is_level and self._primal_error < NEARLY_FEASIBLE:
+            is_level = self._dual_error > 0.2 * self._stage.dual_errors[-patience]
         return is_level or self._stage.overtime > MOST_LAST_STEPS or not np.isfinite(self._dual_error)
 
     def lower_barrier(self) -> None:
@@ -125,7 +139,10 @@ class InteriorPoint:
         """One Newton step on the barrier problem. False if there is none."""
         problem, stage, point, duals = self._problem, self._stage, self._point, self._bound_duals
         central, count, compliance = self._central_duals(), len(problem.free), np.zeros(len(self._multipliers))
-        self._stiffness, self._pull = (duals / point.gaps).sum(axis=0), central[1] - central[0]
+        self._stiffness, self._pull = (
+            (duals / point.gaps).sum(axis=0),
+            central[1] - central[0] + stage.barrier * self._leash,
+        )
         compliance[problem.ranged] = 1 / self._stiffness[count:]
         # Along a valley whose floor is all but level, undamped steps would go on and on.
         settling = 1e-8 * 10.0 ** min(stage.overtime, 5) * bool(stage.overtime)
@@ -140,12 +157,15 @@ class InteriorPoint:
         stage.steps += 1
         stage.violations.append(np.abs(self._point.residual).sum())
         self._measure()
+        stage.dual_errors.append(self._dual_error)
         return True
 
     def optimum(self, status: Status) -> Optimum:
         return Optimum(*self._problem.solution(self._point, self._multipliers), status)
 
     def _prepare(self) -> None:
+        is_variable = np.arange(len(self._point.unknowns)) < len(self._problem.free)
+        self._leash = (SIDES * self._problem.is_bounded).sum(axis=0) * is_variable / MOST_DRIFT
         self._derivatives = Derivatives(self._problem.nlp)
         self._system = NewtonSystem(self._derivatives)
         self._measure()
@@ -180,7 +200,9 @@ class InteriorPoint:
         return float(min(1.0, max(0.99, 1 - self._stage.barrier) / steepest))
 
     def _merits(self, point: Point) -> tuple[float, float]:
-        objective = (self._problem.nlp.cost * point.x).sum() - self._stage.barrier * np.log(point.gaps).sum()
+        objective = (self._problem.nlp.cost * point.x).sum() + self._stage.barrier * (
+            (self._leash * point.unknowns).sum() - np.log(point.gaps).sum()
+        )
         return np.abs(point.residual).sum(), objective
 
     def _is_accepted(self, trial: Point) -> bool:
