@@ -5,6 +5,8 @@ import numpy as np
 
 from tests.benchmarks.common import timed
 
+MOST_SECONDS = 40.0
+
 
 def optimum(case, scalings, warm_up):
     """The cost at each scaling of the load, NaN where Ipopt fails, and the seconds. One model serves them all."""
@@ -39,9 +41,8 @@ def _solve(case, scalings):
 
     cost = ca.sum1((p * base) ** 2 * gen["c2"] + p * base * gen["c1"]) + gen["c0"].sum()
     problem = {"x": ca.vertcat(va, vm, p, q), "p": scaling, "f": cost, "g": ca.vertcat(p_left, q_left, angle, *squares)}
-    solver = ca.nlpsol(
-        "opf", "ipopt", problem, {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-6}}
-    )
+    options = {"print_level": 0, "sb": "yes", "tol": 1e-6, "max_wall_time": MOST_SECONDS}
+    solver = ca.nlpsol("opf", "ipopt", problem, {"print_time": False, "ipopt": options})
     room, rating = np.where(bus["type"] == 3, 0, np.inf), np.tile((branch["rate_a"][rated] / base) ** 2, 2)
     bounds = {
         "lbx": np.r_[-room, bus["vmin"], gen["pmin"] / base, gen["qmin"] / base],

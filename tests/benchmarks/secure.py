@@ -123,13 +123,15 @@ def pglib():
         row = [case, f"{errors[case]:+.4%}", ", ".join(broken_limits(case, schedule)) or "none", seconds]
         if BUSES[case] >= TIMED_FROM_BUSES:
             (cost,), peer_seconds = ipopt.run("ipopt_peer.optimum", read_case(case), [1.0], warm_up=small)
-            ratios.append(peer_seconds / seconds)
-            row += [f"{cost / PUBLISHED[case] - 1:+.4%}", peer_seconds, ratios[-1]]
+            if np.isnan(cost):
+                row += ["not solved", peer_seconds]
+            else:
+                ratios.append(peer_seconds / seconds)
+                row += [f"{cost / PUBLISHED[case] - 1:+.4%}", peer_seconds, ratios[-1]]
         print_row(*row)
     print(f"\n{len(errors)} cases, at most {max(map(abs, errors.values())):.4%} from the published cost.")
-    print(
-        f"Ratio over {len(ratios)} cases: geometric mean {np.exp(np.log(ratios).mean()):.2f}, least {min(ratios):.2f}."
-    )
+    mean = np.exp(np.log(ratios).mean())
+    print(f"Over the {len(ratios)} that Ipopt solves: geometric mean {mean:.2f}, least {min(ratios):.2f}.")
 
 
 def day_scalings():
