@@ -14,7 +14,7 @@ from pytest import approx
 
 import gridstudy as gs
 from gridstudy.grid.quiet import quietly
-from tests.nets import assert_pandapower_agrees
+from tests.nets import KV, add_line, add_unit, assert_pandapower_agrees, empty
 
 QUICK = ["case5", "case9", "case24_ieee_rts", "case30", "case39", "case118", "example_multivoltage"]
 SLOW = [
@@ -120,11 +120,10 @@ def test_simbench_grid_with_switches(code):
 
 
 def priced_load():
-    net = pp.create_empty_network()
-    buses = pp.create_buses(net, 2, 110)
-    pp.create_line_from_parameters(net, *buses, 1, 0.01, 0.1, 0, 10)
-    pp.create_ext_grid(net, buses[0], min_p_mw=0, max_p_mw=200)
-    pp.create_load(net, buses[1], 10, controllable=True, min_p_mw=0, max_p_mw=100, min_q_mvar=0, max_q_mvar=0)
+    net = empty()
+    add_line(net, *pp.create_buses(net, 2, KV), 1000)
+    add_unit(net, "ext_grid", 0, None, 200)
+    add_unit(net, "load", 1, None, 100, min_q_mvar=0, max_q_mvar=0)
     return net
 
 

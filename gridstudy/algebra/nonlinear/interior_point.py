@@ -139,10 +139,8 @@ class InteriorPoint:
         """One Newton step on the barrier problem. False if there is none."""
         problem, stage, point, duals = self._problem, self._stage, self._point, self._bound_duals
         central, count, compliance = self._central_duals(), len(problem.free), np.zeros(len(self._multipliers))
-        self._stiffness, self._pull = (
-            (duals / point.gaps).sum(axis=0),
-            central[1] - central[0] + stage.barrier * self._leash,
-        )
+        self._stiffness = (duals / point.gaps).sum(axis=0)
+        self._pull = central[1] - central[0] + stage.barrier * self._leash
         compliance[problem.ranged] = 1 / self._stiffness[count:]
         # Along a valley whose floor is all but level, undamped steps would go on and on.
         settling = 1e-8 * 10.0 ** min(stage.overtime, 5) * bool(stage.overtime)
@@ -200,9 +198,8 @@ class InteriorPoint:
         return float(min(1.0, max(0.99, 1 - self._stage.barrier) / steepest))
 
     def _merits(self, point: Point) -> tuple[float, float]:
-        objective = (self._problem.nlp.cost * point.x).sum() + self._stage.barrier * (
-            (self._leash * point.unknowns).sum() - np.log(point.gaps).sum()
-        )
+        barrier_term = (self._leash * point.unknowns).sum() - np.log(point.gaps).sum()
+        objective = (self._problem.nlp.cost * point.x).sum() + self._stage.barrier * barrier_term
         return np.abs(point.residual).sum(), objective
 
     def _is_accepted(self, trial: Point) -> bool:

@@ -104,19 +104,22 @@ def _settle_in_stretches(search: Rounds, chains: Chains, seam_periods: int) -> N
     search.settle(nlp.held(search.x, is_joint))
     # A joint that is held must not be why a limit is broken, in itself or through a link with a steep dual.
     while is_joint.any() and search.penalty() > 0 and not search.timed_out:
-        is_blamed = nlp.limits.excess(nlp.matrix @ search.x) > 10 * BROKEN
+        is_blamed = _is_broken(nlp.limits, nlp.matrix @ search.x)
         is_blamed |= chains.is_link & (np.abs(search.duals) > np.abs(nlp.cost).max())
-        is_suspect = is_joint & ((is_blamed @ abs(nlp.matrix) > 0) | (nlp.bounds.excess(search.x) > 10 * BROKEN))
+        is_suspect = is_joint & ((is_blamed @ abs(nlp.matrix) > 0) | _is_broken(nlp.bounds, search.x))
         if not is_suspect.any():
             break
         is_joint &= ~(is_freed := chains.around(is_suspect, 0))
         search.settle(nlp.held(search.x, is_joint), abs(nlp.matrix) @ is_freed > 0)
 
 
+def _is_broken(ranges: Ranges, values: np.ndarray) -> np.ndarray:
+    return ranges.excess(values) > 10 * BROKEN
+
+
 def _penalty(ranges: Ranges, values: np.ndarray) -> float:
-    excess = ranges.excess(values)
-    is_broken = (excess > 10 * BROKEN) & np.isfinite(ranges.penalty)
-    return float(excess[is_broken] @ ranges.penalty[is_broken])
+    is_priced = _is_broken(ranges, values) & np.isfinite(ranges.penalty)
+    return float(ranges.of(is_priced).excess(values[is_priced]) @ ranges.penalty[is_priced])
 
 
 def _solved(tasks: Iterable[tuple[Any, ...]], executor: Any) -> Iterator[Optimum]:
