@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,18 @@ class Linear:
 
     def value(self, x: np.ndarray) -> np.ndarray:
         return self.constant + (self.matrix @ x[: self.matrix.shape[1]]).reshape(self.shape)
+
+    def range(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and highest values that these bounds on the variables allow."""
+        matrix = self.matrix
+        entry = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        with np.errstate(invalid="ignore"):
+            ends = matrix.data * lower[matrix.indices], matrix.data * upper[matrix.indices]
+        low, high = (
+            self.constant + np.bincount(entry, end(*ends), matrix.shape[0]).reshape(self.shape)
+            for end in (np.fmin, np.fmax)
+        )
+        return low, high
 
     def widened(self, width: int) -> sparse.csr_array:
         """The matrix with columns for the variables that were made after it."""
@@ -87,15 +101,30 @@ class Linear:
         return self * np.reciprocal(divisor, dtype=float)
 
     def joined(self, other: Linear) -> Linear:
-        """Two one-dimensional arrays end to end."""
+        """Two arrays end to end, along axis 0."""
         width = max(self.matrix.shape[1], other.matrix.shape[1])
         matrix = sparse.vstack([self.widened(width), other.widened(width)], format="csr")
         return Linear(np.concatenate([self.constant, other.constant]), matrix)
+
+    @staticmethod
+    def side_by_side(parts: Sequence[Linear]) -> Linear:
+        """Joins periods x elements arrays."""
+        flat = reduce(Linear.joined, (Linear(part.constant.ravel(), part.matrix) for part in parts))
+        starts = np.cumsum([0, *(part.constant.size for part in parts)])
+        return flat._taken(np.hstack([start + part._entries() for start, part in zip(starts, parts, strict=False)]))
 
     def combined(self, weights: sparse.sparray, shape: tuple[int, ...]) -> Linear:
         """Weighted sums of the flattened entries, one per row of `weights`."""
         constant = (weights @ self.constant.ravel()).reshape(shape)
         return Linear(constant, sparse.csr_array(weights @ self.matrix) if self.matrix.nnz else None)
+
+    def weighted(self, at: np.ndarray, factors: np.ndarray | sparse.csr_array) -> Linear:
+        """For a two-dimensional array: each row of `factors` times its row `at`, summed."""
+        by_row = sparse.csr_array(factors)
+        entries = by_row.indices + np.repeat(at * self.shape[1], np.diff(by_row.indptr))
+        return self.combined(
+            sparse.csr_array((by_row.data, entries, by_row.indptr), (len(at), self.constant.size)), at.shape
+        )
 
     def __matmul__(self, weights: sparse.sparray) -> Linear:
         """Periods x n times a sparse n x m matrix."""

@@ -122,17 +122,19 @@ class Problem:
         self.lower[columns], self.upper[columns] = lower, upper
         _write_bounds([self.members[column] for column in columns], lower, upper)
 
+    @contextmanager
+    def held(self, columns: np.ndarray, x: np.ndarray) -> Iterator[None]:
+        """These variables are fixed at their values meanwhile."""
+        bounds = self.lower[columns], self.upper[columns]
+        self.set_bounds(columns, x[columns], x[columns])
+        try:
+            yield
+        finally:
+            self.set_bounds(columns, *bounds)
+
     def range_of(self, expression: Linear) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and highest values that the variables' bounds allow."""
-        matrix = expression.matrix
-        entry = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        with np.errstate(invalid="ignore"):
-            ends = matrix.data * self.lower[matrix.indices], matrix.data * self.upper[matrix.indices]
-        low, high = (
-            expression.constant + np.bincount(entry, end(*ends), matrix.shape[0]).reshape(expression.shape)
-            for end in (np.fmin, np.fmax)
-        )
-        return low, high
+        return expression.range(self.lower, self.upper)
 
     def constrain(
         self,
@@ -198,6 +200,12 @@ class Problem:
             self.cost, self.offset = cost, offset
             with PauseGC():
                 self.pyomo.objective.expr = self.to_pyomo(objective)
+
+    def break_ties(self, preference: Linear) -> None:
+        """Adds to `tie_break` during a search."""
+        self.tie_break = self.tie_break + preference
+        self.cost = self.cost + preference.widened(len(self.cost)).toarray().ravel()
+        self.pyomo.objective.expr += self.to_pyomo(preference)
 
     @contextmanager
     def without_tie_break(self) -> Iterator[None]:

@@ -14,8 +14,10 @@ from gridstudy.base.progress import logger, progress
 from gridstudy.base.wording import suggestion
 from gridstudy.base.workers.tasks import run_tasks
 from gridstudy.repair import verbs as ac_verbs
+from gridstudy.repair.first_schedule import first_schedule
 from gridstudy.solve import verbs
 from gridstudy.study.schedule import Schedule
+from gridstudy.study.study import as_study
 
 
 def compare(
@@ -51,15 +53,18 @@ def compare(
     last = ["status", "gap", "error"]
     table = table.reindex(columns=list(dict.fromkeys(["cost", *table.columns.difference(last, sort=False), *last])))
     # A cost that a variant does not have is 0, where a total that it does not have is unknown.
-    parts = [column for column in table if column.startswith("cost_") and column != "cost_of_security"]
+    parts = [column for column in table if column.startswith("cost_") and not column.startswith("cost_of_")]
     table.loc[table.status != "failed", parts] = table.loc[table.status != "failed", parts].fillna(0)
     return table
 
 
 def _figures(variant: Any, commit: bool, secure: bool, options: dict[str, Any]) -> dict[str, Any]:
-    schedule = (
-        variant if isinstance(variant, Schedule) else (verbs.commit if commit else verbs.dispatch)(variant, **options)
-    )
+    if isinstance(variant, Schedule):
+        schedule = variant
+    elif secure:
+        schedule = first_schedule(as_study(variant), commit, **options)
+    else:
+        schedule = (verbs.commit if commit else verbs.dispatch)(variant, **options)
     if secure and schedule.flow != "ac":
         schedule = ac_verbs.secure(schedule)
     return {

@@ -16,6 +16,7 @@ from gridstudy.files.studies.study_file import Variant
 from gridstudy.files.tables.outages import read_outages
 from gridstudy.flow.outages import BRANCH_ELEMENTS
 from gridstudy.grid.data.size import check_workbook_size
+from gridstudy.repair.first_schedule import RELAXED, first_schedule
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import check_lines, front_lines, variant_lines
 from gridstudy.study.summary import note_lines, schedule_lines
@@ -44,8 +45,11 @@ def run_study(
             notes.append(f"The schedule is the front's compromise, its point {point}.")
     if schedule is None:
         solving = {key: value for key, value in options.items() if key not in ("commit", "secure")}
-        schedule = (gs.commit if file.run.commit else gs.dispatch)(study, **solving)
-    say(schedule_lines(schedule))
+        if file.run.secure:
+            schedule = first_schedule(study, file.run.commit, **solving)
+        else:
+            schedule = (gs.commit if file.run.commit else gs.dispatch)(study, **solving)
+    say(schedule_lines(schedule) + note_lines({RELAXED} & {*schedule.notes}))
     findings = verified(schedule, executor=executor)
     say(check_lines(findings))
     if file.run.secure:

@@ -122,12 +122,15 @@ def list_studies() -> None:
 @click.option("--excel", is_flag=True, help="Add a workbook of the results to that folder.")
 @click.option("--commit/--no-commit", default=None, help="Decide which units are on, too.")
 @click.option("--secure/--no-secure", default=None, help="Repair the schedule until it passes AC power flow.")
+@click.option("--n-1", "outages", is_flag=True, help="Secure it against the loss of each branch too.")
+@click.option("--emergency-factor", type=float, metavar="F", help="Allow F times the usual loading after an outage.")
+@click.option("--corrective-minutes", type=float, metavar="M", help="Let units move for M minutes after an outage.")
 @click.option("--gap", type=float, help="Stop within this share of the optimum.")
 @click.option("--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Stop with the best schedule so far.")
 @click.option("--window", type=int, metavar="PERIODS", help="Solve this many periods at a time.")
 @click.option("--lookahead", type=int, metavar="PERIODS", help="Let each window see this many more.")
 @click.option("--solver", help="Any Pyomo solver in place of HiGHS.")
-@click.option("--strict", is_flag=True, help="Exit with 1 if the AC power flow finds violations.")
+@click.option("--strict", is_flag=True, help="Exit with 1 if the AC power flow finds violations, after outages too.")
 @click.option("--variant", metavar="NAME", help="Run this variant of the study in its place.")
 @click.option("--no-front", is_flag=True, help="Leave out the study's front.")
 @click.option("--no-variants", is_flag=True, help="Leave out its variants and their ranking.")
@@ -166,7 +169,15 @@ def _with_flags(opened: OpenedStudy, variant: str | None, no_front: bool, no_var
         changes["title"] = ": ".join(filter(None, [opened.file.title, variant]))
     elif no_variants:
         changes |= {"variants": {}, "rank": None}
-    file = opened.file.with_run(**{name: value for name, value in run.items() if value is not None})
+    file, given = opened.file, {name: value for name, value in run.items() if value is not None}
+    after = {name: given.pop(name) for name in ("emergency_factor", "corrective_minutes") if name in given}
+    if given.pop("outages"):
+        file, given = file.with_outages(), {"secure": True} | given
+    if after and "Contingencies" not in file.features:
+        raise InputError(
+            f"--{next(iter(after)).replace('_', '-')} is about outages, and the study has none. Add --n-1."
+        )
+    file = (file.with_outages(**after) if after else file).with_run(**given)
     return replace(opened, file=file.model_copy(update=changes), chosen=variant)
 
 

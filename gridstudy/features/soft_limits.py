@@ -45,4 +45,4 @@ class SoftLimits(Feature):
             problem.constrain("total overload", uncovered_mw, upper=0, where=is_touched)
             return each_way[0] - each_way[1]
 
-        model.network.overload_slack = overload_slack
+        model.network.overload_slack, model.network.overload_mw = overload_slack, total_mw

@@ -21,8 +21,8 @@ from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.network import Block, Network, Nodes
 from gridstudy.flow.engine.solver import Solution, Solver
 from gridstudy.flow.options import Options
-from gridstudy.flow.outages import Outage
-from gridstudy.flow.plain import PlainFlow
+from gridstudy.flow.outages import Outage, lost_rows
+from gridstudy.flow.plain import Change, PlainFlow
 from gridstudy.flow.series import Flows, cut
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
@@ -40,6 +40,8 @@ class CaseFlows:
     vm_pu: np.ndarray
     loading_percent: dict[str, np.ndarray]
     p_mw: dict[str, np.ndarray]
+    # The engine's, by node, where it has run.
+    solution: Solution | None = None
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ class Work(Generic[Summary]):
 
         def chunks() -> Iterator[tuple[Intact, np.ndarray]]:
             # The loss of a bus changes the nodes, so each such outage is solved by itself.
-            has_bus = [bool(_buses_of(outage)) for outage in self.outages]
+            has_bus = [bool(lost_rows(outage, "bus")) for outage in self.outages]
             runs = [(alone, np.array(list(run))) for alone, run in groupby(range(len(has_bus)), has_bus.__getitem__)]
             for nodes, periods in network.batches(rows):
                 intact = solver.intact(Block(network, nodes, periods))
@@ -140,12 +142,8 @@ class CaseSolver:
             return Intact(block, solution, self._flows(cases, solution, np.ones(len(cases), dtype=bool)))
 
     def after(self, intact: Intact, outages: Sequence[Outage]) -> CaseFlows:
-        block, start, network = intact.block, intact.solution, self._network
-        if buses := _buses_of(outages[0]):
-            is_lost = np.isin(np.arange(len(block.inputs.net.bus)), buses)
-            circuit = network.wiring.circuit(block.inputs.overridden(("bus", "in_service"), is_lost, 0.0), 0)
-            block, start = Block(network, Nodes(circuit), block.periods), None
-        cases = CaseSet(block, np.arange(len(block.periods)), outages, intact.block)
+        cases = _cases_after(intact.block, outages)
+        start = intact.solution if cases.block is intact.block else None
         return self._flows(cases, Solver(cases).solve(start) if self._uses_engine else None, cases.happens)
 
     @cached_property
@@ -156,15 +154,17 @@ class CaseSolver:
         block, net, ratings = cases.block, self._network.inputs.net, self._network.ratings
         rated = [element for element in LOADED_ELEMENTS if len(net[element])]
         if solution is None:
-            tables = (
+            buses, loading, p_mw = (
                 {e: np.full((len(cases), len(net[e])), np.nan) for e in each}
                 for each in (["bus"], rated, SLACK_ELEMENTS)
             )
-            flows = CaseFlows(cases, np.zeros(len(cases), dtype=bool), next(tables)["bus"], *tables)
+            flows = CaseFlows(cases, np.zeros(len(cases), dtype=bool), buses["bus"], loading, p_mw)
         else:
             loading = {element: ratings.of_table(solution.loading_percent, element) for element in rated}
             p_mw = {element: solution.machine_mva.real[:, block.machines.span[element]] for element in SLACK_ELEMENTS}
-            flows = CaseFlows(cases, solution.solved.copy(), solution.vm_pu[:, block.nodes.of_bus], loading, p_mw)
+            flows = CaseFlows(
+                cases, solution.solved.copy(), solution.vm_pu[:, block.nodes.of_bus], loading, p_mw, solution
+            )
         is_dark = ~cases.is_live.any(axis=1)
         flows.solved |= is_dark
         for case in np.flatnonzero(wanted & ~is_dark & (True if solution is None else solution.undecided)).tolist():
@@ -180,5 +180,16 @@ class CaseSolver:
         return flows
 
 
-def _buses_of(outage: Outage) -> list[int]:
-    return [row for element, row, _ in outage.losses if element == "bus"]
+def changes_after(inputs: Inputs, options: Options, period: int, outage: Outage) -> list[Change]:
+    """What turns the net of a period into the one that is solved for an outage."""
+    network = Network(inputs.in_periods(np.array([period])), options)
+    return _cases_after(Block(network, *network.batches()[0]), [outage]).changes(0)
+
+
+def _cases_after(intact: Block, outages: Sequence[Outage]) -> CaseSet:
+    block, network = intact, intact.network
+    if buses := lost_rows(outages[0], "bus"):
+        is_lost = np.isin(np.arange(len(block.inputs.net.bus)), buses)
+        circuit = network.wiring.circuit(block.inputs.overridden(("bus", "in_service"), is_lost, 0.0), 0)
+        block = Block(network, Nodes(circuit), block.periods)
+    return CaseSet(block, np.arange(len(block.periods)), outages, intact)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,10 +12,10 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
-from gridstudy.grid.data.columns import EMERGENCY_RATINGS
+from gridstudy.grid.data.columns import EMERGENCY_RATINGS, GENERATORS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.profiles import row_positions
-from gridstudy.grid.network.branches import Branches
+from gridstudy.grid.network.branches import WINDINGS, Branches
 
 BRANCH_ELEMENTS = ("line", "trafo", "trafo3w", "impedance")
 OUTAGE_ELEMENTS = (*BRANCH_ELEMENTS, "gen", "sgen", "ext_grid", "load", "storage", "shunt", "dcline", "bus")
@@ -33,17 +33,28 @@ class Loss(NamedTuple):
     circuits: float = 1
 
 
+class Moves(NamedTuple):
+    """What units do after an outage, an entry for each move. `period` holds labels, and `mw` has the table's sign."""
+
+    period: pd.Index
+    element: np.ndarray
+    row: np.ndarray
+    mw: np.ndarray
+
+
 class Outage(NamedTuple):
     name: str
     losses: tuple[Loss, ...]
+    moves: Moves | None = None
 
 
 @dataclass(frozen=True)
 class SecurityCriterion:
-    """Which outages to withstand, None for every branch, and by what factor branches may then be overloaded."""
+    """Which outages to withstand, None for every branch, the limits after them, and the time to meet those."""
 
     outages: Any = None
     emergency_factor: float = 1.0
+    corrective_minutes: float = 0
     emergency_rating: str | None = field(default=None, kw_only=True)
 
     def emergency_percent(self, inputs: Inputs, element: str) -> np.ndarray:
@@ -60,6 +71,10 @@ class SecurityCriterion:
             own_mva, usual_mva = inputs.static(element, column), branches.end_ratings_mva.min(axis=0)
             percent = np.where(own_mva > 0, 100 * own_mva / usual_mva[:, branches.span[element]], percent)
         return np.where(percent > 0, percent, np.inf)
+
+
+def criterion_of(features: Iterable[Any]) -> SecurityCriterion | None:
+    return next((feature for feature in features if isinstance(feature, SecurityCriterion)), None)
 
 
 def checked_outages(given: Any, name: str) -> Pairs | dict[str, Any] | None:
@@ -109,6 +124,41 @@ def listed_outages(net: Any, checked: Pairs | Mapping[str, Any] | None) -> list[
     for name in (name for name, count in Counter(outage.name for outage in outages).items() if count > 1):
         raise InputError(f'Two outages are called "{name}". Rename the group.')
     return outages
+
+
+def with_moves(net: Any, outages: list[Outage], moves: pd.DataFrame) -> list[Outage]:
+    """Each outage with the rows that have its name in a table like `Schedule.moves`."""
+    row, element = np.zeros(len(moves), dtype=int), moves.element.to_numpy()
+    for table in set(element):
+        row[element == table] = net[table].index.get_indexer(moves["index"][element == table])
+    columns = pd.Index(moves.period), element, row, moves.change.to_numpy(float)
+    own = {name: Moves(*(each[at] for each in columns)) for name, at in moves.groupby("outage").indices.items()}
+    return [outage._replace(moves=own.get(outage.name)) for outage in outages]
+
+
+def lost_rows(outage: Outage, element: str) -> list[int]:
+    return [loss.row for loss in outage.losses if loss.element == element]
+
+
+def lost_links(span: Mapping[str, slice], outage: Outage) -> list[tuple[int, float]]:
+    """Each admittance that fails, as a link of `Wiring`, with the circuits that it loses."""
+    return [
+        (span[kind].start + row, circuits)
+        for element, row, circuits in outage.losses
+        if element in (*BRANCH_ELEMENTS, "shunt")
+        for kind in ([*WINDINGS, "star_shunt"] if element == "trafo3w" else [element])
+    ]
+
+
+def may_take_a_slack(outage: Outage) -> bool:
+    return any(loss.element in (*GENERATORS, "bus") for loss in outage.losses)
+
+
+def label_of(net: Any, outage: Outage) -> tuple[str, Any]:
+    """`(element, index)`, or `("group", name)`."""
+    element, row, _ = outage.losses[0]
+    index = net[element].index[row]
+    return (element, index) if outage.name == f"{element} {index}" else ("group", outage.name)
 
 
 def emergency_band_pu(inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:

@@ -54,7 +54,7 @@ def add_unit_limits(model: Model) -> None:
     model.fleet.output.add_limits()
     model.results.tables["storage", "soc_percent"] = np.zeros((len(model.inputs), 0))
     if len(model.inputs.net.storage):
-        storage = Storage(model.problem, model.inputs, model.power["storage"])
+        model.storage = storage = Storage(model.problem, model.inputs, model.power["storage"])
         model.cuts.generators.append(storage.refine)
         model.results.tables["storage", "soc_percent"] = storage.soc_percent
         model.notes += storage.stores.notes

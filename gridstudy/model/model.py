@@ -22,6 +22,7 @@ from gridstudy.model.ledger import Ledger, Totals
 from gridstudy.model.network.terms import NetworkTerms
 from gridstudy.model.result_tables import ResultTables
 from gridstudy.model.units.fleet import Fleet
+from gridstudy.model.units.storage import Storage
 
 Part = TypeVar("Part")
 
@@ -41,6 +42,7 @@ class Model:
         self.power = {element: self._power_of(element) for element in (*INJECTION_SIGN, "dcline")}
         self.ledger = Ledger(len(self.periods))
         self.network = NetworkTerms(Linear(np.zeros(grid.island.shape)))
+        self.storage: Storage | None = None
         self.cuts = Cuts()
         self.results = ResultTables()
         # The probability and the model of each scenario.

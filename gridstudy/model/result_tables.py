@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Solution
@@ -21,6 +22,8 @@ class ResultTables:
     tables: dict[Key, ResultTable] = field(default_factory=dict)
     # Totals that are no linear expression, such as a shadow price.
     totals: dict[str, Callable[[Solution], float]] = field(default_factory=dict)
+    # Tables with a row for each finding, as in `Schedule.records`.
+    records: dict[str, Callable[[Solution], pd.DataFrame]] = field(default_factory=dict)
     # What to tell the user when these rows are why there is no schedule.
     explanations: dict[Rows, Callable[[Solution], str]] = field(default_factory=dict)
 

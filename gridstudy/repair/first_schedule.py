@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from gridstudy.base.errors import InfeasibleError
+from gridstudy.features.contingencies import Contingencies
 from gridstudy.features.soft_limits import SoftLimits
+from gridstudy.flow.outages import criterion_of
 from gridstudy.model.model import Model
-from gridstudy.solve.verbs import dispatch
+from gridstudy.solve.verbs import COMMIT_GAP, DISPATCH_GAP, checked_settings, optimise
 from gridstudy.study.feature import Feature
+from gridstudy.study.scenarios import scenarios_of
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
 
 BREACH_COST_PER_MWH = 1e4
 # Losses and loads that follow the voltage may add or take away this share of the load.
 MOST_MISSING_SHARE = 0.3
+RELAXED = "No schedule keeps every DC limit, so this one leaves some out. It is only a start for the AC repair."
 
 
 @dataclass(frozen=True)
@@ -33,19 +38,31 @@ class LooseBalance(Feature):
         model.ledger.add_cost("overload", (more_mw + less_mw).sum(axis=1) * model.step_hours * BREACH_COST_PER_MWH)
 
 
-def first_schedule(study: Study, time_limit_s: float | None) -> Schedule:
-    """The DC dispatch. Where there is none, one that bends what only DC asks for."""
-    try:
-        return dispatch(study, time_limit_s=time_limit_s)
-    except InfeasibleError as error:
-        loose = study.without_features(SoftLimits).with_features(SoftLimits(BREACH_COST_PER_MWH), LooseBalance())
+def first_schedule(study: Study, commit: bool, **options: Any) -> Schedule:
+    """The DC schedule. Where there is none, one without the outages, and then one that bends what only DC asks for.
+
+    `options` are those of `dispatch` and `commit`.
+    """
+    intact = study.without_features(Contingencies)
+    loose = intact.without_features(SoftLimits).with_features(SoftLimits(BREACH_COST_PER_MWH), LooseBalance())
+    gap = options.get("gap", COMMIT_GAP if commit else DISPATCH_GAP)
+    settings, errors = checked_settings(gap, options.get("time_limit_s"), options.get("solver")), []
+    for each in (study, intact, loose) if criterion_of(study.features) else (study, loose):
         try:
-            schedule = dispatch(loose, time_limit_s=time_limit_s)
-        except InfeasibleError:
-            raise error from None
-    for each in (schedule, *schedule.scenarios):
-        own = [feature for feature in study.features if isinstance(feature, SoftLimits)]
-        each.study = each.study.without_features(SoftLimits, LooseBalance).with_features(*own)
-        each.costs = each.costs.drop("overload")
-    schedule.study = study
-    return schedule
+            schedule = optimise(each, commit, settings, options.get("window"), options.get("lookahead"))
+        except InfeasibleError as error:
+            errors.append(error)
+            continue
+        for part in (schedule, *schedule.scenarios) if each is loose else ():
+            part.costs = part.costs.drop("overload")
+        schedule.notes += [RELAXED] * bool(errors)
+        return for_study(schedule, study)
+    raise errors[-2] from None
+
+
+def for_study(schedule: Schedule, study: Study) -> Schedule:
+    """The same set points, as a start for the same study with other features."""
+    other, scenarios = copy.copy(schedule), scenarios_of(study.features)
+    studies = scenarios.studies(study) if scenarios and schedule.scenarios else []
+    other.study, other.scenarios = study, [for_study(*each) for each in zip(schedule.scenarios, studies, strict=True)]
+    return other

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,10 @@ from gridstudy.model.model import Model
 from gridstudy.model.network.dclines import end_powers_mw
 from gridstudy.repair.objective import Objective, distance, least_cost
 from gridstudy.repair.verdict import passed
-from gridstudy.repair.whole import Call, repaired
+from gridstudy.repair.whole import Call, priced, repaired
 from gridstudy.study.scenarios import scenarios_of
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.study import as_study
+from gridstudy.study.study import Study, as_study
 from gridstudy.verification.verify import verify
 
 # In MW moved: a Mvar, a pu of voltage for each MW of a typical node, a MW of fixed load, and the dearest MW of cost.
@@ -53,13 +54,17 @@ def redispatch(
         raise InputError(
             "redispatch moves one set of set points, so it takes no Scenarios. Use secure, or remove them."
         )
-    start, is_slack = _own_setpoints(study, call)
     options = {
         "commit": False,
         "gap": 0.0,
         **({"window": window} if window is not None else {}),
         "lookahead": lookahead,
     }
+    return priced(study, partial(_redispatched, options), call)
+
+
+def _redispatched(options: dict[str, Any], study: Study, call: Call) -> Schedule:
+    start, is_slack = _own_setpoints(study, call)
 
     def aim(periods: slice) -> LeastChange:
         return LeastChange(*({key: values[periods] for key, values in given.items()} for given in (start, is_slack)))

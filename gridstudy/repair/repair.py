@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from gridstudy.algebra.problem import Problem, Solution
 from gridstudy.base.errors import SolverError
 from gridstudy.base.progress import Report
 from gridstudy.flow.options import Options
+from gridstudy.flow.outages import criterion_of
 from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.columns import GENERATORS, UNIT_TABLES, Key
 from gridstudy.grid.data.inputs import Inputs
@@ -22,15 +23,15 @@ from gridstudy.grid.network.states import Grid
 from gridstudy.grid.setpoints.write_back import scheduled_inputs
 from gridstudy.model.builders import add_features, add_injections, add_unit_limits, new_model
 from gridstudy.model.model import Model
-from gridstudy.model.network.balance import Balance
 from gridstudy.repair.ac.capability import Capabilities
 from gridstudy.repair.ac.grid import AcGrid
 from gridstudy.repair.ac.prices import slack_mw_per_mw
 from gridstudy.repair.ac.problem import AcSolution, Setting, solve_in_ac
 from gridstudy.repair.ac.roles import Roles
 from gridstudy.repair.ac.scale import Scale
-from gridstudy.repair.ac.start import first_point
+from gridstudy.repair.ac.start import OperatingPoint, first_point
 from gridstudy.repair.objective import LEAST_GAIN, Aim, Objective, Tables, distance
+from gridstudy.repair.security.security import Security
 from gridstudy.solve.results.arrays import Results, read_results
 from gridstudy.solve.search.cut_loop import Search, Settings
 from gridstudy.study.feature import Feature
@@ -51,6 +52,8 @@ class Job:
     commit: bool
     aim: Aim
     options: Options
+    # The options of the schedule to come, which say how power flows are run on it.
+    made_with: Mapping[str, Any]
     settings: Settings
     executor: Any
     report: Report
@@ -79,22 +82,43 @@ class Repair:
         self._moved_mw = self._distance_from(start)
         self.objective = objective._replace(value=objective.value + LEAST_GAIN * objective.price * self._moved_mw)
         self.setting = self._setting()
-        self._dc = self._dc_balance() if model.network.screenings else None
+        self.security = None
+        if criterion := criterion_of(job.features):
+            how = job.options, job.made_with, job.executor
+            self.security = Security(model, criterion, *how, self.setting, objective.price)
 
     def run(self) -> AcSolution | None:
         """None if the units' own rules cannot all hold, whatever the network."""
-        model, moved_mw, point = self.model, self._moved_mw, None
+        if (nearest := self.nearest(self._moved_mw)) is None:
+            return None
+        fed_mw = nearest.value(self.setting.grid.at_nodes(self.model.network.injection_mw))
+        found = self._settled(
+            nearest, first_point(self.setting.grid, self.setting.roles, fed_mw, self.setting.sgen_mvar)
+        )
+        return self._secured(self.security, found) if self.security and found and found.passes else found
+
+    def _secured(self, security: Security, found: AcSolution) -> AcSolution:
+        """Only a solution that keeps the limits of the intact net is taken."""
+        while not found.solution.timed_out and security.refine(found, self.setpoints(found).tables):
+            while (again := self._settled(found.solution, found.point)) is None or not again.passes:
+                if again and again.solution.timed_out:
+                    return replace(found, solution=replace(found.solution, timed_out=True))
+                if not security.retreat():
+                    return replace(found, is_optimal=False)
+            found = again
+        return found
+
+    def _settled(self, nearest: Solution | None, point: OperatingPoint) -> AcSolution | None:
+        """An optimum that the model's own rules add nothing to."""
+        model = self.model
         for _ in range(MOST_ROUNDS):
-            if (nearest := self.nearest(moved_mw)) is None:
+            if nearest is None:
                 return None
-            if point is None:
-                fed_mw = nearest.value(self.setting.grid.at_nodes(model.network.injection_mw))
-                point = first_point(self.setting.grid, self.setting.roles, fed_mw, self.setting.sgen_mvar)
             found = self.solve(self.objective, nearest, point)
             if not (model.cuts.add(found.solution) | found.needs_more_curves):
                 return found
             powers = {(element, "p_mw"): found.solution.value(model.power[element]) for element in UNIT_TABLES}
-            moved_mw, point = self._distance_from(powers), found.point
+            nearest, point = self.nearest(self._distance_from(powers)), found.point
         raise SolverError(
             f"The model still changed after {MOST_ROUNDS} rounds in AC. A feature's refine() must return False "
             "once the solution keeps its rule."
@@ -110,20 +134,26 @@ class Repair:
 
     def solve(self, objective: Objective, *start: Any, without: Sequence[str] = ()) -> AcSolution:
         job = self.job
+        how = job.settings.deadline, job.executor, job.report
         return solve_in_ac(
-            self.model, self.setting, objective, start, job.settings.deadline, job.executor, job.report, without
+            self.model, self.setting, objective, start, *how, without, self.security.rows() if self.security else None
         )
 
     def results(self, found: AcSolution) -> Results:
+        results = self.setpoints(found)
+        results.tables |= self._prices(found)
+        notes = results.notes + self.setting.roles.notes + [UNSETTLED] * (not found.is_optimal)
+        return replace(results, gap=np.nan, notes=notes, records=self.security.records(found) if self.security else {})
+
+    def setpoints(self, found: AcSolution) -> Results:
         results = read_results(self.model, found.solution)
-        results.tables |= self._prices(found) | self.setting.roles.setpoints(found.point.vm_pu, every=False)
+        results.tables |= self.setting.roles.setpoints(found.point.vm_pu, every=False)
         results.tables["sgen", "q_mvar"], grid = found.point.sgen_mvar, self.setting.grid
         for column, values in (("vm_pu", found.point.vm_pu), ("va_degree", np.degrees(found.point.va))):
             results.tables["bus", column] = np.where(
                 grid.node_of_bus >= 0, values[grid.period, grid.node_of_bus], np.nan
             )
-        notes = results.notes + self.setting.roles.notes + [UNSETTLED] * (not found.is_optimal)
-        return replace(results, gap=np.nan, notes=notes)
+        return results
 
     def in_table(self, of_units: np.ndarray, element: str) -> np.ndarray:
         return self.model.fleet.by_table(Linear(of_units), element).constant > 0.5
@@ -160,15 +190,6 @@ class Repair:
         period, machine = np.nonzero(self.setting.roles.is_slack)
         return period, self.setting.roles.machines.terminal[machine]
 
-    def _dc_balance(self) -> Balance:
-        """For the N-1 limits. In a DC power flow of the result, each slack takes back what covers the losses."""
-        model, room_mw = self.model, np.zeros(self.model.grid.island.shape)
-        room_mw[self._at_slacks()] = np.inf
-        injection_mw = model.network.injection_mw - model.problem.variables("dc surplus", -room_mw, room_mw)
-        balance = Balance(model.problem, model.grid, injection_mw, model.network.overload_slack, limits_intact=False)
-        model.cuts.generators.append(lambda solution: balance.refine(solution, model.network.screenings))
-        return balance
-
     def _prices(self, found: AcSolution) -> dict[Key, np.ndarray]:
         dc_grid, grid, (period, bus) = self.model.grid, self.setting.grid, self._at_slacks()
         at_buses = grid.period, grid.node_of_bus
@@ -176,8 +197,6 @@ class Repair:
         islands = np.ravel_multi_index((period, dc_grid.island[period, bus]), dc_grid.is_live.shape)
         energy = dc_grid.at_buses(islands, price[period, bus])
         loss = energy * (slack_mw_per_mw(grid, self.setting.roles, found.point)[at_buses] - 1)
-        price += 0 * energy + (
-            0 if self._dc is None else np.sum(list(self._dc.prices(found.solution).values()), axis=0)
-        )
+        price += 0 * energy
         parts = {"lam_p": price, "lam_energy": energy, "lam_loss": loss, "lam_congestion": price - energy - loss}
         return {("bus", name): part for name, part in parts.items()}

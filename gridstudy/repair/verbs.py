@@ -5,30 +5,37 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from gridstudy.base.errors import InfeasibleError
+from gridstudy.base.errors import InfeasibleError, InputError
 from gridstudy.base.wording import elements_listing
+from gridstudy.features.contingencies import Contingencies
 from gridstudy.grid.data.columns import GENERATORS
-from gridstudy.repair.first_schedule import first_schedule
+from gridstudy.repair.first_schedule import first_schedule, for_study
 from gridstudy.repair.objective import least_cost
 from gridstudy.repair.stages import repaired_stages
 from gridstudy.repair.verdict import passed
-from gridstudy.repair.whole import Call, arrays_of, repaired
+from gridstudy.repair.whole import Call, arrays_of, priced, repaired
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.study import as_study
+from gridstudy.study.study import Study, as_study
 
 
 def secure(
-    schedule: Any, *, time_limit_s: float | None = None, executor: Any = None, **pandapower_options: Any
+    schedule: Any,
+    *,
+    commit: bool = False,
+    time_limit_s: float | None = None,
+    executor: Any = None,
+    **pandapower_options: Any,
 ) -> Schedule:
     """The cheapest schedule found that passes `verify` in AC in every period: a local optimum.
 
     It moves active power, voltage set points and the reactive power of controllable sgens, under all of the
     study's features. After `commit` it keeps the on/off plan if that can pass, and else starts more units.
-    The limits of `Contingencies` stay DC ones. With `Scenarios`, the plan and each outcome pass, and the plan
-    buys the reserve that this takes.
+    With `Contingencies` it also passes after each outage, but for those in `schedule.unsecured`. With `Scenarios`,
+    the plan and each outcome pass, and the plan buys the reserve that this takes.
 
     Args:
         schedule: A `Schedule`. A study or a net is dispatched first.
+        commit: Commit a study or a net first, in place of dispatching it.
         time_limit_s: When to stop with the best schedule so far.
         executor: Solves periods that nothing ties together side by side.
         **pandapower_options: Those of `pp.runpp`, over `net.user_pf_options`. The result remembers them.
@@ -37,10 +44,24 @@ def secure(
         InfeasibleError: Nothing was found that passes. Its `schedule` is the nearest.
     """
     if isinstance(schedule, Schedule):
+        if commit and not schedule.options["commit"]:
+            raise InputError("commit is for a study, and this schedule is a dispatch. Pass schedule.study.")
         call = Call.checked(schedule.study, time_limit_s, executor, schedule.power_flow_options | pandapower_options)
     else:
         call = Call.checked(study := as_study(schedule), time_limit_s, executor, pandapower_options)
-        schedule = first_schedule(study, time_limit_s)
+        # DC limits after outages shape a commitment, but they would only be a detour for a dispatch.
+        own = study if commit else study.without_features(Contingencies)
+        schedule = for_study(first_schedule(own, commit, time_limit_s=time_limit_s), study)
+    return priced(schedule.study, partial(_secure_as, schedule), call)
+
+
+def _secure_as(schedule: Schedule, study: Study, call: Call) -> Schedule:
+    """`study` is the schedule's own, or the same without outages, which has its own plan."""
+    options = schedule.options
+    if study is not schedule.study and options["commit"] and not options.keys() & {"weights", "scenario"}:
+        own = {name: options[name] for name in ("gap", "window", "lookahead") if name in options}
+        schedule = first_schedule(study, True, time_limit_s=call.seconds_left, **own)
+    schedule = for_study(schedule, study)
     if schedule.scenarios:
         return _secure_scenarios(schedule, call)
     aim = partial(least_cost, weights=schedule.options.get("weights"))

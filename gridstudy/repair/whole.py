@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from gridstudy.base.errors import InputError, SolverError
+from gridstudy.base.errors import InfeasibleError, InputError, SolverError
 from gridstudy.base.progress import Report, progress
 from gridstudy.features.soft_limits import SoftLimits
 from gridstudy.flow.dc.grid import DcGrid
 from gridstudy.flow.options import Options
+from gridstudy.flow.outages import SecurityCriterion, criterion_of
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import FLOW_COLUMNS, table_of
 from gridstudy.repair.objective import Aim, Tables
@@ -20,17 +23,21 @@ from gridstudy.repair.plans import repair_horizon
 from gridstudy.repair.repair import Job
 from gridstudy.repair.verdict import confirmed
 from gridstudy.solve.results.arrays import Results
-from gridstudy.solve.results.assembly import assemble, load_indices
+from gridstudy.solve.results.assembly import assemble, load_indices, note_unsecured
 from gridstudy.solve.rolling import roll
 from gridstudy.solve.search.cut_loop import Settings
 from gridstudy.solve.solvers.interface import OutOfTimeError
-from gridstudy.solve.verbs import OUT_OF_TIME, checked_settings, checked_windows
+from gridstudy.solve.verbs import OUT_OF_TIME, add_cost_of_outages, checked_settings, checked_windows
 from gridstudy.study.feature import Feature
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
 from gridstudy.study.verification import Verification
+from gridstudy.verification.verify import verify
 
 LOCAL = "This is a local optimum of the AC problem, so no gap is proven."
+# Of a time limit: what the same study without outages gets.
+BASELINE_SHARE = 0.4
+REMEDY_OPTIONS = ("slack", "start")
 AC_RESULTS = (
     *((table_of(kind), column) for kind, columns in FLOW_COLUMNS.items() for column in (*columns, "loading_percent")),
     *(("bus", "vm_pu"), ("bus", "va_degree"), ("gen", "q_mvar"), ("ext_grid", "q_mvar")),
@@ -49,6 +56,7 @@ class Call:
     deadline: float
     executor: Any
     power_flow: dict[str, Any]
+    remedies: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def checked(cls, study: Study, time_limit_s: Any, executor: Any, power_flow: Mapping[str, Any]) -> Call:
@@ -58,6 +66,23 @@ class Call:
             )
         plain = {name: np.asarray(value).tolist() for name, value in power_flow.items()}
         return cls(checked_settings(0, time_limit_s, "highs").deadline, executor, plain)
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0)
+
+
+def priced(study: Study, repair: Callable[[Study, Call], Schedule], call: Call) -> Schedule:
+    """With outages, the study is repaired without them first. That prices them and shows how pandapower must be run."""
+    if criterion_of(study.features) is None:
+        return repair(study, call)
+    baseline, deadline = None, time.monotonic() + BASELINE_SHARE * call.seconds_left
+    with suppress(InfeasibleError, SolverError):
+        baseline = repair(study.without_features(SecurityCriterion), replace(call, deadline=deadline))
+        remedies = {name: baseline.options[name] for name in REMEDY_OPTIONS if name in baseline.options}
+        call = replace(call, power_flow=baseline.power_flow_options, remedies=remedies)
+    add_cost_of_outages(schedule := repair(study, call), baseline)
+    return schedule
 
 
 def arrays_of(schedule: Schedule) -> dict[tuple[str, str], np.ndarray]:
@@ -82,11 +107,13 @@ def repaired(
         Options.of(study.inputs.net, "ac", call.power_flow),
     )
     windows = checked_windows(study, options.get("window"), options.get("lookahead", 0))
+    made_with = {name: value for name, value in options.items() if name not in REMEDY_OPTIONS} | {"flow": "ac"}
+    made_with |= call.remedies | ({"power_flow": call.power_flow} if call.power_flow else {})
 
     def solve(inputs: Inputs, settings: Settings, report: Report) -> Results:
         first = inputs.within[0] if inputs.within else 0
         periods, own = slice(first, first + len(inputs)), study.features if features is None else features
-        job = Job(inputs, own, commit, aim(periods), physics, settings, call.executor, report)
+        job = Job(inputs, own, commit, aim(periods), physics, made_with, settings, call.executor, report)
         return repair_horizon(job, {key: values[periods] for key, values in start.items()})
 
     try:
@@ -101,11 +128,11 @@ def repaired(
     results.notes.append(LOCAL)
     if any(isinstance(feature, SoftLimits) for feature in study.features):
         results.notes.append("In AC the branch limits are firm: SoftLimits applies only after outages.")
-    remembered = {"power_flow": call.power_flow} if call.power_flow else {}
-    inherited = {name: value for name, value in options.items() if name not in ("slack", "start")}
-    schedule = assemble(study, grid, results, {**inherited, "flow": "ac", **remembered})
+    schedule = assemble(study, grid, results, made_with)
     schedule, check = confirmed(schedule, physics, call.executor)
     _take_totals(schedule, check, results)
+    if criterion := criterion_of(study.features if features is None else features):
+        note_unsecured(schedule, verify(schedule, outages=criterion, executor=call.executor))
     # Where power flows start from the schedule's voltages, those stay.
     keys = (key for key in AC_RESULTS if key in check and not (key[0] == "bus" and "start" in schedule.options))
     return schedule.with_tables({key: check[key] for key in keys}), check

@@ -12,6 +12,7 @@ import pandas as pd
 from gridstudy.base.errors import InputError
 from gridstudy.base.progress import progress
 from gridstudy.base.workers.tasks import run_tasks
+from gridstudy.flow.outages import criterion_of
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
@@ -64,6 +65,8 @@ class Findings:
             tables["outages"] = self.check.outages.reset_index()
         if self.schedule is not None and ("gen", "delta_p_mw") in self.schedule:
             tables["changes"] = self.schedule.changes
+        if self.schedule is not None:
+            tables |= self.schedule.records
         if self.scenario_checks:
             tables |= {"scenarios": self.scenarios().reset_index(), "scenario_violations": self.scenario_violations()}
         if self.front is not None:
@@ -80,7 +83,11 @@ class Findings:
 def verified(
     schedule: Schedule, check: Verification | None = None, flow: str = "ac", outages: Any = None, executor: Any = None
 ) -> Findings:
-    """The schedule with its check and those of its scenarios, which follow the power flow of a given `check`."""
+    """The schedule with its check and those of its scenarios, which follow the power flow of a given `check`.
+
+    The outages are the study's own unless others are given.
+    """
+    outages = criterion_of(schedule.study.features) if outages is None or outages is False else outages
     if check is None:
         check = verify(schedule, flow, outages=outages, executor=executor)
     elif not (isinstance(check, Verification) and check.periods.equals(schedule.periods)):

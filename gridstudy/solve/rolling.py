@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from gridstudy.base.errors import InfeasibleError, InputError
 from gridstudy.base.progress import Report
@@ -46,6 +47,7 @@ def roll(grid: Grid, windows: Windows, commit: bool, settings: Settings, report:
     count, carry = len(grid.inputs), Carry(grid, commit)
     starts = range(0, count, windows.length)
     whole = Results({}, {}, {}, [], np.zeros(0, dtype=bool), gap=0.0, timed_out=False)
+    records: dict[str, list[pd.DataFrame]] = {}
     for number, start in enumerate(starts):
         kept = min(windows.length, count - start)
         inputs = carry.inputs(start, min(start + kept + windows.lookahead, count))
@@ -66,6 +68,9 @@ def roll(grid: Grid, windows: Windows, commit: bool, settings: Settings, report:
             raise
         carry.advance(part, kept)
         _append(whole, part, start, kept, count)
+        for name, table in part.records.items():
+            records.setdefault(name, []).append(table[table.period.isin(inputs.periods[:kept])])
+    whole.records = {name: pd.concat(tables, ignore_index=True) for name, tables in records.items()}
     whole.notes.append(
         f"Solved in {len(starts)} windows, each blind to what follows its lookahead. The gap is the largest of "
         "theirs, and is no bound on the whole horizon."

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import time
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from gridstudy.base.errors import InputError, SolverError
+from gridstudy.base.errors import InfeasibleError, InputError, SolverError
 from gridstudy.base.progress import progress
 from gridstudy.flow.dc.grid import DcGrid
+from gridstudy.flow.outages import SecurityCriterion, criterion_of
 from gridstudy.grid.data.size import check_solve_size
 from gridstudy.solve.horizon import solve_horizon
 from gridstudy.solve.results.assembly import assemble
@@ -20,13 +22,14 @@ from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
 
+DISPATCH_GAP, COMMIT_GAP = 1e-6, 1e-3
 OUT_OF_TIME = "The time limit passed before any schedule was found. Raise time_limit_s."
 
 
 def dispatch(
     study: Any,
     *,
-    gap: float = 1e-6,
+    gap: float = DISPATCH_GAP,
     time_limit_s: float | None = None,
     solver: Any = "highs",
     window: int | None = None,
@@ -47,20 +50,20 @@ def dispatch(
         InfeasibleError: No schedule keeps every limit.
         SolverError: The solver is missing, failed, or found nothing within the time limit.
     """
-    return _optimise(as_study(study), False, checked_settings(gap, time_limit_s, solver), window, lookahead)
+    return _priced(as_study(study), False, checked_settings(gap, time_limit_s, solver), window, lookahead)
 
 
 def commit(
     study: Any,
     *,
-    gap: float = 1e-3,
+    gap: float = COMMIT_GAP,
     time_limit_s: float | None = None,
     solver: Any = "highs",
     window: int | None = None,
     lookahead: int = 0,
 ) -> Schedule:
     """Like `dispatch`, but it also decides when each committable unit is on. Prices are those of that plan."""
-    return _optimise(as_study(study), True, checked_settings(gap, time_limit_s, solver), window, lookahead)
+    return _priced(as_study(study), True, checked_settings(gap, time_limit_s, solver), window, lookahead)
 
 
 def checked_settings(gap: Any, time_limit_s: Any, solver: Any) -> Settings:
@@ -86,7 +89,24 @@ def checked_windows(study: Study, window: Any, lookahead: Any) -> Windows | None
     return Windows(int(window), int(lookahead))
 
 
-def _optimise(study: Study, commit: bool, settings: Settings, window: Any, lookahead: Any) -> Schedule:
+def add_cost_of_outages(schedule: Schedule, baseline: Schedule | None) -> None:
+    if baseline is None or baseline.status != "optimal":
+        schedule.notes.append("The same study without outages was not solved to the end, so they have no price.")
+    else:
+        schedule.totals["cost_of_outages"] = schedule.cost - baseline.cost
+
+
+def _priced(study: Study, commit: bool, settings: Settings, window: Any, lookahead: Any) -> Schedule:
+    schedule = optimise(study, commit, settings, window, lookahead)
+    if criterion_of(study.features):
+        baseline = None
+        with suppress(InfeasibleError, SolverError):
+            baseline = optimise(study.without_features(SecurityCriterion), commit, settings, window, lookahead)
+        add_cost_of_outages(schedule, baseline)
+    return schedule
+
+
+def optimise(study: Study, commit: bool, settings: Settings, window: Any, lookahead: Any) -> Schedule:
     windows, features = checked_windows(study, window, lookahead), study.features
     check_solve_size(study.inputs, window, lookahead)
     options: dict[str, Any] = {"commit": commit, "gap": settings.gap}

@@ -10,14 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.base.wording import given_name
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import given_name, suggestion
+from gridstudy.flow.contingency import changes_after
 from gridstudy.flow.options import Options, start_of
+from gridstudy.flow.outages import Outage, SecurityCriterion, criterion_of, listed_outages, with_moves
 from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.network.states import Grid
 from gridstudy.grid.setpoints.slack import PowerFlowInputs
 from gridstudy.grid.setpoints.write_back import attach_controllers, net_in_period, scheduled_inputs
 from gridstudy.study.html_summary import schedule_in_notebook
+from gridstudy.study.records import CHANGE_COLUMNS, RECORD_COLUMNS
 from gridstudy.study.study import Study
 from gridstudy.study.summary import note_lines, schedule_lines
 from gridstudy.study.tables import Tables
@@ -26,7 +30,6 @@ if TYPE_CHECKING:
     from gridstudy.study.verification import Verification
 
 LEAST_CHANGE = 1e-6
-CHANGE_COLUMNS = ["period", "element", "index", "name", "quantity", "before", "after", "change"]
 
 
 class Schedule(Tables):
@@ -65,6 +68,8 @@ class Schedule(Tables):
         self.options = options
         self.scenarios: list[Schedule] = []
         self.probabilities: list[float] = []
+        # For gridstudy's own modules: those of `unsecured`, `moves` and `binding` that have rows.
+        self.records: dict[str, pd.DataFrame] = {}
 
     @property
     def cost(self) -> float:
@@ -100,19 +105,44 @@ class Schedule(Tables):
         table = pd.DataFrame(sorted(rows, key=lambda row: row[0]), columns=CHANGE_COLUMNS)
         return table.assign(period=self.periods[table.period.to_numpy(dtype=int)])
 
+    @property
+    def unsecured(self) -> pd.DataFrame:
+        """What still breaks a limit after an outage of the study's `Contingencies`, in the columns of `violations`."""
+        return self._record("unsecured")
+
+    @property
+    def moves(self) -> pd.DataFrame:
+        """With `corrective_minutes`, what each unit does after each outage: the columns of `changes`, and `outage`."""
+        return self._record("moves")
+
+    @property
+    def binding(self) -> pd.DataFrame:
+        """Each limit that binds after an outage, with its `period` and `outage`.
+
+        `shadow_price` is the cost that one more percent of loading, or pu of voltage, would save in that period.
+        For a branch, `price_per_mwh` is the same for each MW of its rating and hour.
+        """
+        return self._record("binding")
+
     def with_tables(self, tables: dict[Key, pd.DataFrame]) -> Schedule:
         """For gridstudy's own modules: the same set points with more results."""
         schedule = copy.copy(self)
         schedule._tables = {**self._tables, **tables}
         return schedule
 
-    def to_net(self, period: Any = None) -> Any:
+    def to_net(self, period: Any = None, *, outage: str | None = None) -> Any:
         """A copy of the net at one period's set points, for `pp.rundcpp` or `pp.runpp`.
 
         `period` is a label of `periods`, or a position where those are times. The default is the first.
+        With the name of an `outage` of the study's `Contingencies`, it is the net after that and after its moves.
         """
         position = 0 if period is None else self.study.inputs.position_of(period)
-        return self._with_options(net_in_period(self._plan.inputs, position), start_of(self._plan.inputs, position))
+        inputs = self._plan.inputs
+        net = self._with_options(net_in_period(inputs, position), start_of(inputs, position))
+        if outage is not None:
+            for element, row, column, value in changes_after(inputs, Options.of(net), position, self._outage(outage)):
+                net[element].at[net[element].index[row], column] = value
+        return net
 
     def attach(self, net: Any) -> None:
         """Add controllers to `net`, so that `run_timeseries` replays the schedule in time steps 0, 1, ..."""
@@ -143,6 +173,16 @@ class Schedule(Tables):
         from gridstudy.files.results.workbook import save_workbook
 
         save_workbook(self, path, check)
+
+    def _outage(self, name: str) -> Outage:
+        net, criterion = self.study.inputs.net, criterion_of(self.study.features) or SecurityCriterion()
+        outages = {each.name: each for each in with_moves(net, listed_outages(net, criterion.outages), self.moves)}
+        if name not in outages:
+            raise InputError(f"The study has no outage {name!r}. {suggestion(name, outages)}")
+        return outages[name]
+
+    def _record(self, name: str) -> pd.DataFrame:
+        return self.records[name].copy() if name in self.records else pd.DataFrame(columns=RECORD_COLUMNS[name])
 
     def _with_options(self, net: Any, start: dict[str, Any]) -> Any:
         if options := self.power_flow_options | start:

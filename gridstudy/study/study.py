@@ -77,7 +77,7 @@ class Study:
         """The same study with more features."""
         return self.derived(self._given, (*self._features, *features))
 
-    def without_features(self, *kinds: type[Feature]) -> Study:
+    def without_features(self, *kinds: type) -> Study:
         """The same study without its features of these classes."""
         if not all(isinstance(kind, type) for kind in kinds):
             raise InputError("without_features takes classes, such as gs.Reserve with no brackets.")

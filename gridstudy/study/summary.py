@@ -5,18 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from gridstudy.base.wording import period_name
+from gridstudy.base.wording import figure_text, listing, period_name
 
 if TYPE_CHECKING:
     from gridstudy.study.schedule import Schedule
     from gridstudy.study.study import Study
     from gridstudy.study.verification import Verification
 
-MOST_VIOLATIONS = 8
+MOST_VIOLATIONS, MOST_BINDING = 8, 3
 NOISE = 1e-7
-UNSAID = ("cost", "cost_of_security", "generation_mwh")
+UNSAID = ("cost", "cost_of_security", "cost_of_outages", "generation_mwh")
 
 
 def size_of(study: Study) -> str:
@@ -38,7 +39,36 @@ def schedule_lines(schedule: Schedule) -> list[str]:
         f"  {'expected ' * bool(schedule.scenarios)}cost {schedule.cost:,.2f}" + (f" ({parts})" if parts else ""),
         *([] if security is None else [f"  cost of security {security:,.2f}, with losses, against the DC schedule"]),
         *([f"  {totals}"] if totals else []),
+        *security_lines(schedule),
     ]
+
+
+def security_lines(schedule: Schedule, most_binding: int = MOST_BINDING) -> list[str]:
+    lines, unsecured, moves = [], schedule.unsecured, schedule.moves
+    if (cost := schedule.totals.get("cost_of_outages")) is not None:
+        lines.append(f"  cost of outages {round(cost, 2) + 0:,.2f}, against the same study without them")
+    for row in binding_summary(schedule.binding).head(most_binding).to_dict("records"):
+        name, unit = (
+            (f' ("{row["name"]}")' if row["name"] else ""),
+            "%" if row["quantity"] == "loading_percent" else "0.01 pu",
+        )
+        lines.append(
+            f"  {row['element']} {row['index']}{name} binds without {row['outage']} in {row['periods']:,} "
+            f"period{'s' * (row['periods'] > 1)}: one more {unit} would save {figure_text(row['saving'])}"
+        )
+    if len(moves):
+        lines.append(
+            f"  corrective moves of up to {moves.change.abs().max():.4g} MW after {listing(moves.outage.unique(), 3)}"
+        )
+    return lines + [f"  NOT SECURE against the loss of {listing(unsecured.outage.unique())}"] * (len(unsecured) > 0)
+
+
+def binding_summary(binding: pd.DataFrame) -> pd.DataFrame:
+    """A row for each limit and outage, dearest first. `saving` is for a percent of loading or of voltage."""
+    saving = binding.shadow_price.astype(float) * np.where(binding.quantity == "vm_pu", 0.01, 1)
+    pairs = binding.assign(saving=saving).groupby(["outage", "element", "index", "name", "quantity"], sort=False)
+    table = pairs.agg(periods=("period", "nunique"), saving=("saving", "sum")).reset_index()
+    return table.sort_values("saving", ascending=False, kind="stable")
 
 
 def verification_lines(check: Verification, schedule: Schedule | None = None) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,8 +15,9 @@ from gridstudy.flow.outages import (
     Outage,
     SecurityCriterion,
     checked_outages,
+    criterion_of,
     emergency_band_pu,
-    listed_outages,
+    label_of,
 )
 from gridstudy.flow.series import Flows
 from gridstudy.grid.elements.injections import INJECTION_SIGN
@@ -35,12 +36,10 @@ GENERATING = (*SLACK_ELEMENTS, "sgen", "asymmetric_sgen")
 
 
 def as_criterion(outages: Any, study: Study) -> SecurityCriterion | None:
-    """What `verify`'s argument asks for. The emergency rating is the study's own, if it has one."""
+    """What `verify`'s argument asks for. The ratings and the time for moves are the study's own."""
     if outages is None or outages is False or isinstance(outages, SecurityCriterion):
         return outages or None
-    own = next((feature for feature in study.features if isinstance(feature, SecurityCriterion)), SecurityCriterion())
-    listed = checked_outages(outages, "outages")
-    return SecurityCriterion(listed, own.emergency_factor, emergency_rating=own.emergency_rating)
+    return replace(criterion_of(study.features) or SecurityCriterion(), outages=checked_outages(outages, "outages"))
 
 
 @dataclass(frozen=True)
@@ -51,11 +50,8 @@ class OutageResults:
     loading_percent: dict[str, np.ndarray]
 
     def islanding(self, net: Any) -> list[tuple[str, Any]]:
-        splitting, labels = set(self.table.index[self.table.islanding]), []
-        for name, ((element, row, _), *_) in (outage for outage in self.outages if outage.name in splitting):
-            index = net[element].index[row]
-            labels.append((element, index) if name == f"{element} {index}" else ("group", name))
-        return labels
+        splitting = set(self.table.index[self.table.islanding])
+        return [label_of(net, outage) for outage in self.outages if outage.name in splitting]
 
     def notes(self, net: Any, tolerance_mw: float) -> list[str]:
         notes, table = [], self.table
@@ -75,9 +71,10 @@ class OutageResults:
         return notes
 
 
-def check_outages(found: Violations, flows: Flows, criterion: SecurityCriterion, executor: Any) -> OutageResults:
+def check_outages(
+    found: Violations, flows: Flows, criterion: SecurityCriterion, outages: list[Outage], executor: Any
+) -> OutageResults:
     inputs = found.inputs
-    outages = listed_outages(inputs.net, criterion.outages)
     table = OutageTable(inputs, [outage.name for outage in outages])
     highest = {element: np.full((len(inputs), len(inputs.net[element])), np.nan) for element in LOADED_ELEMENTS}
     for part in solve_outages(flows, outages, partial(Findings.of, criterion=criterion), executor):

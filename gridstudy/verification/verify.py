@@ -12,6 +12,7 @@ import pandas as pd
 from gridstudy.base.wording import listing, period_name
 from gridstudy.flow.loadings import with_coupler_loadings
 from gridstudy.flow.options import Options
+from gridstudy.flow.outages import listed_outages, with_moves
 from gridstudy.flow.series import solve_periods
 from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.columns import GENERATORS, UNIT_TABLES
@@ -28,6 +29,7 @@ from gridstudy.study.tables import Frames
 from gridstudy.study.verification import Verification
 from gridstudy.verification import network_limits
 from gridstudy.verification.flows import OwnResults
+from gridstudy.verification.move_checks import check_moves
 from gridstudy.verification.network_limits import Results
 from gridstudy.verification.outage_checks import as_criterion, check_outages
 from gridstudy.verification.outage_table import OutageTable
@@ -49,7 +51,7 @@ def verify(
         flow: `"ac"` or `"dc"`. DC checks neither voltage nor reactive power.
         outages: Also check loading and voltage after each outage: `"all"` or True for every branch, `(element,
             index)` pairs, a mapping of names to groups of pairs that fail together, pandapower's `nminus1_cases`,
-            or a `Contingencies`.
+            or a `Contingencies`. A schedule's corrective moves are replayed, unless that has no time for them.
         executor: Runs groups of periods and outages side by side.
         **pandapower_options: Those of `pp.runpp` or `pp.rundcpp`. They go over those that a secured
             schedule remembers, and those over `net.user_pf_options`.
@@ -93,7 +95,13 @@ def verify(
     if criterion is None:
         no_outages = OutageTable(inputs, []).frame()
         return Verification(study, flow, tables, by_period, found.table(), notes, [], no_outages, unchecked)
-    after = check_outages(found, flows, criterion, executor)
+    listed = listed_outages(inputs.net, criterion.outages)
+    if schedule is not None and criterion.corrective_minutes and len(schedule.moves):
+        listed = with_moves(inputs.net, listed, schedule.moves)
+        check_moves(found, setpoints, listed, criterion.corrective_minutes)
+        if moved := [outage.name for outage in listed if outage.moves is not None]:
+            notes.append(f"The limits are checked after the schedule's corrective moves for {listing(moved)}.")
+    after = check_outages(found, flows, criterion, listed, executor)
     for element, loading in after.loading_percent.items():
         results[element, "loading_percent_nminus1"] = loading
     violations = found.table([outage.name for outage in after.outages])

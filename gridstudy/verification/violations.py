@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gridstudy.grid.data.inputs import Inputs
+from gridstudy.study.records import VIOLATION_COLUMNS
 
-COLUMNS = ["period", "element", "index", "name", "quantity", "value", "limit", "outage"]
 LOADING_TOLERANCE_PERCENT = 0.1
 VOLTAGE_TOLERANCE_PU = 1e-4
 ANGLE_TOLERANCE_DEGREE = 0.01
@@ -110,7 +110,7 @@ class Violations:
                 np.array([*outage_names, None], object)[outage[order]],
             ),
         )
-        return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)), copy=False)
+        return pd.DataFrame(dict(zip(VIOLATION_COLUMNS, columns, strict=True)), copy=False)
 
 
 def _without_repeats(limit: ArrayLike) -> np.ndarray:

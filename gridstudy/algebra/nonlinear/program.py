@@ -53,6 +53,10 @@ class Program:
         entries = np.ones(exists.sum()), columns[exists], np.append(0, np.cumsum(exists))
         return Linear(np.zeros(columns.shape), sparse.csr_array(entries, (columns.size, self.count)))
 
+    def range_of(self, expression: Linear) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and highest values that the variables' bounds allow."""
+        return expression.range(*(np.concatenate([each[side] for each in self._columns]) for side in (0, 1)))
+
     def waves(self, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, shift: float = 0.0) -> np.ndarray:
         """The columns of `a * b * cos(c - d - shift)`, from those of four variables of size 1."""
         columns = self.variables(-np.inf, np.inf, np.zeros(a.shape))

@@ -21,6 +21,7 @@ from gridstudy.files.tables.stored import (
     checked_tables,
     describe_periods,
     periods_from,
+    read_records,
     read_table,
     table_file,
     write_records,
@@ -30,6 +31,7 @@ from gridstudy.grid.data.size import check_workbook_size
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.page.document import page_of
 from gridstudy.reporting.pictures import draw_pictures
+from gridstudy.study.records import RECORD_COLUMNS
 from gridstudy.study.scenarios import scenarios_of
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
@@ -68,6 +70,8 @@ def write_results(
         for number, each in [(None, schedule), *enumerate(schedule.scenarios)]:
             for element, column in (key for key in each if each[key].shape[1]):
                 write_table(each[element, column], _tables_folder(staging, number) / table_file(element, column))
+            for name, table in each.records.items() if number is not None else ():
+                write_records(table, _tables_folder(staging, number) / f"{name}.csv")
         for (element, column), table in checked_tables(check):
             write_table(table, staging / check.flow / table_file(element, column))
         for name, table in findings.records().items():
@@ -133,6 +137,7 @@ def _describe(schedule: Schedule) -> dict[str, Any]:
         "notes": schedule.notes,
         "options": schedule.options,
         "tables": [f"{element}.{column}" for element, column in schedule],
+        "records": list(schedule.records),
     }
 
 
@@ -162,7 +167,7 @@ def _read_schedule(folder: Path, summary: dict[str, Any], study: Study) -> Sched
         if column in ("p_mw", "in_service") and table.isna().any(axis=None):
             raise InputError(f"{path} has a blank among its set points. Restore it, or run the study again.")
         tables[element, column] = table.reindex(columns=indices)
-    return Schedule(
+    schedule = Schedule(
         study,
         tables,
         pd.Series(summary["costs"], name="cost").astype(float),
@@ -172,3 +177,6 @@ def _read_schedule(folder: Path, summary: dict[str, Any], study: Study) -> Sched
         list(summary["notes"]),
         dict(summary["options"]),
     )
+    for name in summary.get("records", ()):
+        schedule.records[name] = read_records(folder / f"{name}.csv", RECORD_COLUMNS[name], study.inputs)
+    return schedule

@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, TypeAdapter, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
@@ -22,9 +22,10 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f'there is no key "{key}". {suggestion(key, cls.model_fields)}')
+            if key not in known:
+                raise ValueError(f'there is no key "{key}". {suggestion(key, known)}')
         return given
 
 
@@ -60,6 +61,8 @@ class Run(Section):
 
     commit: bool = False
     secure: bool = False
+    # `StudyFile` turns it into a feature, which is what a stored study has.
+    n_minus_1: bool = Field(default=False, alias="n-1", exclude=True)
     gap: float | None = None
     time_limit_s: float | None = None
     solver: str | None = None
@@ -114,6 +117,14 @@ class StudyFile(Parts):
     def with_run(self, **options: Any) -> StudyFile:
         return self.model_copy(update={"run": self.run.model_copy(update=options)})
 
+    def with_outages(self, **arguments: Any) -> StudyFile:
+        """With `Contingencies`, whose arguments these go over."""
+        own = self.features.get("Contingencies", {})
+        own = own[0] if isinstance(own, list) and len(own) == 1 else own
+        if isinstance(own, list):
+            raise InputError("The study needs one [features.Contingencies]. Keep one.")
+        return self.model_copy(update={"features": self.features | {"Contingencies": own | arguments}})
+
 
 def named_file(folder: Path, name: str) -> Path:
     # A study written on Windows must open elsewhere too.
@@ -133,7 +144,8 @@ def read_study_file(path: Path) -> StudyFile:
             "numbers with a decimal point, and true and false in lower case."
         ) from None
     check_format_version(content.get("format_version", FORMAT_VERSION), FORMAT_VERSION, path)
-    return validated(StudyFile, content, path.name)
+    file = validated(StudyFile, content, path.name)
+    return file.with_outages().with_run(secure=content["run"].get("secure", True)) if file.run.n_minus_1 else file
 
 
 def validated(kind: Any, content: Any, where: str) -> Any:

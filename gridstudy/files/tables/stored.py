@@ -14,10 +14,12 @@ from gridstudy.base.errors import InputError
 from gridstudy.files.tables.spelling import FORMULA_STARTS, is_number
 from gridstudy.files.tables.workbooks import trimmed
 from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.inputs import Inputs
 from gridstudy.study.tables import Tables
 
 # The results of the power flow that are worth keeping.
 CHECKED_COLUMNS = ("loading_percent", "vm_pu", "q_mvar")
+TEXT_COLUMNS = ("element", "name", "quantity", "outage")
 
 
 def checked_tables(check: Tables) -> Iterator[tuple[Key, pd.DataFrame]]:
@@ -71,8 +73,36 @@ def read_table(path: Path, periods: pd.Index) -> pd.DataFrame:
         table = table.iloc[:, 1:].set_axis(periods).set_axis(table.columns[1:].astype(np.int64), axis=1)
         return table if (table.dtypes == np.bool_).all() else table.astype(float)
     except (OSError, ValueError) as error:
-        cause = str(error).strip()
-        raise InputError(f"{path} is missing or was changed ({cause}). Restore it, or run the study again.") from None
+        raise _changed(path, error) from None
+
+
+def read_records(path: Path, columns: list[str], inputs: Inputs) -> pd.DataFrame:
+    """A table from `write_records` whose rows each name a period and an element."""
+    try:
+        table = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")[columns]
+        position = pd.Index(_labels(inputs.periods)).get_indexer(table.period)
+        if (position < 0).any():
+            raise ValueError(f'"{table.period[position < 0].iloc[0]}" is no period of the schedule')
+        for column in columns[1:]:
+            if column in TEXT_COLUMNS:
+                table[column] = [
+                    text[1:] if text and as_plain_text(text[1:]) == text else text for text in table[column]
+                ]
+            else:
+                table[column] = [float(text or "nan") for text in table[column]]
+        table["period"], table["index"] = inputs.periods[position], table["index"].astype("Int64")
+        for element, index in set(zip(table.element, table["index"], strict=True)) - {("net", pd.NA)}:
+            if index not in getattr(inputs.net.get(element), "index", ()):
+                raise ValueError(f"the net has no {element} {index}")
+        if "change" in table and not np.isfinite(table.change).all():
+            raise ValueError("a change is blank")
+        return table
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise _changed(path, error) from None
+
+
+def _changed(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path} is missing or was changed ({str(error).strip()}). Restore it, or run the study again.")
 
 
 def describe_periods(periods: pd.Index) -> dict[str, Any]:

@@ -56,12 +56,12 @@ class DcGrid(Grid):
         return flows
 
     def _states(self) -> list[DcState]:
-        admittances, references, states = Admittances(self.wiring, {}), self._preferred_references(), []
+        self.admittances, self.references, states = Admittances(self.wiring, {}), self._preferred_references(), []
         keys = [(element, column) for element, columns in STRUCTURAL.items() for column in columns]
         for topology, periods in self._topologies(keys):
-            values = admittances.in_periods(periods[:1])
-            admittances.refuse_without_reactance(periods[0], topology.conducts, values)
-            states.append(State(DcNetwork(topology, values, references), periods))
+            values = self.admittances.in_periods(periods[:1])
+            self.admittances.refuse_without_reactance(periods[0], topology.conducts, values)
+            states.append(State(DcNetwork(topology, values, self.references), periods))
         return states
 
     def _preferred_references(self) -> np.ndarray:

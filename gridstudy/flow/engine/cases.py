@@ -10,9 +10,8 @@ import numpy as np
 from gridstudy.flow.engine.arrays import OFF, PV, SLACK
 from gridstudy.flow.engine.network import Block
 from gridstudy.flow.engine.sweeps import label_islands
-from gridstudy.flow.outages import BRANCH_ELEMENTS, Loss, Outage
+from gridstudy.flow.outages import BRANCH_ELEMENTS, Loss, Outage, lost_links
 from gridstudy.flow.plain import Change
-from gridstudy.grid.network.branches import WINDINGS
 from gridstudy.grid.setpoints.slack import stand_ins_of
 
 INTACT = Outage("", ())
@@ -72,6 +71,28 @@ class CaseSet:
         labels = np.where(self.role == SLACK, self._machine_labels.astype(int), -1)
         return (np.diff(np.sort(labels, axis=1), axis=1, prepend=-1) > 0).sum(axis=1)
 
+    @cached_property
+    def moved_mw(self) -> dict[str, np.ndarray]:
+        """For each table whose units move after an outage, cases x rows. An ext_grid's stand-in moves for it."""
+        inputs, count, moved = self.block.inputs, len(self._periods), dict[str, np.ndarray]()
+
+        def table(element: str) -> np.ndarray:
+            if element not in moved:
+                moved[element] = np.zeros((len(self), len(inputs.net[element])))
+            return moved[element]
+
+        for number, moves in enumerate(outage.moves for outage in self.outages):
+            if moves is not None:
+                step = inputs.periods[self._periods].get_indexer(moves.period)
+                for element in set(moves.element[step >= 0]):
+                    own = (step >= 0) & (moves.element == element)
+                    table(element)[number * count + step[own], moves.row[own]] = moves.mw[own]
+        if (of_grids := moved.pop("ext_grid", None)) is not None:
+            for (element, row), (gen,) in self._stand_ins.items():
+                if element == "ext_grid":
+                    table("gen")[:, gen] = of_grids[:, row]
+        return moved
+
     def by_case(self, by_period: np.ndarray) -> np.ndarray:
         """An array that has one row for all periods stays as it is."""
         return by_period if len(by_period) == 1 else by_period[self.period]
@@ -86,6 +107,9 @@ class CaseSet:
         for element, row, circuits in self._losses(self.outages[self.outage[case]]):
             left = block.inputs.values(element, "parallel", 1)[period, row] - circuits
             changes.append((element, row, "parallel", int(left)) if left >= 1 else (element, row, "in_service", False))
+        for element, moved_mw in self.moved_mw.items():
+            p_mw = block.inputs.values(element, "p_mw")[period] + moved_mw[case]
+            changes += [(element, row, "p_mw", p_mw[row]) for row in np.flatnonzero(moved_mw[case]).tolist()]
         if "bus" in self.is_lost:
             # pandapower looks for islands through a bus that is out of service, and so misses them.
             dead = np.flatnonzero(~self.is_live[case, self.block.nodes.of_bus])
@@ -111,13 +135,7 @@ class CaseSet:
     def _lose_links(self) -> None:
         """Lists the case, the link and the share of its circuits for each link lost, in the order of the cases."""
         block, span, count = self.block, self.block.network.wiring.span, len(self._periods)
-        listed = [
-            (number, span[kind].start + row, circuits)
-            for number, outage in enumerate(self.outages)
-            for element, row, circuits in outage.losses
-            if element in (*BRANCH_ELEMENTS, "shunt")
-            for kind in ([*WINDINGS, "star_shunt"] if element == "trafo3w" else [element])
-        ]
+        listed = [(number, *link) for number, outage in enumerate(self.outages) for link in lost_links(span, outage)]
         outage, link, circuits = np.repeat(np.reshape(listed, (-1, 3)), count, axis=0).T
         case = outage.astype(int) * count + np.tile(np.arange(count), len(listed))
         order = np.argsort(case, kind="stable")

@@ -14,6 +14,7 @@ from gridstudy.flow.engine.injections import dependent_shares, depends_on_voltag
 from gridstudy.flow.engine.sharing import Sharing
 from gridstudy.flow.engine.sweeps import ac_loadings
 from gridstudy.flow.options import DEFAULTS, Options, start_of
+from gridstudy.grid.data.columns import SIGN
 from gridstudy.grid.data.inputs import Inputs
 
 # These add equations of their own to Newton's method.
@@ -80,7 +81,7 @@ class Solver:
 
     def solve(self, intact: Solution | None = None) -> Solution:
         """`intact` has the block's periods without an outage, to start from."""
-        cases = self._cases()
+        cases = self.arrays()
         if intact is None or not self._may_start_warm():
             voltages = self._newton(cases, self._options["max_iteration"])
         else:
@@ -105,7 +106,8 @@ class Solver:
             values[~solved] = np.nan
         return Solution(solved, undecided, voltages.vm_pu, voltages.va, machine_mva, self._set.role > OFF, loading)
 
-    def _cases(self) -> Cases:
+    def arrays(self) -> Cases:
+        """The cases as the kernel takes them."""
         own, machines, period = self._set, self._machines, self._set.period
         role, running = own.role.copy(), own.role > OFF
         va = np.where(role == SLACK, machines.va[period], 0)
@@ -118,26 +120,31 @@ class Solver:
             )
             role[(role == SLACK) & (self._block.machine_node != first)] = PV
             share /= np.where(share.any(axis=1), share.sum(axis=1), np.nan)[:, None]
-        drawn_row, drawn_mva = self._drawn()
+        (drawn_row, drawn_mva), p_mw = self._drawn(), machines.p_mw[period]
+        p_mw[:, machines.span["gen"]] += own.moved_mw.get("gen", 0)
         lost_range = np.searchsorted(own.lost_case, np.arange(len(own))[:, None] + [0, 1])
         no_start = np.zeros((0, self._block.nodes.count))
         return Cases(
             *(self._state, own.is_live, drawn_row, drawn_mva, self._dependent(np.arange(len(own)), drawn_mva)),
-            *(role, machines.p_mw[period] * running + 0j, machines.vm_pu[period], va, share),
+            *(role, p_mw * running + 0j, machines.vm_pu[period], va, share),
             *(lost_range, own.lost_link, own.lost_share, self._flat_vm_pu(), period, no_start, no_start),
         )
 
     def _drawn(self) -> tuple[np.ndarray, np.ndarray]:
-        """Cases share their period's row, unless they lose load or it follows the voltage."""
+        """Cases share their period's row, unless they lose load, move it, or it follows the voltage."""
         own, block = self._set, self._block
-        lost = own.is_lost.keys() & block.consumers_mva.keys()
-        if not lost and self._shares is None:
+        lost, moved = (each.keys() & block.consumers_mva.keys() for each in (own.is_lost, own.moved_mw))
+        if not lost and not moved and self._shares is None:
             return own.period, block.drawn_mva
         drawn_mva = block.drawn_mva[own.period]
         for element in sorted(lost):
             case, row = np.nonzero(own.is_lost[element])
             mva = block.consumers_mva[element][own.period[case], row]
             np.add.at(drawn_mva, (case, block.nodes_of(element)[row]), mva if element == "sgen" else -mva)
+        for element in sorted(moved):
+            drawn_mva -= SIGN[element] * summed(
+                own.moved_mw[element], block.nodes_of(element).astype(int), block.nodes.count
+            )
         return np.arange(len(own)), drawn_mva
 
     def _dependent_shares(self) -> np.ndarray | None:

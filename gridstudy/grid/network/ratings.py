@@ -28,7 +28,7 @@ class Ratings:
     """The branches come first. A loading is that of the worse end of its `link`."""
 
     def __init__(self, wiring: Wiring, trafo_loading: str = "current") -> None:
-        self._wiring, self._trafo_loading, inputs = wiring, trafo_loading, wiring.inputs
+        self.wiring, self._trafo_loading, inputs = wiring, trafo_loading, wiring.inputs
         self.switches = np.flatnonzero((wiring.switch_link >= 0) & (inputs.static("switch", "in_ka") > 0))
         self.switch_mva = switch_rating_mva(inputs)[self.switches]
         self.link = np.append(np.arange(len(wiring.branches)), wiring.switch_link[self.switches])
@@ -36,7 +36,7 @@ class Ratings:
 
     def end_mva(self, inputs: Inputs) -> np.ndarray:
         """Periods x ratings x 2 ends, or one row for all periods: the MVA of 100 % at 1 pu. Infinite if unrated."""
-        wiring, link = self._wiring, self.link[len(self._wiring.branches) :]
+        wiring, link = self.wiring, self.link[len(self.wiring.branches) :]
         # pandapower gives a line's switch the larger current of the line's two ends.
         is_here = (wiring.switch_end[self.switches, None] == np.arange(2)) | (link < wiring.span["line"].stop)[:, None]
         of_branches = Branches(inputs, self._trafo_loading).end_ratings_mva.transpose(1, 2, 0)
@@ -45,7 +45,7 @@ class Ratings:
     @cached_property
     def charging_mvar(self) -> np.ndarray:
         """Links x 2 ends: what shunts that are part of a transformer feed at 1 pu. Its rating includes that."""
-        wiring, mvar = self._wiring, np.zeros((self._wiring.count, 2))
+        wiring, mvar = self.wiring, np.zeros((self.wiring.count, 2))
         mvar[wiring.span["trafo"]] = np.transpose(
             [wiring.inputs.static("trafo", column, 0) for column in CHARGING.values()]
         )
@@ -58,11 +58,11 @@ class Ratings:
 
     def of_table(self, loading: np.ndarray, element: str) -> np.ndarray:
         """Cases x the rows of an element table, from cases x ratings."""
-        branches = self._wiring.branches
+        branches = self.wiring.branches
         if element == "trafo3w":
             return np.fmax.reduce([loading[:, branches.span[kind]] for kind in WINDINGS], axis=0)
         if element != "switch":
             return loading[:, branches.span[element]]
-        table = np.full((len(loading), len(self._wiring.switch_bus)), np.nan)
+        table = np.full((len(loading), len(self.wiring.switch_bus)), np.nan)
         table[:, np.append(branches.rows["switch"], self.switches)] = loading[:, branches.span["switch"].start :]
         return table

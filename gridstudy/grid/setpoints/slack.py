@@ -56,6 +56,22 @@ class SlackRules(NamedTuple):
 AS_MARKED = SlackRules()
 
 
+def slack_ranks(inputs: Inputs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Over the rows of `GENERATORS`: which are marked as slacks, their order of choice, and that after losing one.
+
+    The user's slacks come first, then the gen of widest range, and then any unit. Only a machine replaces a lost slack.
+    """
+    elements = np.repeat(GENERATORS, [len(inputs.net[element]) for element in GENERATORS])
+    slack, high_mw, low_mw = (
+        np.concatenate([inputs.static(element, column, blank) for element in GENERATORS])
+        for column, blank in (("slack", 0), ("max_p_mw", np.inf), ("min_p_mw", 0))
+    )
+    marked = (elements == "ext_grid") | ((elements == "gen") & (slack != 0))
+    order = np.lexsort((np.where(marked, 0, low_mw - high_mw), elements == "sgen", ~marked))
+    heirs = np.lexsort((np.where(elements == "ext_grid", 0, low_mw - high_mw), elements != "ext_grid"))
+    return marked, order, heirs[elements[heirs] != "sgen"]
+
+
 def arrange_slacks(grid: Grid, setpoints: Inputs, rules: SlackRules = AS_MARKED) -> PowerFlowInputs:
     """Choose the slacks for `setpoints`, which are the grid's inputs or a schedule for them.
 
@@ -70,13 +86,10 @@ def arrange_slacks(grid: Grid, setpoints: Inputs, rules: SlackRules = AS_MARKED)
         return np.concatenate([of_table(element) for element in GENERATORS], axis=-1)
 
     running = joined(setpoints.in_service)
-    marked = (elements == "ext_grid") | ((elements == "gen") & joined(lambda e: setpoints.static(e, "slack", 0) != 0))
+    marked, order, _ = slack_ranks(setpoints)
     unscheduled = running & marked & ~joined(lambda element: setpoints.has_profile(element, "p_mw"))
     eligible = joined(lambda element: grid.connected(element) & can_be_slack(grid.inputs, element))
-    range_mw = joined(lambda e: setpoints.static(e, "max_p_mw", np.inf) - setpoints.static(e, "min_p_mw", 0))
     island = grid.island[:, joined(setpoints.buses)]
-    # Keep the user's slacks, then take the gen of widest range, then any unit; running ones come first.
-    order = np.lexsort((np.where(marked, 0, -range_mw), elements == "sgen", ~marked))
     if rules.largest_leads:
         order = np.lexsort((-joined(lambda e: setpoints.static(e, "max_p_mw", np.inf)), elements != "gen"))
     is_slack = unscheduled.copy()

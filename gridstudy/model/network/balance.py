@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from operator import add
 
 import numpy as np
 from scipy import sparse
@@ -45,24 +46,23 @@ class Balance:
         grid: DcGrid,
         injection_mw: Linear,
         overload_slack: OverloadSlack | None,
-        limits_intact: bool = True,
     ) -> None:
-        """`injection_mw` is periods x buses, and zero on dead buses. Without `limits_intact`, only outages limit."""
+        """`injection_mw` is periods x buses, and zero on dead buses."""
         self._problem, self._grid, self._overload_slack = problem, grid, overload_slack
         self.injection_mw = injection_mw
         # The lowest and the highest flows, periods x branches, by the name of their rule.
-        self._ranges_mw: dict[str, tuple[np.ndarray, np.ndarray]] = {}
-        if limits_intact:
-            limit_mw = grid.loading_limit_mw(partial(loading_limit_percent, grid.inputs))
-            self._ranges_mw["loading limit"] = -limit_mw, limit_mw
-            if np.isfinite(grid.branches.angle_limits_radian).any():
-                self._ranges_mw["angle limit"] = tuple(grid.angle_limits_mw())
+        limit_mw = grid.loading_limit_mw(partial(loading_limit_percent, grid.inputs))
+        self._ranges_mw = {"loading limit": (-limit_mw, limit_mw)}
+        if np.isfinite(grid.branches.angle_limits_radian).any():
+            self._ranges_mw["angle limit"] = tuple(grid.angle_limits_mw())
         self._shape = len(grid.inputs), len(grid.branches)
         self._limited = {name: np.zeros(self._shape, dtype=bool) for name in self._ranges_mw}
         self._fixed_flow_mw = grid.flows_mw(injection_mw.constant)
         self._moving_buses = np.flatnonzero(injection_mw.varies.any(axis=0))
         self._moving_mw = (injection_mw - injection_mw.constant)[:, self._moving_buses]
         self.flow_rows: list[FlowRows] = []
+        # Limits on flows in another network than the grid's, each with its rows x buses of shift factors.
+        self._other_rows: list[tuple[Rows, sparse.csr_array]] = []
         self._island_rows = self._balance_islands()
 
     def _balance_islands(self) -> Rows:
@@ -96,6 +96,8 @@ class Balance:
         self._limited[name] |= chosen
         for state in grid.states:
             step, branch = np.nonzero(chosen[state.periods])
+            if not len(step):
+                continue
             period = state.periods[step]
             weights = sparse.eye_array(len(grid.branches), format="csr")[branch]
             range_mw = low_mw[period, branch], high_mw[period, branch]
@@ -110,31 +112,49 @@ class Balance:
         branch: np.ndarray,
         weights: sparse.csr_array,
         range_mw: tuple[np.ndarray, np.ndarray],
-    ) -> None:
+    ) -> Rows:
         """Keep weighted sums of branch flows within a range. Each row is about `branch` in `period`."""
-        if len(period) == 0:
-            return
-        flow = self._weighted_flow(state, period, weights)
+        rows = self._limit(names, period, branch, self._weighted_flow(state, period, weights), range_mw)
+        self.flow_rows.append(FlowRows(state, weights[rows.entry], rows))
+        return rows
+
+    def limit_by_bus(
+        self,
+        names: list[str],
+        period: np.ndarray,
+        branch: np.ndarray,
+        factors: sparse.csr_array,
+        more_mw: Linear,
+        range_mw: tuple[np.ndarray, np.ndarray],
+    ) -> Rows:
+        """Like `limit`, for flows that are rows x buses of `factors` times the injections, and `more_mw`."""
+        rows = self._limit(names, period, branch, self.injection_mw.weighted(period, factors) + more_mw, range_mw)
+        self._other_rows.append((rows, factors[rows.entry]))
+        return rows
+
+    def _limit(
+        self,
+        names: list[str],
+        period: np.ndarray,
+        branch: np.ndarray,
+        flow: Linear,
+        range_mw: tuple[np.ndarray, np.ndarray],
+    ) -> Rows:
         if self._overload_slack is not None:
             flow -= self._overload_slack(period, branch)
         labels = [(*self._grid.branches.labels[each], name) for each, name in zip(branch, names, strict=True)]
-        rows = self._problem.constrain(
+        return self._problem.constrain(
             "branch limit", flow, *range_mw, of=labels, period=period, priority=Priority.NETWORK
         )
-        self.flow_rows.append(FlowRows(state, weights[rows.entry], rows))
 
     def _weighted_flow(self, state: DcState, period: np.ndarray, weights: sparse.csr_array) -> Linear:
         used = np.unique(weights.indices)
         single = sparse.eye_array(weights.shape[1], format="csr")[used]
         factors = weights[:, used] @ state.network.shift_factors(single)[:, self._moving_buses]
         factors[np.abs(factors) < NEGLIGIBLE_FACTOR] = 0
-        by_bus = sparse.csr_array(factors)
-        width = len(self._moving_buses)
-        entries = by_bus.indices + np.repeat(period * width, np.diff(by_bus.indptr))
-        by_entry = sparse.csr_array((by_bus.data, entries, by_bus.indptr), (len(period), self._moving_mw.constant.size))
         terms = weights.tocoo()
         fixed_mw = np.bincount(terms.row, terms.data * self._fixed_flow_mw[period[terms.row], terms.col], len(period))
-        return self._moving_mw.combined(by_entry, period.shape) + fixed_mw
+        return self._moving_mw.weighted(period, factors) + fixed_mw
 
     def tables(self, solution: Solution, loss_prices: np.ndarray | None) -> dict[Key, np.ndarray]:
         """The flows and the prices, each with a column per row of its element table."""
@@ -146,9 +166,7 @@ class Balance:
         prices = self.prices(solution)
         if loss_prices is not None:
             # Like congestion, the loss part is counted from the island's reference.
-            at_reference = np.zeros(loss_prices.shape)
-            for network, periods in self._grid.states:
-                at_reference[periods] = loss_prices[periods][:, network.reference_of_bus]
+            at_reference = self._at_references(loss_prices)
             prices["lam_energy"] += at_reference / self._grid.inputs.step_hours
             prices["lam_loss"] += (loss_prices - at_reference) / self._grid.inputs.step_hours
         tables["bus", "lam_p"] = np.sum(list(prices.values()), axis=0)
@@ -163,14 +181,32 @@ class Balance:
             by_branch = sparse.csr_array(self._shape)
             for limits in self.flow_rows:
                 if limits.state is state and limits.rows in solution.duals:
-                    at = limits.rows.period, np.arange(len(limits.rows))
-                    by_row = sparse.csr_array((solution.duals[limits.rows], at), (len(energy), len(limits.rows)))
-                    by_branch = by_branch + by_row @ limits.weights
+                    by_branch = by_branch + self._by_period(solution, limits.rows) @ limits.weights
             if by_branch.nnz:
                 congestion[state.periods] = state.network.shift_factors(by_branch[state.periods])
+        others = [
+            self._by_period(solution, rows) @ factors for rows, factors in self._other_rows if rows in solution.duals
+        ]
+        if others:
+            congestion += reduce(add, others).toarray()
+            at_reference = self._at_references(congestion)
+            energy, congestion = energy + at_reference, congestion - at_reference
         undefined = energy * 0
         parts = {"lam_energy": energy, "lam_congestion": congestion + undefined, "lam_loss": undefined}
         return {name: part / grid.inputs.step_hours + 0.0 for name, part in parts.items()}
+
+    def _by_period(self, solution: Solution, rows: Rows) -> sparse.csr_array:
+        """Periods x rows of duals."""
+        return sparse.csr_array(
+            (solution.duals[rows], (rows.period, np.arange(len(rows)))), (self._shape[0], len(rows))
+        )
+
+    def _at_references(self, prices: np.ndarray) -> np.ndarray:
+        """Periods x buses: the price at the reference of each one's island."""
+        at_reference = np.zeros(prices.shape)
+        for network, periods in self._grid.states:
+            at_reference[periods] = prices[periods][:, network.reference_of_bus]
+        return at_reference
 
 
 def worst_in_each_row(severity: np.ndarray, count: int) -> np.ndarray:

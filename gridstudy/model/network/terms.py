@@ -23,6 +23,8 @@ class NetworkTerms:
     loss_prices: Callable[[Solution], np.ndarray] | None = None
     screenings: list[ContingencyScreening] = field(default_factory=list)
     overload_slack: OverloadSlack | None = None
+    # Where limits may be exceeded at a price: what is paid for in each period.
+    overload_mw: Linear | None = None
     balance: Balance | None = None
 
     @property

@@ -32,8 +32,9 @@ class Storage:
         self.refine = OneWay(problem, in_mw, out_mw, most_in_mw, most_out_mw).refine
 
         energy = problem.variables("energy_mwh", low_mwh, np.broadcast_to(high_mwh, p_mw.shape))
+        self.start_mwh, self.end_mwh = energy.earlier(fill=initial_mwh), energy
         gain_mw = in_mw * stores.charge_efficiency - out_mw / stores.discharge_efficiency
-        change = energy - energy.earlier(fill=initial_mwh) - gain_mw * inputs.step_hours
+        change = energy - self.start_mwh - gain_mw * inputs.step_hours
         problem.constrain("state of charge", change, 0, 0, where=scheduled, of=labels, priority=Priority.UNIT)
         problem.constrain(
             "final state of charge",

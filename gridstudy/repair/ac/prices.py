@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from gridstudy.flow.engine.equations import power_slopes
 from gridstudy.repair.ac.grid import AcGrid
 from gridstudy.repair.ac.roles import Roles
 from gridstudy.repair.ac.start import OperatingPoint
@@ -15,10 +16,7 @@ def slack_mw_per_mw(grid: AcGrid, roles: Roles, point: OperatingPoint) -> np.nda
     """Periods x nodes: what the slack gives for one more MW of load, while every other set point stays."""
     count, phasor = grid.is_live.size, (point.vm_pu * np.exp(1j * point.va)).ravel()
     places = grid.ends[[0, 0, 1, 1]].ravel(), grid.ends[[0, 1, 0, 1]].ravel()
-    admittance, diagonal = sparse.csr_array((grid.mva.T.ravel(), places), (count, count)), sparse.diags_array
-    through = diagonal(phasor) @ (admittance @ diagonal(phasor)).conj()
-    own = diagonal(phasor * np.conj(admittance @ phasor))
-    by_angle, by_magnitude = 1j * (own - through), own + through
+    by_angle, by_magnitude = power_slopes(sparse.csr_array((grid.mva.T.ravel(), places), (count, count)), phasor)
     jacobian = sparse.block_array(
         [[by_angle.real, by_magnitude.real], [by_angle.imag, by_magnitude.imag]], format="csr"
     )

@@ -27,6 +27,7 @@ from gridstudy.repair.ac.roles import Roles
 from gridstudy.repair.ac.scale import Scale
 from gridstudy.repair.ac.start import OperatingPoint
 from gridstudy.repair.objective import LEAST_GAIN, Objective
+from gridstudy.repair.security.rows import Held, OutageRows
 
 # pandapower lets all of a bus's power but that of its machines follow the voltage.
 CONSUMERS = [element for element in INJECTION_SIGN if element not in ("gen", "ext_grid")]
@@ -34,6 +35,9 @@ CONSUMERS = [element for element in INJECTION_SIGN if element not in ("gen", "ex
 RAMP_MARGIN_SHARE = 0.35
 # About how long a ramp that binds is felt.
 SEAM_HOURS = 4
+# The limits of the intact net come before those after outages, by this factor in their penalties.
+INTACT_FIRST = 30.0
+NEGLIGIBLE_SHORTFALL = 1e-4
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,11 @@ class AcSolution:
     shortfall: float
     is_optimal: bool
     needs_more_curves: bool
+    held: Held | None
+
+    @property
+    def passes(self) -> bool:
+        return self.shortfall < NEGLIGIBLE_SHORTFALL
 
 
 def solve_in_ac(
@@ -67,11 +76,16 @@ def solve_in_ac(
     executor: Any,
     report: Report,
     without: Collection[str] = (),
+    outages: OutageRows | None = None,
 ) -> AcSolution:
     """`without` names rows of the model to leave out."""
     grid, roles, scale, (linear_start, point) = setting.grid, setting.roles, setting.scale, start
-    program = Program()
-    rows = _add_model(program, model, linear_start.x, scale, without)
+    program, outage_scale = Program(), scale
+    if outages is not None and len(outages.rows.table):
+        scale = scale._replace(penalty=INTACT_FIRST * scale.penalty)
+    # The moves after outages join as they are needed, and start at 0.
+    start_x = np.pad(linear_start.x, (0, len(model.problem.lower) - len(linear_start.x)))
+    rows = _add_model(program, model, start_x, scale, without)
     flow = PowerFlow(program, grid, roles, point, scale)
     reactive = ReactivePower(program, model, grid, roles, point, scale)
     fed_mw, fed_mvar = _fed_at_buses(model, flow, reactive)
@@ -84,21 +98,24 @@ def solve_in_ac(
     setting.capabilities.limit(program, reactive.unit_mvar, scale)
 
     moves = (
-        LEAST_GAIN * _off_their_bounds(program, model, linear_start.x)
+        LEAST_GAIN * _off_their_bounds(program, model, start_x)
         + objective.mvar_weight * _distance(program, reactive.mvar["sgen"] - setting.sgen_mvar, True, scale.mw)
         + objective.voltage_weight * scale.mw * _distance(program, flow.vm_pu - roles.setpoint_pu, roles.moves, 1.0)
     )
     program.objective, program.price = objective.value + objective.price * moves, objective.price * scale.mw
+    if outages is not None:
+        program.objective += outages.add(program, flow, reactive, outage_scale, objective.price)
     outcome = solve(program, deadline, executor, report, round(SEAM_HOURS / min(model.step_hours, 1)))
 
     x, duals = outcome.x, {own: family.duals for own, family in rows.items()}
     return AcSolution(
-        Solution(x[: len(linear_start.x)], float(objective.value.value(x)), -np.inf, outcome.timed_out, duals),
+        Solution(x[: len(start_x)], float(objective.value.value(x)), -np.inf, outcome.timed_out, duals),
         OperatingPoint(*(each.value(x) for each in (flow.vm_pu, flow.va, reactive.node_mvar, reactive.mvar["sgen"]))),
         balance.duals,
         outcome.penalty / scale.penalty,
         outcome.is_optimal,
         setting.capabilities.refine(x, reactive.unit_mvar, scale),
+        outages.read(x) if outages else None,
     )
 
 

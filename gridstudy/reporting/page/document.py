@@ -22,7 +22,11 @@ def page_of(findings: Findings, pictures: dict[str, bytes]) -> bytes:
         "title": tag("title", title),
         "heading": tag("h1", title),
         "opening": sections.verdict(findings) + sections.violations(findings) + sections.outages(findings),
-        "results": ("" if schedule is None else sections.costs(schedule) + sections.changes(schedule))
+        "results": (
+            ""
+            if schedule is None
+            else sections.costs(schedule) + sections.binding(schedule) + sections.changes(schedule)
+        )
         + analyses.scenarios(findings)
         + analyses.front(findings, pictures)
         + analyses.variants(findings, pictures)

@@ -13,7 +13,9 @@ from gridstudy.study.html_summary import cost_table, outage_rows, totals_table, 
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.summary import (
     MOST_VIOLATIONS,
+    binding_summary,
     schedule_lines,
+    security_lines,
     size_of,
     verification_lines,
 )
@@ -27,6 +29,7 @@ def verdict(findings: Findings) -> str:
         lines = [size_of(check.study)]
     else:
         lines = [line.strip() for line in schedule_lines(findings.schedule)[:2]]
+        lines += [line.strip() for line in security_lines(findings.schedule, most_binding=0)]
     lines += [f"Not checked: {each}." for each in check.unchecked]
     if findings.before is not None:
         lines.append(f"Before the repair, {verification_lines(findings.before)[0]}")
@@ -59,6 +62,21 @@ def _folded(rows: pd.DataFrame) -> str:
 
 def costs(schedule: Schedule) -> str:
     return section("Costs and totals", f'<div class="beside">{cost_table(schedule)}{totals_table(schedule)}</div>')
+
+
+def binding(schedule: Schedule) -> str:
+    rows = binding_summary(schedule.binding)
+    if rows.empty:
+        return ""
+    columns = {
+        "Element": rows.element + " " + rows["index"].astype(str),
+        "Name": rows["name"],
+        "Quantity": rows.quantity,
+        "Without": rows.outage,
+        "Periods": rows.periods,
+        "Saving for 1 % more": rows.saving,
+    }
+    return section("Limits that bind after outages", _folded(pd.DataFrame(columns)))
 
 
 def changes(schedule: Schedule) -> str:

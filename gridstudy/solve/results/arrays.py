@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from gridstudy.algebra.problem import Solution
 from gridstudy.base.errors import InputError
@@ -28,6 +29,7 @@ class Results:
     running: np.ndarray  # periods x units
     gap: float
     timed_out: bool
+    records: dict[str, pd.DataFrame] = field(default_factory=dict)
     outcomes: list[Results] = field(default_factory=list)
 
 
@@ -68,6 +70,7 @@ def _read_one(model: Model, solution: Solution) -> Results:
         solution.value(model.fleet.commitment.on) > 0.5,
         relative_gap(solution.objective, solution.bound),
         solution.timed_out,
+        {name: read(solution) for name, read in model.results.records.items()},
     )
 
 

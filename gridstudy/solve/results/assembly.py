@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.base.wording import listing
 from gridstudy.flow.dc.grid import DcGrid, grid_like
+from gridstudy.flow.outages import criterion_of, listed_outages, may_take_a_slack
 from gridstudy.grid.data.columns import GENERATORS, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import INJECTION_SIGN, unsupplied_mw
@@ -19,6 +21,8 @@ from gridstudy.solve.results.notes import broken_rule_notes, schedule_notes
 from gridstudy.study.scenarios import scenarios_of, with_outcomes
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
+from gridstudy.study.verification import Verification
+from gridstudy.verification.verify import verify
 
 
 def assemble(study: Study, grid: DcGrid, results: Results, options: dict[str, Any]) -> Schedule:
@@ -45,7 +49,7 @@ def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[st
     totals["unsupplied_mwh"] = sum(unsupplied_mw(grid, element).sum() for element in consumers) * inputs.step_hours
     setpoints = scheduled_inputs(grid, tables)
     notes = schedule_notes(grid, results.tables) + results.notes + arrange_slacks(grid, setpoints).notes
-    return Schedule(
+    schedule = Schedule(
         study,
         tables,
         pd.Series({name: values.sum() for name, values in results.costs.items()}, name="cost"),
@@ -55,6 +59,24 @@ def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[st
         list(dict.fromkeys(notes + broken_rule_notes(grid, setpoints))),
         options,
     )
+    schedule.records = {name: table for name, table in results.records.items() if len(table)}
+    criterion = criterion_of(study.features) if schedule.flow == "dc" else None
+    # Firm limits hold after every outage that leaves a slack, so the check is rarely needed.
+    if criterion and (
+        totals.get("overload_mwh", 0) > 1e-6
+        or any(map(may_take_a_slack, listed_outages(inputs.net, criterion.outages)))
+    ):
+        note_unsecured(schedule, verify(schedule, "dc", outages=criterion))
+    return schedule
+
+
+def note_unsecured(schedule: Schedule, check: Verification) -> None:
+    if len(unsecured := check.violations[check.violations.outage.notna()].reset_index(drop=True)):
+        schedule.records["unsecured"] = unsecured
+        schedule.notes.append(
+            f"The schedule is not secure against the loss of {listing(unsecured.outage.unique())}. "
+            "Its table `unsecured` has the limits that are then broken."
+        )
 
 
 def load_indices(inputs: Inputs, tables: Mapping[Key, np.ndarray]) -> dict[str, float]:

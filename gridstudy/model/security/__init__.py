@@ -1,0 +1,1 @@
+"""What must hold after an outage, and what units may do about it."""

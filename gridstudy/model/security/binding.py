@@ -1,0 +1,51 @@
+"""The DC limits after outages that a model has, and what those that bind are worth."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.algebra.problem import Solution
+from gridstudy.algebra.rows import Rows
+from gridstudy.flow.dc.grid import DcGrid
+from gridstudy.grid.network.branches import table_of
+from gridstudy.study.records import record
+
+LEAST_PRICE = 1e-7
+
+
+def limit_names(outages: Sequence[str]) -> list[str]:
+    return [f"N-1 limit without {name}" for name in outages]
+
+
+class OutageLimits:
+    """`limit_mw` is periods x branches."""
+
+    def __init__(self, grid: DcGrid, limit_mw: np.ndarray) -> None:
+        self._grid, self.limit_mw = grid, limit_mw
+        self._added: list[tuple[Rows, np.ndarray, np.ndarray]] = []
+
+    def keep(self, rows: Rows, branch: np.ndarray, outages: Sequence[str]) -> None:
+        self._added.append((rows, branch[rows.entry], np.array(outages, dtype=object)[rows.entry]))
+
+    def binding(self, solution: Solution) -> pd.DataFrame:
+        grid, nothing = self._grid, np.zeros(0, dtype=int)
+        priced = [
+            (rows.period, *own, np.abs(solution.duals[rows])) for rows, *own in self._added if rows in solution.duals
+        ]
+        *columns, per_mw = map(np.concatenate, zip((nothing,) * 4, *priced, strict=True))
+        period, branch, outage, per_mw = (each[per_mw > LEAST_PRICE] for each in (*columns, per_mw))
+        mw_per_percent = grid.branches.rating_mva[period, branch] / 100
+        return record(
+            "binding",
+            grid.inputs,
+            period,
+            [(table_of(kind), index) for kind, index in map(grid.branches.labels.__getitem__, branch)],
+            quantity="loading_percent",
+            limit=self.limit_mw[period, branch] / mw_per_percent,
+            outage=outage,
+            shadow_price=per_mw * mw_per_percent,
+            price_per_mwh=per_mw / grid.inputs.step_hours,
+        )

@@ -1,0 +1,85 @@
+"""Screens the loss of single branches in DC, all at once, by their outage factors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from scipy import sparse
+
+from gridstudy.flow.dc.grid import DcState
+from gridstudy.flow.dc.outage_factors import FactorBlock, OutageSet
+from gridstudy.flow.outages import Loss
+from gridstudy.model.network.balance import MOST_ROWS_PER_PERIOD, OVERLOAD_TOLERANCE_MW, Balance, worst_in_each_row
+from gridstudy.model.security.binding import OutageLimits, limit_names
+
+# Beyond this many, outage factors are worked out again in each round and not kept.
+MOST_FACTORS_KEPT = 4e7
+MOST_VALUES_AT_ONCE = 4_000_000
+
+
+class BranchScreening:
+    """Finds the overloads after outages in the periods of one network, and limits the worst."""
+
+    def __init__(self, state: DcState, outages: OutageSet, names: Mapping[Loss, str], limits: OutageLimits) -> None:
+        self._state, self._outages, self._names, self._limits = state, outages, names, limits
+        self._limit_mw = limits.limit_mw[state.periods]
+        is_small = len(outages.survivable) * self._limit_mw.shape[1] <= MOST_FACTORS_KEPT
+        self._kept = list(outages.factor_blocks()) if is_small else None
+        # For each balance and block, the (period, branch, outage) that have a row, as flat positions.
+        self._limited: dict[tuple[Balance, int], set[int]] = {}
+
+    def refine(self, balance: Balance, flow_mw: np.ndarray) -> bool:
+        flow_mw = flow_mw[self._state.periods]
+        added = [self._refine_block(balance, flow_mw, number, block) for number, block in enumerate(self._blocks())]
+        return any(added)
+
+    def overloading(self, flow_mw: np.ndarray) -> list[str]:
+        """The outages that overload a branch."""
+        own_mw = flow_mw[self._state.periods]
+        found = ((block, np.unique(self._overloads(own_mw, block)[2])) for block in self._blocks())
+        return [self._names[block.outages[each]] for block, outages in found for each in outages]
+
+    def _blocks(self) -> Iterable[FactorBlock]:
+        return self._outages.factor_blocks() if self._kept is None else self._kept
+
+    def _refine_block(self, balance: Balance, flow_mw: np.ndarray, number: int, block: FactorBlock) -> bool:
+        limited = self._limited.setdefault((balance, number), set())
+        shape = (*flow_mw.shape, len(block.outages))
+        step, branch, outage, loading = self._overloads(flow_mw, block)
+        position = np.ravel_multi_index((step, branch, outage), shape)
+        is_new = ~np.isin(position, list(limited))
+        if not is_new.any():
+            return False
+        # Each branch's worst outage is enough for one round, and then only for the worst branches.
+        worst = np.zeros(flow_mw.shape)
+        np.maximum.at(worst, (step[is_new], branch[is_new]), loading[is_new])
+        chosen = worst_in_each_row(worst, MOST_ROWS_PER_PERIOD)[step, branch] & (loading == worst[step, branch])
+        picked = np.flatnonzero(chosen & is_new)
+        limited.update(position[picked].tolist())
+        step, branch, outage = step[picked], branch[picked], outage[picked]
+
+        columns = np.column_stack([branch, block.opened[outage]])
+        shares = np.column_stack([np.ones(len(branch)), block.factors[branch, outage]])
+        rows = np.repeat(np.arange(len(branch)), columns.shape[1])
+        weights = sparse.csr_array((shares.ravel(), (rows, columns.ravel())), (len(branch), shape[1]))
+        names, limit_mw = [self._names[block.outages[each]] for each in outage], self._limit_mw[step, branch]
+        added = balance.limit(
+            limit_names(names), self._state, self._state.periods[step], branch, weights, (-limit_mw, limit_mw)
+        )
+        self._limits.keep(added, branch, names)
+        return True
+
+    def _overloads(self, flow_mw: np.ndarray, block: FactorBlock) -> tuple[np.ndarray, ...]:
+        """The step, branch, outage and share of its limit of each overload."""
+        most_moved_mw = (np.abs(block.factors) * np.abs(flow_mw).max(axis=0)[block.opened]).sum(axis=2)
+        branches, outages = np.nonzero(most_moved_mw > (self._limit_mw - np.abs(flow_mw)).min(axis=0)[:, None])
+        found = [(np.zeros(0, dtype=int),) * 4]
+        size = max(MOST_VALUES_AT_ONCE // len(flow_mw), 1)
+        for first in range(0, len(branches), size):
+            branch, outage = branches[first : first + size], outages[first : first + size]
+            moved_mw = (flow_mw[:, block.opened[outage]] * block.factors[branch, outage]).sum(axis=2)
+            after_mw, limit_mw = np.abs(flow_mw[:, branch] + moved_mw), self._limit_mw[:, branch]
+            step, pair = np.nonzero(after_mw > limit_mw + OVERLOAD_TOLERANCE_MW)
+            found.append((step, branch[pair], outage[pair], after_mw[step, pair] / limit_mw[step, pair]))
+        return tuple(map(np.concatenate, zip(*found, strict=True)))

@@ -1,0 +1,266 @@
+"""Holds the limits after outages under one on/off plan: screen, linearise, and solve again until the rows are true."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.algebra.problem import Solution
+from gridstudy.flow.options import Options
+from gridstudy.flow.outages import SecurityCriterion, listed_outages, may_take_a_slack, with_moves
+from gridstudy.flow.series import solve_periods
+from gridstudy.flow.setpoints import power_flow_inputs
+from gridstudy.grid.network.states import Grid
+from gridstudy.grid.setpoints.write_back import scheduled_inputs
+from gridstudy.model.model import Model
+from gridstudy.model.security.moves import CorrectiveMoves
+from gridstudy.model.security.slacks import Slacks
+from gridstudy.repair.ac.problem import AcSolution, Setting
+from gridstudy.repair.objective import LEAST_GAIN, Tables
+from gridstudy.repair.security.controls import Controls
+from gridstudy.repair.security.limits import NO_SOLUTION, EmergencyLimits
+from gridstudy.repair.security.linearising import Rows, linearise
+from gridstudy.repair.security.rows import Held, OutageRows
+from gridstudy.repair.security.screening import BROKEN, CASE, PAIR, screen
+from gridstudy.repair.security.triage import Case, Triage, cases_of, helpless
+from gridstudy.study.records import record
+from gridstudy.study.tables import Frames
+
+# The search has settled once a round changes the objective by less than this share.
+SETTLED_SHARE = 1e-4
+# Rounds since the cases last changed: from which rows aim inside their limits, and after which the rest is given up.
+CAREFUL_ROUNDS, MOST_ROUNDS = 6, 20
+# Of the full penalty: that on a case for which units may be started.
+START_URGENCY = 0.1
+# A pair that has bound stays until its excess is below this.
+FAR = -0.3
+
+
+class Security:
+    def __init__(
+        self,
+        model: Model,
+        criterion: SecurityCriterion,
+        options: Options,
+        made_with: Mapping[str, Any],
+        executor: Any,
+        setting: Setting,
+        price: float,
+    ) -> None:
+        """`made_with` are the options of the schedule to come, and `price` is the objective's typical slope."""
+        self._model, self._options, self._made_with, self._executor = model, options, made_with, executor
+        self._scale, self._price, self._grid, inputs = setting.scale, price, Grid(model.inputs), model.inputs
+        self.outages, self._limits = listed_outages(inputs.net, criterion.outages), EmergencyLimits(inputs, criterion)
+        self._controls, minutes = Controls(model, setting.grid.shape[1], setting.scale), criterion.corrective_minutes
+        self._moves = CorrectiveMoves(model, self.outages, minutes) if minutes else None
+        self._of_machines = [number for number, each in enumerate(self.outages) if may_take_a_slack(each)]
+        self.triage = Triage(np.ones((len(inputs), len(self.outages)), dtype=bool))
+        # Those that were given up: which of them more units cannot help, and which they are asked to.
+        self.is_hopeless, self._reopened = ~self.triage.is_open, ~self.triage.is_open
+        self._rows = self._annotated(Rows.joined([], len(self._controls)), None)
+        self._at = np.zeros((len(inputs), len(self._controls)))
+        self._stiffness, self._rounds, self._objective = np.zeros(len(inputs)), 0, np.inf
+        # The pairs that have been broken, each with how far inside its limit it is held.
+        self._margins = pd.Series(index=pd.MultiIndex.from_frame(self._rows.table[PAIR]), dtype=float)
+
+    def rows(self) -> OutageRows:
+        """This may give the model more variables."""
+        if self._moves is not None:
+            self._moves.allow(self._rows.table.period.to_numpy(), self._rows.table.outage.to_numpy())
+        return OutageRows(
+            self._rows,
+            self._controls,
+            self._at,
+            self._stiffness,
+            self.triage.urgency,
+            self._moves,
+            self._model.network.overload_mw,
+        )
+
+    def unsecured(self, solution: Solution) -> int:
+        """How many pairs of period and outage."""
+        is_lacking = np.zeros(self.triage.is_open.shape, dtype=bool)
+        for number in self._of_machines:
+            is_lacking[:, number] = self._model.shared(Slacks).lacking_spares(self.outages[number], solution)
+        return int((is_lacking | ~self.triage.is_open).sum())
+
+    def keep_spares(self, solution: Solution) -> bool:
+        return self._model.shared(Slacks).keep_spares([self.outages[each] for each in self._of_machines], solution)
+
+    def continue_from(self, other: Security) -> None:
+        """Takes over the rows of another plan, and the cases that no start can help."""
+        self.triage.is_open[:] = ~other.is_hopeless
+        self.is_hopeless, self._at, self._margins = other.is_hopeless.copy(), other._at, other._margins
+        self._rows = self._annotated(other._rows, None)
+        self._rows.table[["moved_along", "moved_across"]] = other._rows.table[["moved_along", "moved_across"]]
+
+    def reopen(self, found: AcSolution, tables: Tables, may_start: np.ndarray) -> bool:
+        """Adds the rows of the cases that were given up, where periods x units that `may_start` could help."""
+        assert found.held is not None
+        positions, self._stiffness = self._controls.with_starts(found.held.positions, may_start), 0 * self._stiffness
+        self._reopened = ~self.triage.is_open & ~self.is_hopeless & may_start.any(axis=1, keepdims=True)
+        if not self._reopened.any():
+            return False
+        self.triage.urgency[self._reopened] = START_URGENCY
+        rows, _ = self._look(found, tables, self._controls.reach(positions), self.triage.is_open | self._reopened)
+        self._rows, self._at = self._annotated(rows, found.solution), positions.value
+        self.despair_of(helpless(rows.of(~self.rows().is_priced(rows)), positions))
+        table = self._rows.table
+        return bool((self._reopened[table.period, table.outage] & (table.excess > BROKEN)).any())
+
+    def despair_of(self, cases: list[Case]) -> bool:
+        """Takes those that were reopened out again. Returns whether there were any."""
+        cases = [case for case in cases if self._reopened[case]]
+        for case in cases:
+            self.is_hopeless[case], self._reopened[case] = True, False
+        self._rows = self._rows.of(~self.is_hopeless[self._rows.table.period, self._rows.table.outage])
+        return bool(cases)
+
+    def refine(self, found: AcSolution, tables: Tables) -> bool:
+        """Returns whether to solve again. `tables` are the solution's."""
+        held, before, triage = found.held, self._rows, self.triage
+        assert held is not None
+        rows, unsolved = self._look(found, tables, reach := self._controls.reach(held.positions), triage.is_open)
+        is_priced = self.rows().is_priced
+        firm = rows.of(~is_priced(rows))
+        excess = firm.table.groupby(CASE).excess.max()
+        triage.give_up_unsolved(unsolved, excess)
+        triage.give_up(helpless(firm, held.positions))
+        triage.give_up_unmet(held, excess, self._controls, reach)
+        if has_opened := triage.try_again(excess):
+            rows, _ = self._look(found, tables, reach, triage.is_open)
+        elif self._rounds >= MOST_ROUNDS:
+            triage.give_up(list(excess.index[excess > BROKEN]))
+        rows = rows.of(triage.is_open[rows.table.period, rows.table.outage])
+
+        error = self._error(before, held, rows)
+        is_new = ~_keys(rows).isin(_keys(before))
+        is_broken = (rows.table.excess > BROKEN) & (is_new | ~is_priced(rows))
+        was_closed = ~triage.is_open[before.table.period, before.table.outage]
+        allowed = SETTLED_SHARE * max(abs(found.solution.objective), self._price * self._scale.mw)
+        is_steady = abs(found.solution.objective - self._objective) < allowed or not self._binds(held).any()
+        is_steady &= np.abs(error).sum() < allowed
+        is_settled = (is_steady or self._rounds >= 2 * CAREFUL_ROUNDS) and not was_closed.any() and not is_broken.any()
+        if DEBUG:
+            print(
+                f"round {self._rounds} obj {found.solution.objective:.2f} rows {len(rows.table)} nnz {rows.along.nnz}+{rows.across.nnz} broken {is_broken.sum()} worst {rows.table.excess.max():.4f} unsolved {len(unsolved)} slack {(held.excess > BROKEN / 2).sum()} closed {(~triage.is_open).sum()} wait {len(triage._waiting)} err {np.abs(error).sum():.3g} stiff {self._stiffness.max():.3g} opt {found.is_optimal} t {__import__('time').monotonic() - T0:.1f}",
+                flush=True,
+            )
+        if DEBUG == "2":
+            print("     ",{self.outages[c[1]].name:(round(v,3),round(triage.urgency[c],2),round(excess[c],3),"open" if triage.is_open[c] else "wait" if c in triage._waiting else "CLOSED") for c,v in triage._left.items()})
+        if is_settled and triage.is_done:
+            return False
+        self._stiffen(before, held, error, was_closed)
+        self._rounds = 0 if has_opened or was_closed.any() else self._rounds + 1
+        self._remember(rows, expected_to_hold=~is_new)
+        self._rows, self._at, self._objective = (
+            self._annotated(rows, found.solution),
+            held.positions.value,
+            found.solution.objective,
+        )
+        return True
+
+    def retreat(self) -> bool:
+        """Where the search has lost its way, gives up the cases that pull hardest. Returns whether there were any."""
+        table, triage = self._rows.table, self.triage
+        pull = (triage.urgency[table.period, table.outage] * table.excess)[table.excess > BROKEN]
+        triage.give_up(cases_of(table.loc[pull.index[pull >= pull.max() / 2]]))
+        self._rows = self._rows.of(triage.is_open[table.period, table.outage])
+        return len(pull) > 0
+
+    def records(self, found: AcSolution) -> dict[str, pd.DataFrame]:
+        assert found.held is not None
+        model, limits, table = self._model, self._limits, found.held.rows.table.assign(dual=found.held.dual)
+        table = table[self._binds(found.held)].groupby(PAIR).agg({"dual": "sum", "rating_mva": "min"}).reset_index()
+        period, limit = table.period.to_numpy(), table.limit.to_numpy()
+        binding = record(
+            "binding",
+            model.inputs,
+            period,
+            [limits.label(each) for each in limit],
+            quantity=np.where(limit < limits.loading_count, "loading_percent", "vm_pu"),
+            limit=limits.at(period, limit),
+            outage=[self.outages[each].name for each in table.outage],
+            shadow_price=table.dual * np.abs(limits.per_unit(period, limit)),
+            price_per_mwh=table.dual / table.rating_mva / model.step_hours,
+        )
+        return {"binding": binding} | ({} if self._moves is None else {"moves": self._moves_of(found.solution)})
+
+    def _moves_of(self, solution: Solution) -> pd.DataFrame:
+        assert self._moves is not None
+        return self._moves.table(solution, 1e-6 * self._scale.mw)
+
+    def _binds(self, held: Held) -> np.ndarray:
+        """The charge on moves gives limits a price of its own size."""
+        return held.dual > 100 * LEAST_GAIN * self._price * self._scale.mw
+
+    def _look(
+        self, found: AcSolution, tables: Tables, reach: np.ndarray, is_open: np.ndarray
+    ) -> tuple[Rows, list[Case]]:
+        """The rows at this solution, and the cases that have no power flow."""
+        inputs, outages, frames = self._model.inputs, self.outages, Frames(self._model.inputs, tables)
+        plan = power_flow_inputs(
+            self._grid, scheduled_inputs(self._grid, frames), self._options, self._made_with, frames
+        )
+        flows = solve_periods(plan.inputs, self._options, self._executor, has_outages=True)
+        if self._moves is not None:
+            outages = with_moves(inputs.net, outages, self._moves_of(found.solution))
+        is_priced = self._model.network.overload_mw is not None
+        screened = screen(flows, outages, is_open, self._limits, is_priced or self._moves is not None, self._executor)
+        pairs = pd.concat([screened[PAIR], self._margins.index.to_frame(index=False)]).drop_duplicates()
+        pairs = pairs[is_open[pairs.period, pairs.outage]]
+        rows = linearise(flows, outages, pairs, self._limits, self._controls, reach, found.point, self._executor)
+        return rows.of(rows.table.excess > FAR), cases_of(screened[screened.limit == NO_SOLUTION])
+
+    def _error(self, before: Rows, held: Held, rows: Rows) -> np.ndarray:
+        """By period: how much more the excesses are than their rows foretold, at their prices."""
+        table = before.table.assign(expected=held.excess, dual=held.dual)
+        by_pair = table.groupby(PAIR).agg({"expected": "max", "dual": "sum"})
+        error = (rows.table.groupby(PAIR).excess.max().reindex(by_pair.index) - by_pair.expected) * by_pair.dual
+        return np.bincount(by_pair.index.get_level_values("period"), error.fillna(0), len(self._stiffness))
+
+    def _stiffen(self, before: Rows, held: Held, error: np.ndarray, was_closed: np.ndarray) -> None:
+        """The secant of the last step tells how much curvature the rows lack."""
+        steps = (held.positions.value - self._at) / self._controls.typical_step
+        slopes, counts = before.along.tocoo(), np.zeros(steps.shape, dtype=bool)
+        counts[before.table.period.to_numpy()[slopes.row], slopes.col] = True
+        secant = np.maximum(error, 0) / (np.square(steps * counts).sum(axis=1) + 1e-6)
+        is_careful = self._rounds >= CAREFUL_ROUNDS
+        self._stiffness = np.maximum(secant, self._stiffness * (1.0 if is_careful else 0.3))
+        # It goes with the price of the rows, which for a broken one is its penalty.
+        self._stiffness[np.unique(before.table.period[held.is_firm & (held.excess > BROKEN)])] *= 2
+        self._stiffness[before.table.period[was_closed]] = 0
+
+    def _remember(self, rows: Rows, expected_to_hold: np.ndarray) -> None:
+        table = rows.table.assign(
+            missed=np.where(expected_to_hold & (self._rounds >= CAREFUL_ROUNDS), rows.table.excess, 0)
+        )
+        by_pair = table.groupby(PAIR)[["excess", "missed"]].max()
+        by_pair = by_pair[(by_pair.excess > -10 * BROKEN) | by_pair.index.isin(self._margins.index)]
+        missed = by_pair.missed.where(by_pair.missed > BROKEN, 0).clip(upper=20 * BROKEN)
+        self._margins = self._margins.reindex(by_pair.index, fill_value=0.0) + missed
+
+    def _annotated(self, rows: Rows, solution: Solution | None) -> Rows:
+        """With each row's margin, and what the moves so far have done to it."""
+        table = rows.table.assign(margin=0.0, moved_along=0.0, moved_across=0.0)
+        if solution is None:
+            return rows._replace(table=table)
+        table["margin"] = self._margins.reindex(_keys(rows), fill_value=0.0).to_numpy()
+        if self._moves is not None:
+            period, outage = table.period.to_numpy(), table.outage.to_numpy()
+            self._moves.allow(period, outage)
+            x = np.pad(solution.x, (0, len(self._model.problem.lower) - len(solution.x)))
+            for name, slopes in (("moved_along", rows.along), ("moved_across", rows.across)):
+                table[name] = self._moves.shift(period, outage, slopes[:, : self._controls.feed_count]).value(x)
+        return rows._replace(table=table)
+
+
+def _keys(rows: Rows) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(rows.table[PAIR])
+
+
+DEBUG = __import__("os").environ.get("DBG")
+T0 = __import__("time").monotonic()

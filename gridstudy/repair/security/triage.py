@@ -1,0 +1,155 @@
+"""Decides which cases cannot be secured, so that nothing is spent on them."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gridstudy.repair.security.controls import MW, Controls, Positions
+from gridstudy.repair.security.linearising import Rows
+from gridstudy.repair.security.rows import Held
+from gridstudy.repair.security.screening import BROKEN, CASE
+
+Case = tuple[int, int]
+# A case is beyond help if all controls at their best ends would take away less than this share of its excess.
+HELPLESS_SHARE, HELPLESS_SHARE_UNSOLVED = 0.8, 0.5
+# One that stays broken is given up once its rows foretell the excess to this share, or after so many rounds.
+FORETOLD_SHARE, MOST_BROKEN_ROUNDS = 0.25, 4
+# The full penalty on a case that cannot hold drags the whole schedule along. So a penalty starts low and grows, and a
+# case is given up early if a large excess hardly shrinks with that.
+FIRST_URGENCY, URGENCY_GROWTH, STUCK_SHARE, STUCK_EXCESS = 0.01, 5.0, 0.8, 0.02
+# A case that has no power flow is given up after so many rounds without one.
+MOST_UNSOLVED_ROUNDS = 6
+# With a larger excess than this, it is too early to tell whether a case can hold.
+FAR_OFF = 0.3
+# A unit that starts holds its voltage too, which the rows cannot see. So only this much excess left means no help.
+BARELY_HELPED_SHARE = 0.6
+# A case hinders another if it pulls the controls back by this share of the other's own pull.
+HINDERING_SHARE = 0.1
+
+
+class Triage:
+    """`is_open` is periods x outages: whether a case is to be secured.
+
+    A case may fail only because another one that fails hinders it, and then stays open. Of two that hinder each other,
+    the worse waits, and is tried once more later.
+    """
+
+    def __init__(self, is_open: np.ndarray) -> None:
+        self.is_open = is_open.copy()
+        # By case: the share of the full penalty that it has, and what the last round left of its excess.
+        self.urgency, self._left = np.full(is_open.shape, FIRST_URGENCY), pd.Series(dtype=float)
+        self._rounds_broken, self._rounds_unsolved = Counter[Case](), Counter[Case]()
+        self._waiting: dict[Case, set[Case]] = {}
+        # For each case that has waited, how many had been tried again by its turn.
+        self._turn = Counter[Case]()
+
+    def give_up(self, cases: list[Case]) -> None:
+        for case in cases:
+            self.is_open[case] = False
+
+    def give_up_unsolved(self, unsolved: list[Case], excess: pd.Series) -> None:
+        """Where a case's rows show no excess, nothing tells what would give it a solution."""
+        rounds = self._rounds_unsolved
+        rounds.update(unsolved)
+        self.give_up(
+            [case for case in unsolved if rounds[case] >= MOST_UNSOLVED_ROUNDS or not excess.get(case, 0) > BROKEN]
+        )
+
+    def give_up_unmet(self, held: Held, excess: pd.Series, controls: Controls, reach: np.ndarray) -> None:
+        """`excess` is each case's by power flow, for those with firm limits."""
+        is_broken = (held.excess > BROKEN / 2) & held.is_firm
+        broken, pull = held.rows.of(is_broken), held.dual[is_broken]
+        left = broken.table.assign(left=held.excess[is_broken]).groupby(CASE).left.max().sort_values()
+        left = left[excess.reindex(left.index) > BROKEN]
+        self._rounds_broken = rounds = Counter({case: self._rounds_broken[case] + 1 for case in left.index})
+        is_foretold = (excess[left.index] - left).abs() < FORETOLD_SHARE * left
+        is_ripe = {}
+        for case, is_sure in is_foretold.items():
+            is_stuck = left[case] > max(STUCK_SHARE * self._left.get(case, np.inf), STUCK_EXCESS)
+            is_ripe[case] = (is_stuck or self.urgency[case] == 1) and rounds[case] >= (
+                2 if is_sure else MOST_BROKEN_ROUNDS
+            )
+            self.urgency[case] = min(self.urgency[case] * URGENCY_GROWTH, 1)
+        self._left = left
+        self._ease(held)
+        for period in {period for (period, _), ripe in is_ripe.items() if ripe}:
+            own = [case for case in left.index if case[0] == period]
+            self._sort_out(
+                {case: is_ripe[case] for case in own}, _hindering(broken, pull, own, controls, reach[period])
+            )
+
+    def try_again(self, excess: pd.Series) -> bool:
+        """Opens the waiting cases of each period in which all others can hold, as far as they agree with each other."""
+        busy = {case[0] for case in (*self._rounds_broken, *excess.index[excess > FAR_OFF])}
+        opened, turn = set[Case](), len(self._turn) + 1
+        for case, rivals in list(self._waiting.items()):
+            if case[0] not in busy and not rivals & opened:
+                opened.add(case)
+                del self._waiting[case]
+                self.is_open[case], self._turn[case] = True, turn
+        return bool(opened)
+
+    @property
+    def is_done(self) -> bool:
+        return not self._waiting
+
+    def _ease(self, held: Held) -> None:
+        """A penalty far above the price of its row only spoils the search's accuracy."""
+        used, at = np.zeros(self.urgency.shape), (held.rows.table.period, held.rows.table.outage)
+        np.maximum.at(used, at, held.dual / held.penalty)
+        self.urgency[at] = np.maximum(self.urgency[at] * np.minimum(URGENCY_GROWTH**2 * used[at], 1), FIRST_URGENCY)
+
+    def _sort_out(self, is_ripe: dict[Case, bool], hindering: dict[Case, set[Case]]) -> None:
+        """For one period, with the least broken case first."""
+        ripe, staying = [case for case in is_ripe if is_ripe[case]], set[Case]()
+        if latest := max(self._turn[case] for case in is_ripe):
+            # All the others held before these were tried again.
+            ripe = [case for case in ripe if self._turn[case] == latest]
+            self.give_up(ripe)
+        for case in ripe if not latest else ():
+            rivals = {other for other in hindering[case] if case in hindering[other]}
+            if not hindering[case]:
+                self.give_up([case])
+            elif rivals & staying:
+                self.is_open[case], self._waiting[case] = False, rivals
+            else:
+                staying.add(case)
+        if len(staying) == len(is_ripe) and all(self.is_open[case] for case in staying):
+            self.is_open[ripe[-1]], self._waiting[ripe[-1]] = False, hindering[ripe[-1]]
+        if not all(self.is_open[case] for case in is_ripe):
+            for case in is_ripe:
+                self._rounds_broken[case] = 1
+
+
+def cases_of(table: pd.DataFrame) -> list[Case]:
+    return list(dict.fromkeys(zip(table.period.tolist(), table.outage.tolist(), strict=True)))
+
+
+def helpless(rows: Rows, positions: Positions) -> list[Case]:
+    table, slopes = rows.table, rows.along.tocoo()
+    at = table.period.to_numpy()[slopes.row], slopes.col
+    best = np.where(slopes.data > 0, positions.low[at], positions.high[at])
+    relief = np.bincount(slopes.row, slopes.data * (positions.value[at] - best), len(table))
+    share = np.where(table.is_solved, HELPLESS_SHARE, HELPLESS_SHARE_UNSOLVED)
+    return cases_of(table[(table.excess > BROKEN) & (relief < share * table.excess)])
+
+
+def barely_helped(held: Held) -> list[Case]:
+    table = held.rows.table
+    return cases_of(table[held.is_firm & (held.excess > np.maximum(BARELY_HELPED_SHARE * table.excess, BROKEN))])
+
+
+def _hindering(
+    broken: Rows, pull: np.ndarray, cases: list[Case], controls: Controls, reach: np.ndarray
+) -> dict[Case, set[Case]]:
+    is_own = (broken.table[CASE].to_numpy() == np.array(cases)[:, None]).all(axis=2)
+    pulls, is_mw = (sparse.csr_array(is_own * pull) @ broken.along).toarray(), controls.kind == MW
+    # What one unit gives more, the others give less.
+    pulls[:, is_mw] -= np.average(pulls[:, is_mw], axis=1, weights=reach[is_mw] ** 2 + 1e-12)[:, None]
+    products = (pulls * reach**2) @ pulls.T
+    hinders = -products > HINDERING_SHARE * np.diag(products)[:, None]
+    return {case: {cases[other] for other in np.flatnonzero(row)} for case, row in zip(cases, hinders, strict=True)}

@@ -1,0 +1,36 @@
+"""A schedule's tables about outages, which have a row for each finding and not for each period."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.base.wording import given_name
+from gridstudy.grid.data.inputs import Inputs
+
+PLACE = ["period", "element", "index", "name", "quantity"]
+VIOLATION_COLUMNS = [*PLACE, "value", "limit", "outage"]
+CHANGE_COLUMNS = [*PLACE, "before", "after", "change"]
+RECORD_COLUMNS = {
+    "unsecured": VIOLATION_COLUMNS,
+    "moves": [*CHANGE_COLUMNS, "outage"],
+    "binding": [*PLACE, "limit", "outage", "shadow_price", "price_per_mwh"],
+}
+
+
+def record(
+    name: str, inputs: Inputs, period: np.ndarray, labels: Sequence[tuple[str, Any]], **columns: Any
+) -> pd.DataFrame:
+    """One of `RECORD_COLUMNS`, by period. `period` holds positions, and `labels` each row's element and index."""
+    names = {label: given_name(inputs.net, *label) for label in set(labels)}
+    place = {
+        "period": inputs.periods[np.asarray(period, dtype=int)],
+        "element": [element for element, _ in labels],
+        "index": pd.array([index for _, index in labels], dtype="Int64"),
+        "name": [names[label] for label in labels],
+    }
+    table = pd.DataFrame(place | columns)[RECORD_COLUMNS[name]]
+    return table.iloc[np.argsort(period, kind="stable")].reset_index(drop=True)
