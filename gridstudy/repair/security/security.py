@@ -57,7 +57,7 @@ class Security:
         self._controls, minutes = Controls(model, setting.grid.shape[1], setting.scale), criterion.corrective_minutes
         self._moves = CorrectiveMoves(model, self.outages, minutes) if minutes else None
         self._of_machines = [number for number, each in enumerate(self.outages) if may_take_a_slack(each)]
-        self.triage = Triage(np.ones((len(inputs), len(self.outages)), dtype=bool))
+        self.triage = Triage(np.ones((len(inputs), len(self.outages)), dtype=bool), setting.grid.shape[1])
         # Those that were given up: which of them more units cannot help, and which they are asked to.
         self.is_hopeless, self._reopened = ~self.triage.is_open, ~self.triage.is_open
         self._rows = self._annotated(Rows.joined([], len(self._controls)), None)
@@ -146,16 +146,16 @@ class Security:
         is_settled = (is_steady or self._rounds >= 2 * CAREFUL_ROUNDS) and not was_closed.any() and not is_broken.any()
         if DEBUG:
             print(
-                f"round {self._rounds} obj {found.solution.objective:.2f} rows {len(rows.table)} nnz {rows.along.nnz}+{rows.across.nnz} broken {is_broken.sum()} worst {rows.table.excess.max():.4f} unsolved {len(unsolved)} slack {(held.excess > BROKEN / 2).sum()} closed {(~triage.is_open).sum()} wait {len(triage._waiting)} err {np.abs(error).sum():.3g} stiff {self._stiffness.max():.3g} opt {found.is_optimal} t {__import__('time').monotonic() - T0:.1f}",
+                f"round {self._rounds} obj {found.solution.objective:.2f} rows {len(rows.table)} nnz {rows.along.nnz}+{rows.across.nnz} broken {is_broken.sum()} worst {rows.table.excess.max():.4f} unsolved {len(unsolved)} slack {(held.excess > BROKEN / 2).sum()} closed {(~triage.is_open).sum()} wait {sum(map(len,triage._waiting.values()))} err {np.abs(error).sum():.3g} stiff {self._stiffness.max():.3g} opt {found.is_optimal} t {__import__('time').monotonic() - T0:.1f}",
                 flush=True,
             )
         if DEBUG == "2":
-            print("     ",{self.outages[c[1]].name:(round(v,3),round(triage.urgency[c],2),round(excess[c],3),"open" if triage.is_open[c] else "wait" if c in triage._waiting else "CLOSED") for c,v in triage._left.items()})
+            print("     ",{self.outages[c[1]].name:(round(v,3),round(triage.urgency[c],2),round(excess[c],3),"open" if triage.is_open[c] else "CLOSED") for c,v in triage._left.items()})
         if is_settled and triage.is_done:
             return False
         self._stiffen(before, held, error, was_closed)
         self._rounds = 0 if has_opened or was_closed.any() else self._rounds + 1
-        self._remember(rows, expected_to_hold=~is_new)
+        self._remember(rows, held)
         self._rows, self._at, self._objective = (
             self._annotated(rows, found.solution),
             held.positions.value,
@@ -234,14 +234,14 @@ class Security:
         self._stiffness[np.unique(before.table.period[held.is_firm & (held.excess > BROKEN)])] *= 2
         self._stiffness[before.table.period[was_closed]] = 0
 
-    def _remember(self, rows: Rows, expected_to_hold: np.ndarray) -> None:
-        table = rows.table.assign(
-            missed=np.where(expected_to_hold & (self._rounds >= CAREFUL_ROUNDS), rows.table.excess, 0)
-        )
-        by_pair = table.groupby(PAIR)[["excess", "missed"]].max()
-        by_pair = by_pair[(by_pair.excess > -10 * BROKEN) | by_pair.index.isin(self._margins.index)]
-        missed = by_pair.missed.where(by_pair.missed > BROKEN, 0).clip(upper=20 * BROKEN)
-        self._margins = self._margins.reindex(by_pair.index, fill_value=0.0) + missed
+    def _remember(self, rows: Rows, held: Held) -> None:
+        """Late in the search, a row that keeps missing its limit aims inside it."""
+        excess = rows.table.groupby(PAIR).excess.max()
+        excess = excess[(excess > -10 * BROKEN) | excess.index.isin(self._margins.index)]
+        expected = held.rows.table.assign(expected=held.excess).groupby(PAIR).expected.max().reindex(excess.index)
+        missed = excess.where((excess > BROKEN) & (expected < BROKEN), 0).clip(upper=20 * BROKEN)
+        margins = self._margins.reindex(excess.index, fill_value=0.0) / np.where(excess < -BROKEN, 2, 1) + missed
+        self._margins = margins * (self._rounds >= CAREFUL_ROUNDS)
 
     def _annotated(self, rows: Rows, solution: Solution | None) -> Rows:
         """With each row's margin, and what the moves so far have done to it."""

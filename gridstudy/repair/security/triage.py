@@ -24,7 +24,9 @@ FIRST_URGENCY, URGENCY_GROWTH, STUCK_SHARE, STUCK_EXCESS = 0.01, 5.0, 0.8, 0.02
 # A case that has no power flow is given up after so many rounds without one.
 MOST_UNSOLVED_ROUNDS = 6
 # With a larger excess than this, it is too early to tell whether a case can hold.
-FAR_OFF = 0.3
+FAR_OFF = 0.02
+# Nodes times periods times turns: the work that may go into trying cases again.
+TRIAL_WORK = 3000
 # A unit that starts holds its voltage too, which the rows cannot see. So only this much excess left means no help.
 BARELY_HELPED_SHARE = 0.6
 # A case hinders another if it pulls the controls back by this share of the other's own pull.
@@ -34,18 +36,19 @@ HINDERING_SHARE = 0.1
 class Triage:
     """`is_open` is periods x outages: whether a case is to be secured.
 
-    A case may fail only because another one that fails hinders it, and then stays open. Of two that hinder each other,
-    the worse waits, and is tried once more later.
+    A case may fail only because of another that is given up too. So where a period loses several, they are tried again
+    in turns: one by one on a small problem, and a few at a time on a large one.
     """
 
-    def __init__(self, is_open: np.ndarray) -> None:
-        self.is_open = is_open.copy()
+    def __init__(self, is_open: np.ndarray, node_count: int) -> None:
+        self.is_open, self._turns_left = is_open.copy(), max(TRIAL_WORK // (node_count * len(is_open)), 1)
         # By case: the share of the full penalty that it has, and what the last round left of its excess.
         self.urgency, self._left = np.full(is_open.shape, FIRST_URGENCY), pd.Series(dtype=float)
         self._rounds_broken, self._rounds_unsolved = Counter[Case](), Counter[Case]()
-        self._waiting: dict[Case, set[Case]] = {}
-        # For each case that has waited, how many had been tried again by its turn.
-        self._turn = Counter[Case]()
+        # By period.
+        self._waiting: dict[int, list[Case]] = {}
+        self._on_trial: dict[int, list[Case]] = {}
+        self._rounds_on_trial, self._unmet = Counter[int](), Counter[int]()
 
     def give_up(self, cases: list[Case]) -> None:
         for case in cases:
@@ -74,55 +77,66 @@ class Triage:
                 2 if is_sure else MOST_BROKEN_ROUNDS
             )
             self.urgency[case] = min(self.urgency[case] * URGENCY_GROWTH, 1)
-        self._left = left
-        self._ease(held)
-        for period in {period for (period, _), ripe in is_ripe.items() if ripe}:
-            own = [case for case in left.index if case[0] == period]
-            self._sort_out(
-                {case: is_ripe[case] for case in own}, _hindering(broken, pull, own, controls, reach[period])
-            )
+        self._left, failing = left, {period for period, _ in left.index}
+        self._rounds_on_trial = Counter({period: self._rounds_on_trial[period] + 1 for period in failing})
+        for period in failing:
+            own = {case: ripe for case, ripe in is_ripe.items() if case[0] == period}
+            if self._on_trial.get(period):
+                self._judge(period, list(own), all(is_foretold[case] for case in own))
+            elif any(own.values()):
+                self._sort_out(own, _hindering(broken, pull, list(own), controls, reach[period]))
+        self._ease(held, failing)
 
     def try_again(self, excess: pd.Series) -> bool:
-        """Opens the waiting cases of each period in which all others can hold, as far as they agree with each other."""
-        busy = {case[0] for case in (*self._rounds_broken, *excess.index[excess > FAR_OFF])}
-        opened, turn = set[Case](), len(self._turn) + 1
-        for case, rivals in list(self._waiting.items()):
-            if case[0] not in busy and not rivals & opened:
-                opened.add(case)
-                del self._waiting[case]
-                self.is_open[case], self._turn[case] = True, turn
-        return bool(opened)
+        """Once all that is open can hold, opens the next turn of cases. Returns whether there were any."""
+        if self._rounds_broken or any(self.is_open[case] for case in excess.index[excess > FAR_OFF]):
+            return False
+        self._on_trial = {}
+        for period, waiting in self._waiting.items() if not self.is_done else ():
+            if waiting and self._unmet[period] > 1:
+                count = -(-len(waiting) // self._turns_left)
+                self._on_trial[period], waiting[:] = waiting[-count:], waiting[:-count]
+                self.urgency[period] = 1
+                self.is_open[period, [outage for _, outage in self._on_trial[period]]] = True
+        self._turns_left -= bool(self._on_trial)
+        return bool(self._on_trial)
 
     @property
     def is_done(self) -> bool:
-        return not self._waiting
+        return not self._turns_left or not any(cases and self._unmet[period] > 1 for period, cases in self._waiting.items())
 
-    def _ease(self, held: Held) -> None:
+    def _ease(self, held: Held, failing: set[int]) -> None:
         """A penalty far above the price of its row only spoils the search's accuracy."""
-        used, at = np.zeros(self.urgency.shape), (held.rows.table.period, held.rows.table.outage)
-        np.maximum.at(used, at, held.dual / held.penalty)
-        self.urgency[at] = np.maximum(self.urgency[at] * np.minimum(URGENCY_GROWTH**2 * used[at], 1), FIRST_URGENCY)
+        used, holds = np.zeros(self.urgency.shape), ~np.isin(np.arange(len(self.urgency)), list(failing))
+        np.maximum.at(used, (held.rows.table.period, held.rows.table.outage), held.dual / held.penalty)
+        holds[list(self._on_trial)] = False
+        self.urgency[holds] = np.maximum(self.urgency * np.minimum(URGENCY_GROWTH**2 * used, 1), FIRST_URGENCY)[holds]
+
+    def _judge(self, period: int, broken: list[Case], is_foretold: bool) -> None:
+        """All the others held before the trial, so its cases get the blame: the broken ones first."""
+        if self._rounds_on_trial[period] >= (2 if is_foretold else MOST_BROKEN_ROUNDS):
+            tried = self._on_trial[period]
+            self.give_up([case for case in tried if case in broken] or tried)
+            tried[:] = [case for case in tried if self.is_open[case]]
+            self._start_afresh(broken)
 
     def _sort_out(self, is_ripe: dict[Case, bool], hindering: dict[Case, set[Case]]) -> None:
-        """For one period, with the least broken case first."""
+        """For one period, with the least broken case first. One that is only hindered stays."""
         ripe, staying = [case for case in is_ripe if is_ripe[case]], set[Case]()
-        if latest := max(self._turn[case] for case in is_ripe):
-            # All the others held before these were tried again.
-            ripe = [case for case in ripe if self._turn[case] == latest]
-            self.give_up(ripe)
-        for case in ripe if not latest else ():
-            rivals = {other for other in hindering[case] if case in hindering[other]}
-            if not hindering[case]:
-                self.give_up([case])
-            elif rivals & staying:
-                self.is_open[case], self._waiting[case] = False, rivals
-            else:
+        for case in ripe:
+            if hindering[case] and not any(case in hindering[other] for other in hindering[case] & staying):
                 staying.add(case)
-        if len(staying) == len(is_ripe) and all(self.is_open[case] for case in staying):
-            self.is_open[ripe[-1]], self._waiting[ripe[-1]] = False, hindering[ripe[-1]]
-        if not all(self.is_open[case] for case in is_ripe):
-            for case in is_ripe:
-                self._rounds_broken[case] = 1
+        unmet = [case for case in ripe if case not in staying] or ripe[-1:] * (len(ripe) == len(is_ripe))
+        for case in unmet[::-1]:
+            self.is_open[case] = False
+            self._waiting.setdefault(case[0], []).append(case)
+            self._unmet[case[0]] += 1
+        if unmet:
+            self._start_afresh(list(is_ripe))
+
+    def _start_afresh(self, cases: list[Case]) -> None:
+        for case in cases:
+            self._rounds_broken[case] = self._rounds_on_trial[case[0]] = 1
 
 
 def cases_of(table: pd.DataFrame) -> list[Case]:
