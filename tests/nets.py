@@ -63,6 +63,16 @@ def two(with_gen=True):
     return net
 
 
+def double_circuit(as_parallel=False):
+    """`two` with a second line, or with one of two circuits."""
+    net = two()
+    if as_parallel:
+        net.line.parallel = 2
+    else:
+        add_line(net, 0, 1, 60)
+    return net
+
+
 def tri(buses=(0, 1, 2), sn_mva=1.0):
     """A triangle: a grid at 10 on a, a gen at 30 on b, 150 MW on c. Lines a-b, b-c, and a-c at 80 MVA."""
     net = empty(sn_mva)

@@ -16,7 +16,7 @@ from gridstudy.solve.results.arrays import Results
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.verification.violations import power_tolerance_mw
 
-MOST_PLANS = 8
+MOST_PLANS = 10
 SHED = ("load", "shed_mw")
 
 
@@ -24,6 +24,8 @@ class Attempt(NamedTuple):
     repair: Repair
     found: AcSolution
     results: Results
+    # How many pairs of period and outage.
+    unsecured: int
 
     @property
     def passes(self) -> bool:
@@ -34,10 +36,6 @@ class Attempt(NamedTuple):
         """Without the charge on moves, which each attempt counts from a start of its own."""
         return float(self.found.solution.value(self.repair.aim.value))
 
-    @property
-    def unsecured(self) -> int:
-        return self.repair.security.unsecured(self.found.solution) if self.repair.security else 0
-
     def beats(self, other: Attempt) -> bool:
         if other.passes:
             return self.passes and (self.unsecured, self.objective) < (other.unsecured, other.objective)
@@ -47,23 +45,21 @@ class Attempt(NamedTuple):
 def repair_horizon(job: Job, start: Tables) -> Results:
     best, allowed_mw = None, start.get(SHED, np.zeros(1)).sum() + power_tolerance_mw(job.inputs)
     try:
+        attempt = _attempt(job, start, None, may_stop_early=True)
         for _ in range(MOST_PLANS):
-            repair = Repair(job, start)
-            if repair.security and best and best.repair.security:
-                repair.security.continue_from(best.repair.security)
-            if (found := repair.run()) is None:
+            if attempt is not None and (best is None or attempt.beats(best)):
+                best = attempt
+            elif best is not None and best.repair.is_rough:
+                best = _finished(job, best)
+            else:
                 break
-            attempt = Attempt(repair, found, repair.results(found))
-            if best is not None and not attempt.beats(best):
+            if best.found.solution.timed_out:
                 break
-            best = attempt
             is_short = not best.passes or best.results.tables.get(SHED, np.zeros(1)).sum() > allowed_mw
-            if (
-                found.solution.timed_out
-                or (with_more := with_more_units(repair, found, best.results.tables, is_short)) is None
-            ):
-                break
-            start = with_more
+            with_more = with_more_units(best.repair, best.found, best.results.tables, is_short)
+            attempt = None if with_more is None else _attempt(job, with_more, best, may_stop_early=True)
+        if best is not None and best.repair.is_rough:
+            best = _finished(job, best)
     except OutOfTimeError:
         if best is None:
             raise
@@ -71,3 +67,23 @@ def repair_horizon(job: Job, start: Tables) -> Results:
     if best is None:
         raise diagnose(job.inputs, job.features, job.commit, job.report)
     return best.results
+
+
+def _attempt(job: Job, start: Tables, before: Attempt | None, may_stop_early: bool) -> Attempt | None:
+    repair = Repair(job, start)
+    if repair.security and before and before.repair.security:
+        repair.security.continue_from(before.repair.security)
+    if (found := repair.run(may_stop_early)) is None:
+        return None
+    return Attempt(
+        repair, found, repair.results(found), repair.security.unsecured(found.solution) if repair.security else 0
+    )
+
+
+def _finished(job: Job, rough: Attempt) -> Attempt:
+    """The same plan, to the end."""
+    finished = _attempt(job, rough.repair.start, rough, may_stop_early=False)
+    if finished is not None and finished.passes:
+        return finished
+    rough.repair.is_rough = False
+    return rough

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ from gridstudy.solve.search.cut_loop import Search, Settings
 from gridstudy.study.feature import Feature
 
 MOST_ROUNDS = 100
+# So many rounds show well enough which outages a plan cannot stand.
+ROUGH_ROUNDS = 3
 # In the objective's steepest slopes.
 PENALTY = 300.0
 LARGEST_NODE_MW = 100.0
@@ -82,24 +85,35 @@ class Repair:
         self._moved_mw = self._distance_from(start)
         self.objective = objective._replace(value=objective.value + LEAST_GAIN * objective.price * self._moved_mw)
         self.setting = self._setting()
+        self.may_start, self.is_rough = model.fleet.operation.may_run & ~self.plan, False
         self.security = None
         if criterion := criterion_of(job.features):
             how = job.options, job.made_with, job.executor
             self.security = Security(model, criterion, *how, self.setting, objective.price)
 
-    def run(self) -> AcSolution | None:
-        """None if the units' own rules cannot all hold, whatever the network."""
+    def run(self, may_stop_early: bool) -> AcSolution | None:
+        """None if the units' own rules cannot all hold, whatever the network.
+
+        It stops early, and `is_rough` then, once outages are seen to need units that are off.
+        """
         if (nearest := self.nearest(self._moved_mw)) is None:
             return None
         fed_mw = nearest.value(self.setting.grid.at_nodes(self.model.network.injection_mw))
         found = self._settled(
             nearest, first_point(self.setting.grid, self.setting.roles, fed_mw, self.setting.sgen_mvar)
         )
-        return self._secured(self.security, found) if self.security and found and found.passes else found
+        return (
+            self._secured(self.security, found, may_stop_early) if self.security and found and found.passes else found
+        )
 
-    def _secured(self, security: Security, found: AcSolution) -> AcSolution:
+    def _secured(self, security: Security, found: AcSolution, may_stop_early: bool) -> AcSolution:
         """Only a solution that keeps the limits of the intact net is taken."""
+        rounds = count(1)
         while not found.solution.timed_out and security.refine(found, self.setpoints(found).tables):
+            if may_stop_early and next(rounds) >= ROUGH_ROUNDS and security.needs_units(self.may_start):
+                security.triage.give_up_broken()
+                self.is_rough = True
+                break
             while (again := self._settled(found.solution, found.point)) is None or not again.passes:
                 if again and again.solution.timed_out:
                     return replace(found, solution=replace(found.solution, timed_out=True))
@@ -197,6 +211,6 @@ class Repair:
         islands = np.ravel_multi_index((period, dc_grid.island[period, bus]), dc_grid.is_live.shape)
         energy = dc_grid.at_buses(islands, price[period, bus])
         loss = energy * (slack_mw_per_mw(grid, self.setting.roles, found.point)[at_buses] - 1)
-        price += 0 * energy
+        price += 0 * energy + (self.security.load_prices(found) / self.model.step_hours if self.security else 0)
         parts = {"lam_p": price, "lam_energy": energy, "lam_loss": loss, "lam_congestion": price - energy - loss}
         return {("bus", name): part for name, part in parts.items()}

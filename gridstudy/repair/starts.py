@@ -26,7 +26,7 @@ LINKING_ROWS = (*SPREADING_ROWS, "min_down_h", "start or stop", "ramp", "ramp up
 def with_more_units(repair: Repair, found: AcSolution, tables: Tables, is_short: bool) -> Tables | None:
     """The start for the next plan. One that `is_short` fails or sheds load. Any other needs units only for outages."""
     model, plan, security = repair.model, repair.plan, repair.security
-    commitment, may_start = model.fleet.commitment, model.fleet.operation.may_run & ~plan
+    commitment, may_start = model.fleet.commitment, repair.may_start
     if not may_start.any():
         return None
     commitment.hold(plan, may_start=True)

@@ -13,7 +13,7 @@ import gridstudy as gs
 from gridstudy.base import limits
 from gridstudy.reporting import pictures
 from tests.files.running import command_line
-from tests.nets import two
+from tests.nets import double_circuit, two
 
 
 @pytest.fixture
@@ -36,6 +36,26 @@ def test_run_names_the_line_that_only_ac_overloads(gridstudy, tmp_path):
     assert pd.read_csv(results / "load.p_mw.csv", index_col=0).sum(axis=1).max() == pytest.approx(189.2)
     assert (results / "loading_map.png").read_bytes().startswith(b"\x89PNG")
     assert [gridstudy(f"verify results{flag}").exit_code for flag in ("", " --dc")] == [1, 0]
+
+
+def test_run_secures_against_outages(gridstudy, tmp_path):
+    net = double_circuit()
+    pp.to_json(net, "pair.json")
+    assert gridstudy("run pair.json --n-1 --strict --out results").exit_code == 0
+    assert gs.verify(gs.load_schedule("results"), outages="all").ok
+    assert "cost of outages" in (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
+    assert "corrective moves" in gridstudy("run pair.json --n-1 --corrective-minutes 5 --emergency-factor 1.1").output
+    assert "Add --n-1" in gridstudy("run pair.json --emergency-factor 1.1").output
+    # No DC dispatch holds these limits either.
+    net.gen.max_p_mw = 10.0
+    pp.to_json(net, "pair.json")
+    (tmp_path / "study.toml").write_text('network = "pair.json"\n[run]\nn-1 = true\n')
+    result = gridstudy("run . --out failed")
+    assert (result.exit_code, "NOT SECURE against the loss of line 0, line 1" in result.output) == (0, True)
+    assert set(pd.read_csv("failed/unsecured.csv").outage) == {"line 0", "line 1"}
+    assert [
+        gridstudy(each).exit_code for each in ("run failed/study --strict", "verify failed", "run . --no-secure")
+    ] == [1, 1, 3]
 
 
 def test_exit_codes(gridstudy, tmp_path):

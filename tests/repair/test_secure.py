@@ -114,7 +114,7 @@ def test_features_hold_in_the_repaired_schedule():
     )
     study = with_load(net, [50, 100, 110, 60], gs.Reserve(mw=20), gs.Contingencies())
     schedule = passes_in_ac(gs.secure(gs.dispatch(study)))
-    assert gs.verify(schedule, "dc", outages="all")["line", "loading_percent_nminus1"].max(axis=None) == approx(100)
+    assert gs.verify(schedule, outages="all")["line", "loading_percent_nminus1"].max(axis=None) == approx(100, abs=0.1)
     assert (schedule["gen", "reserve_up_mw"][0] + schedule["ext_grid", "reserve_up_mw"][0]).min() >= 20 - 1e-6
 
 

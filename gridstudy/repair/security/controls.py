@@ -15,7 +15,7 @@ from gridstudy.repair.ac.power_flow import PowerFlow
 from gridstudy.repair.ac.reactive import ReactivePower
 from gridstudy.repair.ac.scale import Scale
 
-MW, MVAR, SETPOINT, STATE = range(4)
+MW, MVAR, SETPOINT, STATE, LOAD = range(5)
 # A step of this size in a set point counts like one of a typical node's power.
 TYPICAL_STEP_PU = 0.01
 # In typical nodes, in pu and in radians.
@@ -27,6 +27,7 @@ class Controls:
     """The feeds' MW come first, then the Mvar of some of them, and then each bus's voltage. `bus` is for these.
 
     The state of the intact net follows: each node's angle, its voltage, and the Mvar of the machines that hold that.
+    Last comes one more MW of load at each bus, which is always 0 and serves the prices.
     """
 
     def __init__(self, model: Model, node_count: int, scale: Scale) -> None:
@@ -36,12 +37,12 @@ class Controls:
         of_mvar = [feeds.of(np.full(len(net[e]), e), np.arange(len(net[e]))) for e in self._tables]
         self._feed = np.concatenate([np.arange(len(feeds.bus)), *of_mvar])
         self.feed_count, self.bus = len(feeds.bus), np.append(feeds.bus[self._feed], np.arange(len(net.bus)))
-        counts = len(feeds.bus), len(self._feed) - len(feeds.bus), len(net.bus), 3 * node_count
-        self.kind = np.repeat([MW, MVAR, SETPOINT, STATE], counts)
+        counts = len(feeds.bus), len(self._feed) - len(feeds.bus), len(net.bus), 3 * node_count, len(net.bus)
+        self.kind = np.repeat([MW, MVAR, SETPOINT, STATE, LOAD], counts)
         self.typical_step = np.where(self.kind == SETPOINT, TYPICAL_STEP_PU, scale.mw)
         most_mw = MOST_REACH * scale.mw
-        reaches = most_mw, MOST_REACH_PU, MOST_REACH_RADIAN, MOST_REACH_PU, most_mw
-        self._most_reach = np.repeat(reaches, [len(self._feed), len(net.bus), *[node_count] * 3])
+        reaches = most_mw, MOST_REACH_PU, MOST_REACH_RADIAN, MOST_REACH_PU, most_mw, most_mw
+        self._most_reach = np.repeat(reaches, [len(self._feed), len(net.bus), *[node_count] * 3, len(net.bus)])
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -49,7 +50,7 @@ class Controls:
     def reach(self, positions: Positions) -> np.ndarray:
         """Periods x controls: how far each is taken to move at most."""
         return np.where(
-            self.kind == STATE, self._most_reach, np.minimum(positions.high - positions.low, self._most_reach)
+            self.kind >= STATE, self._most_reach, np.minimum(positions.high - positions.low, self._most_reach)
         )
 
     def expressions(self, flow: PowerFlow, reactive: ReactivePower) -> Linear:
@@ -63,6 +64,7 @@ class Controls:
                 flow.va,
                 flow.vm_pu,
                 reactive.node_mvar,
+                0 * vm_pu,
             ]
         )
 

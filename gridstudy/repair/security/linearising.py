@@ -12,14 +12,15 @@ from scipy import sparse
 
 from gridstudy.flow.contingency import OutageFlows, solve_outages
 from gridstudy.flow.engine.equations import Equations
-from gridstudy.flow.engine.sensitivities import Linearisation, Quantities
+from gridstudy.flow.engine.sensitivities import Linearisation
 from gridstudy.flow.outages import Outage
 from gridstudy.flow.series import Flows, cut
 from gridstudy.repair.ac.start import OperatingPoint
-from gridstudy.repair.security.controls import SETPOINT, Controls
+from gridstudy.repair.security.controls import MVAR, MW, SETPOINT, Controls
 from gridstudy.repair.security.limits import NO_SOLUTION, EmergencyLimits
-from gridstudy.repair.security.screening import CASE
+from gridstudy.repair.security.screening import CASE, PAIR
 
+COLUMNS = [*PAIR, "excess", "is_solved", "rating_mva"]
 NODES_AT_ONCE = 3000
 # For a case without a solution: how many of its lowest voltages, and of its highest loadings, are held.
 WORST_OF_UNSOLVED = 3
@@ -30,7 +31,7 @@ OTHER_END = 0.05
 
 
 class Rows(NamedTuple):
-    """`table` has `PAIR`, `excess`, `is_solved` and `rating_mva`. The slopes are rows x controls.
+    """`table` has the `COLUMNS`. The slopes are rows x controls.
 
     A loading is the length of a vector of active and reactive parts. `along` lengthens it, and `across` turns it.
     `held` is `along` in the form that the search is given, which for a voltage is in the state of the intact net.
@@ -47,7 +48,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence[Rows], width: int) -> Rows:
-        empty = pd.DataFrame(np.zeros((0, 6)), columns=[*CASE, "limit", "excess", "is_solved", "rating_mva"])
+        empty = pd.DataFrame(np.zeros((0, 6)), columns=COLUMNS)
         empty = empty.astype({"period": int, "outage": int, "limit": int, "is_solved": bool})
         table = pd.concat([each.table for each in parts if len(each.table)] or [empty], ignore_index=True)
         slopes = (
@@ -79,6 +80,8 @@ def linearise(
 
 @dataclass(frozen=True)
 class Lineariser:
+    """`kind` and `bus` are those of the controls that are at a bus. `left` is outages x these."""
+
     pairs: pd.DataFrame
     limits: EmergencyLimits
     kind: np.ndarray
@@ -90,71 +93,86 @@ class Lineariser:
     def __call__(self, flows: OutageFlows) -> Rows:
         cases = pd.DataFrame({"period": flows.period, "outage": flows.outage}).reset_index(names="case")
         own = cases[flows.after.cases.happens & ~flows.after.cases.splits].merge(self.pairs, on=CASE)
-        groups = cut(own.case.unique(), NODES_AT_ONCE // flows.after.cases.block.nodes.count)
-        return Rows.joined([self._rows(flows, each, own[own.case.isin(each)]) for each in groups], self.reach.shape[1])
+        parts = []
+        for picked in cut(own.case.unique(), NODES_AT_ONCE // flows.after.cases.block.nodes.count):
+            system = Linearisation(flows.after.cases, picked, *self._states(flows, picked))
+            is_wanted = self._wanted(system, flows.period[picked], own[own.case.isin(picked)], picked)
+            parts += [each(flows, picked, system, is_wanted) for each in (self._loading_rows, self._voltage_rows)]
+        rows = Rows.joined(parts, self.reach.shape[1])
+        return rows.of(np.isfinite(rows.table.excess))
 
-    def _rows(self, flows: OutageFlows, picked: np.ndarray, pairs: pd.DataFrame) -> Rows:
-        block, limits, period = flows.after.cases.block, self.limits, flows.period[picked]
-        system = Linearisation(flows.after.cases, picked, *self._states(flows, picked))
+    def _wanted(self, system: Linearisation, period: np.ndarray, pairs: pd.DataFrame, picked: np.ndarray) -> np.ndarray:
+        """Cases x limits: those of the pairs, and for a case without a solution, those that look worst."""
+        limits, nodes = self.limits, system.block.nodes.of_bus
         is_wanted = np.zeros((len(picked), len(limits) + 1), dtype=bool)
         is_wanted[picked.searchsorted(pairs.case), pairs.limit] = True
-        of_rating = limits.of_ratings(block.network.ratings)
-        for each in np.flatnonzero(is_wanted[:, NO_SOLUTION]).tolist():
-            is_wanted[each, self._worst_limits(system, each, period[each], of_rating)] = True
+        of_ratings, of_buses = (
+            limits.of_ratings(system.block.network.ratings),
+            limits.loading_count + np.arange(len(nodes)),
+        )
+        for case in np.flatnonzero(is_wanted[:, NO_SOLUTION]):
+            every = np.arange(len(of_ratings))
+            loading = np.abs(system.loadings(case + 0 * every, every, 0 * every).value) / limits.at(
+                period[case], of_ratings
+            )
+            room_pu = np.where(
+                system.is_live[case, nodes], system.vm_pu[case, nodes] - limits.at(period[case], of_buses), np.inf
+            )
+            for own, room in ((of_ratings, -loading), (of_buses, room_pu)):
+                is_wanted[case, own[np.argsort(room)[:WORST_OF_UNSOLVED]]] = True
+        return is_wanted[:, :NO_SOLUTION]
 
-        case, rating, end = np.nonzero(is_wanted[:, of_rating, None] & (block.percent_per_mva[0] > 0))
-        loadings, limit = system.loadings(case, rating, end), of_rating[rating]
-        share, worst = np.abs(loadings.value) / limits.at(period[case], limit), np.zeros(is_wanted.shape)
-        np.maximum.at(worst, (case, limit), share)
-        is_held = (share > 0) & (share >= np.minimum(worst[case, limit], 1) - OTHER_END)
-        case, rating, end, limit = case[is_held], rating[is_held], end[is_held], limit[is_held]
+    def _loading_rows(
+        self, flows: OutageFlows, picked: np.ndarray, system: Linearisation, is_wanted: np.ndarray
+    ) -> Rows:
+        per_mva, of_rating = system.block.percent_per_mva, self.limits.of_ratings(system.block.network.ratings)
+        case, rating, end = np.nonzero(is_wanted[:, of_rating, None] & (per_mva[0] > 0))
+        percent = self.limits.at(flows.period[picked[case]], of_rating[rating])
+        share, worst = np.abs(system.loadings(case, rating, end).value) / percent, np.zeros(is_wanted.shape)
+        np.maximum.at(worst, (case, of_rating[rating]), share)
+        is_held = (share > 0) & (share >= np.minimum(worst[case, of_rating[rating]], 1) - OTHER_END)
+        case, rating, end, percent = (each[is_held] for each in (case, rating, end, percent))
+
         loadings = system.loadings(case, rating, end)
         turned = loadings.slopes * np.exp(-1j * np.angle(loadings.value))
-        per_mva = block.percent_per_mva[
-            flows.after.cases.period[picked[case]] % len(block.percent_per_mva), rating, end
-        ]
+        value, along = system.respond(loadings._replace(value=np.abs(loadings.value), slopes=turned.real))
+        across = system.respond(loadings._replace(value=value, slopes=turned.imag))[1]
+        along, across = (self._slopes(flows, picked[case], each) for each in (along, across))
+        rating_mva = percent / per_mva[system.period[case] % len(per_mva), rating, end]
+        return self._rows(flows, picked[case], of_rating[rating], value, rating_mva, (along, across, along))
 
-        at_bus, side, bus = np.nonzero(is_wanted[:, limits.loading_count : -1].reshape(len(picked), 2, -1))
-        is_live = system.is_live[at_bus, block.nodes.of_bus[bus]]
-        voltages = system.voltages(at_bus[is_live], block.nodes.of_bus[bus[is_live]].astype(int))
-        parts = (
-            loadings._replace(value=np.abs(loadings.value), slopes=turned.real),
-            voltages,
-            loadings._replace(slopes=turned.imag),
+    def _voltage_rows(
+        self, flows: OutageFlows, picked: np.ndarray, system: Linearisation, is_wanted: np.ndarray
+    ) -> Rows:
+        limits, nodes = self.limits, system.block.nodes.of_bus.astype(int)
+        case, own = np.nonzero(is_wanted[:, limits.loading_count :] & np.tile(system.is_live[:, nodes], 2))
+        value, by_node = system.respond(system.voltages(case, nodes[own % len(nodes)]))
+        along = self._slopes(flows, picked[case], by_node)
+        held = along + self._bends(flows, picked[case], by_node[:, :2]) if len(case) else along
+        return self._rows(flows, picked[case], limits.loading_count + own, value, np.nan, (along, 0 * along, held))
+
+    def _rows(
+        self, flows: OutageFlows, case: np.ndarray, limit: np.ndarray, value: np.ndarray, rating_mva: Any, slopes: Any
+    ) -> Rows:
+        period, per_unit = flows.period[case], self.limits.per_unit(flows.period[case], limit)
+        excess, reach = (value - self.limits.at(period, limit)) * per_unit, self.reach[period]
+        columns = period, flows.outage[case], limit, excess, flows.after.solved[case], rating_mva
+        scaled = zip(
+            (each * per_unit[:, None] for each in slopes),
+            (LEAST_EFFECT, LEAST_EFFECT_ACROSS, LEAST_EFFECT),
+            strict=True,
         )
-        everything = Quantities(*(np.concatenate(each, axis=-1).real for each in zip(*parts, strict=True)))
-        value, by_node = system.respond(everything)
+        thinned = (sparse.csr_array(np.where(np.abs(each) * reach > least, each, 0)) for each, least in scaled)
+        return Rows(pd.DataFrame(dict(zip(COLUMNS, columns, strict=True))), *thinned)
 
-        limit = np.concatenate([limit, (limits.loading_count + side * limits.bus_count + bus)[is_live], limit])
-        period, outage = period[everything.case], flows.outage[picked][everything.case]
-        per_unit, count = limits.per_unit(period, limit), len(limit) - len(case)
-        node = block.nodes.of_bus[self.bus]
+    def _slopes(self, flows: OutageFlows, case: np.ndarray, by_node: np.ndarray) -> np.ndarray:
+        """Rows x controls."""
+        nodes, slopes = flows.after.cases.block.nodes.of_bus, np.zeros((len(case), self.reach.shape[1]))
         # Fused buses have one voltage, for which the first stands.
-        counts = (self.kind != SETPOINT) | np.isin(self.bus, np.unique(block.nodes.of_bus, return_index=True)[1])
-        slopes = by_node[:, self.kind, node] * per_unit[:, None] * (self.left[outage] & counts)
-        slopes = np.pad(slopes, ((0, 0), (0, self.reach.shape[1] - len(self.bus))))
-        held, of_voltages = slopes[:count].copy(), slice(len(case), count)
-        held[of_voltages] += (
-            self._bends(flows, picked[everything.case[of_voltages]], by_node[of_voltages, :2])
-            * per_unit[of_voltages, None]
-        )
-
-        def thinned(slopes: np.ndarray, period: np.ndarray, least: float) -> sparse.csr_array:
-            return sparse.csr_array(np.where(np.abs(slopes) * self.reach[period] > least, slopes, 0))
-
-        table = {
-            "period": period,
-            "outage": outage,
-            "limit": limit,
-            "excess": (value - limits.at(period, limit)) * per_unit,
-            "is_solved": flows.after.solved[picked][everything.case],
-            "rating_mva": np.pad(limits.at(period, limit)[: len(case)] / per_mva, (0, count), constant_values=np.nan),
-        }
-        across = thinned(slopes[count:], period[count:], LEAST_EFFECT_ACROSS)
-        across.resize(count, across.shape[1])
-        along, held = (thinned(each, period[:count], LEAST_EFFECT) for each in (slopes[:count], held))
-        rows = Rows(pd.DataFrame(table).head(count), along, across, held)
-        return rows.of(np.isfinite(rows.table.excess))
+        counts = (self.kind != SETPOINT) | np.isin(self.bus, np.unique(nodes, return_index=True)[1])
+        slopes[:, : len(self.bus)] = by_node[:, self.kind, nodes[self.bus]] * (self.left[flows.outage[case]] & counts)
+        slopes[:, -len(nodes) :] = -by_node[:, MW, nodes]
+        return slopes
 
     def _bends(self, flows: OutageFlows, case: np.ndarray, by_power: np.ndarray) -> np.ndarray:
         """Rows x controls: what the intact net's links take beyond what is linear in its voltages, negated.
@@ -162,20 +180,15 @@ class Lineariser:
         That is 0 to first order. To second order it is the growth of the losses, reactive ones above all, which the
         net has after an outage too. `by_power` is rows x (MW, Mvar) x nodes after the outage.
         """
-        intact, bends = flows.before.cases, np.zeros((len(case), self.reach.shape[1]))
-        if not len(case):
-            return bends
-        count, weights = intact.block.nodes.count, np.zeros((len(case), 2, intact.block.nodes.count))
+        intact, nodes = flows.before.cases, flows.before.cases.block.nodes
+        weights = np.zeros((len(case), 2, nodes.count))
         weights[..., _nodes_before(flows)] = by_power
         steps, first, step = np.unique(flows.after.cases.period[case], return_index=True, return_inverse=True)
-        vm_pu, va = (each[flows.period[case[first]], :count] for each in self.point[:2])
-        by_state = Equations(intact, steps, vm_pu, va).state_slopes(step, weights)
-        bends[:, len(self.bus) :] = np.pad(by_state, ((0, 0), (0, 0), (0, self.point.va.shape[1] - count))).reshape(
-            len(case), -1
-        )
-        of_power = np.flatnonzero(self.kind != SETPOINT)
-        bends[:, of_power] = -weights[:, self.kind[of_power], intact.block.nodes.of_bus[self.bus[of_power]]]
-        return bends
+        vm_pu, va = (each[flows.period[case[first]], : nodes.count] for each in self.point[:2])
+        by_state = np.zeros((len(case), 3, self.point.va.shape[1]))
+        by_state[..., : nodes.count] = Equations(intact, steps, vm_pu, va).state_slopes(step, weights)
+        by_control = -weights[:, np.minimum(self.kind, MVAR), nodes.of_bus[self.bus]] * (self.kind != SETPOINT)
+        return np.hstack([by_control, by_state.reshape(len(case), -1), weights[:, MW, nodes.of_bus]])
 
     def _states(self, flows: OutageFlows, picked: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The engine's voltages, or else those before the outage, and which of the two each case has."""
@@ -186,14 +199,6 @@ class Lineariser:
         is_solved = solution.solved[picked]
         vm_pu[is_solved], va[is_solved] = solution.vm_pu[picked[is_solved]], solution.va[picked[is_solved]]
         return vm_pu, va, is_solved
-
-    def _worst_limits(self, system: Linearisation, case: int, period: np.ndarray, of_rating: np.ndarray) -> np.ndarray:
-        limits, every = self.limits, np.arange(len(of_rating))
-        loading = np.abs(system.loadings(np.full(len(every), case), every, 0 * every).value)
-        of_buses, nodes = limits.loading_count + np.arange(limits.bus_count), system.block.nodes.of_bus
-        room_pu = np.where(system.is_live[case, nodes], system.vm_pu[case, nodes] - limits.at(period, of_buses), np.inf)
-        ranked = (of_rating, -loading / limits.at(period, of_rating)), (of_buses, room_pu)
-        return np.concatenate([own[np.argsort(room)[:WORST_OF_UNSOLVED]] for own, room in ranked])
 
 
 def _nodes_before(flows: OutageFlows) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from gridstudy.algebra.problem import Solution
 from gridstudy.flow.options import Options
@@ -20,7 +21,7 @@ from gridstudy.model.security.moves import CorrectiveMoves
 from gridstudy.model.security.slacks import Slacks
 from gridstudy.repair.ac.problem import AcSolution, Setting
 from gridstudy.repair.objective import LEAST_GAIN, Tables
-from gridstudy.repair.security.controls import Controls
+from gridstudy.repair.security.controls import LOAD, Controls
 from gridstudy.repair.security.limits import NO_SOLUTION, EmergencyLimits
 from gridstudy.repair.security.linearising import Rows, linearise
 from gridstudy.repair.security.rows import Held, OutageRows
@@ -104,7 +105,7 @@ class Security:
         self._reopened = ~self.triage.is_open & ~self.is_hopeless & may_start.any(axis=1, keepdims=True)
         if not self._reopened.any():
             return False
-        self.triage.urgency[self._reopened] = START_URGENCY
+        self.triage.urgency[:] = START_URGENCY
         rows, _ = self._look(found, tables, self._controls.reach(positions), self.triage.is_open | self._reopened)
         self._rows, self._at = self._annotated(rows, found.solution), positions.value
         self.despair_of(helpless(rows.of(~self.rows().is_priced(rows)), positions))
@@ -146,11 +147,22 @@ class Security:
         is_settled = (is_steady or self._rounds >= 2 * CAREFUL_ROUNDS) and not was_closed.any() and not is_broken.any()
         if DEBUG:
             print(
-                f"round {self._rounds} obj {found.solution.objective:.2f} rows {len(rows.table)} nnz {rows.along.nnz}+{rows.across.nnz} broken {is_broken.sum()} worst {rows.table.excess.max():.4f} unsolved {len(unsolved)} slack {(held.excess > BROKEN / 2).sum()} closed {(~triage.is_open).sum()} wait {sum(map(len,triage._waiting.values()))} err {np.abs(error).sum():.3g} stiff {self._stiffness.max():.3g} opt {found.is_optimal} t {__import__('time').monotonic() - T0:.1f}",
+                f"round {self._rounds} obj {found.solution.objective:.2f} rows {len(rows.table)} nnz {rows.along.nnz}+{rows.across.nnz} broken {is_broken.sum()} worst {rows.table.excess.max():.4f} unsolved {len(unsolved)} slack {(held.excess > BROKEN / 2).sum()} closed {(~triage.is_open).sum()} wait {sum(map(len, triage._waiting.values()))} err {np.abs(error).sum():.3g} stiff {self._stiffness.max():.3g} opt {found.is_optimal} t {__import__('time').monotonic() - T0:.1f}",
                 flush=True,
             )
         if DEBUG == "2":
-            print("     ",{self.outages[c[1]].name:(round(v,3),round(triage.urgency[c],2),round(excess[c],3),"open" if triage.is_open[c] else "CLOSED") for c,v in triage._left.items()})
+            print(
+                "     ",
+                {
+                    self.outages[c[1]].name: (
+                        round(v, 3),
+                        round(triage.urgency[c], 2),
+                        round(excess[c], 3),
+                        "open" if triage.is_open[c] else "CLOSED",
+                    )
+                    for c, v in triage._left.items()
+                },
+            )
         if is_settled and triage.is_done:
             return False
         self._stiffen(before, held, error, was_closed)
@@ -162,6 +174,10 @@ class Security:
             found.solution.objective,
         )
         return True
+
+    def needs_units(self, may_start: np.ndarray) -> bool:
+        """Whether a case has been given up that periods x units that `may_start` could help."""
+        return bool((~self.triage.is_open & ~self.is_hopeless & may_start.any(axis=1, keepdims=True)).any())
 
     def retreat(self) -> bool:
         """Where the search has lost its way, gives up the cases that pull hardest. Returns whether there were any."""
@@ -188,6 +204,13 @@ class Security:
             price_per_mwh=table.dual / table.rating_mva / model.step_hours,
         )
         return {"binding": binding} | ({} if self._moves is None else {"moves": self._moves_of(found.solution)})
+
+    def load_prices(self, found: AcSolution) -> np.ndarray:
+        """Periods x buses: what one more MW of load costs through these rows."""
+        assert found.held is not None
+        rows, count = found.held.rows, len(self._stiffness)
+        by_period = sparse.csr_array((found.held.dual, (rows.table.period, rows.table.index)), (count, len(rows.table)))
+        return (by_period @ rows.held[:, self._controls.kind == LOAD]).toarray()
 
     def _moves_of(self, solution: Solution) -> pd.DataFrame:
         assert self._moves is not None

@@ -25,8 +25,9 @@ FIRST_URGENCY, URGENCY_GROWTH, STUCK_SHARE, STUCK_EXCESS = 0.01, 5.0, 0.8, 0.02
 MOST_UNSOLVED_ROUNDS = 6
 # With a larger excess than this, it is too early to tell whether a case can hold.
 FAR_OFF = 0.02
-# Nodes times periods times turns: the work that may go into trying cases again.
-TRIAL_WORK = 3000
+# In nodes times periods: the work that may go into patient rounds, and into turns of cases that are tried again.
+PATIENT_WORK, TRIAL_WORK = 12_000, 3_000
+LEAST_PATIENT_ROUNDS, MOST_ON_TRIAL = 6, 3
 # A unit that starts holds its voltage too, which the rows cannot see. So only this much excess left means no help.
 BARELY_HELPED_SHARE = 0.6
 # A case hinders another if it pulls the controls back by this share of the other's own pull.
@@ -37,11 +38,13 @@ class Triage:
     """`is_open` is periods x outages: whether a case is to be secured.
 
     A case may fail only because of another that is given up too. So where a period loses several, they are tried again
-    in turns: one by one on a small problem, and a few at a time on a large one.
+    in turns: one by one on a small problem, and a few at a time on a large one. Once its patience is spent,
+    whatever a round leaves broken is given up.
     """
 
     def __init__(self, is_open: np.ndarray, node_count: int) -> None:
-        self.is_open, self._turns_left = is_open.copy(), max(TRIAL_WORK // (node_count * len(is_open)), 1)
+        self.is_open, size = is_open.copy(), node_count * len(is_open)
+        self._patience, self._turns_left = max(PATIENT_WORK // size, LEAST_PATIENT_ROUNDS), max(TRIAL_WORK // size, 1)
         # By case: the share of the full penalty that it has, and what the last round left of its excess.
         self.urgency, self._left = np.full(is_open.shape, FIRST_URGENCY), pd.Series(dtype=float)
         self._rounds_broken, self._rounds_unsolved = Counter[Case](), Counter[Case]()
@@ -83,9 +86,17 @@ class Triage:
             own = {case: ripe for case, ripe in is_ripe.items() if case[0] == period}
             if self._on_trial.get(period):
                 self._judge(period, list(own), all(is_foretold[case] for case in own))
+            elif self._patience <= 0:
+                self._put_aside(list(own))
             elif any(own.values()):
                 self._sort_out(own, _hindering(broken, pull, list(own), controls, reach[period]))
         self._ease(held, failing)
+        self._patience -= bool(failing)
+        if self._patience <= 0:
+            self.urgency = np.maximum(self.urgency, 1 / URGENCY_GROWTH)
+
+    def give_up_broken(self) -> None:
+        self.give_up(list(self._rounds_broken))
 
     def try_again(self, excess: pd.Series) -> bool:
         """Once all that is open can hold, opens the next turn of cases. Returns whether there were any."""
@@ -94,7 +105,7 @@ class Triage:
         self._on_trial = {}
         for period, waiting in self._waiting.items() if not self.is_done else ():
             if waiting and self._unmet[period] > 1:
-                count = -(-len(waiting) // self._turns_left)
+                count = min(-(-len(waiting) // self._turns_left), MOST_ON_TRIAL)
                 self._on_trial[period], waiting[:] = waiting[-count:], waiting[:-count]
                 self.urgency[period] = 1
                 self.is_open[period, [outage for _, outage in self._on_trial[period]]] = True
@@ -103,7 +114,9 @@ class Triage:
 
     @property
     def is_done(self) -> bool:
-        return not self._turns_left or not any(cases and self._unmet[period] > 1 for period, cases in self._waiting.items())
+        return not self._turns_left or not any(
+            cases and self._unmet[period] > 1 for period, cases in self._waiting.items()
+        )
 
     def _ease(self, held: Held, failing: set[int]) -> None:
         """A penalty far above the price of its row only spoils the search's accuracy."""
@@ -114,7 +127,7 @@ class Triage:
 
     def _judge(self, period: int, broken: list[Case], is_foretold: bool) -> None:
         """All the others held before the trial, so its cases get the blame: the broken ones first."""
-        if self._rounds_on_trial[period] >= (2 if is_foretold else MOST_BROKEN_ROUNDS):
+        if self._rounds_on_trial[period] >= (2 if is_foretold or self._patience <= 0 else MOST_BROKEN_ROUNDS):
             tried = self._on_trial[period]
             self.give_up([case for case in tried if case in broken] or tried)
             tried[:] = [case for case in tried if self.is_open[case]]
@@ -127,12 +140,16 @@ class Triage:
             if hindering[case] and not any(case in hindering[other] for other in hindering[case] & staying):
                 staying.add(case)
         unmet = [case for case in ripe if case not in staying] or ripe[-1:] * (len(ripe) == len(is_ripe))
-        for case in unmet[::-1]:
+        self._put_aside(unmet)
+        if unmet:
+            self._start_afresh(list(is_ripe))
+
+    def _put_aside(self, cases: list[Case]) -> None:
+        """The first of them is the first to be tried again."""
+        for case in cases[::-1]:
             self.is_open[case] = False
             self._waiting.setdefault(case[0], []).append(case)
             self._unmet[case[0]] += 1
-        if unmet:
-            self._start_afresh(list(is_ripe))
 
     def _start_afresh(self, cases: list[Case]) -> None:
         for case in cases:
