@@ -49,7 +49,8 @@ def test_slopes_of_a_voltage_and_a_loading(options, is_solved):
     def raise_setpoint(after):
         after.gen.loc[0, "vm_pu"] += STEP / 100
 
-    assert [*vm_pu, *percent] == pytest.approx(before := results(), rel=1e-4)
+    before = results()
+    assert [*vm_pu, *percent] == pytest.approx(before, rel=1e-4)
     for kind, bus, change in (
         (0, 27, lambda after: pp.create_sgen(after, 27, STEP)),
         (1, 27, lambda after: pp.create_sgen(after, 27, 0, STEP)),

@@ -15,6 +15,7 @@ import gridstudy as gs
 from gridstudy.grid.quiet import quietly
 from tests.grid.random_nets import random_study
 from tests.nets import KV, add_line, add_unit, passes_in_ac, set_columns, two, with_load
+from tests.papers.test_rts_gmlc import SCRIPT
 
 
 @pytest.mark.parametrize("name", ["case9", "case14", "case30", "case39"])
@@ -103,6 +104,12 @@ def test_failure_lists_the_violations_and_carries_the_nearest_schedule():
         gs.secure(gs.dispatch(net))
     assert len(caught.value.causes) == len(gs.verify(caught.value.schedule).violations) > 0
     assert passes_in_ac(gs.secure(gs.Study(net, features=[gs.LoadShedding(1000)]))).totals["shed_mwh"] > 1
+
+
+@pytest.mark.slow
+def test_many_units_near_their_bounds_leave_the_slack_on_its_schedule(rts_gmlc):
+    day = runpy.run_path(SCRIPT)["build_study"](rts_gmlc, "2020-01-27", 1)
+    assert gs.verify(gs.secure(gs.commit(day, gap=0.005))).ok
 
 
 def test_features_hold_in_the_repaired_schedule():

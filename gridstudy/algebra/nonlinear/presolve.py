@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from gridstudy.algebra.nonlinear.nlp import Nlp
+from gridstudy.algebra.nonlinear.ties import Ties
 
 TIGHT = 1e-9
 MOST_PASSES = 20
-# A variable goes onto a bound if that changes no row by more than this.
-NEGLIGIBLE = 2e-5
+# A variable goes onto a bound if that changes no row by more than this, and no network by more than that.
+NEGLIGIBLE, MOST_IMBALANCE = 2e-5, 4e-5
 
 
 class Presolved:
@@ -75,18 +76,32 @@ class Presolved:
 
 def snapped(nlp: Nlp, x: np.ndarray) -> np.ndarray:
     """With exact values where an interior point only comes near a bound, and where equations follow from those."""
+    is_balance, part = ~nlp.is_linear & (nlp.limits.lower == nlp.limits.upper), None
+    for negligible in NEGLIGIBLE / 5.0 ** np.arange(4):
+        exact = _snapped(nlp, x, negligible)
+        shift = nlp.matrix[np.flatnonzero(is_balance)] @ (exact - x)
+        if np.abs(shift).sum() <= MOST_IMBALANCE:
+            break
+        # What the equations of one network are off by adds up at its slack.
+        part = Ties(nlp, is_balance, ~is_balance).part[len(x) :] if part is None else part
+        if np.abs(np.bincount(part, shift)).max() <= MOST_IMBALANCE:
+            break
+    return exact
+
+
+def _snapped(nlp: Nlp, x: np.ndarray, negligible: float) -> np.ndarray:
     steepest = np.ones(len(x))
     np.maximum.at(steepest, nlp.matrix.indices, np.abs(nlp.matrix.data))
     np.maximum.at(steepest, nlp.waves.of.ravel(), np.tile(steepest[nlp.waves.columns], 4))
     lower, upper = nlp.bounds[:2]
     nearest = np.where(x - lower < upper - x, lower, upper)
-    is_set = nlp.is_variable & (np.abs(nearest - x) * steepest < NEGLIGIBLE)
+    is_set = nlp.is_variable & (np.abs(nearest - x) * steepest < negligible)
     x = np.where(is_set, nearest, x)
     rows = np.flatnonzero(nlp.is_linear & (nlp.limits.lower == nlp.limits.upper))
     entries, fixed = _without_fixed(nlp.matrix[rows], is_set, x)
     exact = (nlp.limits.lower[rows] - fixed)[entries.row] / entries.data
     follows = np.bincount(entries.row, minlength=len(rows))[entries.row] == 1
-    follows &= np.abs(exact - x[entries.col]) * steepest[entries.col] < 2 * NEGLIGIBLE
+    follows &= np.abs(exact - x[entries.col]) * steepest[entries.col] < 2 * negligible
     x[entries.col[follows]] = exact[follows]
     return nlp.completed(x)
 

@@ -145,24 +145,6 @@ class Security:
         is_steady = abs(found.solution.objective - self._objective) < allowed or not self._binds(held).any()
         is_steady &= np.abs(error).sum() < allowed
         is_settled = (is_steady or self._rounds >= 2 * CAREFUL_ROUNDS) and not was_closed.any() and not is_broken.any()
-        if DEBUG:
-            print(
-                f"round {self._rounds} obj {found.solution.objective:.2f} rows {len(rows.table)} nnz {rows.along.nnz}+{rows.across.nnz} broken {is_broken.sum()} worst {rows.table.excess.max():.4f} unsolved {len(unsolved)} slack {(held.excess > BROKEN / 2).sum()} closed {(~triage.is_open).sum()} wait {sum(map(len, triage._waiting.values()))} err {np.abs(error).sum():.3g} stiff {self._stiffness.max():.3g} opt {found.is_optimal} t {__import__('time').monotonic() - T0:.1f}",
-                flush=True,
-            )
-        if DEBUG == "2":
-            print(
-                "     ",
-                {
-                    self.outages[c[1]].name: (
-                        round(v, 3),
-                        round(triage.urgency[c], 2),
-                        round(excess[c], 3),
-                        "open" if triage.is_open[c] else "CLOSED",
-                    )
-                    for c, v in triage._left.items()
-                },
-            )
         if is_settled and triage.is_done:
             return False
         self._stiffen(before, held, error, was_closed)
@@ -283,7 +265,3 @@ class Security:
 
 def _keys(rows: Rows) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(rows.table[PAIR])
-
-
-DEBUG = __import__("os").environ.get("DBG")
-T0 = __import__("time").monotonic()
