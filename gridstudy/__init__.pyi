@@ -42,7 +42,7 @@ from .files.results.report import report as report
 from .files.studies.folder import load_study as load_study
 from .files.studies.folder import load_variants as load_variants
 from .files.tables.readers import read_profile as read_profile
-from .repair.redispatch import redispatch as redispatch
+from .repair.redispatch.verb import redispatch as redispatch
 from .repair.verbs import secure as secure
 from .solve.verbs import commit as commit
 from .solve.verbs import dispatch as dispatch

@@ -11,6 +11,7 @@ from gridstudy.analysis.front import SIGNS
 from gridstudy.base.errors import InputError
 from gridstudy.base.progress import Report
 from gridstudy.base.wording import suggestion
+from gridstudy.grid.steps.changers import Changers, is_controllable_shifter
 from gridstudy.solve.diagnosis import diagnose
 from gridstudy.solve.problems import dc_problem
 from gridstudy.solve.results.arrays import Results, read_results
@@ -38,6 +39,8 @@ class Tradeoff:
     def __init__(self, study: Study, objectives: dict[str, str], commit: bool, settings: Settings, report: Report):
         self._study, self._commit, self._report, self._gap = study, commit, report, settings.gap
         self.model = model = dc_problem(study.inputs, study.features, commit)
+        if len(Changers(study.inputs, is_controllable_shifter)):
+            model.notes.append("Phase shifters keep their own tap_pos along a front. secure moves them.")
         totals = model.ledger.totals
         for name, direction in objectives.items():
             if name not in totals:

@@ -1,9 +1,10 @@
-"""What `gridstudy run` and `gridstudy verify` do, once their arguments are read."""
+"""What `gridstudy run`, `redispatch` and `verify` do, once their arguments are read."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from gridstudy.files.studies.analyses import Analyses
 from gridstudy.files.studies.folder import OpenedStudy
 from gridstudy.files.studies.study_file import Variant
 from gridstudy.files.tables.outages import read_outages
-from gridstudy.flow.outages import BRANCH_ELEMENTS
+from gridstudy.flow.outages import BRANCH_ELEMENTS, criterion_of
 from gridstudy.grid.data.size import check_workbook_size
 from gridstudy.repair.first_schedule import RELAXED, first_schedule
 from gridstudy.reporting.findings import Findings, verified
@@ -29,7 +30,10 @@ def run_study(
 ) -> tuple[Findings, GridStudyError | None]:
     """A failure that comes after the first schedule is returned, so that what was found can still be written."""
     file, study, variants = opened.file, opened.study(), opened.variants()
-    options = file.run.model_dump(exclude_none=True)
+    options, power_flow = (
+        file.run.model_dump(exclude_none=True, exclude={"run_control"}),
+        _power_flow(file.run.run_control),
+    )
     if for_workbook:
         check_workbook_size(study.inputs)
     analyses = Analyses(file.front, options, executor)
@@ -50,10 +54,11 @@ def run_study(
         else:
             schedule = (gs.commit if file.run.commit else gs.dispatch)(study, **solving)
     say(schedule_lines(schedule) + note_lines({RELAXED} & {*schedule.notes}))
-    findings = verified(schedule, executor=executor)
+    findings = verified(schedule, executor=executor, **power_flow)
     say(check_lines(findings))
     if file.run.secure:
-        findings, failure = _secured(findings, file.run.time_limit_s, executor, say)
+        secure = partial(gs.secure, schedule, time_limit_s=file.run.time_limit_s, executor=executor, **power_flow)
+        findings, failure = _repaired(findings, secure, executor, say)
     elif not findings.ok:
         say(["Add --secure to repair the schedule."])
     findings = replace(findings, title=file.title, front=front, run_notes=notes)
@@ -76,12 +81,38 @@ def run_study(
     return findings, failure
 
 
-def _secured(
-    findings: Findings, time_limit_s: float | None, executor: Any, say: Say
+def redispatch_study(
+    opened: OpenedStudy, executor: Any, say: Say, for_workbook: bool
+) -> tuple[Findings, GridStudyError | None]:
+    """Like `run_study`, from the study's own set points."""
+    run, study = opened.file.run, opened.study()
+    if for_workbook:
+        check_workbook_size(study.inputs)
+    options = run.model_dump(include={"time_limit_s", "window", "lookahead"}, exclude_none=True) | _power_flow(
+        run.run_control
+    )
+    say([opened.file.title] if opened.file.title else [])
+    findings = Findings(
+        gs.verify(study, outages=criterion_of(study.features), executor=executor, **_power_flow(run.run_control))
+    )
+    say(check_lines(findings))
+    findings, failure = _repaired(findings, partial(gs.redispatch, study, executor=executor, **options), executor, say)
+    if failure is not None and findings.schedule is None:
+        raise failure
+    say(note_lines(findings.notes))
+    return replace(findings, title=opened.file.title), failure
+
+
+def _power_flow(run_control: bool | None) -> dict[str, Any]:
+    return {"run_control": True} if run_control else {}
+
+
+def _repaired(
+    findings: Findings, repair: Callable[[], gs.Schedule], executor: Any, say: Say
 ) -> tuple[Findings, GridStudyError | None]:
     failure = None
     try:
-        schedule = gs.secure(findings.schedule, time_limit_s=time_limit_s, executor=executor)
+        schedule = repair()
     except GridStudyError as error:
         if not isinstance(error, InfeasibleError) or error.schedule is None:
             return findings, error
@@ -109,10 +140,12 @@ def outages_of(result: gs.Schedule | gs.Study, every_branch: bool, file: Path | 
     return (branches if every_branch else {}) | read_outages(path, net, sheet)
 
 
-def verify_result(result: gs.Schedule | gs.Study, flow: str, outages: Any, executor: Any, say: Say) -> Findings:
+def verify_result(
+    result: gs.Schedule | gs.Study, flow: str, outages: Any, run_control: bool, executor: Any, say: Say
+) -> Findings:
     if isinstance(result, gs.Schedule):
-        findings = verified(result, None, flow, outages, executor)
+        findings = verified(result, None, flow, outages, executor, **_power_flow(run_control))
     else:
-        findings = Findings(gs.verify(result, flow, outages=outages, executor=executor))
+        findings = Findings(gs.verify(result, flow, outages=outages, executor=executor, **_power_flow(run_control)))
     say(check_lines(findings) + note_lines(findings.check.notes))
     return findings

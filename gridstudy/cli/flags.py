@@ -74,12 +74,40 @@ WORKER_OPTIONS = (
     click.option("--jobs", type=int, metavar="N", help="Spread independent work over this many local processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Spread it over the Dask cluster at this address."),
 )
+RUN_CONTROL = click.option("--run-control", is_flag=True, default=None, help="Let the net's own controllers act in AC.")
+SCHEDULING_OPTIONS = (
+    click.option(
+        "--out", type=click.Path(path_type=Path), metavar="DIR", help="Write tables, plots and a report here."
+    ),
+    click.option("--excel", is_flag=True, help="Add a workbook of the results to that folder."),
+    click.option("--n-1", "outages", is_flag=True, help="Secure it against the loss of each branch too."),
+    click.option(
+        "--emergency-factor", type=float, metavar="F", help="Allow F times the usual loading after an outage."
+    ),
+    click.option("--corrective-minutes", type=float, metavar="M", help="Let units move for M minutes after an outage."),
+    click.option(
+        "--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Stop with the best schedule so far."
+    ),
+    click.option("--window", type=int, metavar="PERIODS", help="Solve this many periods at a time."),
+    click.option("--lookahead", type=int, metavar="PERIODS", help="Let each window see this many more."),
+    click.option(
+        "--strict", is_flag=True, help="Exit with 1 if the AC power flow finds violations, after outages too."
+    ),
+    click.option("--variant", metavar="NAME", help="Run this variant of the study in its place."),
+    click.option("--free-taps", is_flag=True, help="Make every transformer's tap and every shunt's step a decision."),
+    RUN_CONTROL,
+)
 
 
-def shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(PROFILE_OPTIONS + WORKER_OPTIONS):
-        command = option(command)
-    return command
+def with_options(*options: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Each command that opens a study also has those for profiles and workers."""
+
+    def decorated(command: Callable[..., None]) -> Callable[..., None]:
+        for option in reversed((*options, *PROFILE_OPTIONS, *WORKER_OPTIONS)):
+            command = option(command)
+        return command
+
+    return decorated
 
 
 def _open(study: str, profiles: dict[str, Path], flags: dict[str, Any]) -> OpenedStudy:
@@ -103,7 +131,7 @@ def _open(study: str, profiles: dict[str, Path], flags: dict[str, Any]) -> Opene
 def main() -> None:
     """Dispatch and unit commitment on any pandapower network, verified by power flow.
 
-    Exit codes: 0 done, 1 violations (verify, or run --strict), 2 bad input, 3 no schedule.
+    Exit codes: 0 done, 1 violations (verify, or --strict), 2 bad input, 3 no schedule.
     """
     # Failed variants and the notes of a ranking are logged too, and would be printed twice.
     logging.getLogger("gridstudy").addHandler(logging.NullHandler())
@@ -118,43 +146,53 @@ def list_studies() -> None:
 
 @main.command()
 @click.argument("study")
-@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Write tables, plots and a report here.")
-@click.option("--excel", is_flag=True, help="Add a workbook of the results to that folder.")
 @click.option("--commit/--no-commit", default=None, help="Decide which units are on, too.")
 @click.option("--secure/--no-secure", default=None, help="Repair the schedule until it passes AC power flow.")
-@click.option("--n-1", "outages", is_flag=True, help="Secure it against the loss of each branch too.")
-@click.option("--emergency-factor", type=float, metavar="F", help="Allow F times the usual loading after an outage.")
-@click.option("--corrective-minutes", type=float, metavar="M", help="Let units move for M minutes after an outage.")
 @click.option("--gap", type=float, help="Stop within this share of the optimum.")
-@click.option("--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Stop with the best schedule so far.")
-@click.option("--window", type=int, metavar="PERIODS", help="Solve this many periods at a time.")
-@click.option("--lookahead", type=int, metavar="PERIODS", help="Let each window see this many more.")
 @click.option("--solver", help="Any Pyomo solver in place of HiGHS.")
-@click.option("--strict", is_flag=True, help="Exit with 1 if the AC power flow finds violations, after outages too.")
-@click.option("--variant", metavar="NAME", help="Run this variant of the study in its place.")
 @click.option("--no-front", is_flag=True, help="Leave out the study's front.")
 @click.option("--no-variants", is_flag=True, help="Leave out its variants and their ranking.")
-@shared_options
-def run(study: str, out: Path | None, excel: bool, profiles: dict[str, Path], strict: bool, **flags: Any) -> None:
+@with_options(*SCHEDULING_OPTIONS)
+def run(study: str, **flags: Any) -> None:
     """Schedule STUDY and verify it by AC power flow.
 
-    STUDY is a bundled study, a study folder or a network file. A front and variants that its study.toml asks for
-    are solved too. From your own files:
+    STUDY is a bundled study, a study folder, a network file or simbench:CODE. A front and variants that its
+    study.toml asks for are solved too. From your own files:
 
     \b
         gridstudy run case.m --profile load.p_mw=load.csv --secure --out results
     """
+    _schedule("run_study", study, **flags)
+
+
+@main.command()
+@click.argument("study")
+@with_options(*SCHEDULING_OPTIONS)
+def redispatch(study: str, **flags: Any) -> None:
+    """Change STUDY's own set points as little as passes AC power flow.
+
+    For a year of a SimBench grid, with its taps as decisions:
+
+    \b
+        gridstudy redispatch simbench:1-MV-rural--2-sw --free-taps --out results
+    """
+    _schedule("redispatch_study", study, no_front=True, no_variants=True, **flags)
+
+
+def _schedule(
+    command: str, study: str, out: Path | None, excel: bool, profiles: dict[str, Path], strict: bool, **flags: Any
+) -> None:
     if out is not None:
         out = out.expanduser()
         check_writable(out, "report.html", "violations.csv", "study/study.toml")
     elif excel:
         raise InputError("--excel writes into the results folder. Add --out DIR.")
     with gs.workers(flags.pop("jobs"), flags.pop("scheduler")) as executor:
-        from gridstudy.cli.commands import run_study
+        from gridstudy.cli import commands
         from gridstudy.files.results.folder import write_results
 
         opened = _with_flags(_open(study, profiles, flags), **flags)
-        findings, failure = run_study(opened, executor, _say, excel)
+        findings, failure = getattr(commands, command)(opened, executor, _say, excel)
     if out is not None:
         write_results(out, findings, True, excel, opened)
     _say([f"Results are in {out}. Open {out / 'report.html'}" if out else "Add --out DIR for tables and a report."])
@@ -163,7 +201,9 @@ def run(study: str, out: Path | None, excel: bool, profiles: dict[str, Path], st
     sys.exit(VIOLATIONS if strict and not findings.ok else 0)
 
 
-def _with_flags(opened: OpenedStudy, variant: str | None, no_front: bool, no_variants: bool, **run: Any) -> OpenedStudy:
+def _with_flags(
+    opened: OpenedStudy, variant: str | None, no_front: bool, no_variants: bool, free_taps: bool, **run: Any
+) -> OpenedStudy:
     changes: dict[str, Any] = {"front": None} if no_front else {}
     if variant is not None:
         changes["title"] = ": ".join(filter(None, [opened.file.title, variant]))
@@ -178,7 +218,7 @@ def _with_flags(opened: OpenedStudy, variant: str | None, no_front: bool, no_var
             f"--{next(iter(after)).replace('_', '-')} is about outages, and the study has none. Add --n-1."
         )
     file = (file.with_outages(**after) if after else file).with_run(**given)
-    return replace(opened, file=file.model_copy(update=changes), chosen=variant)
+    return replace(opened, file=file.model_copy(update=changes), chosen=variant, frees_taps=free_taps)
 
 
 @main.command()
@@ -193,13 +233,14 @@ def _with_flags(opened: OpenedStudy, variant: str | None, no_front: bool, no_var
     help="Also check the outages in this table, which has the columns element, index or name, and group.",
 )
 @click.option("--report", type=click.Path(path_type=Path), metavar="FILE", help="Write an HTML report of the check.")
-@shared_options
+@with_options(RUN_CONTROL)
 def verify(
     study_or_results: str,
     dc: bool,
     outages: bool,
     outage_file: Path | None,
     report: Path | None,
+    run_control: bool,
     profiles: dict[str, Path],
     **flags: Any,
 ) -> None:
@@ -207,6 +248,8 @@ def verify(
 
     Give a schedule made elsewhere as profiles, such as --profile gen.p_mw=plan.csv.
     """
+    if dc and run_control:
+        raise InputError("Controllers act only in AC. Leave out --dc or --run-control.")
     folder = Path(study_or_results).expanduser()
     recover(folder)
     is_results = (folder / SUMMARY).is_file()
@@ -218,7 +261,9 @@ def verify(
 
         target = None if report is None else check_report_path(report)
         result = gs.load_schedule(folder) if is_results else _open(study_or_results, profiles, flags).study()
-        findings = verify_result(result, "dc" if dc else "ac", outages_of(result, outages, outage_file), executor, _say)
+        findings = verify_result(
+            result, "dc" if dc else "ac", outages_of(result, outages, outage_file), run_control, executor, _say
+        )
     if target is not None:
         write_report(target, findings)
         _say([f"Open {target}"])

@@ -57,8 +57,9 @@ class Options:
             if option not in known:
                 raise InputError(f'"{option}" is no option of pp.{RUNNERS[flow].__name__}. {suggestion(option, known)}')
         # As in pandapower, the net's options neither apply in DC nor start its controllers.
-        stored = {**(net.get("user_pf_options") or {}), **(remembered or {})} if flow == "ac" else {}
-        own = {name: value for name, value in stored.items() if name in known and name != "run_control"}
+        of_net = {name: value for name, value in (net.get("user_pf_options") or {}).items() if name != "run_control"}
+        stored = {**of_net, **(remembered or {})} if flow == "ac" else {}
+        own = {name: value for name, value in stored.items() if name in known}
         return cls(flow, {**own, **passed})
 
     def __getitem__(self, name: str) -> Any:
@@ -70,9 +71,9 @@ class Options:
 
     @property
     def carries_over(self) -> bool:
-        """Whether a period starts from the taps or the voltages that the period before has left."""
+        """Whether a period starts from the voltages that the period before has left."""
         starts = (self[name] for name in ("init", "init_vm_pu", "init_va_degree"))
-        return bool(self["run_control"]) or any(isinstance(start, str) and start == "results" for start in starts)
+        return any(isinstance(start, str) and start == "results" for start in starts)
 
     def resolved(self, net: Any) -> Options:
         """With what pandapower makes of `"auto"` on this net."""

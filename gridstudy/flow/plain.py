@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -51,7 +50,7 @@ Results = dict[Key, np.ndarray]
 def run_pandapower(net: Any, options: Options) -> None:
     """Without numba, which pandapower would compile for seconds in every process, and without lightsim2grid."""
     if options.is_ac:
-        pp.runpp(net, **{"numba": False, "lightsim2grid": False, **options.given})
+        pp.runpp(net, **{"numba": False, "lightsim2grid": False, **options.given, "run_control": False})
     else:
         # These are the two steps of pp.rundcpp, which has no way to turn numba off.
         _init_rundcpp_options(net, **{**DC_DEFAULTS, **options.given})
@@ -65,11 +64,8 @@ class PlainFlow:
     def __init__(self, inputs: Inputs, options: Options) -> None:
         self._inputs, self._options = inputs, options
         with quietly():
-            if options["run_control"]:
-                self._net = copy.deepcopy(inputs.net)
-            else:
-                tables = {element for element in RESULT_ELEMENTS if len(inputs.net[element])}
-                self._net = inputs.net_copy({"gen", *tables, *(element for element, _ in inputs.profiles)})
+            tables = {element for element in RESULT_ELEMENTS if len(inputs.net[element])}
+            self._net = inputs.net_copy({"gen", *tables, *(element for element, _ in inputs.profiles)})
             reset_results(self._net)
         self._net["user_pf_options"], self._net["_pd2ppc_lookups"] = {}, {"bus": None}
 
@@ -93,7 +89,7 @@ class PlainFlow:
         gens = net.gen.copy() if len(net.dcline) else net.gen
         try:
             with quietly():
-                run_pandapower(net, options)
+                self._solve(period, options)
         except NO_SOLUTION:
             return False
         except Exception as error:
@@ -107,6 +103,9 @@ class PlainFlow:
             # pandapower adds two gens for each dcline, and leaves them there when it fails.
             net["gen"] = gens
         return True
+
+    def _solve(self, period: int, options: Options) -> None:
+        run_pandapower(self._net, options)
 
     def _results(self) -> Results | None:
         net, results = self._net, Results()

@@ -34,9 +34,11 @@ def new_model(problem: Problem, inputs: Inputs, commit: bool) -> Model:
 
 
 def scenario_model(plan: Model, inputs: Inputs) -> Model:
-    """Like `new_model`, in the plan's problem and under its commitment."""
+    """Like `new_model`, in the plan's problem and under its commitment and its phase shifters."""
     grid = grid_like(plan.grid, inputs)
-    return _with_accounts(Model(plan.problem, grid, scenario_fleet(plan.problem, grid, plan.fleet), plan.blocks))
+    model = Model(plan.problem, grid, scenario_fleet(plan.problem, grid, plan.fleet), plan.blocks)
+    model.network.shifters = plan.network.shifters
+    return _with_accounts(model)
 
 
 def add_features(
@@ -72,7 +74,8 @@ def add_injections(model: Model) -> None:
 
 def add_dc_network(model: Model) -> None:
     network = model.network
-    network.balance = balance = Balance(model.problem, model.grid, network.injection_mw, network.overload_slack)
+    shifts = network.shifters.shifts if network.shifters else None
+    network.balance = balance = Balance(model.problem, model.grid, network.injection_mw, network.overload_slack, shifts)
     model.cuts.generators.append(lambda solution: balance.refine(solution, network.screenings))
 
 

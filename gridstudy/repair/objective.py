@@ -19,13 +19,27 @@ LEAST_GAIN, LEAST_GAIN_PER_PU = 1e-4, 1e-3
 
 
 class Objective(NamedTuple):
-    """`price` is its typical slope per MW, and `steepest` its largest. The weights of moves are in prices."""
+    """`price` is its typical slope per MW, and `steepest` its largest. The weights of moves are in prices.
 
-    value: Linear
+    A step of a tap or shunt must gain `step_weight` at a node of typical power, beyond its cost times `cost_weight`.
+    """
+
+    by_period: Linear
     price: float
     steepest: float
     mvar_weight: float = LEAST_GAIN
     voltage_weight: float = LEAST_GAIN_PER_PU
+    step_weight: float = LEAST_GAIN
+    cost_weight: float = 1.0
+    # No step is made for the sake of this part.
+    tie_break: Linear = Linear(0.0)
+
+    @property
+    def value(self) -> Linear:
+        return self.by_period.sum() + self.tie_break
+
+    def plus(self, term: Linear) -> Objective:
+        return self._replace(tie_break=self.tie_break + term)
 
 
 Aim = Callable[[Model], Objective]
@@ -33,9 +47,9 @@ Aim = Callable[[Model], Objective]
 
 def least_cost(model: Model, weights: Mapping[str, float] | None = None) -> Objective:
     """A point of a front has `weights` on its two totals, and keeps that trade-off."""
-    totals, fleet, problem = model.ledger.totals, model.fleet, model.problem
-    cost = sum((totals[name].sum() * weight for name, weight in (weights or {"cost": 1}).items()), Linear(0.0))
-    slope = np.abs(cost.widened(len(problem.cost)).toarray().ravel()) * ~problem.integer
+    totals, fleet, problem, weights = model.ledger.totals, model.fleet, model.problem, weights or {"cost": 1}
+    cost = sum((totals[name] * weight for name, weight in weights.items()), Linear(0.0))
+    slope = np.abs(cost.sum().widened(len(problem.cost)).toarray().ravel()) * ~problem.integer
     squares, steepness, mw = fleet.squares.definitions()
     usual_mw = np.minimum(
         np.abs(problem.range_of(mw)).max(axis=0), np.abs(model.power["load"].constant).sum(axis=1).max()
@@ -45,12 +59,13 @@ def least_cost(model: Model, weights: Mapping[str, float] | None = None) -> Obje
     slope[squares] = slope[fleet.commitment.startup_cost.matrix.indices] = 0
     of_units = slope[np.union1d(fleet.cost_per_h.matrix.indices, fleet.output.mw.matrix.indices)]
     steepest = float(slope.max(initial=0)) or 1.0
-    return Objective(cost, float(np.median(of_units[of_units > 0])) if of_units.any() else steepest, steepest)
+    price = float(np.median(of_units[of_units > 0])) if of_units.any() else steepest
+    return Objective(cost, price, steepest, cost_weight=weights.get("cost", 0))
 
 
 def distance(problem: Problem, change: Linear, weight: ArrayLike = 1.0) -> Linear:
-    """The weighted sum of the sizes of the changes."""
+    """By period: the weighted sum of the sizes of the changes."""
     counts = change.varies & (np.broadcast_to(weight, change.shape) > 0)
     up, down = (problem.variables("change", 0, np.where(counts, np.inf, 0)) for _ in range(2))
     problem.constrain("change", change - up + down, 0, 0, where=counts)
-    return ((up + down) * weight).sum()
+    return ((up + down) * weight).sum(axis=1)

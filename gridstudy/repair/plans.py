@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstudy.repair.ac.problem import AcSolution
+from gridstudy.repair.job import Job
 from gridstudy.repair.objective import Tables
-from gridstudy.repair.repair import Job, Repair
+from gridstudy.repair.repair import Repair
 from gridstudy.repair.starts import with_more_units
+from gridstudy.repair.stepping.search import StepSearch, paths_for, within_limits
+from gridstudy.repair.stepping.trials import Trial
 from gridstudy.solve.diagnosis import diagnose
-from gridstudy.solve.results.arrays import Results
+from gridstudy.solve.results.arrays import Results, add_steps
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.verification.violations import power_tolerance_mw
 
@@ -34,7 +37,8 @@ class Attempt(NamedTuple):
     @property
     def objective(self) -> float:
         """Without the charge on moves, which each attempt counts from a start of its own."""
-        return float(self.found.solution.value(self.repair.aim.value))
+        aim, steps = self.repair.aim, np.sum(self.results.costs.get("steps", 0))
+        return float(self.found.solution.value(aim.value) + aim.cost_weight * steps)
 
     def beats(self, other: Attempt) -> bool:
         if other.passes:
@@ -69,15 +73,34 @@ def repair_horizon(job: Job, start: Tables) -> Results:
     return best.results
 
 
-def _attempt(job: Job, start: Tables, before: Attempt | None, may_stop_early: bool) -> Attempt | None:
-    repair = Repair(job, start)
+def attempt_at(
+    job: Job, start: Tables, positions: np.ndarray, before: Attempt | None = None, may_stop_early: bool = False
+) -> Attempt | None:
+    repair = Repair(job, start, positions)
     if repair.security and before and before.repair.security:
         repair.security.continue_from(before.repair.security)
     if (found := repair.run(may_stop_early)) is None:
         return None
-    return Attempt(
-        repair, found, repair.results(found), repair.security.unsecured(found.solution) if repair.security else 0
-    )
+    unsecured = int(repair.security.unsecured(found.solution).sum()) if repair.security else 0
+    return Attempt(repair, found, repair.results(found), unsecured)
+
+
+def _attempt(job: Job, start: Tables, before: Attempt | None, may_stop_early: bool) -> Attempt | None:
+    """At the best positions of the changers."""
+
+    def tried(positions: np.ndarray) -> tuple[Trial, Attempt] | None:
+        attempt = attempt_at(job, start, positions, before, may_stop_early)
+        return attempt and (Trial.of(attempt.repair, attempt.found), attempt)
+
+    changers, positions = job.changers, within_limits(job.changers, job.changers.positions_in(start))
+    if not len(changers):
+        return attempt_at(job, start, positions, before, may_stop_early)
+    if (first := tried(positions)) is None:
+        return None
+    best = (search := StepSearch(paths_for(changers, first[1].repair, first[0]), tried, first)).run()
+    best.results.timed_out = best.found.solution.timed_out = search.timed_out
+    add_steps(best.results, changers, best.repair.positions)
+    return best
 
 
 def _finished(job: Job, rough: Attempt) -> Attempt:

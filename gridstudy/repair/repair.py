@@ -2,40 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gridstudy.algebra.linear import Linear
-from gridstudy.algebra.problem import Problem, Solution
+from gridstudy.algebra.problem import Solution
 from gridstudy.base.errors import SolverError
-from gridstudy.base.progress import Report
-from gridstudy.flow.options import Options
 from gridstudy.flow.outages import criterion_of
-from gridstudy.flow.setpoints import power_flow_inputs
-from gridstudy.grid.data.columns import GENERATORS, UNIT_TABLES, Key
-from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.data.columns import GENERATORS, INVERTERS, UNIT_TABLES, Key
+from gridstudy.grid.elements.compensators import ssc_loss_per_mvar2
 from gridstudy.grid.elements.injections import setpoint_mvar
-from gridstudy.grid.network.states import Grid
-from gridstudy.grid.setpoints.write_back import scheduled_inputs
-from gridstudy.model.builders import add_features, add_injections, add_unit_limits, new_model
-from gridstudy.model.model import Model
+from gridstudy.grid.steps.changers import position_tables
 from gridstudy.repair.ac.capability import Capabilities
 from gridstudy.repair.ac.grid import AcGrid
 from gridstudy.repair.ac.prices import slack_mw_per_mw
 from gridstudy.repair.ac.problem import AcSolution, Setting, solve_in_ac
+from gridstudy.repair.ac.reactive import Curve
 from gridstudy.repair.ac.roles import Roles
 from gridstudy.repair.ac.scale import Scale
 from gridstudy.repair.ac.start import OperatingPoint, first_point
-from gridstudy.repair.objective import LEAST_GAIN, Aim, Objective, Tables, distance
+from gridstudy.repair.ac.steps import step_links
+from gridstudy.repair.job import Job
+from gridstudy.repair.objective import LEAST_GAIN, Objective, Tables, distance
 from gridstudy.repair.security.security import Security
 from gridstudy.solve.results.arrays import Results, read_results
-from gridstudy.solve.search.cut_loop import Search, Settings
-from gridstudy.study.feature import Feature
+from gridstudy.solve.search.cut_loop import Search
 
 MOST_ROUNDS = 100
 # So many rounds show well enough which outages a plan cannot stand.
@@ -46,50 +41,24 @@ LARGEST_NODE_MW = 100.0
 UNSETTLED = "The AC search ended before it had reached an optimum, so a cheaper schedule may be near."
 
 
-@dataclass(frozen=True)
-class Job:
-    """What each repair of a stretch of time is given."""
-
-    inputs: Inputs
-    features: Sequence[Feature]
-    commit: bool
-    aim: Aim
-    options: Options
-    # The options of the schedule to come, which say how power flows are run on it.
-    made_with: Mapping[str, Any]
-    settings: Settings
-    executor: Any
-    report: Report
-
-
-def ac_model(job: Job, start: Tables) -> Model:
-    """The model without a network or an objective."""
-    model = new_model(Problem(), job.inputs, job.commit)
-    add_features(model, job.features, lambda feature, model, block: feature.build_in_ac(model, block, start))
-    add_unit_limits(model)
-    add_injections(model)
-    drawn_mw = (model.grid.island_shunt_mw() * model.grid.is_live).sum(axis=1)
-    model.ledger.add_total("loss_mwh", (model.network.injection_mw.sum(axis=1) - drawn_mw) * model.step_hours)
-    return model
-
-
 class Repair:
-    """The AC optimum under the start's on/off plan."""
+    """The AC optimum under the start's on/off plan, with the changers at periods x changers of `positions`."""
 
-    def __init__(self, job: Job, start: Tables) -> None:
-        self.job, self.start = job, start
-        self.model = model = ac_model(job, start)
+    def __init__(self, job: Job, start: Tables, positions: np.ndarray) -> None:
+        self.job, self.positions = job, positions
+        self._stepped = position_tables(job.changers.applied(job.inputs, positions))
+        self.start = start = {**start, **self._stepped}
+        self.model = model = job.model(start)
         self.plan = self._fit_plan()
         model.fleet.commitment.hold(self.plan)
-        self.aim = objective = job.aim(model)
+        self.aim = objective = job.aim(start)(model)
         self._moved_mw = self._distance_from(start)
-        self.objective = objective._replace(value=objective.value + LEAST_GAIN * objective.price * self._moved_mw)
+        self.objective = objective.plus(LEAST_GAIN * objective.price * self._moved_mw)
         self.setting = self._setting()
         self.may_start, self.is_rough = model.fleet.operation.may_run & ~self.plan, False
         self.security = None
         if criterion := criterion_of(job.features):
-            how = job.options, job.made_with, job.executor
-            self.security = Security(model, criterion, *how, self.setting, objective.price)
+            self.security = Security(model, criterion, job, self.setting, objective.price)
 
     def run(self, may_stop_early: bool) -> AcSolution | None:
         """None if the units' own rules cannot all hold, whatever the network.
@@ -100,7 +69,7 @@ class Repair:
             return None
         fed_mw = nearest.value(self.setting.grid.at_nodes(self.model.network.injection_mw))
         found = self._settled(
-            nearest, first_point(self.setting.grid, self.setting.roles, fed_mw, self.setting.sgen_mvar)
+            nearest, first_point(self.setting.grid, self.setting.roles, fed_mw, self.setting.inverter_mvar)
         )
         return (
             self._secured(self.security, found, may_stop_early) if self.security and found and found.passes else found
@@ -146,11 +115,16 @@ class Repair:
             search.fix_integers(solution)
         return solution
 
-    def solve(self, objective: Objective, *start: Any, without: Sequence[str] = ()) -> AcSolution:
-        job = self.job
+    def solve(
+        self, objective: Objective, *start: Any, without: Sequence[str] = (), room: np.ndarray | None = None
+    ) -> AcSolution:
+        """`room` lets the changers move, as in `StepLinks`."""
+        job, setting = self.job, self.setting
+        if room is not None:
+            setting = replace(setting, steps=setting.steps._replace(room=room))
         how = job.settings.deadline, job.executor, job.report
         return solve_in_ac(
-            self.model, self.setting, objective, start, *how, without, self.security.rows() if self.security else None
+            self.model, setting, objective, start, *how, without, self.security.rows() if self.security else None
         )
 
     def results(self, found: AcSolution) -> Results:
@@ -162,7 +136,8 @@ class Repair:
     def setpoints(self, found: AcSolution) -> Results:
         results = read_results(self.model, found.solution)
         results.tables |= self.setting.roles.setpoints(found.point.vm_pu, every=False)
-        results.tables["sgen", "q_mvar"], grid = found.point.sgen_mvar, self.setting.grid
+        results.tables |= {(e, "q_mvar"): mvar for e, mvar in found.point.inverter_mvar.items()} | self._stepped
+        grid = self.setting.grid
         for column, values in (("vm_pu", found.point.vm_pu), ("va_degree", np.degrees(found.point.va))):
             results.tables["bus", column] = np.where(
                 grid.node_of_bus >= 0, values[grid.period, grid.node_of_bus], np.nan
@@ -177,7 +152,7 @@ class Repair:
         moved_mw = Linear(0.0)
         for key, own in (powers | self.model.results.tables).items():
             if key in tables and key[1].endswith("_mw") and isinstance(own, Linear) and own.varies.any():
-                moved_mw += distance(self.model.problem, own - tables[key])
+                moved_mw += distance(self.model.problem, own - tables[key]).sum()
         return moved_mw
 
     def _fit_plan(self) -> np.ndarray:
@@ -189,15 +164,20 @@ class Repair:
     def _setting(self) -> Setting:
         inputs, runs = self.model.inputs, {element: self.in_table(self.plan, element) for element in GENERATORS}
         tables = {**self.start, **{(element, "in_service"): on for element, on in runs.items()}}
-        wired = Grid(inputs)
-        setpoints = scheduled_inputs(wired, {key: pd.DataFrame(values) for key, values in tables.items()})
-        plan = power_flow_inputs(wired, setpoints, self.job.options, {"flow": "ac"})
+        plan = self.job.power_flow(tables)
         grid = AcGrid(plan.inputs, self.job.options)
         total_mw = max(np.abs(self.start[element, "p_mw"]).sum(axis=1).max() for element in UNIT_TABLES)
         node_mw = float(np.clip(total_mw / grid.shape[1], 1e-4, LARGEST_NODE_MW)) if total_mw > 1e-9 else 1.0
         scale = Scale(node_mw, PENALTY * max(self.objective.steepest / self.objective.price, 1))
-        sgen_mvar = setpoint_mvar(setpoints, "sgen") * runs["sgen"]
-        return Setting(grid, Roles(grid, plan), Capabilities(self.model, runs), scale, sgen_mvar)
+        mvar = {e: setpoint_mvar(plan.inputs, e) * runs.get(e, self.model.grid.connected(e)) for e in INVERTERS}
+        curves = {e: Curve(*(tables[e, each] for each in Curve._fields)) for e in INVERTERS if (e, "mvar") in tables}
+        roles, steps = Roles(grid, plan), step_links(grid.network, self.job.changers, self.positions)
+        loss_per_mvar2 = np.zeros(grid.machine_node.shape[1])
+        for machine, (element, row) in enumerate(
+            plan.stand_ins, roles.machines.span["gen"].start + len(inputs.net.gen)
+        ):
+            loss_per_mvar2[machine] = ssc_loss_per_mvar2(inputs)[row] if element == "ssc" else 0
+        return Setting(grid, roles, Capabilities(self.model, runs), scale, mvar, curves, steps, loss_per_mvar2)
 
     def _at_slacks(self) -> tuple[np.ndarray, np.ndarray]:
         """The period and the bus of each slack."""

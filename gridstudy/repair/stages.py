@@ -68,10 +68,11 @@ def _least_move(schedule: Schedule, model: Model) -> Objective:
         model.problem.constrain("reserve kept", held_mw + away_mw[2 + side] - planned_mw, lower=0)
     cost = least_cost(model)
     held_mw = output.reserve_up_mw + output.reserve_down_mw
-    objective = away_mw.sum() + COST_WEIGHT * (cost.value / cost.steepest + held_mw.sum())
+    moves = away_mw.sum(axis=0).sum(axis=1) + COST_WEIGHT * (cost.by_period / cost.steepest + held_mw.sum(axis=1))
+    objective = Objective(moves, 1.0, 2.0 + 2 * COST_WEIGHT, cost_weight=COST_WEIGHT / cost.steepest)
     if isinstance(shed_mw := model.results.tables.get(("load", "shed_mw")), Linear):
-        return Objective(objective + SHED_WEIGHT * shed_mw.sum(), 1.0, SHED_WEIGHT)
-    return Objective(objective, 1.0, 2.0 + 2 * COST_WEIGHT)
+        return objective._replace(by_period=moves + SHED_WEIGHT * shed_mw.sum(axis=1), steepest=SHED_WEIGHT)
+    return objective
 
 
 def _room_mw(plan: Plan) -> np.ndarray:

@@ -50,7 +50,7 @@ def with_more_units(repair: Repair, found: AcSolution, tables: Tables, is_short:
     settings = replace(repair.job.settings, gap=START_GAP)
     if (solution := Search(model, settings, lambda _: None).run(curve_share=1e9)) is None:
         return None
-    start = {**tables, **repair.setting.roles.setpoints(relaxed.point.vm_pu, every=True)}
+    start = {**repair.start, **tables, **repair.setting.roles.setpoints(relaxed.point.vm_pu, every=True)}
     start |= {
         key: relaxed.solution.value(model.power[key[0]]) for key in tables if key[1] == "p_mw" and key[0] in model.power
     }
@@ -70,7 +70,7 @@ def _partly_on(repair: Repair, found: AcSolution, size_mw: np.ndarray, apart: bo
         surcharge += (
             (size_mw > 0) * [curve[0, 1] for curve in fleet.operation.startup_costs] / fleet.operation.up_periods
         )
-    objective = objective._replace(value=objective.value + (commitment.on * surcharge).sum())
+    objective = objective.plus((commitment.on * surcharge).sum())
     with problem.held(held[held >= 0], found.solution.x):
         while True:
             relaxed = repair.solve(

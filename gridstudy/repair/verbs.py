@@ -5,10 +5,13 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from gridstudy.base.errors import InfeasibleError, InputError
 from gridstudy.base.wording import elements_listing
 from gridstudy.features.contingencies import Contingencies
 from gridstudy.grid.data.columns import GENERATORS
+from gridstudy.grid.steps.positions import stepped_tables
 from gridstudy.repair.first_schedule import first_schedule, for_study
 from gridstudy.repair.objective import least_cost
 from gridstudy.repair.stages import repaired_stages
@@ -16,6 +19,10 @@ from gridstudy.repair.verdict import passed
 from gridstudy.repair.whole import Call, arrays_of, priced, repaired
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
+from gridstudy.study.verification import Verification
+from gridstudy.verification.steps import hints_in
+from gridstudy.verification.verify import verify
+from gridstudy.verification.violations import VOLTAGE_TOLERANCE_PU
 
 
 def secure(
@@ -28,7 +35,8 @@ def secure(
 ) -> Schedule:
     """The cheapest schedule found that passes `verify` in AC in every period: a local optimum.
 
-    It moves active power, voltage set points and the reactive power of controllable sgens, under all of the
+    It moves active power, voltage set points, the reactive power of controllable sgens and storage, and
+    controllable taps and shunts, under all of the
     study's features. After `commit` it keeps the on/off plan if that can pass, and else starts more units.
     With `Contingencies` it also passes after each outage, but for those in `schedule.unsecured`. With `Scenarios`,
     the plan and each outcome pass, and the plan buys the reserve that this takes.
@@ -39,6 +47,7 @@ def secure(
         time_limit_s: When to stop with the best schedule so far.
         executor: Solves periods that nothing ties together side by side.
         **pandapower_options: Those of `pp.runpp`, over `net.user_pf_options`. The result remembers them.
+            With `run_control=True` the net's controllers act.
 
     Raises:
         InfeasibleError: Nothing was found that passes. Its `schedule` is the nearest.
@@ -47,8 +56,10 @@ def secure(
         if commit and not schedule.options["commit"]:
             raise InputError("commit is for a study, and this schedule is a dispatch. Pass schedule.study.")
         call = Call.checked(schedule.study, time_limit_s, executor, schedule.power_flow_options | pandapower_options)
+        schedule = for_study(schedule, call.with_sources(schedule.study))
     else:
         call = Call.checked(study := as_study(schedule), time_limit_s, executor, pandapower_options)
+        study = call.with_sources(study)
         # DC limits after outages shape a commitment, but they would only be a detour for a dispatch.
         own = study if commit else study.without_features(Contingencies)
         schedule = for_study(first_schedule(own, commit, time_limit_s=time_limit_s), study)
@@ -66,12 +77,24 @@ def _secure_as(schedule: Schedule, study: Study, call: Call) -> Schedule:
         return _secure_scenarios(schedule, call)
     aim = partial(least_cost, weights=schedule.options.get("weights"))
     secured, check = repaired(schedule.study, arrays_of(schedule), lambda _: aim, schedule.options, call)
+    if _is_held_by_a_voltage(check):
+        secured.notes += hints_in(verify(schedule, executor=call.executor, **call.power_flow))
     if "scenario" in schedule.options:
         # An outcome secured by itself has still paid for the plan's reserve.
         secured.costs["reserve"] = schedule.costs.get("reserve", 0.0)
         secured.totals["cost"] = secured.cost
         secured.notes.append("This scenario is secured by itself, so its units may go beyond the plan's reserve.")
     return passed(_with_cost_of_security(secured, schedule), check)
+
+
+def _is_held_by_a_voltage(check: Verification) -> bool:
+    """Whether a voltage is at its limit or beyond, on a net with a tap that might have helped."""
+    inputs = check.study.inputs
+    if not any((table.can_move & ~table.is_controllable & table.is_tap).any() for table in stepped_tables(inputs)):
+        return False
+    vm_pu = check["bus", "vm_pu"].to_numpy()
+    room_pu = np.fmin(vm_pu - inputs.values("bus", "min_vm_pu"), inputs.values("bus", "max_vm_pu") - vm_pu)
+    return bool((room_pu < VOLTAGE_TOLERANCE_PU).any())
 
 
 def _secure_scenarios(schedule: Schedule, call: Call) -> Schedule:

@@ -11,9 +11,11 @@ import pandas as pd
 from gridstudy.base.errors import InfeasibleError, SolverError
 from gridstudy.flow.options import START_OPTIONS, Options
 from gridstudy.grid.data.columns import GENERATORS
+from gridstudy.grid.steps.positions import stepped_tables
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.summary import describe_violation, worst_violations
 from gridstudy.study.verification import Verification
+from gridstudy.verification.steps import HINT
 from gridstudy.verification.verify import verify
 from gridstudy.verification.violations import Violations, power_tolerance_mw
 
@@ -105,15 +107,17 @@ def _advice(schedule: Schedule, found: pd.DataFrame) -> str:
     if "unsupplied_mw" in quantities:
         return "Connect what is cut off or take it out of service." + ("" if sheds else " LoadShedding(...) prices it.")
     if (found.element == "storage").any() and "q_mvar" in quantities:
-        return "The q_mvar of storage does not move. Set it within its limits."
+        return "The q_mvar of storage moves only if it is controllable. Make it so, or set it within its limits."
     if Options.of(inputs.net, remembered=schedule.power_flow_options)["tdpf"]:
         return "The search does not see what tdpf changes. Use consider_line_temperature in its place."
     mends = ["make more units controllable"]
     if quantities & {"vm_pu", "q_mvar", "converged"}:
         if (inputs.static("ext_grid", "controllable", 0) == 0).any():
             mends.append("free the ext_grid's voltage with controllable True")
+        is_fixed = any((each.can_move & ~each.is_controllable).any() for each in stepped_tables(inputs))
+        mends += ["make taps and shunts controllable"] * is_fixed
         mends += ["give sgens reactive limits"] * (len(inputs.net.sgen) > 0)
     if "unscheduled_mw" in quantities and ("gen", "reserve_up_mw") in schedule:
         mends.append("hold less reserve, to leave room for the losses")
     mends += ["give a longer lookahead"] * ("window" in schedule.options) + ["add LoadShedding(...)"] * (not sheds)
-    return f"You could {', or '.join(mends)}."
+    return " ".join([f"You could {', or '.join(mends)}.", *(note for note in schedule.notes if note.endswith(HINT))])

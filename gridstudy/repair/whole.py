@@ -6,25 +6,30 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridstudy.base.errors import InfeasibleError, InputError, SolverError
+from gridstudy.base.errors import InfeasibleError, SolverError
 from gridstudy.base.progress import Report, progress
 from gridstudy.features.soft_limits import SoftLimits
+from gridstudy.flow.control.sources import running_controllers, with_sources
 from gridstudy.flow.dc.grid import DcGrid
 from gridstudy.flow.options import Options
 from gridstudy.flow.outages import SecurityCriterion, criterion_of
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import FLOW_COLUMNS, table_of
+from gridstudy.grid.network.states import Grid
+from gridstudy.grid.steps.changers import Changers
+from gridstudy.repair.controlled import under_controllers
+from gridstudy.repair.job import Job
 from gridstudy.repair.objective import Aim, Tables
 from gridstudy.repair.plans import repair_horizon
-from gridstudy.repair.repair import Job
 from gridstudy.repair.verdict import confirmed
 from gridstudy.solve.results.arrays import Results
 from gridstudy.solve.results.assembly import assemble, load_indices, note_unsecured
-from gridstudy.solve.rolling import roll
+from gridstudy.solve.rolling import Windows, roll
 from gridstudy.solve.search.cut_loop import Settings
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.solve.verbs import OUT_OF_TIME, add_cost_of_outages, checked_settings, checked_windows
@@ -60,12 +65,14 @@ class Call:
 
     @classmethod
     def checked(cls, study: Study, time_limit_s: Any, executor: Any, power_flow: Mapping[str, Any]) -> Call:
-        if Options.of(study.inputs.net, "ac", power_flow)["run_control"]:
-            raise InputError(
-                "The AC repair does not run controllers. Leave run_control out, or give their set points as profiles."
-            )
+        Options.of(study.inputs.net, "ac", power_flow)
         plain = {name: np.asarray(value).tolist() for name, value in power_flow.items()}
         return cls(checked_settings(0, time_limit_s, "highs").deadline, executor, plain)
+
+    def with_sources(self, study: Study) -> Study:
+        """Where controllers run, their data sources become profiles of the study."""
+        is_controlled = self.power_flow.get("run_control") and running_controllers(study.inputs.net)
+        return study.changed(with_sources) if is_controlled else study
 
     @property
     def seconds_left(self) -> float:
@@ -86,42 +93,60 @@ def priced(study: Study, repair: Callable[[Study, Call], Schedule], call: Call) 
 
 
 def arrays_of(schedule: Schedule) -> dict[tuple[str, str], np.ndarray]:
-    return {key: schedule[key].to_numpy() for key in schedule}
+    return {key: table.to_numpy() for key, table in schedule.frames.items()}
+
+
+class Method(NamedTuple):
+    """How each window is repaired, and the windows where the user has asked for none."""
+
+    repair: Callable[[Job, Tables], Results] = repair_horizon
+    windows: Windows | None = None
 
 
 def repaired(
     study: Study,
     start: Tables,
-    aim: Callable[[slice], Aim],
+    aim: Callable[[Tables], Aim],
     options: dict[str, Any],
     call: Call,
     features: Sequence[Feature] | None = None,
+    method: Method | None = None,
 ) -> tuple[Schedule, Verification]:
     """The best that the repair finds, with pandapower's own AC results.
 
-    `aim` is given the periods of a window. `features` take the place of the study's.
+    `aim` is given the start of a window. `features` take the place of the study's.
     """
-    commit, grid = bool(options["commit"]), DcGrid(study.inputs)
+    commit, grid, method = bool(options["commit"]), DcGrid(study.inputs), method or Method()
     settings, physics = (
         Settings(max(options["gap"], 1e-4), call.deadline),
         Options.of(study.inputs.net, "ac", call.power_flow),
     )
-    windows = checked_windows(study, options.get("window"), options.get("lookahead", 0))
+    windows = (
+        checked_windows(study, options.get("window"), options.get("lookahead", 0))
+        if "window" in options
+        else method.windows
+    )
     made_with = {name: value for name, value in options.items() if name not in REMEDY_OPTIONS} | {"flow": "ac"}
     made_with |= call.remedies | ({"power_flow": call.power_flow} if call.power_flow else {})
+    features = study.features if features is None else features
 
-    def solve(inputs: Inputs, settings: Settings, report: Report) -> Results:
-        first = inputs.within[0] if inputs.within else 0
-        periods, own = slice(first, first + len(inputs)), study.features if features is None else features
-        job = Job(inputs, own, commit, aim(periods), physics, made_with, settings, call.executor, report)
-        return repair_horizon(job, {key: values[periods] for key, values in start.items()})
+    def solve_window(start: Tables, inputs: Inputs, settings: Settings, report: Report) -> Results:
+        first, changers = inputs.within[0] if inputs.within else 0, Changers(inputs)
+        job = Job(inputs, features, commit, aim, changers, physics, made_with, settings, call.executor, report)
+        results = method.repair(job, {key: values[first : first + len(inputs)] for key, values in start.items()})
+        return replace(results, notes=results.notes + changers.notes)
 
-    try:
+    def solve(inputs: Inputs, start: Tables) -> Results:
         with progress("AC repair") as report:
             if windows is None:
-                results = solve(study.inputs, settings, report)
-            else:
-                results = roll(grid, windows, commit, settings, report, solve)
+                return solve_window(start, inputs, settings, report)
+            return roll(Grid(inputs), windows, commit, settings, report, partial(solve_window, start))
+
+    try:
+        is_controlled = physics["run_control"] and running_controllers(study.inputs.net)
+        results = (
+            under_controllers(study.inputs, start, physics, solve) if is_controlled else solve(study.inputs, start)
+        )
     except OutOfTimeError:
         raise SolverError(OUT_OF_TIME) from None
     results.gap = np.nan
@@ -131,7 +156,7 @@ def repaired(
     schedule = assemble(study, grid, results, made_with)
     schedule, check = confirmed(schedule, physics, call.executor)
     _take_totals(schedule, check, results)
-    if criterion := criterion_of(study.features if features is None else features):
+    if criterion := criterion_of(features):
         note_unsecured(schedule, verify(schedule, outages=criterion, executor=call.executor))
     # Where power flows start from the schedule's voltages, those stay.
     keys = (key for key in AC_RESULTS if key in check and not (key[0] == "bus" and "start" in schedule.options))

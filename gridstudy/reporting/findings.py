@@ -81,7 +81,12 @@ class Findings:
 
 
 def verified(
-    schedule: Schedule, check: Verification | None = None, flow: str = "ac", outages: Any = None, executor: Any = None
+    schedule: Schedule,
+    check: Verification | None = None,
+    flow: str = "ac",
+    outages: Any = None,
+    executor: Any = None,
+    **power_flow: Any,
 ) -> Findings:
     """The schedule with its check and those of its scenarios, which follow the power flow of a given `check`.
 
@@ -89,13 +94,13 @@ def verified(
     """
     outages = criterion_of(schedule.study.features) if outages is None or outages is False else outages
     if check is None:
-        check = verify(schedule, flow, outages=outages, executor=executor)
+        check = verify(schedule, flow, outages=outages, executor=executor, **power_flow)
     elif not (isinstance(check, Verification) and check.periods.equals(schedule.periods)):
         raise InputError("check is not a verification of this schedule. Pass verify(schedule), or leave it out.")
     checks: list[Verification] = []
     with progress("verify") as report:
         pieces = [(each, check.flow) for each in schedule.scenarios]
-        for outcome in run_tasks(executor, partial(verify, outages=outages), pieces):
+        for outcome in run_tasks(executor, partial(verify, outages=outages, **power_flow), pieces):
             report(f"scenario {len(checks) + 1} of {len(pieces)}")
             checks.append(outcome())
     return Findings(check, schedule, checks)

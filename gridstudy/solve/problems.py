@@ -10,14 +10,22 @@ from gridstudy.algebra.elastic import ElasticProblem
 from gridstudy.algebra.problem import Problem, Variables
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import to_buses
+from gridstudy.grid.steps.changers import Changers, position_tables
 from gridstudy.model.builders import add_dc_network, add_features, add_injections, add_unit_limits, new_model
 from gridstudy.model.model import Model
+from gridstudy.model.network.shifters import Shifters
 from gridstudy.study.feature import Feature
 from gridstudy.study.scenarios import in_plan, scenarios_of
 
 
-def dc_problem(inputs: Inputs, features: Sequence[Feature], commit: bool) -> Model:
+def dc_problem(inputs: Inputs, features: Sequence[Feature], commit: bool, free: Changers | None = None) -> Model:
+    """The phase shifters that are `free` start from their positions in `inputs`."""
     model = new_model(Problem(), inputs, commit)
+    if free is not None:
+        model.network.shifters = shifters = Shifters(
+            model.problem, model.grid, free, free.positions_in(position_tables(inputs))
+        )
+        model.ledger.add_cost("steps", (shifters.steps * free.step_cost).sum(axis=1))
     add_features(model, in_plan(features))
     _add_firm_network(model)
     _add_scenarios(model, features, _add_firm_network)

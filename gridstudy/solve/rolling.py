@@ -11,27 +11,35 @@ import pandas as pd
 
 from gridstudy.base.errors import InfeasibleError, InputError
 from gridstudy.base.progress import Report
-from gridstudy.grid.data.columns import UNIT_TABLES
+from gridstudy.grid.data.columns import UNIT_TABLES, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.costs import Costs
+from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.grid.elements.operation import Operation
 from gridstudy.grid.elements.storage import Stores
 from gridstudy.grid.elements.units import Units
 from gridstudy.grid.network.states import Grid
+from gridstudy.grid.steps.changers import Changers
+from gridstudy.grid.steps.positions import days_of
 from gridstudy.solve.results.arrays import Results
 from gridstudy.solve.search.cut_loop import Settings
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.study.feature import Feature
 
+IN_STRETCHES = "Each stretch was solved with the day after it in view, and is blind to what follows that."
 SolveWindow = Callable[[Inputs, Settings, Report], Results]
 
 
 @dataclass(frozen=True)
 class Windows:
-    """Each solve covers `length + lookahead` periods, and the first `length` are kept."""
+    """Each solve covers `length + lookahead` periods, and the first `length` are kept.
+
+    With `follows_plan`, each store ends each solve as full as the study's own set points leave it.
+    """
 
     length: int
     lookahead: int
+    follows_plan: bool = False
 
 
 def refuse_whole_horizon_features(features: Sequence[Feature]) -> None:
@@ -44,7 +52,7 @@ def refuse_whole_horizon_features(features: Sequence[Feature]) -> None:
 
 
 def roll(grid: Grid, windows: Windows, commit: bool, settings: Settings, report: Report, solve: SolveWindow) -> Results:
-    count, carry = len(grid.inputs), Carry(grid, commit)
+    count, carry = len(grid.inputs), Carry(grid, commit, windows.follows_plan)
     starts = range(0, count, windows.length)
     whole = Results({}, {}, {}, [], np.zeros(0, dtype=bool), gap=0.0, timed_out=False)
     records: dict[str, list[pd.DataFrame]] = {}
@@ -66,11 +74,14 @@ def roll(grid: Grid, windows: Windows, commit: bool, settings: Settings, report:
             if number:
                 error.args = (f"{error} Earlier windows may have led here; a longer lookahead lets them see it.",)
             raise
-        carry.advance(part, kept)
+        carry.advance(inputs, part, kept)
         _append(whole, part, start, kept, count)
         for name, table in part.records.items():
             records.setdefault(name, []).append(table[table.period.isin(inputs.periods[:kept])])
     whole.records = {name: pd.concat(tables, ignore_index=True) for name, tables in records.items()}
+    if windows.follows_plan:
+        whole.notes += [IN_STRETCHES] * bool(windows.lookahead)
+        return whole
     whole.notes.append(
         f"Solved in {len(starts)} windows, each blind to what follows its lookahead. The gap is the largest of "
         "theirs, and is no bound on the whole horizon."
@@ -91,7 +102,7 @@ def _append(whole: Results, part: Results, start: int, kept: int, count: int) ->
 class Carry:
     """The state of the units between windows, written into their `initial_` columns."""
 
-    def __init__(self, grid: Grid, commit: bool) -> None:
+    def __init__(self, grid: Grid, commit: bool, follows_plan: bool) -> None:
         self._inputs = grid.inputs
         self._units = units = Units(grid)
         operation = Operation(units, Costs(units), commit)
@@ -100,6 +111,12 @@ class Carry:
         self._on_h, self._p_mw = operation.initial_on_h, operation.initial_p_mw
         self._stores = Stores(grid.inputs)
         self._soc_percent = grid.inputs.static("storage", "soc_percent")
+        self._planned_mwh = (
+            self._stores.energy_mwh(setpoint_mw(grid.inputs, "storage") * grid.connected("storage"))
+            if follows_plan
+            else None
+        )
+        self._day, self._steps = days_of(grid.inputs), dict[Key, np.ndarray]()
 
     def inputs(self, start: int, stop: int) -> Inputs:
         units, net = self._units, self._inputs.net_copy(UNIT_TABLES)
@@ -110,9 +127,9 @@ class Carry:
                 filled[rows] = values[units.element == element]
                 net[element][column] = filled
         net.storage["soc_percent"], net.storage["final_soc_percent"] = self._soc_percent, self._closing_percent(stop)
-        return replace(self._inputs.window(start, stop), net=net)
+        return replace(self._inputs.window(start, stop), net=net).with_columns(self._steps)
 
-    def advance(self, part: Results, kept: int) -> None:
+    def advance(self, inputs: Inputs, part: Results, kept: int) -> None:
         step_hours = self._inputs.step_hours
         for running in part.running[:kept]:
             self._on_h = np.where(
@@ -120,12 +137,17 @@ class Carry:
             )
         self._p_mw = self._units.gather(lambda element: part.tables[element, "p_mw"][kept - 1]) * (self._on_h > 0)
         self._soc_percent = part.tables["storage", "soc_percent"][kept - 1]
+        if len(changers := Changers(inputs)) and inputs.within:
+            positions, last = changers.positions_in(part.tables)[:kept], inputs.within[0] + kept - 1
+            is_same_day = np.ptp(self._day[last : last + 2]) == 0
+            self._steps = changers.carried(positions[-1], changers.steps_today(positions)[-1] * is_same_day)
 
     def _closing_percent(self, stop: int) -> np.ndarray:
         """A window ends no emptier than the study began or must end, and with the final charge within reach."""
         stores, units = self._stores, self._units
         charge_mw = (np.maximum(units.max_p_mw, 0) * units.available)[stop:, units.element == "storage"]
         reach_mwh = charge_mw.sum(axis=0) * self._inputs.step_hours * stores.charge_efficiency
-        return stores.percent(
-            np.maximum(np.minimum(stores.initial_mwh, stores.final_mwh), stores.final_mwh - reach_mwh)
-        )
+        usual_mwh = np.minimum(stores.initial_mwh, stores.final_mwh)
+        if self._planned_mwh is not None and stop < len(self._inputs):
+            usual_mwh = np.clip(self._planned_mwh[stop - 1], stores.min_mwh, stores.max_mwh)
+        return stores.percent(np.maximum(usual_mwh, stores.final_mwh - reach_mwh))

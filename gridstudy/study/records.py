@@ -1,4 +1,4 @@
-"""A schedule's tables about outages, which have a row for each finding and not for each period."""
+"""A schedule's tables that have a row for each finding and not for each period."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ RECORD_COLUMNS = {
     "unsecured": VIOLATION_COLUMNS,
     "moves": [*CHANGE_COLUMNS, "outage"],
     "binding": [*PLACE, "limit", "outage", "shadow_price", "price_per_mwh"],
+    "curtailment": [*PLACE, "curtailed_mwh", "limit_element", "limit_index", "limit_quantity", "outage"],
 }
 
 

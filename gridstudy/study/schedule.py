@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -50,7 +51,7 @@ class Schedule(Tables):
     def __init__(
         self,
         study: Study,
-        tables: dict[Key, pd.DataFrame],
+        tables: Mapping[Key, pd.DataFrame],
         costs: pd.Series,
         totals: pd.Series,
         status: str,
@@ -68,7 +69,7 @@ class Schedule(Tables):
         self.options = options
         self.scenarios: list[Schedule] = []
         self.probabilities: list[float] = []
-        # For gridstudy's own modules: those of `unsecured`, `moves` and `binding` that have rows.
+        # For gridstudy's own modules: those of `unsecured`, `moves`, `binding` and `curtailment` that have rows.
         self.records: dict[str, pd.DataFrame] = {}
 
     @property
@@ -93,16 +94,28 @@ class Schedule(Tables):
     @property
     def changes(self) -> pd.DataFrame:
         """After `redispatch`, each move: `period, element, index, name, quantity, before, after, change`."""
-        net, rows = self.study.inputs.net, []
+        net, parts = self.study.inputs.net, []
         for element, column in (key for key in self if key[1].startswith("delta_")):
-            quantity = column.removeprefix("delta_")
-            change, after = self[element, column].to_numpy(), self[element, quantity].to_numpy()
-            for period, row in np.argwhere(np.abs(change) > LEAST_CHANGE):
-                index, values = net[element].index[row], np.array([after[period, row], change[period, row]])
-                rows.append(
-                    (period, element, index, given_name(net, element, index), quantity, values[0] - values[1], *values)
-                )
-        table = pd.DataFrame(sorted(rows, key=lambda row: row[0]), columns=CHANGE_COLUMNS)
+            quantity, change = column.removeprefix("delta_"), self._tables[element, column].to_numpy()
+            period, row = at = np.nonzero(np.abs(change) > LEAST_CHANGE)
+            names, after = (
+                np.array([given_name(net, element, each) for each in net[element].index], object),
+                self._tables[element, quantity].to_numpy()[at],
+            )
+            columns = (
+                period,
+                element,
+                net[element].index[row],
+                names[row],
+                quantity,
+                after - change[at],
+                after,
+                change[at],
+            )
+            parts += [pd.DataFrame(dict(zip(CHANGE_COLUMNS, columns, strict=True)))] * bool(len(row))
+        table = pd.concat(parts or [pd.DataFrame(columns=CHANGE_COLUMNS)]).sort_values(
+            "period", kind="stable", ignore_index=True
+        )
         return table.assign(period=self.periods[table.period.to_numpy(dtype=int)])
 
     @property
@@ -124,11 +137,24 @@ class Schedule(Tables):
         """
         return self._record("binding")
 
+    @property
+    def curtailment(self) -> pd.DataFrame:
+        """After `redispatch`, the `curtailed_mwh` of each generator in each period, with the limit that causes it.
+
+        That limit is named by `limit_element`, `limit_index`, `limit_quantity` and `outage`.
+        """
+        return self._record("curtailment")
+
     def with_tables(self, tables: dict[Key, pd.DataFrame]) -> Schedule:
         """For gridstudy's own modules: the same set points with more results."""
         schedule = copy.copy(self)
         schedule._tables = {**self._tables, **tables}
         return schedule
+
+    @property
+    def frames(self) -> Mapping[Key, pd.DataFrame]:
+        """For gridstudy's own modules: the tables themselves, which must not be changed."""
+        return self._tables
 
     def to_net(self, period: Any = None, *, outage: str | None = None) -> Any:
         """A copy of the net at one period's set points, for `pp.rundcpp` or `pp.runpp`.
@@ -185,7 +211,8 @@ class Schedule(Tables):
         return self.records[name].copy() if name in self.records else pd.DataFrame(columns=RECORD_COLUMNS[name])
 
     def _with_options(self, net: Any, start: dict[str, Any]) -> Any:
-        if options := self.power_flow_options | start:
+        # What the controllers set is in the net already.
+        if options := {name: value for name, value in self.power_flow_options.items() if name != "run_control"} | start:
             net["user_pf_options"] = {**(net.get("user_pf_options") or {}), **options}
         return net
 

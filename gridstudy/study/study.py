@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -15,6 +15,7 @@ from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.profiles import read_inputs, with_constant_power_factor
 from gridstudy.grid.data.size import check_study_size
+from gridstudy.grid.steps.positions import stepped_tables
 from gridstudy.study.feature import Feature, checked_features
 
 
@@ -39,6 +40,8 @@ class Study:
         self._features = checked_features(features)
         self._inputs = self._prepared()
         check_values(self._inputs)
+        for table in stepped_tables(self._inputs):
+            table.refuse_unlisted()
 
     @property
     def net(self) -> Any:
@@ -89,6 +92,10 @@ class Study:
         study._given, study._features = given, checked_features(features)
         study._inputs = study._prepared()
         return study
+
+    def changed(self, change: Callable[[Inputs], Inputs]) -> Study:
+        """For gridstudy's own modules: the same study with a change to its net or profiles."""
+        return self.derived(change(self._given), self._features)
 
     def _prepared(self) -> Inputs:
         inputs = self._given

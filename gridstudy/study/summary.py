@@ -39,8 +39,36 @@ def schedule_lines(schedule: Schedule) -> list[str]:
         f"  {'expected ' * bool(schedule.scenarios)}cost {schedule.cost:,.2f}" + (f" ({parts})" if parts else ""),
         *([] if security is None else [f"  cost of security {security:,.2f}, with losses, against the DC schedule"]),
         *([f"  {totals}"] if totals else []),
+        *curtailment_lines(schedule.curtailment),
         *security_lines(schedule),
     ]
+
+
+def curtailment_lines(curtailment: pd.DataFrame) -> list[str]:
+    if curtailment.empty:
+        return []
+    lines = [
+        f"  {figure_text(curtailment.curtailed_mwh.sum())} MWh curtailed in {curtailment.period.nunique():,} periods"
+    ]
+    for title, totals in zip(("at", "for"), curtailment_totals(curtailment), strict=True):
+        lines.append(
+            f"    {title} {listing((f'{name} ({figure_text(mwh)})' for name, mwh in totals.items()), MOST_BINDING)}"
+        )
+    return lines
+
+
+def curtailment_totals(curtailment: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """MWh by unit and by limit, largest first."""
+    limit = curtailment.limit_quantity + " of " + curtailment.limit_element + " " + curtailment.limit_index.astype(str)
+    limit += (" without " + curtailment.outage).where(curtailment.outage != "", "")
+    by_unit, by_limit = (
+        curtailment.curtailed_mwh.groupby(names).sum().sort_values(ascending=False)
+        for names in (
+            curtailment.element + " " + curtailment["index"].astype(str),
+            limit.where(curtailment.limit_element != "", "other rules"),
+        )
+    )
+    return by_unit, by_limit
 
 
 def security_lines(schedule: Schedule, most_binding: int = MOST_BINDING) -> list[str]:

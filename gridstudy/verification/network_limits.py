@@ -6,9 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.columns import INVERTERS, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.capability import capability_curves, inverter_rating_mva, reactive_limits_mvar
+from gridstudy.grid.elements.compensators import svc_range_mvar
 from gridstudy.grid.elements.injections import INJECTION_SIGN, setpoint_mw
 from gridstudy.grid.network.branches import ANGLE_LIMITED, END_COLUMNS
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS, loading_limit_percent
@@ -59,9 +60,14 @@ def check_reactive_power(found: Violations, results: Results, running: dict[str,
                 low, high = np.fmax(low, on_curve[0]), np.fmin(high, on_curve[1])
             found.below(element, "q_mvar", q_mvar, low, tolerance)
             found.above(element, "q_mvar", q_mvar, high, tolerance)
-    if not np.isnan(rating_mva := inverter_rating_mva(inputs)).all():
-        mva = np.hypot(results["sgen", "p_mw"], results["sgen", "q_mvar"])
-        found.above("sgen", "sn_mva", mva, rating_mva, tolerance)
+    for element in INVERTERS:
+        if not np.isnan(rating_mva := inverter_rating_mva(inputs, element)).all():
+            mva = np.hypot(results[element, "p_mw"], results[element, "q_mvar"])
+            found.above(element, "sn_mva", mva, rating_mva, tolerance)
+    if ("svc", "q_mvar") in results:
+        low, high = svc_range_mvar(inputs)[:, None] * results["svc", "vm_pu"] ** 2
+        found.below("svc", "q_mvar", results["svc", "q_mvar"], low, tolerance)
+        found.above("svc", "q_mvar", results["svc", "q_mvar"], high, tolerance)
     for end in ("from", "to"):
         if ("dcline", f"q_{end}_mvar") in results:
             # The limits are those of the converter as a generator; the results are those of a branch.

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridstudy.base.wording import elements_listing
+from gridstudy.grid.data.columns import INVERTERS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.capability import inverter_rating_mva, stated_rating_mva
 from gridstudy.grid.network.branches import ANGLE_LIMITED, is_rated_coupler
@@ -16,7 +17,6 @@ from gridstudy.grid.network.states import is_dispatchable
 NEVER_CHECKED = {
     "trafo3w": ("min_angle_degree", "max_angle_degree"),
     "switch": ("min_angle_degree", "max_angle_degree"),
-    "svc": ("min_angle_degree", "max_angle_degree"),
     "tcsc": ("min_angle_degree", "max_angle_degree"),
     "line_dc": ("max_i_ka",),
 }
@@ -45,8 +45,13 @@ def _stated(inputs: Inputs, flow: str, has_outages: bool) -> Iterator[tuple[str,
 
     for element, columns in NEVER_CHECKED.items():
         yield f"{' and '.join(columns)} of {{}}", element, has(element, *columns)
-    for element in ("gen", "sgen", "storage"):
-        is_checked = ~np.isnan(inverter_rating_mva(inputs)) if (element, flow) == ("sgen", "ac") else np.False_
+    yield (
+        "firing angles of {}",
+        "svc",
+        has("svc", "min_angle_degree", "max_angle_degree") & (flow == "dc" or has_outages),
+    )
+    for element in ("gen", *INVERTERS):
+        is_checked = ~np.isnan(inverter_rating_mva(inputs, element)) & (element in INVERTERS and flow == "ac")
         yield "sn_mva of {}", element, np.isfinite(stated_rating_mva(inputs, element)) & ~is_checked
     # A load keeps its power factor.
     yield "reactive limits of {}", "load", has("load", "min_q_mvar", "max_q_mvar") & is_dispatchable(inputs, "load")

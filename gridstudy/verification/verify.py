@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -10,18 +11,21 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.wording import listing, period_name
+from gridstudy.flow.control.settling import Settings, settle
+from gridstudy.flow.control.sources import NOT_RUN, running_controllers, with_sources
 from gridstudy.flow.loadings import with_coupler_loadings
 from gridstudy.flow.options import Options
 from gridstudy.flow.outages import listed_outages, with_moves
 from gridstudy.flow.series import solve_periods
 from gridstudy.flow.setpoints import power_flow_inputs
-from gridstudy.grid.data.columns import GENERATORS, UNIT_TABLES
+from gridstudy.grid.data.columns import GENERATORS, STEPPED, UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.grid.network.branches import is_rated_coupler
 from gridstudy.grid.network.couplers import coupler_flows
 from gridstudy.grid.network.states import Grid
 from gridstudy.grid.setpoints.write_back import scheduled_inputs
+from gridstudy.grid.steps.positions import stepped_tables
 from gridstudy.study.scenarios import scenarios_of
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import as_study
@@ -33,6 +37,7 @@ from gridstudy.verification.move_checks import check_moves
 from gridstudy.verification.network_limits import Results
 from gridstudy.verification.outage_checks import as_criterion, check_outages
 from gridstudy.verification.outage_table import OutageTable
+from gridstudy.verification.steps import check_steps, tap_hints
 from gridstudy.verification.unchecked import unchecked_limits
 from gridstudy.verification.unit_rules import check_all_units, check_reserve
 from gridstudy.verification.violations import Violations, power_tolerance_mw
@@ -54,20 +59,31 @@ def verify(
             or a `Contingencies`. A schedule's corrective moves are replayed, unless that has no time for them.
         executor: Runs groups of periods and outages side by side.
         **pandapower_options: Those of `pp.runpp` or `pp.rundcpp`. They go over those that a secured
-            schedule remembers, and those over `net.user_pf_options`.
+            schedule remembers, and those over `net.user_pf_options`. With `run_control=True` the net's controllers
+            act as in `run_timeseries`, and what they set is a result table.
     """
     schedule = schedule_or_study if isinstance(schedule_or_study, Schedule) else None
     study = as_study(schedule_or_study) if schedule is None else schedule.study
     inputs, criterion = study.inputs, as_criterion(outages, study)
     remembered = {} if schedule is None else schedule.power_flow_options
     options, grid = Options.of(inputs.net, flow, pandapower_options, remembered), Grid(inputs)
-    setpoints = inputs if schedule is None else scheduled_inputs(grid, {key: schedule[key] for key in schedule})
+    setpoints = inputs if schedule is None else scheduled_inputs(grid, schedule.frames)
+    if is_controlled := bool(options["run_control"] and running_controllers(inputs.net)):
+        inputs = with_sources(inputs)
+        grid, setpoints = Grid(inputs), inputs if schedule is None else with_sources(setpoints)
     plan = power_flow_inputs(grid, setpoints, options, {} if schedule is None else schedule.options, schedule)
+    if settings := settle(plan.inputs, options) if is_controlled else None:
+        plan, setpoints = replace(plan, inputs=settings.applied(plan.inputs)), settings.applied(setpoints)
     flows = solve_periods(plan.inputs, options, executor, has_outages=criterion is not None)
+    flows.converged &= settings.is_settled if settings else True
     results, converged, flow = OwnResults(plan, flows), flows.converged, options.flow
 
     if is_rated_coupler(inputs).any() and converged.any():
         results["switch", "loading_percent"] = with_coupler_loadings(plan.inputs, flows)
+
+    for key in (*STEPPED.items(), *(settings.cells if settings else ())) if options["run_control"] else ():
+        if key not in results and len(inputs.net[key[0]]):
+            results[key] = np.array(setpoints.values(*key))
 
     found = Violations(inputs)
     found.not_converged(~converged)
@@ -86,7 +102,11 @@ def verify(
     for element, direction in product(GENERATORS, ("up", "down")):
         if schedule is not None and (key := (element, f"reserve_{direction}_mw")) in schedule:
             check_reserve(found, element, direction, schedule[key].to_numpy(), setpoints)
+    check_steps(found, setpoints)
     notes = grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
+    notes += [note for table in stepped_tables(setpoints) for note in table.notes()] + _control_notes(inputs, settings)
+    if flow == "ac" and found.broken:
+        notes += tap_hints(found, plan.inputs, options, settings.cells if settings else {})
     if scenarios_of(study.features):
         notes.append("The check of the plan does not cover its scenarios, each of which is verified by itself.")
 
@@ -118,6 +138,16 @@ def _actual_mw(setpoints: Inputs, element: str, results: Results, converged: np.
     if element == "ext_grid":
         planned_mw = np.where(setpoints.has_profile(element, "p_mw"), planned_mw, np.nan)
     return np.where(converged[:, None], results[element, "p_mw"], planned_mw)
+
+
+def _control_notes(inputs: Inputs, settings: Settings | None) -> list[str]:
+    if settings is None:
+        return [NOT_RUN] * bool(running_controllers(inputs.net))
+    periods = listing(map(period_name, inputs.periods[~settings.is_settled]), 3)
+    return [
+        f"The controllers come to no rest in {periods}, so there is no result. They may work against each other, "
+        "a band may be narrower than one step, or the power flow has no solution."
+    ] * bool(periods)
 
 
 def _notes(setpoints: Inputs, flow: str, results: Results, tolerance: float) -> list[str]:

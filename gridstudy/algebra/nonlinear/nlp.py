@@ -80,6 +80,11 @@ class Nlp:
         x[self.squares.columns] = (self.squares.matrix @ x + self.squares.constant) ** 2
         return x
 
+    def reduced_costs(self, x: np.ndarray, duals: np.ndarray) -> np.ndarray:
+        """The objective's slope by each variable that is held at its value, and is in no wave."""
+        weight, roots = self.cost - duals @ self.matrix, self.squares.matrix @ x + self.squares.constant
+        return weight + (2 * weight[self.squares.columns] * roots) @ self.squares.matrix
+
     def part(self, rows: np.ndarray, columns: np.ndarray) -> Nlp:
         """`columns` are sorted, and include all that the rows depend on."""
 

@@ -28,8 +28,11 @@ class Outcome(NamedTuple):
     x: np.ndarray
     timed_out: bool
     is_optimal: bool
-    # What the limits that are broken cost.
-    penalty: float
+    # What the limits that are broken cost, with the period of each.
+    penalties: np.ndarray
+    periods: np.ndarray
+    # By column: the objective's slope by a variable that is held at its value, and is in no wave.
+    slopes: np.ndarray
 
 
 def solve(program: Program, deadline: float, executor: Any, report: Report, seam_periods: int = 4) -> Outcome:
@@ -47,8 +50,9 @@ def solve(program: Program, deadline: float, executor: Any, report: Report, seam
     else:
         search.settle(nlp)
     x = snapped(nlp, search.x)
-    x = program.read(x, presolved.duals(x, search.duals))
-    return Outcome(x, search.timed_out, bool(search.is_optimal.all()), search.penalty())
+    duals = presolved.duals(x, search.duals)
+    x, slopes = program.read(x, duals, given.reduced_costs(x, duals))
+    return Outcome(x, search.timed_out, bool(search.is_optimal.all()), search.penalties(), program.periods(), slopes)
 
 
 class Rounds:
@@ -92,8 +96,9 @@ class Rounds:
         self.is_near |= self._is_needed & (excess > -margin)
         return self._is_needed & ~is_seen & (excess > BROKEN)
 
-    def penalty(self) -> float:
-        return _penalty(self.nlp.bounds, self.x) + _penalty(self.nlp.limits, self.nlp.matrix @ self.x)
+    def penalties(self) -> np.ndarray:
+        """For the columns, and then the rows."""
+        return np.append(_penalties(self.nlp.bounds, self.x), _penalties(self.nlp.limits, self.nlp.matrix @ self.x))
 
 
 def _settle_in_stretches(search: Rounds, chains: Chains, seam_periods: int) -> None:
@@ -103,7 +108,7 @@ def _settle_in_stretches(search: Rounds, chains: Chains, seam_periods: int) -> N
         search.settle(nlp.held(search.x, ~chains.around(is_joint, seam_periods)))
     search.settle(nlp.held(search.x, is_joint))
     # A joint that is held must not be why a limit is broken, in itself or through a link with a steep dual.
-    while is_joint.any() and search.penalty() > 0 and not search.timed_out:
+    while is_joint.any() and search.penalties().any() and not search.timed_out:
         is_blamed = _is_broken(nlp.limits, nlp.matrix @ search.x)
         is_blamed |= chains.is_link & (np.abs(search.duals) > np.abs(nlp.cost).max())
         is_suspect = is_joint & ((is_blamed @ abs(nlp.matrix) > 0) | _is_broken(nlp.bounds, search.x))
@@ -117,9 +122,9 @@ def _is_broken(ranges: Ranges, values: np.ndarray) -> np.ndarray:
     return ranges.excess(values) > 10 * BROKEN
 
 
-def _penalty(ranges: Ranges, values: np.ndarray) -> float:
+def _penalties(ranges: Ranges, values: np.ndarray) -> np.ndarray:
     is_priced = _is_broken(ranges, values) & np.isfinite(ranges.penalty)
-    return float(ranges.of(is_priced).excess(values[is_priced]) @ ranges.penalty[is_priced])
+    return np.where(is_priced, ranges.excess(values), 0) * np.where(is_priced, ranges.penalty, 0)
 
 
 def _solved(tasks: Iterable[tuple[Any, ...]], executor: Any) -> Iterator[Optimum]:

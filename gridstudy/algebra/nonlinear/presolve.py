@@ -39,9 +39,7 @@ class Presolved:
         """With those of the rows that became bounds, from the reduced costs of their variables."""
         nlp, duals, values = self._given, duals.copy(), self._given.matrix @ x
         for row, column, factor in reversed(self._singles):
-            weight = nlp.cost - duals @ nlp.matrix
-            roots = nlp.squares.matrix @ x + nlp.squares.constant
-            dual = (weight + (2 * weight[nlp.squares.columns] * roots) @ nlp.squares.matrix)[column] / factor
+            dual = nlp.reduced_costs(x, duals)[column] / factor
             binds = np.abs(values[row] - np.where(dual > 0, nlp.limits.lower[row], nlp.limits.upper[row])) < 1e-6
             first = np.flatnonzero(binds)[np.unique(column[binds], return_index=True)[1]]
             duals[row[first]] = dual[first]

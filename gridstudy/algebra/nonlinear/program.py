@@ -37,6 +37,7 @@ class Program:
         self._waves: list[Waves] = []
         self._squares: list[tuple[np.ndarray, Linear]] = []
         self._families: list[Constraints] = []
+        self._column_periods, self._row_periods = list[np.ndarray](), list[np.ndarray]()
 
     def variables(
         self, lower: ArrayLike, upper: ArrayLike, start: ArrayLike, size: ArrayLike = 1.0, penalty: ArrayLike = np.inf
@@ -44,6 +45,7 @@ class Program:
         """Their columns, in the shape of the arguments."""
         fields = np.broadcast_arrays(lower, upper, np.clip(start, lower, upper), size, penalty)
         self._columns.append(tuple(np.ravel(field).astype(float) for field in fields))
+        self._column_periods.append(_first_axis(fields[0].shape).ravel())
         self.count += fields[0].size
         return np.arange(self.count - fields[0].size, self.count).reshape(fields[0].shape)
 
@@ -86,12 +88,14 @@ class Program:
         size: ArrayLike = np.nan,
         penalty: ArrayLike = np.inf,
         margin: ArrayLike = np.inf,
+        period: np.ndarray | None = None,
     ) -> Constraints:
         """By default a row has the size of its largest term. It joins once a point is within `margin` of a limit."""
         shape = expression.shape
         entry = np.flatnonzero(np.broadcast_to(np.asarray(where) & (np.isfinite(lower) | np.isfinite(upper)), shape))
         fields = np.subtract(lower, expression.constant), np.subtract(upper, expression.constant), size, penalty, margin
         self._rows.append((expression.matrix[entry], *(np.broadcast_to(each, shape).flat[entry] for each in fields)))
+        self._row_periods.append((_first_axis(shape) if period is None else period).flat[entry])
         self._families.append(Constraints(slice(self._row_count, self._row_count + len(entry)), entry, np.zeros(shape)))
         self._row_count += len(entry)
         return self._families[-1]
@@ -122,12 +126,16 @@ class Program:
         )
         return nlp, nlp.completed(start / size), margin / row_size
 
-    def read(self, x: np.ndarray, duals: np.ndarray) -> np.ndarray:
-        """A solution of `arrays` in the expressions' own units."""
+    def periods(self) -> np.ndarray:
+        """For each column, and then each row, that has a penalty: the place on its first axis, unless it is given."""
+        return np.concatenate([*self._column_periods, *self._row_periods])
+
+    def read(self, x: np.ndarray, duals: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A solution of `arrays`, and the slopes by its columns, in the expressions' own units."""
         duals = duals * self.price / self._row_size
         for family in self._families:
             family.duals.flat[family.entry] = duals[family.rows]
-        return x * self._size
+        return x * self._size, slopes * self.price / self._size
 
     def _stacked(self, matrices: Any, size: np.ndarray) -> sparse.csr_array:
         widened = (sparse.csr_array((m.data, m.indices, m.indptr), (m.shape[0], self.count)) for m in matrices)
@@ -135,3 +143,7 @@ class Program:
         matrix.data = matrix.data * size[matrix.indices]
         matrix.eliminate_zeros()
         return matrix
+
+
+def _first_axis(shape: tuple[int, ...]) -> np.ndarray:
+    return np.broadcast_to(np.indices(shape or (1,), np.int32, sparse=True)[0], shape or (1,))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -40,6 +40,9 @@ class PlanInputs(Inputs):
     @property
     def scenario_count(self) -> int:
         return len(self.outcomes)
+
+    def changed(self, change: Callable[[Inputs], Inputs]) -> Inputs:
+        return change(replace(self, outcomes=tuple(map(change, self.outcomes))))
 
 
 @contextmanager

@@ -124,7 +124,8 @@ def _tables_folder(folder: Path, scenario: int | None) -> Path:
 
 
 def _run_options(schedule: Schedule) -> dict[str, Any]:
-    options = {key: value for key, value in schedule.options.items() if key in Run.model_fields and value is not None}
+    given = schedule.options | schedule.power_flow_options
+    options = {key: value for key, value in given.items() if key in Run.model_fields and value is not None}
     return options | {"secure": schedule.flow == "ac"}
 
 
@@ -164,7 +165,7 @@ def _read_schedule(folder: Path, summary: dict[str, Any], study: Study) -> Sched
         table = read_table(path, study.periods) if len(indices) else pd.DataFrame(index=study.periods)
         if set(table.columns) != set(indices):
             raise InputError(f"{path} does not have a column for each {element}. Restore it, or run the study again.")
-        if column in ("p_mw", "in_service") and table.isna().any(axis=None):
+        if column in ("p_mw", "in_service", "step") and table.isna().any(axis=None):
             raise InputError(f"{path} has a blank among its set points. Restore it, or run the study again.")
         tables[element, column] = table.reindex(columns=indices)
     schedule = Schedule(

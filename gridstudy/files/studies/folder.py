@@ -16,6 +16,7 @@ from gridstudy.base.wording import suggestion
 from gridstudy.files.messages import placed, settled_by_flags, settled_in_toml
 from gridstudy.files.networks.formats import read_network
 from gridstudy.files.networks.pglib_uc import is_pglib_uc, read_pglib_uc
+from gridstudy.files.networks.simbench import FROM_SIMBENCH, read_simbench
 from gridstudy.files.replacing import SUMMARY
 from gridstudy.files.studies.analyses import check_analyses
 from gridstudy.files.studies.bundled import STUDY_FILE, bundled_studies
@@ -24,6 +25,7 @@ from gridstudy.files.studies.profile_files import key_of, note_missing_loads, re
 from gridstudy.files.studies.study_file import ProfileFile, StudyFile, TableFile, Variant, named_file, read_study_file
 from gridstudy.files.tables.element_data import apply_table, drop_rows
 from gridstudy.files.tables.readers import read_element_table
+from gridstudy.grid.data.columns import STEPPED
 from gridstudy.grid.quiet import quietly
 from gridstudy.study.study import Study
 
@@ -34,7 +36,7 @@ def load_study(name_or_path: str | Path) -> Study:
     """A bundled study, a folder with a `study.toml`, a PGLib-UC file, or a network file as one period.
 
     A path that exists outranks a bundled study of the same name. `"pandapower:case30"` names a net of
-    `pandapower.networks`.
+    `pandapower.networks`, and `"simbench:1-MV-rural--2-sw"` a SimBench grid with its year of profiles.
     """
     return open_study(name_or_path).study()
 
@@ -51,7 +53,7 @@ def load_variants(name_or_path: str | Path) -> dict[str, Study]:
 class OpenedStudy:
     """A study's file and its network, of which the study and each variant are made.
 
-    `whole` is the study that a PGLib-UC file holds. `more_profiles` maps `element.column` to a file from the
+    `whole` is the study of a PGLib-UC file or SimBench. `more_profiles` maps `element.column` to a file from the
     command line, which takes the place of the study's own. The variant `chosen` stands in for the study.
     """
 
@@ -61,6 +63,7 @@ class OpenedStudy:
     whole: Study | None
     more_profiles: Mapping[str, ProfileFile]
     chosen: str | None = None
+    frees_taps: bool = False
 
     def study(self) -> Study:
         return self._changed(Variant()) if self.chosen is None else self.variant(self.chosen)
@@ -78,6 +81,8 @@ class OpenedStudy:
     def _changed(self, variant: Variant) -> Study:
         net, folder = copy.deepcopy(self.net), self.path.parent
         _apply_tables(net, variant.tables, folder)
+        for element in STEPPED if self.frees_taps else ():
+            net[element]["controllable"] = True
         read = partial(read_listed_profile, net, folder)
         profiles = dict(self.whole.profiles if self.whole else {})
         for dotted, given in (self.file.profiles | dict(self.more_profiles) | variant.profiles).items():
@@ -122,7 +127,7 @@ def open_study(name_or_path: str | Path, more_profiles: Mapping[str, ProfileFile
     with quietly():
         for element, labels in file.drop.items():
             drop_rows(net, element, labels, path.name)
-    if whole is not None and "commit" not in file.run.model_fields_set:
+    if whole is not None and not file.network.startswith(FROM_SIMBENCH) and "commit" not in file.run.model_fields_set:
         file = file.with_run(commit=True)
     return OpenedStudy(file, path, net, whole, more_profiles or {})
 
@@ -141,7 +146,7 @@ def _locate(name_or_path: str | Path) -> Path:
     path, bundled = Path(name_or_path).expanduser(), bundled_studies()
     if (path / STUDY_FILE).is_file():
         return path / STUDY_FILE
-    if path.is_file() or str(path).startswith(FROM_PANDAPOWER):
+    if path.is_file() or str(path).startswith((FROM_PANDAPOWER, FROM_SIMBENCH)):
         return path
     if str(name_or_path) in bundled:
         return bundled[str(name_or_path)] / STUDY_FILE
@@ -155,7 +160,9 @@ def _locate(name_or_path: str | Path) -> Path:
 
 
 def _read_base(name: str, folder: Path) -> Any:
-    """A net, or the whole study that a PGLib-UC file holds."""
+    """A net, or the whole study that a PGLib-UC file or a SimBench grid holds."""
+    if name.startswith(FROM_SIMBENCH):
+        return read_simbench(name.removeprefix(FROM_SIMBENCH))
     if not name.startswith(FROM_PANDAPOWER):
         path = named_file(folder, name)
         return read_pglib_uc(path) if is_pglib_uc(path) else read_network(path)

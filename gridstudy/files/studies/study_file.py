@@ -63,6 +63,7 @@ class Run(Section):
     secure: bool = False
     # `StudyFile` turns it into a feature, which is what a stored study has.
     n_minus_1: bool = Field(default=False, alias="n-1", exclude=True)
+    run_control: bool | None = None
     gap: float | None = None
     time_limit_s: float | None = None
     solver: str | None = None

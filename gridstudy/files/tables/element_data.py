@@ -12,7 +12,7 @@ import pandas as pd
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
 from gridstudy.flow.outages import EMERGENCY_COLUMN
-from gridstudy.grid.data.columns import EXTRAS, LIMIT_PAIRS, POLY_TERMS, REQUIRED, UNIT_TABLES
+from gridstudy.grid.data.columns import EXTRAS, LIMIT_PAIRS, POLY_TERMS, REQUIRED, STEP_EXTRAS, UNIT_TABLES
 from gridstudy.grid.data.profiles import row_positions
 
 LIST_COLUMNS = ("startup_costs", "points")
@@ -22,6 +22,7 @@ OPTIONAL = (
     "controllable",
     "max_loading_percent",
     EMERGENCY_COLUMN,
+    *STEP_EXTRAS,
     "fuel",
 )
 

@@ -31,10 +31,12 @@ from gridstudy.files.tables.spelling import (
     without_text_mark,
 )
 from gridstudy.files.tables.workbooks import trimmed
-from gridstudy.grid.data.columns import BUS_COLUMNS, EXTRAS, POLY_TERMS, VARYING
+from gridstudy.grid.data.columns import BUS_COLUMNS, EXTRAS, POLY_TERMS, STEP_EXTRAS, VARYING
 
 TEXT_COLUMNS = ("name", "type", "std_type", "fuel")
-DATA_COLUMNS = {*BUS_COLUMNS, *EXTRAS, *POLY_TERMS, *TEXT_COLUMNS, "controllable", "points"}.union(*VARYING.values())
+DATA_COLUMNS = {*BUS_COLUMNS, *EXTRAS, *POLY_TERMS, *STEP_EXTRAS, *TEXT_COLUMNS, "controllable", "points"}.union(
+    *VARYING.values()
+)
 
 
 def read_profile(

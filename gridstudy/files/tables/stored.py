@@ -18,8 +18,8 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.study.tables import Tables
 
 # The results of the power flow that are worth keeping.
-CHECKED_COLUMNS = ("loading_percent", "vm_pu", "q_mvar")
-TEXT_COLUMNS = ("element", "name", "quantity", "outage")
+CHECKED_COLUMNS = ("loading_percent", "vm_pu", "q_mvar", "tap_pos", "step")
+TEXT_COLUMNS = ("element", "name", "quantity", "outage", "limit_element", "limit_quantity")
 
 
 def checked_tables(check: Tables) -> Iterator[tuple[Key, pd.DataFrame]]:
@@ -91,6 +91,8 @@ def read_records(path: Path, columns: list[str], inputs: Inputs) -> pd.DataFrame
             else:
                 table[column] = [float(text or "nan") for text in table[column]]
         table["period"], table["index"] = inputs.periods[position], table["index"].astype("Int64")
+        if "limit_index" in table:
+            table["limit_index"] = table.limit_index.astype("Int64")
         for element, index in set(zip(table.element, table["index"], strict=True)) - {("net", pd.NA)}:
             if index not in getattr(inputs.net.get(element), "index", ()):
                 raise ValueError(f"the net has no {element} {index}")

@@ -75,6 +75,12 @@ class DcNetwork(Topology):
         # The susceptance matrix is symmetric, so one solve gives a whole row of the PTDF.
         return (self.bus_to_node @ self._angles((weights @ self._flow_per_angle).T.toarray())).T
 
+    def mw_per_shift(self, branches: np.ndarray) -> np.ndarray:
+        """All branches x these: the flow that one more radian of phase shift on each of these causes."""
+        factors = self.transfer_factors(branches)
+        factors[branches, np.arange(len(branches))] -= 1
+        return factors * self.mw_per_radian[branches]
+
     def transfer_factors(self, branches: np.ndarray) -> np.ndarray:
         """All branches x these: the flow that 1 MW sent between the ends of each of these causes."""
         return self._flow_per_angle @ self._angles(self.incidence[branches].T.toarray())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +31,12 @@ class Network:
         self.admittances = Admittances(self.wiring, self.options.given)
         self.ratings = Ratings(self.wiring, options["trafo_loading"])
         self.cases_per_batch = max(BATCH_SIZE // self.wiring.terminal_count // 8 * 8, 32)
+
+    def at(self, inputs: Inputs) -> Network:
+        """For other profiles on the same net."""
+        other = copy.copy(self)
+        other.inputs, other.admittances = inputs, self.admittances.at(inputs)
+        return other
 
     def batches(self, among: np.ndarray | None = None) -> list[tuple[Nodes, np.ndarray]]:
         """Periods that share their nodes, a batch at a time."""

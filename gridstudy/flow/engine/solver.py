@@ -24,6 +24,7 @@ ANY_VALUE = (
     *("calculate_voltage_angles", "max_iteration", "tolerance_mva", "trafo_model", "trafo_loading", "numba"),
     *("voltage_depend_loads", "switch_rx_ratio", "trafo3w_losses", "neglect_open_switch_branches"),
     *("lightsim2grid", "use_umfpack", "permc_spec", "consider_line_temperature", "distributed_slack"),
+    "run_control",
 )
 SOME_VALUES: dict[str, tuple[Any, ...]] = {name: (default,) for name, default in DEFAULTS.items()}
 SOME_VALUES |= {"init": ("auto", "flat", "dc"), "enforce_q_lims": (False, True)}

@@ -24,13 +24,14 @@ OPTIONAL_NUMBERS = (
     *VOLTAGE_DEPENDENCE,
     *columns.EMERGENCY_RATINGS.values(),
     *columns.CHARGING.values(),
-    "slack_weight",
+    *columns.STEP_EXTRAS,
+    *("slack_weight", "tap_min", "tap_max", "tap_neutral", "tap_step_percent", "tap_step_degree", "max_step"),
     *("max_i_ka", "max_loading_percent", "max_loading_percent_nminus1", "soc_percent", "tap_pos", "z_ohm", "in_ka"),
 )
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 RATINGS = ("max_i_ka", "max_loading_percent", "max_loading_percent_nminus1", *columns.EMERGENCY_RATINGS.values())
 FINITE_EXTRAS = (
-    *("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "initial_p_mw"),
+    *("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "initial_p_mw", "step_cost"),
     *("reserve_up_cost_per_mw", "reserve_down_cost_per_mw"),
 )
 
@@ -80,7 +81,7 @@ def check_values(inputs: Inputs) -> None:
             if column in table:
                 wrong = np.isinf(inputs.distinct(element, column))
                 _refuse(inputs, element, column, wrong, "Give it a finite number, or leave it blank.")
-        for column in (*columns.NOT_NEGATIVE_EXTRAS, *RATINGS):
+        for column in (*columns.NOT_NEGATIVE_EXTRAS, *columns.STEP_EXTRAS, *RATINGS):
             if column in table or (element, column) in inputs.profiles:
                 wrong = inputs.distinct(element, column) < 0
                 _refuse(inputs, element, column, wrong, "It cannot be negative.")

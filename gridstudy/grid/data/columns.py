@@ -6,6 +6,8 @@ GENERATORS = ("ext_grid", "gen", "sgen")
 # +1 where a positive p_mw feeds the bus, -1 where it draws from it.
 SIGN = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}
 UNIT_TABLES = (*SIGN, "dcline")
+# Their reactive power is a set point.
+INVERTERS = ("sgen", "storage")
 
 PHASE_POWERS = ("p_a_mw", "p_b_mw", "p_c_mw", "q_a_mvar", "q_b_mvar", "q_c_mvar")
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
@@ -67,6 +69,10 @@ EXTRAS = (*NUMBER_EXTRAS, *FLAG_EXTRAS, "startup_costs")
 RATED_BY = ("current", "power")
 CHARGING = {"hv": "charging_hv_mvar", "lv": "charging_lv_mvar"}
 EMERGENCY_RATINGS = {"rateB": "rate_b_mva", "rateC": "rate_c_mva"}
+
+# The tables whose elements move in steps, each with the column of its position.
+STEPPED = {"trafo": "tap_pos", "trafo3w": "tap_pos", "shunt": "step"}
+STEP_EXTRAS = ("step_cost", "max_steps_per_day")
 
 LIMIT_PAIRS = (
     ("min_p_mw", "max_p_mw"),

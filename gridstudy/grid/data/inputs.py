@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import element_name, period_name
@@ -47,7 +48,7 @@ class Inputs:
         """How many scenarios these inputs are the plan of."""
         return 0
 
-    def static(self, element: str, column: str, default: float = np.nan) -> np.ndarray:
+    def static(self, element: str, column: str, default: ArrayLike = np.nan) -> np.ndarray:
         """A column of the net as floats, with `default` where it is missing or blank."""
         if (values := self._read.get((element, column))) is None:
             table = self.net[element]
@@ -55,7 +56,7 @@ class Inputs:
             self._read[element, column] = values
         return np.where(np.isnan(values), default, values)
 
-    def values(self, element: str, column: str, default: float = np.nan) -> np.ndarray:
+    def values(self, element: str, column: str, default: ArrayLike = np.nan) -> np.ndarray:
         """A column in every period. Read-only where no profile sets it, and then it takes no memory."""
         static = self.static(element, column, default)
         profile = self.profiles.get((element, column))
@@ -65,7 +66,7 @@ class Inputs:
         values[:, profile.positions] = profile.values
         return values
 
-    def distinct(self, element: str, column: str, default: float = np.nan) -> np.ndarray:
+    def distinct(self, element: str, column: str, default: ArrayLike = np.nan) -> np.ndarray:
         """Like `values`, but with one row for all periods unless a profile sets the column."""
         values = self.values(element, column, default)
         return values if (element, column) in self.profiles else values[:1]
@@ -100,6 +101,25 @@ class Inputs:
         positions = np.flatnonzero(rows | self.has_profile(*key))
         merged = np.where(rows, values, self.values(*key))[:, positions]
         return replace(self, profiles={**self.profiles, key: Profile(positions, merged)})
+
+    def as_in(self, other: Inputs, key: Key, rows: np.ndarray) -> Inputs:
+        """With these rows of a column as the other inputs have them, whether by a profile or not."""
+        bare = replace(self, profiles={each: profile for each, profile in self.profiles.items() if each != key})
+        is_set = np.where(rows, other.has_profile(*key), self.has_profile(*key))
+        return bare.overridden(key, is_set, np.where(rows, other.values(*key), self.values(*key)))
+
+    def with_columns(self, columns: dict[Key, np.ndarray]) -> Inputs:
+        """These inputs on a copy of the net that has these columns."""
+        if not columns:
+            return self
+        net = self.net_copy({element for element, _ in columns})
+        for (element, column), values in columns.items():
+            net[element][column] = values
+        return replace(self, net=net)
+
+    def changed(self, change: Callable[[Inputs], Inputs]) -> Inputs:
+        """With a change that a plan's scenarios get too."""
+        return change(self)
 
     def window(self, start: int, stop: int) -> Inputs:
         profiles = {key: Profile(at, values[start:stop]) for key, (at, values) in self.profiles.items()}

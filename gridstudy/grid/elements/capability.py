@@ -13,12 +13,12 @@ MOST_MW_PER_MVA = 1.5
 Curve = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-def has_reactive_range(inputs: Inputs) -> np.ndarray:
-    """By sgen: whether it is controllable and has reactive limits, so that its reactive power may move."""
-    is_limited = inputs.static("sgen", "reactive_capability_curve", 0) != 0
+def has_reactive_range(inputs: Inputs, element: str) -> np.ndarray:
+    """By sgen or storage: whether it is controllable and has reactive limits, so that its reactive power may move."""
+    is_limited = inputs.static(element, "reactive_capability_curve", 0) != 0
     for column in ("min_q_mvar", "max_q_mvar"):
-        is_limited |= ~np.isnan(inputs.static("sgen", column)) | inputs.has_profile("sgen", column)
-    return is_limited & (inputs.static("sgen", "controllable", 0) != 0)
+        is_limited |= ~np.isnan(inputs.static(element, column)) | inputs.has_profile(element, column)
+    return is_limited & (inputs.static(element, "controllable", 0) != 0)
 
 
 def stated_rating_mva(inputs: Inputs, element: str) -> np.ndarray:
@@ -27,11 +27,11 @@ def stated_rating_mva(inputs: Inputs, element: str) -> np.ndarray:
     return np.where((rating_mva > 0) & np.isnan(inputs.static(element, "matpower_row")), rating_mva, np.nan)
 
 
-def inverter_rating_mva(inputs: Inputs) -> np.ndarray:
-    """By sgen: the `sn_mva` that limits its active and reactive power together, and NaN where none does."""
-    rating_mva = stated_rating_mva(inputs, "sgen")
-    is_base = inputs.static("sgen", "max_p_mw") > MOST_MW_PER_MVA * rating_mva
-    return np.where(has_reactive_range(inputs) & ~is_base, rating_mva, np.nan)
+def inverter_rating_mva(inputs: Inputs, element: str) -> np.ndarray:
+    """By sgen or storage: the `sn_mva` that limits its active and reactive power together, and NaN where none does."""
+    rating_mva = stated_rating_mva(inputs, element)
+    is_base = inputs.static(element, "max_p_mw") > MOST_MW_PER_MVA * rating_mva
+    return np.where(has_reactive_range(inputs, element) & ~is_base, rating_mva, np.nan)
 
 
 def load_mvar_per_mw(inputs: Inputs, element: str) -> np.ndarray:

@@ -29,6 +29,11 @@ class Stores:
             unread = self.scheduled & np.isnan(inputs.static("storage", "charge_efficiency"))
             self._note(unread, "efficiency_percent is not read on storage {}. Give charge_ and discharge_efficiency.")
 
+    def energy_mwh(self, p_mw: np.ndarray) -> np.ndarray:
+        """At the end of each period."""
+        gain_mw = np.where(p_mw > 0, p_mw * self.charge_efficiency, p_mw / self.discharge_efficiency)
+        return self.initial_mwh + np.cumsum(gain_mw, axis=0) * self._inputs.step_hours
+
     def percent(self, energy_mwh: np.ndarray) -> np.ndarray:
         return 100 * energy_mwh / np.where(self.max_mwh == 0, np.inf, self.max_mwh)
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,13 +17,14 @@ from pandapower.pypower import idx_brch, idx_bus
 from pandapower.pypower.makeYbus import branch_vectors
 
 from gridstudy.base.errors import InputError
+from gridstudy.grid.data.checks import BRANCH_TABLES
 from gridstudy.grid.data.inputs import Inputs, side_by_side
 from gridstudy.grid.network.branches import WINDINGS, table_of
 from gridstudy.grid.network.wiring import Wiring
 from gridstudy.grid.quiet import quietly
 
-# The columns that can vary, and that change an element's own admittance.
-PARAMETERS = {"line": ("parallel",), "trafo": ("parallel", "tap_pos", "shift_degree"), "trafo3w": ("tap_pos",)}
+# Of a branch's columns, only these may vary and leave its own admittance as it is.
+NO_PARAMETERS = ("in_service", "max_i_ka", "df", "max_loading_percent")
 # The options of a power flow that change admittances.
 MODEL_OPTIONS = (
     *("calculate_voltage_angles", "trafo_model", "trafo3w_losses", "switch_rx_ratio", "consider_line_temperature"),
@@ -51,6 +54,12 @@ class Admittances:
         self._wiring, self._inputs, self._options = wiring, wiring.inputs, options
         self._series_count = wiring.span["xward"].stop
 
+    def at(self, inputs: Inputs) -> Admittances:
+        """For other profiles on the same net."""
+        other = Admittances(self._wiring, self._options)
+        other._inputs, other._buses = inputs, self._buses
+        return other
+
     def in_periods(self, periods: np.ndarray) -> LinkValues:
         """Whether in service or not."""
         (variants, star_mva, variant_of), inputs = self._variants, self._inputs.in_periods(periods)
@@ -78,35 +87,45 @@ class Admittances:
     def _variants(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
         """Variants x links of each value, the star points' shunts, and periods x links of the variant in force."""
         inputs, span = self._inputs, self._wiring.span
-        varying = {e: [c for c in columns if (e, c) in inputs.profiles] for e, columns in PARAMETERS.items()}
-        varying = {element: columns for element, columns in varying.items() if columns}
+        varying: dict[str, list[str]] = {}
+        for element, column in inputs.profiles:
+            if element in BRANCH_TABLES and column not in NO_PARAMETERS:
+                varying.setdefault(element, []).append(column)
         variant_of = np.zeros((len(inputs) if varying else 1, self._series_count), dtype=np.int32)
         settings: dict[str, list[np.ndarray]] = {}
         for element, columns in varying.items():
             values, settings[element] = np.stack([inputs.values(element, column) for column in columns], axis=2), []
             for row in range(values.shape[1]):
-                own = values[: len(values) if (values[:, row] != values[0, row]).any() else 1, row]
-                distinct, which = (own, [0]) if np.isnan(own).any() else np.unique(own, axis=0, return_inverse=True)
+                path = values[: len(values) if (values[:, row] != values[0, row]).any() else 1, row]
+                distinct, which = (path, [0]) if np.isnan(path).any() else np.unique(path, axis=0, return_inverse=True)
                 settings[element].append(distinct)
                 for kind in WINDINGS if element == "trafo3w" else [element]:
                     variant_of[:, span[kind].start + row] = np.ravel(which)
-        try:
-            with quietly():
-                net, ppc = self._buses(varying)
-                stars = ppc["bus"][len(net.bus) + len(net.xward) :]
-                variants = []
-                for variant in range(variant_of.max(initial=0) + 1):
-                    for element, columns in varying.items():
-                        net[element][columns] = np.array([each[variant % len(each)] for each in settings[element]])
-                    variants.append(self._series_values(net, ppc))
-        except Exception as error:
-            raise InputError(f"pandapower cannot read the net: {error}. Try pp.diagnostic(net).") from error
+        count, (net, ppc) = variant_of.max(initial=0) + 1, self._buses
+        # Copies of a table's rows give many variants in one go, unless they would share a table of steps.
+        is_batched = list(varying) == ["trafo"] and not inputs.static("trafo", "tap_dependency_table", 0).any()
+        variants, own = [], copy.copy(net)
+        for batch in [np.arange(count)] if is_batched else np.arange(count)[:, None]:
+            for element, columns in varying.items():
+                own[element] = net[element].take(np.tile(np.arange(len(net[element])), len(batch)))
+                values = np.stack([each[batch % len(each)] for each in settings[element]], axis=1)
+                own[element] = own[element].assign(
+                    **dict(zip(columns, values.reshape(-1, len(columns)).T, strict=True))
+                )
+            with _reading():
+                variants.append(self._series_values(own, dict(ppc), len(batch)))
+        stars = ppc["bus"][len(net.bus) + len(net.xward) :]
         star_mva = stars[:, idx_bus.GS] + 1j * stars[:, idx_bus.BS]
-        return [np.array(values) for values in zip(*variants, strict=True)], star_mva, variant_of
+        return [np.concatenate(values) for values in zip(*variants, strict=True)], star_mva, variant_of
 
-    def _buses(self, varying: Mapping[str, Any]) -> tuple[Any, Any]:
+    @cached_property
+    def _buses(self) -> tuple[Any, Any]:
         """A net with every bus in service and every switch with an impedance closed, and its array of buses."""
-        net = self._inputs.net_copy({"bus", "switch", "line", *varying})
+        with _reading():
+            return self._built_buses()
+
+    def _built_buses(self) -> tuple[Any, Any]:
+        net = self._inputs.net_copy({"bus", "switch", "line"})
         for element in LEFT_OUT:
             net[element] = net[element].iloc[:0]
         net.bus["in_service"] = True
@@ -126,18 +145,31 @@ class Admittances:
         _calc_shunts_and_add_on_ppc(net, ppc)
         return net, ppc
 
-    def _series_values(self, net: Any, ppc: Any) -> LinkValues:
+    def _series_values(self, net: Any, ppc: Any, count: int) -> LinkValues:
+        """Variants x links, of a net that has `count` copies of its two-winding transformers."""
         _build_branch_ppc(net, ppc)
-        branch = np.zeros((self._series_count, ppc["branch"].shape[1]))
+        branch = np.zeros((count, self._series_count, width := ppc["branch"].shape[1]))
         for element, (start, stop) in net._pd2ppc_lookups["branch"].items():
-            first = self._wiring.span[element].start
-            branch[first : first + stop - start] = ppc["branch"][start:stop]
+            first, rows = self._wiring.span[element].start, ppc["branch"][start:stop]
+            rows = rows.reshape(count if element == "trafo" else 1, -1, width)
+            branch[:, first : first + rows.shape[1]] = rows
+        branch = branch.reshape(-1, width)
         branch[:, idx_brch.BR_STATUS] = 1
         r_pu, x_pu, tap, shift = (branch[:, i] for i in (idx_brch.BR_R, idx_brch.BR_X, idx_brch.TAP, idx_brch.SHIFT))
         is_valid = np.isfinite(r_pu + x_pu + tap + shift) & ((r_pu != 0) | (x_pu != 0))
         mva = np.full((len(branch), 4), np.nan, dtype=complex)
         mva[is_valid] = np.transpose(branch_vectors(branch[is_valid], is_valid.sum()))[:, [1, 2, 3, 0]] * net.sn_mva
-        return LinkValues(mva, net.sn_mva / (x_pu * np.where(tap == 0, 1, tap)), np.radians(shift), r_pu / net.sn_mva)
+        values = mva, net.sn_mva / (x_pu * np.where(tap == 0, 1, tap)), np.radians(shift), r_pu / net.sn_mva
+        return LinkValues(*(each.reshape(count, self._series_count, *each.shape[1:]) for each in values))
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        with quietly():
+            yield
+    except Exception as error:
+        raise InputError(f"pandapower cannot read the net: {error}. Try pp.diagnostic(net).") from error
 
 
 def shunt_mva(inputs: Inputs) -> np.ndarray:

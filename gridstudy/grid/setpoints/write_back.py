@@ -14,7 +14,7 @@ from pandapower.results import reset_results
 from pandapower.timeseries import DFData
 
 from gridstudy.base.errors import InputError
-from gridstudy.grid.data.columns import FLAGS, UNIT_TABLES, Key
+from gridstudy.grid.data.columns import FLAGS, STEPPED, UNIT_TABLES, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.capability import load_mvar_per_mw
 from gridstudy.grid.elements.injections import setpoint_mw
@@ -23,6 +23,7 @@ from gridstudy.grid.quiet import quietly
 from gridstudy.grid.setpoints.slack import STANDS_FOR, PowerFlowInputs
 
 CONTROLLER_MARK = "replays_schedule"
+SETTINGS = {"line": ("in_service",), "switch": ("closed",)}
 VOLTAGE_SETPOINTS = (
     ("gen", "vm_pu"),
     ("ext_grid", "vm_pu"),
@@ -37,9 +38,11 @@ def scheduled_inputs(grid: Grid, tables: Mapping[Key, pd.DataFrame]) -> Inputs:
     for element in UNIT_TABLES:
         if len(inputs.net[element]):
             inputs = _with_power(grid, inputs, element, tables)
-    for key in VOLTAGE_SETPOINTS:
-        if key in tables:
-            inputs = _with_changes(inputs, key, tables[key].to_numpy())
+    for element, column in tables:
+        # A controller may have set any column of a transformer or a shunt.
+        is_setting = column in (inputs.net[element] if element in STEPPED else SETTINGS.get(element, ()))
+        if is_setting or (element, column) in VOLTAGE_SETPOINTS:
+            inputs = _with_changes(inputs, (element, column), tables[element, column].to_numpy(float))
     if ("storage", "soc_percent") in tables:
         charge = tables["storage", "soc_percent"].to_numpy()
         inputs = inputs.overridden(("storage", "soc_percent"), np.isfinite(charge).all(axis=0), charge)
@@ -47,7 +50,8 @@ def scheduled_inputs(grid: Grid, tables: Mapping[Key, pd.DataFrame]) -> Inputs:
 
 
 def _with_changes(inputs: Inputs, key: Key, values: np.ndarray) -> Inputs:
-    return inputs.overridden(key, (values != inputs.values(*key)).any(axis=0), values)
+    own = inputs.values(*key)
+    return inputs.overridden(key, ((values != own) & ~(np.isnan(own) & np.isnan(values))).any(axis=0), values)
 
 
 def _with_power(grid: Grid, inputs: Inputs, element: str, tables: Mapping[Key, pd.DataFrame]) -> Inputs:
@@ -68,7 +72,8 @@ def _with_power(grid: Grid, inputs: Inputs, element: str, tables: Mapping[Key, p
             per_mw = load_mvar_per_mw(inputs, element)
             q_mvar = np.where(np.isnan(per_mw), q_mvar, per_mw * p_mw)
         if (element, "q_mvar") in tables:
-            q_mvar = tables[element, "q_mvar"].to_numpy()
+            own_mvar, q_mvar = q_mvar, tables[element, "q_mvar"].to_numpy()
+            moved = moved | (connected & (np.abs(q_mvar - own_mvar) > 1e-9)).any(axis=0)
         inputs = inputs.overridden((element, "q_mvar"), moved, q_mvar)
     if "scaling" in inputs.net[element]:
         inputs = _with_changes(inputs, (element, "scaling"), np.where(moved, 1, inputs.values(element, "scaling")))

@@ -14,8 +14,10 @@ from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Problem, Solution
 from gridstudy.algebra.rows import Priority, Rows
 from gridstudy.flow.dc.grid import DcGrid, DcState
+from gridstudy.flow.dc.network import DcNetwork
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.network.ratings import loading_limit_percent
+from gridstudy.model.network.shifters import Shifts
 
 OVERLOAD_TOLERANCE_MW = 1e-6
 # Limiting the worst branches relieves most of the others, which then never need their dense rows.
@@ -46,10 +48,11 @@ class Balance:
         grid: DcGrid,
         injection_mw: Linear,
         overload_slack: OverloadSlack | None,
+        shifts: Shifts | None,
     ) -> None:
         """`injection_mw` is periods x buses, and zero on dead buses."""
         self._problem, self._grid, self._overload_slack = problem, grid, overload_slack
-        self.injection_mw = injection_mw
+        self.injection_mw, self.shifts = injection_mw, shifts
         # The lowest and the highest flows, periods x branches, by the name of their rule.
         limit_mw = grid.loading_limit_mw(partial(loading_limit_percent, grid.inputs))
         self._ranges_mw = {"loading limit": (-limit_mw, limit_mw)}
@@ -75,7 +78,22 @@ class Balance:
         )
 
     def flows_mw(self, solution: Solution) -> np.ndarray:
-        return self._grid.flows_mw(solution.value(self.injection_mw))
+        flow_mw = self._grid.flows_mw(solution.value(self.injection_mw))
+        for network, periods in self._grid.states if self.shifts else ():
+            flow_mw[periods] += self.shifted_mw(network, periods, solution)
+        return flow_mw
+
+    def shifted_mw(self, network: DcNetwork, periods: np.ndarray, solution: Solution) -> np.ndarray | float:
+        """Periods x branches: what the phase shifters' steps add to the flows of this network."""
+        if self.shifts is None:
+            return 0.0
+        return solution.value(self.shifts.radian)[periods] @ network.mw_per_shift(self.shifts.branches).T
+
+    def shifted(self, network: DcNetwork, period: np.ndarray, weights: sparse.sparray) -> Linear | float:
+        """The same as an expression, for a weighted sum of flows in each period."""
+        if self.shifts is None:
+            return 0.0
+        return self.shifts.radian.weighted(period, weights @ network.mw_per_shift(self.shifts.branches))
 
     def refine(self, solution: Solution, screenings: Sequence[ContingencyScreening]) -> bool:
         flow_mw = self.flows_mw(solution)
@@ -154,7 +172,7 @@ class Balance:
         factors[np.abs(factors) < NEGLIGIBLE_FACTOR] = 0
         terms = weights.tocoo()
         fixed_mw = np.bincount(terms.row, terms.data * self._fixed_flow_mw[period[terms.row], terms.col], len(period))
-        return self._moving_mw.weighted(period, factors) + fixed_mw
+        return self._moving_mw.weighted(period, factors) + fixed_mw + self.shifted(state.network, period, weights)
 
     def tables(self, solution: Solution, loss_prices: np.ndarray | None) -> dict[Key, np.ndarray]:
         """The flows and the prices, each with a column per row of its element table."""

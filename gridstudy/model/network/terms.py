@@ -10,6 +10,7 @@ import numpy as np
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Solution
 from gridstudy.model.network.balance import Balance, ContingencyScreening, OverloadSlack
+from gridstudy.model.network.shifters import Shifters
 
 
 @dataclass
@@ -25,6 +26,7 @@ class NetworkTerms:
     overload_slack: OverloadSlack | None = None
     # Where limits may be exceeded at a price: what is paid for in each period.
     overload_mw: Linear | None = None
+    shifters: Shifters | None = None
     balance: Balance | None = None
 
     @property

@@ -37,6 +37,8 @@ class Overloads:
     slack: Choice
     fed_mw: np.ndarray
     flow_mw: np.ndarray
+    # The part of that from the phase shifters' steps.
+    shifted_mw: np.ndarray
     # By period and branch: the share of its limit, where that is above 1 and has no row yet.
     loading: np.ndarray
 
@@ -82,6 +84,8 @@ class CaseScreening:
             for step, period in enumerate(periods.tolist()) if moved_mw else ():
                 change_mw[step] += moved_mw.get((period, outage), 0)
             fed_mw = injection_mw[periods] + change_mw @ feeds.onto_buses
+            left_share = np.where(after.left_share > 0, after.left_share, 1)
+            shifted_mw = balance.shifted_mw(network, periods, solution) / left_share * np.ones((len(periods), 1))
             for island in np.unique(
                 network.island_of_bus[grid.bus_is_live[periods].any(axis=0) & (network.node_of_bus >= 0)]
             ):
@@ -90,11 +94,13 @@ class CaseScreening:
                 slack, own_mw = slacks.after(is_lost, was_here, runs[periods]), fed_mw * is_here
                 drawn_mw = network.shunt_mw[network.island_of_node == island].sum()
                 own_mw[np.arange(len(periods)), slack.bus] -= own_mw.sum(axis=1) - drawn_mw
-                flow_mw = network.flows_mw(own_mw) / np.where(after.left_share > 0, after.left_share, 1)
+                flow_mw = network.flows_mw(own_mw) / left_share + shifted_mw
                 limit_mw = self._limits.limit_mw[periods]
                 is_over = (np.abs(flow_mw) > limit_mw + TOLERANCE_MW) & (network.island_of_branch == island)
                 is_over &= (slack.bus >= 0)[:, None]
-                found = Overloads(outage, after, periods, slack, fed_mw, flow_mw, np.abs(flow_mw) / limit_mw * is_over)
+                found = Overloads(
+                    outage, after, periods, slack, fed_mw, flow_mw, shifted_mw, np.abs(flow_mw) / limit_mw * is_over
+                )
                 for step, branch in np.argwhere(is_over):
                     found.loading[step, branch] *= self._key(found, step, branch) not in self._limited
                 if found.loading.any():
@@ -111,7 +117,7 @@ class CaseScreening:
         self._limited.update(self._key(found, *each) for each in np.argwhere(is_chosen))
         model, network, feeds = self._model, found.after.network, self._model.shared(Feeds)
         period, outage, each = found.periods[step], self._outages[found.outage], np.arange(len(step))
-        factors = network.shift_factors(sparse.eye_array(is_chosen.shape[1], format="csr")[branch])
+        factors = network.shift_factors(picked := sparse.eye_array(is_chosen.shape[1], format="csr")[branch])
         factors -= factors[each, found.slack.bus[step], None]
         factors *= (network.island_of_bus == network.island_of_branch[branch, None]) / found.after.left_share[
             branch, None
@@ -119,6 +125,9 @@ class CaseScreening:
         factors[np.abs(factors) < NEGLIGIBLE_FACTOR] = 0
         flow_mw, is_lost, by_feed = found.flow_mw[step, branch], feeds.lost_in(outage), factors[:, feeds.bus]
         more_mw = flow_mw - (factors * found.fed_mw[step]).sum(axis=1) - feeds.mw.weighted(period, by_feed * is_lost)
+        more_mw += (
+            balance.shifted(network, period, picked) / found.after.left_share[branch] - found.shifted_mw[step, branch]
+        )
         if self.moves is not None:
             outages = np.full(len(period), found.outage)
             self._prefer_small(self.moves.allow(period, outages))

@@ -16,7 +16,7 @@ class Storage:
     """Arrays are periods x storage rows. Energy is that at the end of the period; positive power charges."""
 
     def __init__(self, problem: Problem, inputs: Inputs, p_mw: Linear) -> None:
-        self._p_mw, self._step_hours = p_mw, inputs.step_hours
+        self._p_mw = p_mw
         self.stores = stores = Stores(inputs)
         scheduled, labels = stores.scheduled, [("storage", index) for index in inputs.net.storage.index]
         low_mwh, high_mwh, initial_mwh = np.where(scheduled, [stores.min_mwh, stores.max_mwh, stores.initial_mwh], 0)
@@ -47,6 +47,4 @@ class Storage:
         )
 
     def soc_percent(self, solution: Solution) -> np.ndarray:
-        stores, p_mw = self.stores, solution.value(self._p_mw)
-        gain_mw = np.where(p_mw > 0, p_mw * stores.charge_efficiency, p_mw / stores.discharge_efficiency)
-        return stores.percent(stores.initial_mwh + np.cumsum(gain_mw, axis=0) * self._step_hours)
+        return self.stores.percent(self.stores.energy_mwh(solution.value(self._p_mw)))

@@ -5,15 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from gridstudy.algebra.linear import Linear
-from gridstudy.base.errors import InputError
 from gridstudy.flow.engine.arrays import OFF
 from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.injections import dependent_shares, depends_on_voltage
 from gridstudy.flow.engine.network import Block, Network
 from gridstudy.flow.options import Options
 from gridstudy.grid.data.inputs import Inputs
-
-UNSUPPORTED = ("svc", "ssc")
 
 
 class AcGrid:
@@ -24,7 +21,6 @@ class AcGrid:
 
     def __init__(self, inputs: Inputs, options: Options) -> None:
         """`inputs` are set points, with one slack in each live island."""
-        _refuse_unsupported(inputs)
         self.inputs, self.network = inputs, Network(inputs, options)
         batches, wiring = self.network.batches(), self.network.wiring
         self.shape = len(inputs), max(nodes.count for nodes, _ in batches)
@@ -62,12 +58,3 @@ class AcGrid:
 
     def at_nodes(self, of_buses: Linear) -> Linear:
         return (of_buses * (self.node_of_bus >= 0)).placed((self.period, self.node_of_bus), self.shape)
-
-
-def _refuse_unsupported(inputs: Inputs) -> None:
-    for element in UNSUPPORTED:
-        for row in np.flatnonzero(inputs.static(element, "in_service", 1)):
-            raise InputError(
-                f"{inputs.where(element, int(row))} has no model in AC repair. "
-                "Replace it with a gen of 0 MW, or take it out of service."
-            )

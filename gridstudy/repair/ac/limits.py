@@ -27,7 +27,7 @@ def limit_loadings(program: Program, flow: PowerFlow, scale: Scale) -> None:
         at, by_power = position[period, rating], ratings.by_power[rating]
         vm_pu2 = flow.end_vm_pu2[side][at] * ~by_power + by_power
         charging_mvar = ratings.charging_mvar[ratings.link[rating], side] * by_power * flow.end_vm_pu2[side][at]
-        _limit(program, mw[at], mvar[at] - charging_mvar, vm_pu2, limits_mva[period, rating, side], scale)
+        _limit(program, mw[at], mvar[at] - charging_mvar, vm_pu2, limits_mva[period, rating, side], period, scale)
 
 
 def limit_angles(program: Program, flow: PowerFlow, joins_its_buses: np.ndarray, scale: Scale) -> None:
@@ -37,7 +37,7 @@ def limit_angles(program: Program, flow: PowerFlow, joins_its_buses: np.ndarray,
     first, second = (
         flow.va[np.divmod(nodes[grid.link_position[period, branch]], grid.shape[1])] for nodes in grid.ends
     )
-    program.constrain(first - second, *limits[:, branch], margin=NEAR_RADIAN, penalty=scale.per_pu)
+    program.constrain(first - second, *limits[:, branch], margin=NEAR_RADIAN, penalty=scale.per_pu, period=period)
 
 
 def limit_couplers(program: Program, flow: PowerFlow, fed: Sequence[Linear], scale: Scale) -> None:
@@ -56,12 +56,14 @@ def limit_couplers(program: Program, flow: PowerFlow, fed: Sequence[Linear], sca
         at = step, switch = np.nonzero((node[periods] >= 0) & np.isfinite(limit_mva[periods]))
         mw, mvar = ((power[periods] @ shares)[at] for power in left)
         vm_pu2 = flow.vm_pu2[periods[step], node[periods[step], switch]]
-        _limit(program, mw, mvar, vm_pu2, limit_mva[periods[step], switch], scale)
+        _limit(program, mw, mvar, vm_pu2, limit_mva[periods[step], switch], periods[step], scale)
 
 
-def _limit(program: Program, mw: Linear, mvar: Linear, vm_pu2: Linear, limit_mva: np.ndarray, scale: Scale) -> None:
+def _limit(
+    program: Program, mw: Linear, mvar: Linear, vm_pu2: Linear, limit_mva: np.ndarray, period: np.ndarray, scale: Scale
+) -> None:
     """A rating by current allows more power at a higher voltage."""
     excess = program.squared(mw, limit_mva) + program.squared(mvar, limit_mva) - vm_pu2 * limit_mva**2
     margin = (1 - NEAR_SHARE**2) * limit_mva**2
     penalty = scale.penalty * np.clip(limit_mva / scale.mw, 0.1, 100)
-    program.constrain(excess, upper=0, size=limit_mva**2, penalty=penalty, margin=margin)
+    program.constrain(excess, upper=0, size=limit_mva**2, penalty=penalty, margin=margin, period=period)

@@ -10,12 +10,18 @@ from gridstudy.repair.ac.grid import AcGrid
 from gridstudy.repair.ac.roles import Roles
 from gridstudy.repair.ac.scale import Scale
 from gridstudy.repair.ac.start import OperatingPoint
+from gridstudy.repair.ac.steps import StepLinks
 
 
 class PowerFlow:
-    """Expressions of nodes are periods x nodes. `ends` has the (MW, Mvar) into each end of each conducting link."""
+    """Expressions of nodes are periods x nodes. `ends` has the (MW, Mvar) into each end of each conducting link.
 
-    def __init__(self, program: Program, grid: AcGrid, roles: Roles, start: OperatingPoint, scale: Scale) -> None:
+    `steps` is periods x changers: how far each is from its position.
+    """
+
+    def __init__(
+        self, program: Program, grid: AcGrid, roles: Roles, steps: StepLinks, start: OperatingPoint, scale: Scale
+    ) -> None:
         self._program, self.grid, self._roles, self._scale = program, grid, roles, scale
         is_set = roles.is_held | ~grid.is_live
         low_pu, high_pu = roles.vm_limits_pu
@@ -32,15 +38,28 @@ class PowerFlow:
             )
         cos, sin = map(program.picked, columns)
         self.end_vm_pu2 = [program.picked(vm2.flat[nodes]) for nodes in grid.ends]
-        self.ends = [
-            (
-                own.real * vm_pu2 + mutual.real * cos + sign * mutual.imag * sin,
-                -own.imag * vm_pu2 - mutual.imag * cos + sign * mutual.real * sin,
-            )
-            for sign, own, mutual, vm_pu2 in zip(
-                (1, -1), grid.mva.T[[0, 3]], grid.mva.T[[1, 2]], self.end_vm_pu2, strict=True
-            )
-        ]
+        terms = [cos, sin, *self.end_vm_pu2]
+        self.steps = program.picked(program.variables(-steps.room[0], steps.room[1], 0.0))
+        self.ends = _into_ends(grid.mva, terms)
+        if len(steps.link):
+            self._add_steps(steps, terms)
+
+    def _add_steps(self, steps: StepLinks, terms: list[Linear]) -> None:
+        """Steps that are held at 0 change nothing, but their duals tell what one would gain."""
+        program, position = self._program, self.grid.link_position[:, steps.link]
+        period, own = np.nonzero(position >= 0)
+        at, taken = position[period, own], self.steps[period, steps.changer[own]]
+        terms = [term[at] for term in terms]
+        for mva in (steps.slope_mva, steps.bend_mva)[: 1 + steps.room.any()]:
+            products = [program.product(taken, term) for term in terms]
+            # Variables of their own, since the limits on flows square them.
+            terms = [program.picked(each) for each in program.variables(-np.inf, np.inf, np.zeros((4, len(at))))]
+            for term, product in zip(terms, products, strict=True):
+                program.constrain(term - product, 0, 0, size=1.0)
+            self.ends = [
+                (mw + more_mw.placed(at, mw.shape), mvar + more_mvar.placed(at, mw.shape))
+                for (mw, mvar), (more_mw, more_mvar) in zip(self.ends, _into_ends(mva[period, own], terms), strict=True)
+            ]
 
     def following_voltage(self, power: int, drawn: Linear) -> Linear:
         """Periods x buses: how much more than at 1 pu is drawn. `power` is 0 for active and 1 for reactive.
@@ -66,3 +85,15 @@ class PowerFlow:
         # A power flow has the slack make up what is missing.
         penalty = np.where(self._roles.is_reference & (power == 0), scale.penalty, scale.of_imbalance)
         return self._program.constrain(fed, 0, 0, where=grid.is_live, size=scale.mw, penalty=penalty)
+
+
+def _into_ends(mva: np.ndarray, terms: list[Linear]) -> list[tuple[Linear, Linear]]:
+    """`terms` are the products of each link's voltages: with the cosine, with the sine, and of each end with itself."""
+    cos, sin, *end_vm_pu2 = terms
+    return [
+        (
+            own.real * vm_pu2 + mutual.real * cos + sign * mutual.imag * sin,
+            -own.imag * vm_pu2 - mutual.imag * cos + sign * mutual.real * sin,
+        )
+        for sign, own, mutual, vm_pu2 in zip((1, -1), mva.T[[0, 3]], mva.T[[1, 2]], end_vm_pu2, strict=True)
+    ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from gridstudy.algebra.nonlinear.program import Constraints, Program
 from gridstudy.algebra.problem import Solution
 from gridstudy.algebra.rows import Rows
 from gridstudy.base.progress import Report
+from gridstudy.grid.data.columns import INVERTERS
 from gridstudy.grid.elements.injections import INJECTION_SIGN, to_buses
 from gridstudy.grid.network.branches import is_rated_coupler
 from gridstudy.model.model import Model
@@ -22,10 +23,11 @@ from gridstudy.repair.ac.capability import Capabilities
 from gridstudy.repair.ac.grid import AcGrid
 from gridstudy.repair.ac.limits import limit_angles, limit_couplers, limit_loadings
 from gridstudy.repair.ac.power_flow import PowerFlow
-from gridstudy.repair.ac.reactive import ReactivePower
+from gridstudy.repair.ac.reactive import Curve, ReactivePower
 from gridstudy.repair.ac.roles import Roles
 from gridstudy.repair.ac.scale import Scale
 from gridstudy.repair.ac.start import OperatingPoint
+from gridstudy.repair.ac.steps import StepLinks
 from gridstudy.repair.objective import LEAST_GAIN, Objective
 from gridstudy.repair.security.rows import Held, OutageRows
 
@@ -42,13 +44,17 @@ NEGLIGIBLE_SHORTFALL = 1e-4
 
 @dataclass(frozen=True)
 class Setting:
-    """All that stays the same under one on/off plan. `sgen_mvar` is the start's."""
+    """All that stays the same under one on/off plan and one set of positions. `inverter_mvar` is the start's."""
 
     grid: AcGrid
     roles: Roles
     capabilities: Capabilities
     scale: Scale
-    sgen_mvar: np.ndarray
+    inverter_mvar: Mapping[str, np.ndarray]
+    curves: Mapping[str, Curve]
+    steps: StepLinks
+    # By machine.
+    loss_per_mvar2: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -56,11 +62,19 @@ class AcSolution:
     solution: Solution
     point: OperatingPoint
     node_prices: np.ndarray
-    # How far the limits are broken, in the power of typical nodes.
-    shortfall: float
+    # By period: how far the limits are broken, in the power of typical nodes, and the objective with that.
+    shortfalls: np.ndarray
+    merit: np.ndarray
+    # Periods x changers: the steps taken, and what one more would add to the merit.
+    steps: np.ndarray
+    step_slopes: np.ndarray
     is_optimal: bool
     needs_more_curves: bool
     held: Held | None
+
+    @property
+    def shortfall(self) -> float:
+        return float(self.shortfalls.sum())
 
     @property
     def passes(self) -> bool:
@@ -86,10 +100,10 @@ def solve_in_ac(
     # The moves after outages join as they are needed, and start at 0.
     start_x = np.pad(linear_start.x, (0, len(model.problem.lower) - len(linear_start.x)))
     rows = _add_model(program, model, start_x, scale, without)
-    flow = PowerFlow(program, grid, roles, point, scale)
-    reactive = ReactivePower(program, model, grid, roles, point, scale)
+    flow = PowerFlow(program, grid, roles, setting.steps, point, scale)
+    reactive = ReactivePower(program, model, flow, roles, setting.curves, point, scale)
     fed_mw, fed_mvar = _fed_at_buses(model, flow, reactive)
-    balance = flow.balance(0, grid.at_nodes(fed_mw))
+    balance = flow.balance(0, grid.at_nodes(fed_mw) - _lost_in_machines(program, setting, reactive))
     flow.balance(1, grid.at_nodes(fed_mvar) + reactive.node_mvar)
     limit_loadings(program, flow, scale)
     limit_angles(program, flow, model.grid.joins_its_buses(), scale)
@@ -97,22 +111,31 @@ def solve_in_ac(
         limit_couplers(program, flow, [fed_mw, fed_mvar + _machines_at_buses(setting, reactive)], scale)
     setting.capabilities.limit(program, reactive.unit_mvar, scale)
 
-    moves = (
-        LEAST_GAIN * _off_their_bounds(program, model, start_x)
-        + objective.mvar_weight * _distance(program, reactive.mvar["sgen"] - setting.sgen_mvar, True, scale.mw)
-        + objective.voltage_weight * scale.mw * _distance(program, flow.vm_pu - roles.setpoint_pu, roles.moves, 1.0)
-    )
-    program.objective, program.price = objective.value + objective.price * moves, objective.price * scale.mw
+    moves = objective.voltage_weight * scale.mw * _distance(program, flow.vm_pu - roles.setpoint_pu, roles.moves, 1.0)
+    for element in INVERTERS:
+        is_free = np.isnan(setting.curves[element].mvar) if element in setting.curves else True
+        change = reactive.mvar[element] - setting.inverter_mvar[element]
+        moves += objective.mvar_weight * _distance(program, change, is_free, scale.mw)
+    ties = LEAST_GAIN * _off_their_bounds(program, model, start_x)
+    if setting.steps.room.any():
+        ties += objective.step_weight * scale.mw * _distance(program, flow.steps, True, 1.0).sum()
+    program.objective = objective.value + objective.price * (moves.sum() + ties)
+    program.price = objective.price * scale.mw
     if outages is not None:
         program.objective += outages.add(program, flow, reactive, outage_scale, objective.price)
     outcome = solve(program, deadline, executor, report, round(SEAM_HOURS / min(model.step_hours, 1)))
 
     x, duals = outcome.x, {own: family.duals for own, family in rows.items()}
+    is_broken, mvar = outcome.penalties > 0, {element: reactive.mvar[element].value(x) for element in INVERTERS}
+    penalties = np.bincount(outcome.periods[is_broken], outcome.penalties[is_broken], grid.shape[0])
     return AcSolution(
         Solution(x[: len(start_x)], float(objective.value.value(x)), -np.inf, outcome.timed_out, duals),
-        OperatingPoint(*(each.value(x) for each in (flow.vm_pu, flow.va, reactive.node_mvar, reactive.mvar["sgen"]))),
+        OperatingPoint(flow.vm_pu.value(x), flow.va.value(x), reactive.node_mvar.value(x), mvar),
         balance.duals,
-        outcome.penalty / scale.penalty,
+        penalties / scale.penalty,
+        (objective.by_period + objective.price * moves).value(x) + penalties * program.price,
+        flow.steps.value(x),
+        flow.steps.value(outcome.slopes),
         outcome.is_optimal,
         setting.capabilities.refine(x, reactive.unit_mvar, scale),
         outages.read(x) if outages else None,
@@ -148,6 +171,16 @@ def _fed_at_buses(model: Model, flow: PowerFlow, reactive: ReactivePower) -> tup
     return fed_mw - flow.following_voltage(0, drawn_mw), fed_mvar - flow.following_voltage(1, drawn_mvar)
 
 
+def _lost_in_machines(program: Program, setting: Setting, reactive: ReactivePower) -> Linear:
+    """Periods x nodes."""
+    grid = setting.grid
+    period, machine = np.nonzero((grid.machine_node >= 0) & (setting.loss_per_mvar2 > 0))
+    lost_mw = (
+        program.squared(reactive.machine_mvar[period, machine], setting.scale.mw) * setting.loss_per_mvar2[machine]
+    )
+    return lost_mw.placed((period, grid.machine_node[period, machine]), grid.shape)
+
+
 def _machines_at_buses(setting: Setting, reactive: ReactivePower) -> Linear:
     grid, machines = setting.grid, setting.roles.machines
     at_a_bus = slice(machines.span["xward"].start)
@@ -155,10 +188,12 @@ def _machines_at_buses(setting: Setting, reactive: ReactivePower) -> Linear:
 
 
 def _distance(program: Program, change: Linear, where: np.ndarray | bool, size: float) -> Linear:
-    change = change[change.varies & where]
+    """By period."""
+    counts = change.varies & where
+    change = change[counts]
     up, down = map(program.picked, program.variables(0, np.inf, np.zeros((2, *change.shape)), size))
     program.constrain(change - up + down, 0, 0)
-    return (up + down).sum()
+    return (up + down).placed(np.nonzero(counts)[0], counts.shape[:1])
 
 
 def _off_their_bounds(program: Program, model: Model, start: np.ndarray) -> Linear:

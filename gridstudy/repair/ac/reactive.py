@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.nonlinear.program import Program
 from gridstudy.base.wording import listing
+from gridstudy.grid.data.columns import INVERTERS
 from gridstudy.grid.elements.capability import has_reactive_range, inverter_rating_mva, load_mvar_per_mw
 from gridstudy.grid.elements.injections import INJECTION_SIGN, setpoint_mvar, setpoint_mw, to_buses
 from gridstudy.model.model import Model
-from gridstudy.repair.ac.grid import AcGrid
+from gridstudy.repair.ac.power_flow import PowerFlow
 from gridstudy.repair.ac.roles import Roles
 from gridstudy.repair.ac.scale import Scale
 from gridstudy.repair.ac.start import OperatingPoint
@@ -19,19 +23,45 @@ from gridstudy.repair.ac.start import OperatingPoint
 MOST_RANGE = 1e3
 
 
+class Curve(NamedTuple):
+    """Periods x rows: a controller's reactive power as a line in the voltage above 1 pu and in the active power.
+
+    It is NaN where there is no controller.
+    """
+
+    mvar: np.ndarray
+    mvar_per_pu: np.ndarray
+    mvar_per_mw: np.ndarray
+
+
 class ReactivePower:
     """`node_mvar` is what the machines that hold each node's voltage give. `mvar` is periods x rows for each table."""
 
     def __init__(
-        self, program: Program, model: Model, grid: AcGrid, roles: Roles, start: OperatingPoint, scale: Scale
+        self,
+        program: Program,
+        model: Model,
+        flow: PowerFlow,
+        roles: Roles,
+        curves: Mapping[str, Curve],
+        start: OperatingPoint,
+        scale: Scale,
     ) -> None:
-        self._program, self._model, self._scale, inputs = program, model, scale, model.inputs
+        self._program, self._model, self._scale, inputs, grid = program, model, scale, model.inputs, flow.grid
         (low_mvar, high_mvar), penalty = roles.q_limits_mvar, np.where(roles.is_held, scale.penalty, np.inf)
         self.node_mvar = program.picked(program.variables(low_mvar, high_mvar, start.node_mvar, scale.mw, penalty))
         self.machine_mvar = self.node_mvar[grid.period, grid.machine_node] * roles.share + roles.offset_mvar
         self.mvar = {e: Linear(setpoint_mvar(inputs, e) * model.grid.connected(e)) for e in INJECTION_SIGN}
         self.mvar["load"] = self._load_mvar(self.mvar["load"].constant)
-        self.mvar["sgen"] = self._sgen_mvar(self.mvar["sgen"].constant, start.sgen_mvar)
+        for element in (each for each in INVERTERS if len(inputs.net[each])):
+            own_mvar, vm_pu = (
+                self.mvar[element].constant,
+                flow.vm_pu[grid.period, grid.node_of_bus[:, inputs.buses(element)]],
+            )
+            self.mvar[element] = self._inverter_mvar(
+                element, own_mvar, start.inverter_mvar[element], vm_pu, curves.get(element)
+            )
+            self._limit_inverters(element)
         for element in ("gen", "ext_grid"):
             # Until it starts and holds a voltage, a unit is a source of reactive power that needs it to be on.
             is_undecided = np.not_equal(*model.problem.range_of(self._on(element)))
@@ -39,7 +69,6 @@ class ReactivePower:
             self.mvar[element] = self._while_on(element, np.where(is_undecided, list(limits), 0), 0.0)
         gens = roles.machines.span["gen"].start + np.arange(len(inputs.net.gen))
         self.unit_mvar = {"gen": self.machine_mvar[:, gens], "sgen": self.mvar["sgen"]}
-        self._limit_inverters()
         self._keep_power_factors()
 
     def at_buses(self, elements: list[str]) -> Linear:
@@ -56,14 +85,24 @@ class ReactivePower:
         own_mw = setpoint_mw(self._model.inputs, "load")
         return self._model.power["load"] * (own_mvar / np.where(own_mw == 0, np.inf, own_mw)) + own_mvar * (own_mw == 0)
 
-    def _sgen_mvar(self, own_mvar: np.ndarray, start_mvar: np.ndarray) -> Linear:
+    def _inverter_mvar(
+        self, element: str, own_mvar: np.ndarray, start_mvar: np.ndarray, vm_pu: Linear, curve: Curve | None
+    ) -> Linear:
         model, inputs = self._model, self._model.inputs
-        is_controllable = (inputs.static("sgen", "controllable", 0) != 0) & model.grid.connected("sgen")
-        moves = is_controllable & has_reactive_range(inputs)
+        follows = model.grid.connected(element) & (False if curve is None else np.isfinite(curve.mvar))
+        is_controllable = (inputs.static(element, "controllable", 0) != 0) & model.grid.connected(element) & ~follows
+        moves = is_controllable & has_reactive_range(inputs, element)
         if (unlimited := (is_controllable & ~moves).any(axis=0)).any():
-            model.notes.append(f"No reactive limits on sgen {listing(inputs.net.sgen.index[unlimited])}: q_mvar stays.")
-        limits = inputs.values("sgen", "min_q_mvar"), inputs.values("sgen", "max_q_mvar")
-        return self._while_on("sgen", np.where(moves, limits, own_mvar), start_mvar)
+            index = inputs.net[element].index[unlimited]
+            model.notes.append(f"No reactive limits on {element} {listing(index)}: q_mvar stays.")
+        limits = inputs.values(element, "min_q_mvar", -np.inf), inputs.values(element, "max_q_mvar", np.inf)
+        mvar = self._while_on(element, np.where(moves, limits, own_mvar * ~follows), start_mvar)
+        if curve is None:
+            return mvar
+        level, per_pu, per_mw = (np.where(follows, each, 0) for each in curve)
+        mvar += level * self._on(element) + per_pu * (vm_pu - 1) + per_mw * model.power[element]
+        self._program.constrain(mvar, *limits, where=follows, size=self._scale.mw, penalty=self._scale.penalty)
+        return mvar
 
     def _while_on(self, element: str, limits: np.ndarray, start: np.ndarray | float) -> Linear:
         program, on, most_mvar = self._program, self._on(element), MOST_RANGE * self._scale.mw
@@ -77,13 +116,13 @@ class ReactivePower:
         program.constrain(mvar - low * on, lower=0, where=moves & (surely_on < may_be_on))
         return mvar
 
-    def _limit_inverters(self) -> None:
-        mw, mvar, program = self._model.power["sgen"], self.mvar["sgen"], self._program
-        rating_mva = np.broadcast_to(inverter_rating_mva(self._model.inputs), mw.shape)
+    def _limit_inverters(self, element: str) -> None:
+        mw, mvar, program = self._model.power[element], self.mvar[element], self._program
+        rating_mva = np.broadcast_to(inverter_rating_mva(self._model.inputs, element), mw.shape)
         is_rated = np.isfinite(rating_mva) & (mw.varies | mvar.varies)
-        rating_mva = rating_mva[is_rated]
+        rating_mva, penalty, period = rating_mva[is_rated], self._scale.of_imbalance, np.nonzero(is_rated)[0]
         mva2 = program.squared(mw[is_rated], rating_mva) + program.squared(mvar[is_rated], rating_mva)
-        program.constrain(mva2, upper=rating_mva**2, size=rating_mva**2, penalty=self._scale.of_imbalance)
+        program.constrain(mva2, upper=rating_mva**2, size=rating_mva**2, penalty=penalty, period=period)
 
     def _keep_power_factors(self) -> None:
         for element, mvar in self.unit_mvar.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +17,17 @@ PULL_SHARE = 0.05
 
 
 class OperatingPoint(NamedTuple):
-    """Periods x nodes, but for the last, which is periods x sgens."""
+    """Periods x nodes, but for the last, which is periods x the rows of each of `INVERTERS`."""
 
     vm_pu: np.ndarray
     va: np.ndarray
     node_mvar: np.ndarray
-    sgen_mvar: np.ndarray
+    inverter_mvar: Mapping[str, np.ndarray]
 
 
-def first_point(grid: AcGrid, roles: Roles, fed_mw: np.ndarray, sgen_mvar: np.ndarray) -> OperatingPoint:
+def first_point(
+    grid: AcGrid, roles: Roles, fed_mw: np.ndarray, inverter_mvar: Mapping[str, np.ndarray]
+) -> OperatingPoint:
     """DC angles, and magnitudes that drive little current through the branches, whatever their ratios."""
     series, count = np.flatnonzero(grid.is_series), grid.is_live.size
     mva, size_mva = grid.mva[series], np.abs(grid.mva[series, 1])
@@ -57,7 +60,7 @@ def first_point(grid: AcGrid, roles: Roles, fed_mw: np.ndarray, sgen_mvar: np.nd
     node_mvar = np.where(
         np.isfinite(high_mvar - low_mvar), np.nan_to_num(roles.q_limits_mvar, posinf=0, neginf=0).mean(axis=0), 0
     )
-    return OperatingPoint(vm_pu.reshape(grid.shape), va.reshape(grid.shape), node_mvar, sgen_mvar)
+    return OperatingPoint(vm_pu.reshape(grid.shape), va.reshape(grid.shape), node_mvar, inverter_mvar)
 
 
 def _least_squares(

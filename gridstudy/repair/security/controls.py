@@ -14,35 +14,37 @@ from gridstudy.model.security.feeds import Feeds
 from gridstudy.repair.ac.power_flow import PowerFlow
 from gridstudy.repair.ac.reactive import ReactivePower
 from gridstudy.repair.ac.scale import Scale
+from gridstudy.repair.ac.steps import StepLinks
 
-MW, MVAR, SETPOINT, STATE, LOAD = range(5)
+MW, MVAR, SETPOINT, STATE, STEP, LOAD = range(6)
 # A step of this size in a set point counts like one of a typical node's power.
 TYPICAL_STEP_PU = 0.01
 # In typical nodes, in pu and in radians.
 MOST_REACH, MOST_REACH_PU, MOST_REACH_RADIAN = 20.0, 0.2, 1.0
-REACTIVE = ("ext_grid", "gen", "sgen", "load")
+REACTIVE = ("ext_grid", "gen", "sgen", "load", "storage")
 
 
 class Controls:
     """The feeds' MW come first, then the Mvar of some of them, and then each bus's voltage. `bus` is for these.
 
     The state of the intact net follows: each node's angle, its voltage, and the Mvar of the machines that hold that.
-    Last comes one more MW of load at each bus, which is always 0 and serves the prices.
+    Then come the changers' steps, and last one more MW of load at each bus, which is always 0 and serves the prices.
     """
 
-    def __init__(self, model: Model, node_count: int, scale: Scale) -> None:
+    def __init__(self, model: Model, node_count: int, steps: StepLinks, scale: Scale) -> None:
         self._feeds = feeds = model.shared(Feeds)
-        self._model, net = model, model.inputs.net
+        self._model, self.steps, net = model, steps, model.inputs.net
         self._tables = [element for element in REACTIVE if len(net[element])]
         of_mvar = [feeds.of(np.full(len(net[e]), e), np.arange(len(net[e]))) for e in self._tables]
         self._feed = np.concatenate([np.arange(len(feeds.bus)), *of_mvar])
         self.feed_count, self.bus = len(feeds.bus), np.append(feeds.bus[self._feed], np.arange(len(net.bus)))
-        counts = len(feeds.bus), len(self._feed) - len(feeds.bus), len(net.bus), 3 * node_count, len(net.bus)
-        self.kind = np.repeat([MW, MVAR, SETPOINT, STATE, LOAD], counts)
+        counts = len(feeds.bus), len(self._feed) - len(feeds.bus), len(net.bus), 3 * node_count
+        last = steps.room.shape[2], len(net.bus)
+        self.kind = np.repeat([MW, MVAR, SETPOINT, STATE, STEP, LOAD], [*counts, *last])
         self.typical_step = np.where(self.kind == SETPOINT, TYPICAL_STEP_PU, scale.mw)
         most_mw = MOST_REACH * scale.mw
-        reaches = most_mw, MOST_REACH_PU, MOST_REACH_RADIAN, MOST_REACH_PU, most_mw, most_mw
-        self._most_reach = np.repeat(reaches, [len(self._feed), len(net.bus), *[node_count] * 3, len(net.bus)])
+        reaches = most_mw, MOST_REACH_PU, MOST_REACH_RADIAN, MOST_REACH_PU, most_mw, 1.0, most_mw
+        self._most_reach = np.repeat(reaches, [len(self._feed), len(net.bus), *[node_count] * 3, *last])
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -64,6 +66,7 @@ class Controls:
                 flow.va,
                 flow.vm_pu,
                 reactive.node_mvar,
+                flow.steps,
                 0 * vm_pu,
             ]
         )

@@ -12,10 +12,12 @@ from scipy import sparse
 
 from gridstudy.flow.contingency import OutageFlows, solve_outages
 from gridstudy.flow.engine.equations import Equations
+from gridstudy.flow.engine.network import Nodes
 from gridstudy.flow.engine.sensitivities import Linearisation
 from gridstudy.flow.outages import Outage
 from gridstudy.flow.series import Flows, cut
 from gridstudy.repair.ac.start import OperatingPoint
+from gridstudy.repair.ac.steps import StepLinks
 from gridstudy.repair.security.controls import MVAR, MW, SETPOINT, Controls
 from gridstudy.repair.security.limits import NO_SOLUTION, EmergencyLimits
 from gridstudy.repair.security.screening import CASE, PAIR
@@ -72,7 +74,14 @@ def linearise(
     chosen = [outages[each] for each in numbers]
     left = np.array([controls.left_by(each) for each in chosen])
     work = Lineariser(
-        pairs.assign(outage=outage), limits, controls.kind[: len(controls.bus)], controls.bus, left, reach, point
+        pairs.assign(outage=outage),
+        limits,
+        controls.kind[: len(controls.bus)],
+        controls.bus,
+        left,
+        reach,
+        point,
+        controls.steps,
     )
     rows = Rows.joined(list(solve_outages(flows, chosen, work, executor)) if chosen else [], len(controls))
     return rows._replace(table=rows.table.assign(outage=numbers[rows.table.outage]))
@@ -89,6 +98,7 @@ class Lineariser:
     left: np.ndarray
     reach: np.ndarray
     point: OperatingPoint
+    steps: StepLinks
 
     def __call__(self, flows: OutageFlows) -> Rows:
         cases = pd.DataFrame({"period": flows.period, "outage": flows.outage}).reset_index(names="case")
@@ -137,7 +147,14 @@ class Lineariser:
         turned = loadings.slopes * np.exp(-1j * np.angle(loadings.value))
         value, along = system.respond(loadings._replace(value=np.abs(loadings.value), slopes=turned.real))
         across = system.respond(loadings._replace(value=value, slopes=turned.imag))[1]
-        along, across = (self._slopes(flows, picked[case], each) for each in (along, across))
+        ratings, own = system.block.network.ratings, self._drawn_per_step(flows, picked, system, case)
+        # A step also changes the flow of its own link, at the same voltages.
+        own = own[np.arange(len(case)), :, end] * (ratings.link[rating, None] == self.steps.link)
+        scale = per_mva[system.period[case] % len(per_mva), rating, end] * np.exp(-1j * np.angle(loadings.value))
+        own *= (scale / system.vm_pu[case, loadings.nodes[0]] ** ~ratings.by_power[rating])[:, None]
+        along, across = (
+            self._slopes(flows, picked, system, case, *each) for each in ((along, own.real), (across, own.imag))
+        )
         rating_mva = percent / per_mva[system.period[case] % len(per_mva), rating, end]
         return self._rows(flows, picked[case], of_rating[rating], value, rating_mva, (along, across, along))
 
@@ -147,7 +164,7 @@ class Lineariser:
         limits, nodes = self.limits, system.block.nodes.of_bus.astype(int)
         case, own = np.nonzero(is_wanted[:, limits.loading_count :] & np.tile(system.is_live[:, nodes], 2))
         value, by_node = system.respond(system.voltages(case, nodes[own % len(nodes)]))
-        along = self._slopes(flows, picked[case], by_node)
+        along = self._slopes(flows, picked, system, case, by_node)
         held = along + self._bends(flows, picked[case], by_node[:, :2]) if len(case) else along
         return self._rows(flows, picked[case], limits.loading_count + own, value, np.nan, (along, 0 * along, held))
 
@@ -165,14 +182,41 @@ class Lineariser:
         thinned = (sparse.csr_array(np.where(np.abs(each) * reach > least, each, 0)) for each, least in scaled)
         return Rows(pd.DataFrame(dict(zip(COLUMNS, columns, strict=True))), *thinned)
 
-    def _slopes(self, flows: OutageFlows, case: np.ndarray, by_node: np.ndarray) -> np.ndarray:
-        """Rows x controls."""
+    def _slopes(
+        self,
+        flows: OutageFlows,
+        picked: np.ndarray,
+        system: Linearisation,
+        case: np.ndarray,
+        by_node: np.ndarray,
+        by_link: np.ndarray | float = 0.0,
+    ) -> np.ndarray:
+        """Rows x controls. `by_link` is what a step does to each by itself."""
+        drawn_mva = (
+            self._drawn_per_step(flows, picked, system, case) * system.left_share[:, self.steps.link][case, :, None]
+        )
+        by_step = self.steps.by_changer(by_link - _weighted(by_node, self._ends(system.block.nodes), drawn_mva))
         nodes, slopes = flows.after.cases.block.nodes.of_bus, np.zeros((len(case), self.reach.shape[1]))
         # Fused buses have one voltage, for which the first stands.
         counts = (self.kind != SETPOINT) | np.isin(self.bus, np.unique(nodes, return_index=True)[1])
-        slopes[:, : len(self.bus)] = by_node[:, self.kind, nodes[self.bus]] * (self.left[flows.outage[case]] & counts)
-        slopes[:, -len(nodes) :] = -by_node[:, MW, nodes]
+        slopes[:, : len(self.bus)] = by_node[:, self.kind, nodes[self.bus]] * (
+            self.left[flows.outage[picked[case]]] & counts
+        )
+        slopes[:, -len(nodes) - by_step.shape[1] :] = np.hstack([by_step, -by_node[:, MW, nodes]])
         return slopes
+
+    def _ends(self, nodes: Nodes) -> np.ndarray:
+        return np.column_stack([nodes.from_node, nodes.to_node])[self.steps.link]
+
+    def _drawn_per_step(
+        self, flows: OutageFlows, picked: np.ndarray, system: Linearisation, case: np.ndarray
+    ) -> np.ndarray:
+        ends = self._ends(system.block.nodes)
+        phasors = (system.vm_pu * system.is_live)[:, ends] * np.exp(1j * system.va[:, ends])
+        return self.steps.drawn_mva(flows.period[picked], phasors * self._conducts(system)[..., None])[case]
+
+    def _conducts(self, equations: Equations) -> np.ndarray:
+        return equations.block.conducts[:, self.steps.link][equations.period % len(equations.block.conducts)]
 
     def _bends(self, flows: OutageFlows, case: np.ndarray, by_power: np.ndarray) -> np.ndarray:
         """Rows x controls: what the intact net's links take beyond what is linear in its voltages, negated.
@@ -186,9 +230,14 @@ class Lineariser:
         steps, first, step = np.unique(flows.after.cases.period[case], return_index=True, return_inverse=True)
         vm_pu, va = (each[flows.period[case[first]], : nodes.count] for each in self.point[:2])
         by_state = np.zeros((len(case), 3, self.point.va.shape[1]))
-        by_state[..., : nodes.count] = Equations(intact, steps, vm_pu, va).state_slopes(step, weights)
+        equations, ends = Equations(intact, steps, vm_pu, va), self._ends(nodes)
+        by_state[..., : nodes.count] = equations.state_slopes(step, weights)
+        phasors = vm_pu[:, ends] * np.exp(1j * va[:, ends]) * self._conducts(equations)[..., None]
+        by_step = self.steps.by_changer(
+            _weighted(weights, ends, self.steps.drawn_mva(flows.period[case[first]], phasors)[step])
+        )
         by_control = -weights[:, np.minimum(self.kind, MVAR), nodes.of_bus[self.bus]] * (self.kind != SETPOINT)
-        return np.hstack([by_control, by_state.reshape(len(case), -1), weights[:, MW, nodes.of_bus]])
+        return np.hstack([by_control, by_state.reshape(len(case), -1), by_step, weights[:, MW, nodes.of_bus]])
 
     def _states(self, flows: OutageFlows, picked: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The engine's voltages, or else those before the outage, and which of the two each case has."""
@@ -199,6 +248,11 @@ class Lineariser:
         is_solved = solution.solved[picked]
         vm_pu[is_solved], va[is_solved] = solution.vm_pu[picked[is_solved]], solution.va[picked[is_solved]]
         return vm_pu, va, is_solved
+
+
+def _weighted(by_power: np.ndarray, ends: np.ndarray, mva: np.ndarray) -> np.ndarray:
+    """Rows x links, from rows x (MW, Mvar) x nodes of weights on the power at links x 2 ends."""
+    return (by_power[:, MW, ends] * mva.real + by_power[:, MVAR, ends] * mva.imag).sum(axis=2)
 
 
 def _nodes_before(flows: OutageFlows) -> np.ndarray:

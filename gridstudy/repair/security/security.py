@@ -2,33 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from gridstudy.algebra.problem import Solution
-from gridstudy.flow.options import Options
 from gridstudy.flow.outages import SecurityCriterion, listed_outages, may_take_a_slack, with_moves
 from gridstudy.flow.series import solve_periods
-from gridstudy.flow.setpoints import power_flow_inputs
-from gridstudy.grid.network.states import Grid
-from gridstudy.grid.setpoints.write_back import scheduled_inputs
 from gridstudy.model.model import Model
 from gridstudy.model.security.moves import CorrectiveMoves
 from gridstudy.model.security.slacks import Slacks
 from gridstudy.repair.ac.problem import AcSolution, Setting
+from gridstudy.repair.job import Job
 from gridstudy.repair.objective import LEAST_GAIN, Tables
-from gridstudy.repair.security.controls import LOAD, Controls
+from gridstudy.repair.security.controls import LOAD, STEP, Controls
 from gridstudy.repair.security.limits import NO_SOLUTION, EmergencyLimits
 from gridstudy.repair.security.linearising import Rows, linearise
 from gridstudy.repair.security.rows import Held, OutageRows
 from gridstudy.repair.security.screening import BROKEN, CASE, PAIR, screen
-from gridstudy.repair.security.triage import Case, Triage, cases_of, helpless
+from gridstudy.repair.security.triage import HELPLESS_SHARE, Case, Triage, cases_of, helpless
 from gridstudy.study.records import record
-from gridstudy.study.tables import Frames
 
 # The search has settled once a round changes the objective by less than this share.
 SETTLED_SHARE = 1e-4
@@ -41,21 +34,14 @@ FAR = -0.3
 
 
 class Security:
-    def __init__(
-        self,
-        model: Model,
-        criterion: SecurityCriterion,
-        options: Options,
-        made_with: Mapping[str, Any],
-        executor: Any,
-        setting: Setting,
-        price: float,
-    ) -> None:
-        """`made_with` are the options of the schedule to come, and `price` is the objective's typical slope."""
-        self._model, self._options, self._made_with, self._executor = model, options, made_with, executor
-        self._scale, self._price, self._grid, inputs = setting.scale, price, Grid(model.inputs), model.inputs
+    def __init__(self, model: Model, criterion: SecurityCriterion, job: Job, setting: Setting, price: float) -> None:
+        """`price` is the objective's typical slope."""
+        self._model, self._job, self._scale, self._price, inputs = model, job, setting.scale, price, model.inputs
         self.outages, self._limits = listed_outages(inputs.net, criterion.outages), EmergencyLimits(inputs, criterion)
-        self._controls, minutes = Controls(model, setting.grid.shape[1], setting.scale), criterion.corrective_minutes
+        self._controls, minutes = (
+            Controls(model, setting.grid.shape[1], setting.steps, setting.scale),
+            criterion.corrective_minutes,
+        )
         self._moves = CorrectiveMoves(model, self.outages, minutes) if minutes else None
         self._of_machines = [number for number, each in enumerate(self.outages) if may_take_a_slack(each)]
         self.triage = Triage(np.ones((len(inputs), len(self.outages)), dtype=bool), setting.grid.shape[1])
@@ -81,12 +67,22 @@ class Security:
             self._model.network.overload_mw,
         )
 
-    def unsecured(self, solution: Solution) -> int:
-        """How many pairs of period and outage."""
+    def unsecured(self, solution: Solution) -> np.ndarray:
+        """By period: how many outages."""
         is_lacking = np.zeros(self.triage.is_open.shape, dtype=bool)
         for number in self._of_machines:
             is_lacking[:, number] = self._model.shared(Slacks).lacking_spares(self.outages[number], solution)
-        return int((is_lacking | ~self.triage.is_open).sum())
+        return (is_lacking | ~self.triage.is_open).sum(axis=1)
+
+    def unsecured_per_step(self, found: AcSolution, tables: Tables, most_steps: np.ndarray) -> np.ndarray:
+        """Periods x changers: the slopes of the cases that were given up, each counted by its share of excess left."""
+        assert found.held is not None
+        rows, _ = self._look(found, tables, self._controls.reach(found.held.positions), ~self.triage.is_open)
+        rows, slopes = rows.of(rows.table.excess > BROKEN), np.zeros(found.steps.shape)
+        for (period, _), own in rows.table.groupby(CASE):
+            share = rows.along[own.index][:, self._controls.kind == STEP].sum(axis=0) / own.excess.sum()
+            slopes[period] += share * (np.abs(share) @ most_steps > HELPLESS_SHARE)
+        return slopes
 
     def keep_spares(self, solution: Solution) -> bool:
         return self._model.shared(Slacks).keep_spares([self.outages[each] for each in self._of_machines], solution)
@@ -206,18 +202,17 @@ class Security:
         self, found: AcSolution, tables: Tables, reach: np.ndarray, is_open: np.ndarray
     ) -> tuple[Rows, list[Case]]:
         """The rows at this solution, and the cases that have no power flow."""
-        inputs, outages, frames = self._model.inputs, self.outages, Frames(self._model.inputs, tables)
-        plan = power_flow_inputs(
-            self._grid, scheduled_inputs(self._grid, frames), self._options, self._made_with, frames
+        inputs, outages, job = self._model.inputs, self.outages, self._job
+        flows = solve_periods(
+            job.power_flow(tables, with_remedies=True).inputs, job.options, job.executor, has_outages=True
         )
-        flows = solve_periods(plan.inputs, self._options, self._executor, has_outages=True)
         if self._moves is not None:
             outages = with_moves(inputs.net, outages, self._moves_of(found.solution))
         is_priced = self._model.network.overload_mw is not None
-        screened = screen(flows, outages, is_open, self._limits, is_priced or self._moves is not None, self._executor)
+        screened = screen(flows, outages, is_open, self._limits, is_priced or self._moves is not None, job.executor)
         pairs = pd.concat([screened[PAIR], self._margins.index.to_frame(index=False)]).drop_duplicates()
         pairs = pairs[is_open[pairs.period, pairs.outage]]
-        rows = linearise(flows, outages, pairs, self._limits, self._controls, reach, found.point, self._executor)
+        rows = linearise(flows, outages, pairs, self._limits, self._controls, reach, found.point, job.executor)
         return rows.of(rows.table.excess > FAR), cases_of(screened[screened.limit == NO_SOLUTION])
 
     def _error(self, before: Rows, held: Held, rows: Rows) -> np.ndarray:

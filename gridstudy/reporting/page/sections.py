@@ -14,6 +14,7 @@ from gridstudy.study.schedule import Schedule
 from gridstudy.study.summary import (
     MOST_VIOLATIONS,
     binding_summary,
+    curtailment_totals,
     schedule_lines,
     security_lines,
     size_of,
@@ -85,7 +86,16 @@ def changes(schedule: Schedule) -> str:
     if moves.empty:
         return ""
     largest = moves.sort_values("change", key=np.abs, ascending=False, kind="stable")
-    return section("Largest changes", table(largest.assign(period=[period_name(p) for p in largest.period]), 20))
+    largest = largest.assign(period=[period_name(p) for p in largest.period])
+    return _curtailment(schedule.curtailment) + section("Largest changes", table(largest, 20))
+
+
+def _curtailment(curtailment: pd.DataFrame) -> str:
+    if curtailment.empty:
+        return ""
+    totals = zip(("Unit", "Limit"), curtailment_totals(curtailment), strict=True)
+    tables = "".join(table(mwh.rename_axis(name).reset_index(name="MWh"), 20) for name, mwh in totals)
+    return section("Curtailment", f'<div class="beside">{tables}</div>')
 
 
 def notes(findings: Findings) -> str:

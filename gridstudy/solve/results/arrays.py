@@ -12,6 +12,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import elements_listing
 from gridstudy.grid.data.columns import GENERATORS, UNIT_TABLES, Key
 from gridstudy.grid.elements.units import UNLIMITED_MW
+from gridstudy.grid.steps.changers import Changers
 from gridstudy.model.model import Model
 from gridstudy.solve.search.cut_loop import relative_gap
 
@@ -49,6 +50,15 @@ def read_results(model: Model, solution: Solution) -> Results:
             name: plan.totals[name] for name in model.results.totals.keys() - outcome.results.totals.keys()
         }
     return plan
+
+
+def add_steps(results: Results, changers: Changers, positions: np.ndarray) -> None:
+    """Counts the changers' steps and their cost."""
+    steps = np.abs(changers.steps(positions))
+    for each in (results, *results.outcomes):
+        each.totals["steps"] = 1.0 * steps @ [len(members) for members in changers.members]
+        each.costs["steps"] = steps @ changers.step_cost
+        each.totals["cost"] = each.totals["cost"] + each.costs["steps"]
 
 
 def _read_one(model: Model, solution: Solution) -> Results:

@@ -39,7 +39,7 @@ def assemble(study: Study, grid: DcGrid, results: Results, options: dict[str, An
 def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[str, Any]) -> Schedule:
     inputs = study.inputs
     tables = {
-        key: pd.DataFrame(values, index=study.periods, columns=inputs.net[key[0]].index.copy())
+        key: pd.DataFrame(values, index=study.periods, columns=inputs.net[key[0]].index.copy(), copy=False)
         for key, values in results.tables.items()
     }
     totals = {name: values.sum() for name, values in results.totals.items()}
@@ -48,7 +48,10 @@ def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[st
     totals |= load_indices(inputs, results.tables)
     totals["unsupplied_mwh"] = sum(unsupplied_mw(grid, element).sum() for element in consumers) * inputs.step_hours
     setpoints = scheduled_inputs(grid, tables)
-    notes = schedule_notes(grid, results.tables) + results.notes + arrange_slacks(grid, setpoints).notes
+    ran_controllers = bool(options.get("power_flow", {}).get("run_control"))
+    notes = (
+        schedule_notes(grid, results.tables, ran_controllers) + results.notes + arrange_slacks(grid, setpoints).notes
+    )
     schedule = Schedule(
         study,
         tables,

@@ -7,19 +7,22 @@ from functools import partial
 import numpy as np
 
 from gridstudy.base.wording import elements_listing, listing, period_name
+from gridstudy.flow.control.sources import NOT_RUN, running_controllers
 from gridstudy.grid.data.columns import SIGN, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import AC_ONLY, INJECTION_SIGN, setpoint_mw, unsupplied_mw
 from gridstudy.grid.network.states import Grid
+from gridstudy.grid.steps.positions import stepped_tables
 from gridstudy.verification.unit_rules import check_all_units
 from gridstudy.verification.violations import Violations
 
 OVERLOAD_TOLERANCE_PERCENT = 1e-3
 
 
-def schedule_notes(grid: Grid, tables: dict[Key, np.ndarray]) -> list[str]:
+def schedule_notes(grid: Grid, tables: dict[Key, np.ndarray], ran_controllers: bool) -> list[str]:
     inputs, net = grid.inputs, grid.inputs.net
     notes = [str(note) for note in net.get("notes", ())] + grid.branches.notes()
+    notes += [note for table in stepped_tables(inputs) for note in table.notes()]
     for element, sign in INJECTION_SIGN.items():
         if len(net[element]) == 0:
             continue
@@ -48,9 +51,7 @@ def schedule_notes(grid: Grid, tables: dict[Key, np.ndarray]) -> list[str]:
         notes.append(f"The fixed p_mw of storage {listing(net.storage.index[overrun])} runs it past empty or full.")
     if labels := _overloaded(grid, tables):
         notes.append(f"The schedule overloads {elements_listing(labels)}, as SoftLimits allows.")
-    if net.controller.in_service.any():
-        notes.append("The net's controllers are not run. Give what they would set as profiles.")
-    return notes
+    return notes + [NOT_RUN] * (not ran_controllers and bool(running_controllers(net)))
 
 
 def _overloaded(grid: Grid, tables: dict[Key, np.ndarray]) -> list[tuple[str, int]]:

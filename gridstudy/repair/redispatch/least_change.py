@@ -1,0 +1,50 @@
+"""What `redispatch` minimises."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from gridstudy.algebra.linear import Linear
+from gridstudy.base.wording import listing
+from gridstudy.grid.data.columns import UNIT_TABLES
+from gridstudy.grid.network.states import is_dispatchable
+from gridstudy.model.model import Model
+from gridstudy.repair.objective import Objective, Tables, distance, least_cost
+
+# In MW moved: a Mvar, a pu of voltage for each MW of a typical node, a MW of fixed load, and the dearest MW of cost.
+MVAR_WEIGHT, VOLTAGE_WEIGHT, FIXED_LOAD_WEIGHT, COST_WEIGHT = 0.02, 0.2, 100.0, 1e-3
+# What a step must save, in the power of a typical node.
+STEP_WEIGHT = 1e-3
+
+
+class LeastChange:
+    """`start` also has a table `is_slack` for each element."""
+
+    def __init__(self, start: Tables) -> None:
+        self._start = start
+
+    def __call__(self, model: Model) -> Objective:
+        cost, moved = least_cost(model), Linear(np.zeros(len(model.inputs)))
+        for element in UNIT_TABLES:
+            if len(model.inputs.net[element]):
+                weight = np.where(is_dispatchable(model.inputs, element), 1, FIXED_LOAD_WEIGHT)
+                change = model.power[element] - self._start[element, "p_mw"]
+                moved += distance(model.problem, change, weight * ~self._start[element, "is_slack"])
+        self._only_curtail(model)
+        steepest = FIXED_LOAD_WEIGHT if ("load", "shed_mw") in model.results.tables else 1.0
+        weights = MVAR_WEIGHT, VOLTAGE_WEIGHT, STEP_WEIGHT, COST_WEIGHT / cost.steepest
+        return Objective(moved, 1.0, steepest, *weights, tie_break=cost.value * weights[-1])
+
+    def _only_curtail(self, model: Model) -> None:
+        """An sgen's set point is all that its wind or sun gives, unless something says that it has more."""
+        inputs = model.inputs
+        has_no_more = np.isnan(inputs.static("sgen", "max_p_mw")) | (inputs.static("sgen", "renewable", 0) != 0)
+        capped = has_no_more & is_dispatchable(inputs, "sgen") & ~inputs.has_profile("sgen", "max_p_mw")
+        if capped.any():
+            most_mw = np.maximum(self._start["sgen", "p_mw"], inputs.values("sgen", "min_p_mw", 0))
+            model.problem.constrain("curtail only", model.power["sgen"], upper=most_mw, where=capped)
+            notes = (re.sub(r"^(No max_p_mw on .*?)(; sgen [^;:]*|sgen [^;:]*(; )?)", r"\1", n) for n in model.notes)
+            model.notes[:] = [note for note in notes if not note.startswith("No max_p_mw on :")]
+            model.notes.append(f"sgen {listing(inputs.net.sgen.index[capped])} can be curtailed but not raised.")
