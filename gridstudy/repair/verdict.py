@@ -96,7 +96,7 @@ def _imbalances(schedule: Schedule, check: Verification) -> pd.DataFrame:
     """A slack within its own limits passes `verify`, even where it gives power that is reserve, or is not paid for."""
     found = Violations(schedule.study.inputs)
     for element in GENERATORS:
-        extra_mw = (check[element, "p_mw"] - schedule[element, "p_mw"]).to_numpy()
+        extra_mw = check.frames[element, "p_mw"].to_numpy() - schedule.frames[element, "p_mw"].to_numpy()
         found.flag(np.abs(extra_mw) > power_tolerance_mw(found.inputs), element, "unscheduled_mw", extra_mw, 0.0)
     return found.table()
 

@@ -160,14 +160,17 @@ def repaired(
         note_unsecured(schedule, verify(schedule, outages=criterion, executor=call.executor))
     # Where power flows start from the schedule's voltages, those stay.
     keys = (key for key in AC_RESULTS if key in check and not (key[0] == "bus" and "start" in schedule.options))
-    return schedule.with_tables({key: check[key] for key in keys}), check
+    return schedule.with_tables({key: check.frames[key] for key in keys}), check
 
 
 def _take_totals(schedule: Schedule, check: Verification, results: Results) -> None:
     """Loads that follow the voltage, and shunts, draw what only the power flow knows."""
     if check.converged.all():
-        inputs, drawn = schedule.study.inputs, {("load", "p_mw"): np.nan_to_num(check["load", "p_mw"].to_numpy())}
-        lost_mw = sum(np.nansum(check[key].to_numpy()) for key in LOSSES if key in check)
+        inputs, drawn = (
+            schedule.study.inputs,
+            {("load", "p_mw"): np.nan_to_num(check.frames["load", "p_mw"].to_numpy())},
+        )
+        lost_mw = sum(np.nansum(check.frames[key].to_numpy()) for key in LOSSES if key in check)
         for name, total in {
             **load_indices(inputs, results.tables | drawn),
             "loss_mwh": lost_mw * inputs.step_hours,

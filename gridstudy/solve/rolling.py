@@ -94,7 +94,9 @@ def _append(whole: Results, part: Results, start: int, kept: int, count: int) ->
         for key, values in source.items():
             if key not in target:
                 target[key] = np.zeros((count, *values.shape[1:]), dtype=values.dtype)  # type: ignore[index]
-            target[key][start : start + kept] = values[:kept]  # type: ignore[index]
+            # Zeros that are never written take no memory.
+            if values.any():
+                target[key][start : start + kept] = values[:kept]  # type: ignore[index]
     whole.notes[:] = dict.fromkeys(whole.notes + part.notes)
     whole.gap, whole.timed_out = max(whole.gap, part.gap), whole.timed_out or part.timed_out
 

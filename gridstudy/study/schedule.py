@@ -151,11 +151,6 @@ class Schedule(Tables):
         schedule._tables = {**self._tables, **tables}
         return schedule
 
-    @property
-    def frames(self) -> Mapping[Key, pd.DataFrame]:
-        """For gridstudy's own modules: the tables themselves, which must not be changed."""
-        return self._tables
-
     def to_net(self, period: Any = None, *, outage: str | None = None) -> Any:
         """A copy of the net at one period's set points, for `pp.rundcpp` or `pp.runpp`.
 

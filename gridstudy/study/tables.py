@@ -61,6 +61,11 @@ class Tables:
     def __iter__(self) -> Iterator[Key]:
         return iter(self._tables)
 
+    @property
+    def frames(self) -> Mapping[Key, pd.DataFrame]:
+        """For gridstudy's own modules: the tables themselves, which must not be changed."""
+        return self._tables
+
     def keys(self) -> KeysView[Key]:
         """The `(element, column)` pairs that this result has."""
         return self._tables.keys()

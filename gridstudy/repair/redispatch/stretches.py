@@ -32,8 +32,8 @@ from gridstudy.verification.verify import verify
 
 # These ask for nothing that `verify` does not check.
 CHECKED_FEATURES = (Contingencies, KronLosses, Losses, LoadShedding, SoftLimits, SpillCost)
-# In buses times periods: a study up to this size is one stretch, and so are the days of a longer one.
-MOST_AT_ONCE, MOST_IN_WINDOW = 30_000, 70_000
+# In buses times periods: a longer study is solved in whole days, as many at a time as fit into this.
+MOST_AT_ONCE = 30_000
 
 
 def own_windows(study: Study) -> Windows | None:
@@ -41,7 +41,7 @@ def own_windows(study: Study) -> Windows | None:
     inputs, day = study.inputs, max(round(24 / study.step_hours), 1)
     is_tied, changers, buses = _is_tied(inputs), Changers(inputs), len(inputs.net.bus)
     looks_ahead = is_tied or np.isfinite(changers.most_steps).any() or changers.step_cost.any()
-    length = day * (1 if is_tied else max(MOST_IN_WINDOW // (day * buses), 1))
+    length = day * (1 if is_tied else max(MOST_AT_ONCE // (day * buses), 1))
     if not _is_checked(study) or len(inputs) * buses <= MOST_AT_ONCE or len(inputs) <= length + day:
         return None
     return Windows(length, day * bool(looks_ahead), follows_plan=True)

@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.grid.data.columns import GENERATORS, INVERTERS, STEPPED, UNIT_TABLES, Key
@@ -71,14 +72,20 @@ def _redispatched(options: dict[str, Any], study: Study, call: Call) -> Schedule
     schedule, check = repaired(study, start, LeastChange, options, call, method=method)
     keys = [(element, "p_mw") for element in UNIT_TABLES] + [(element, "q_mvar") for element in INVERTERS]
     keys += [("gen", "vm_pu"), ("ext_grid", "vm_pu"), *(key for key in STEPPED.items() if key in schedule)]
-    changes = {
-        (key[0], f"delta_{key[1]}"): schedule.frames[key] - start.get(key, start.get((key[0], "own"))) for key in keys
-    }
+    before = {key: start[key[0], "own"] if key in STEPPED.items() else start[key] for key in keys}
+    changes = {(e, f"delta_{column}"): _change(before[e, column], schedule.frames[e, column]) for e, column in keys}
     moved_mw = sum(np.abs(changes[e, "delta_p_mw"].to_numpy() * ~start[e, "is_slack"]).sum() for e in UNIT_TABLES)
     schedule.totals["redispatch_mwh"] = moved_mw * study.step_hours
     schedule.notes[:] = [note for note in schedule.notes if not note.startswith(NOTES_OF_DISPATCH)]
     schedule.notes += hints * bool(moved_mw > 0 or not check.ok)
     return passed(schedule.with_tables(changes), check)
+
+
+def _change(before: np.ndarray, after: pd.DataFrame) -> pd.DataFrame:
+    """Most of it is zeros, which take no memory until they are written."""
+    change, values = np.zeros(after.shape), after.to_numpy()
+    np.subtract(values, before, out=change, where=(values != before) & ~np.isnan(before))
+    return pd.DataFrame(change, after.index, after.columns, copy=False)
 
 
 def _own_setpoints(study: Study, call: Call) -> tuple[dict[Key, np.ndarray], list[str]]:
