@@ -83,5 +83,8 @@ class Options:
             # pandapower overlooks the first bus where no other is of high voltage.
             counts = bool(np.flatnonzero(net.bus.vn_kv > 70).any())
             angles = counts and bool((high.isin(net.line.from_bus) & high.isin(net.line.to_bus)).any())
-        settled = {"calculate_voltage_angles": bool(angles), "max_iteration": 10 if isinstance(steps, str) else steps}
+        # pandapower gives other methods, and nets with compensators, more than 10.
+        if isinstance(steps, str) and self["algorithm"] == "nr" and not (self["tdpf"] or len(net.svc) or len(net.ssc)):
+            steps = 10
+        settled = {"calculate_voltage_angles": bool(angles), "max_iteration": steps}
         return Options(self.flow, {**self.given, **settled})

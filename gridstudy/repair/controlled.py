@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridstudy.flow.control.laws import State, TapLaw
+from gridstudy.base.wording import listing
+from gridstudy.flow.control.laws import InverterLaw, State, TapLaw
 from gridstudy.flow.control.settling import Settings, settle
 from gridstudy.flow.options import Options
 from gridstudy.flow.outages import emergency_band_pu
@@ -14,7 +15,7 @@ from gridstudy.flow.series import solve_periods
 from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.columns import INVERTERS, STEPPED, UNIT_TABLES, Key
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.elements.injections import setpoint_mvar, setpoint_mw
+from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.grid.network.states import Grid, is_dispatchable
 from gridstudy.grid.setpoints.write_back import scheduled_inputs
 from gridstudy.repair.ac.reactive import Curve
@@ -32,94 +33,99 @@ HELD = (
     "The repair and the controllers kept answering each other. The taps are at positions where their controllers "
     "rest, but which these might not reach from the period before."
 )
-OUTRANKED = "A tap or shunt that a controller sets is no decision, though it is controllable."
+OUTRANKED = "{} {} is controllable, but follows its controller."
 
 
 def under_controllers(
     inputs: Inputs, start: Tables, options: Options, repair: Callable[[Inputs, Tables], Results]
 ) -> Results:
     """`inputs` have the data sources as profiles."""
-    grid = Grid(inputs)
-    setpoints, cells = scheduled_inputs(grid, Frames(inputs, start)), dict[Key, np.ndarray]()
+    grid, cells = Grid(inputs), dict[Key, np.ndarray]()
+    setpoints = scheduled_inputs(grid, Frames(inputs, start))
     for turn in range(MOST_TURNS):
         free = setpoints
         for key in cells.keys() & STEPPED.items() if turn <= FREE_TURNS else ():
             free = free.as_in(inputs, key, cells[key])
         plan = power_flow_inputs(grid, free, options, {"flow": "ac"}).inputs
-        settings = settle(plan, options)
-        rest = settings.applied(free)
-        for key, rows in settings.cells.items():
-            cells[key] = rows[: len(inputs.net[key[0]])] | cells.get(key, False)
+        rest = (settings := settle(plan, options)).applied(free)
+        cells |= {key: rows | cells.get(key, False) for key, rows in _no_decisions(inputs, settings).items()}
         if turn and all(_is_same(rest, setpoints, key) for key in cells):
             break
-        fixed = _held_at(inputs, rest, cells)
-        given = {(e, "q_mvar"): setpoint_mvar(rest, e) * grid.connected(e) for e in INVERTERS if (e, "q_mvar") in cells}
-        given = {key: np.where(cells[key], mvar, start.get(key, mvar)) for key, mvar in given.items()}
-        given |= {
-            key: np.where(cells[key], rest.values(*key), start[key])
-            for key in cells.keys() & start.keys()
-            if key[1] != "p_mw" and key not in given
-        }
-        given |= _curves(settings, plan, options, given, cells)
-        results = repair(_within_bands(fixed, settings) if turn >= FREE_TURNS else fixed, {**start, **given})
-        results.tables |= {
-            key: np.array(rest.values(*key)) for key in cells if key not in results.tables and key[1] != "scaling"
-        }
-        results.notes += [HELD] * (turn >= FREE_TURNS and any(isinstance(law, TapLaw) for law in settings.laws))
-        results.notes += [OUTRANKED] * any(
-            (rows & is_dispatchable(inputs, key[0])).any() for key, rows in cells.items() if key in STEPPED.items()
-        )
+        tables = {key: _as_table(grid, rest, key) for key in cells if key[1] != "scaling"}
+        given = {key: np.where(cells[key], values, start[key]) for key, values in tables.items() if key in start}
+        fixed, is_held = _held_at(inputs, rest, cells), turn >= FREE_TURNS
+        given |= _curves(settings, plan, options, tables, cells)
+        results = repair(_within_bands(fixed, settings) if is_held else fixed, {**start, **given})
+        results.tables = tables | results.tables
+        results.notes += [HELD] * (is_held and any(isinstance(law, TapLaw) for law in settings.laws))
+        for element in (element for element, column in cells if column in ("p_mw", STEPPED.get(element))):
+            if (rows := is_dispatchable(inputs, element) & ~is_dispatchable(fixed, element)).any():
+                results.notes.append(OUTRANKED.format(element, listing(inputs.net[element].index[rows])))
         if results.timed_out:
             break
         setpoints = scheduled_inputs(grid, Frames(inputs, results.tables))
     return results
 
 
+def _no_decisions(inputs: Inputs, settings: Settings) -> dict[Key, np.ndarray]:
+    """The rows of each column that controllers set. An inverter's controller only passes on a dispatched power."""
+    cells = {key: rows[: len(inputs.net[key[0]])].copy() for key, rows in settings.cells.items()}
+    for law in (each for each in settings.laws if isinstance(each, InverterLaw)):
+        cells[law.keys[1]][law.rows] = ~is_dispatchable(inputs, law.keys[1][0])[law.rows]
+    return {key: rows for key, rows in cells.items() if rows.any()}
+
+
+def _is_power(key: Key) -> bool:
+    return key[0] in UNIT_TABLES and key[1] in ("p_mw", "q_mvar")
+
+
 def _is_same(rest: Inputs, setpoints: Inputs, key: Key) -> bool:
-    tolerance = SAME_POWER_SHARE * power_tolerance_mw(rest) if key[1] in ("p_mw", "q_mvar") else SAME_SETTING
+    tolerance = SAME_POWER_SHARE * power_tolerance_mw(rest) if _is_power(key) else SAME_SETTING
     return np.allclose(rest.values(*key), setpoints.values(*key), 0, tolerance, equal_nan=True)
 
 
+def _as_table(grid: Grid, rest: Inputs, key: Key) -> np.ndarray:
+    """A schedule has its powers as they flow."""
+    return rest.values(*key) * (rest.values(key[0], "scaling", 1) * grid.connected(key[0]) if _is_power(key) else 1)
+
+
 def _held_at(inputs: Inputs, rest: Inputs, cells: dict[Key, np.ndarray]) -> Inputs:
-    """What a controller sets is no decision. A unit that may be dispatched keeps its own power to start from."""
+    """With what the controllers set as profiles, and as no decisions."""
     columns = {}
     for (element, column), rows in cells.items():
         values = rest.values(element, column)
-        if element in UNIT_TABLES and column in ("p_mw", "q_mvar"):
-            # A schedule has taken the scaling into the power.
-            scaling, power = inputs.values(element, "scaling", 1), (setpoint_mw if column == "p_mw" else setpoint_mvar)
-            values = power(rest, element) / np.where(scaling == 0, 1, scaling)
-            rows = rows & ~(is_dispatchable(inputs, element) & (column == "p_mw"))
+        if _is_power((element, column)):
+            # The set points may have taken the scaling into the powers.
+            own = inputs.values(element, "scaling", 1)
+            values = values * rest.values(element, "scaling", 1) / np.where(own == 0, 1, own)
         for name in ("vm_pu", "min_vm_pu", "max_vm_pu") if column == "vm_pu" else [column]:
             inputs = inputs.overridden((element, name), rows, values)
-        if (element, column) in STEPPED.items():
+        if column in ("p_mw", STEPPED.get(element)):
             columns[element, "controllable"] = is_dispatchable(inputs, element) & ~rows
     return inputs.with_columns(columns)
 
 
-def _curves(
-    settings: Settings, plan: Inputs, options: Options, given: Tables, cells: dict[Key, np.ndarray]
-) -> dict[Key, np.ndarray]:
+def _curves(settings: Settings, plan: Inputs, options: Options, tables: Tables, cells: Tables) -> dict[Key, np.ndarray]:
     """The tables of each `Curve`. A controller without a law is taken to be flat."""
-    elements = [element for element in INVERTERS if (element, "q_mvar") in cells]
-    rest, tables = settings.applied(plan), dict[Key, np.ndarray]()
+    elements, rest = [each for each in INVERTERS if (each, "q_mvar") in cells], settings.applied(plan)
     if not elements or not (flows := solve_periods(rest, options)).converged.any():
         return {}
     results = {key: flows[key] for key in {("bus", "vm_pu"), *(key for law in settings.laws for key in law.reads)}}
+    curves = dict[Key, np.ndarray]()
     for element in elements:
         key, scaling = (element, "q_mvar"), rest.values(element, "scaling", 1)
-        per_pu, per_mw = np.zeros((2, *given[key].shape))
+        (per_pu, per_mw), most_mva = np.zeros((2, *scaling.shape)), np.full(scaling.shape, np.nan)
         for law in (each for each in settings.laws if each.keys[0] == key):
             for slopes, column, factor in ((per_pu, "vm_pu", scaling[:, law.rows]), (per_mw, "p_mw", 1)):
                 # From below, which is where curtailing leads.
-                here, below = (
-                    law.target(State(plan, settings.values, results, {column: each})) for each in (0, -NUDGE)
-                )
+                here, below = (law.target(State(plan, settings.values, results, {column: by})) for by in (0, -NUDGE))
                 slopes[:, law.rows] = np.nan_to_num((here - below) / NUDGE * factor)
+            if isinstance(law, InverterLaw):
+                most_mva[:, law.rows] = law.controller.saturate_sn_mva
         above_pu = np.nan_to_num(results["bus", "vm_pu"][:, rest.buses(element)] - 1)
-        level = np.where(cells[key], given[key] - per_pu * above_pu - per_mw * setpoint_mw(rest, element), np.nan)
-        tables |= {(element, name): each for name, each in Curve(level, per_pu, per_mw)._asdict().items()}
-    return tables
+        level = np.where(cells[key], tables[key] - per_pu * above_pu - per_mw * setpoint_mw(rest, element), np.nan)
+        curves |= {(element, name): each for name, each in Curve(level, per_pu, per_mw, most_mva)._asdict().items()}
+    return curves
 
 
 def _within_bands(inputs: Inputs, settings: Settings) -> Inputs:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridstudy.flow.series import Flows
 from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.inputs import compacted
 from gridstudy.grid.setpoints.slack import PowerFlowInputs
 
 # What a result has even when no period converged.
@@ -31,7 +32,7 @@ class OwnResults(Mapping[Key, np.ndarray]):
 
     def __getitem__(self, key: Key) -> np.ndarray:
         if (table := self._tables[key]) is None:
-            table = self._tables[key] = self._made(*key)
+            table = self._tables[key] = compacted(self._made(*key))
         return table
 
     def __setitem__(self, key: Key, table: np.ndarray) -> None:

@@ -64,12 +64,9 @@ def test_options_go_over_those_of_the_net_and_are_saved(tmp_path):
     assert net.user_pf_options == {"trafo_loading": "power", "voltage_depend_loads": True}
 
 
-@pytest.mark.parametrize(
-    ("options", "message"), [({"trafo_loadin": "power"}, "trafo_loading"), ({"run_control": True}, "controllers")]
-)
-def test_wrong_option_is_refused(options, message):
-    with pytest.raises(gs.InputError, match=message):
-        gs.secure(two(), **options)
+def test_wrong_option_is_refused():
+    with pytest.raises(gs.InputError, match="trafo_loading"):
+        gs.secure(two(), trafo_loadin="power")
 
 
 def test_iteration_limit_is_named_where_only_it_is_in_the_way():

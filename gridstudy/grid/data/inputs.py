@@ -100,7 +100,7 @@ class Inputs:
             return self
         positions = np.flatnonzero(rows | self.has_profile(*key))
         merged = np.where(rows, values, self.values(*key))[:, positions]
-        return replace(self, profiles={**self.profiles, key: Profile(positions, merged)})
+        return replace(self, profiles={**self.profiles, key: Profile(positions, compacted(merged))})
 
     def as_in(self, other: Inputs, key: Key, rows: np.ndarray) -> Inputs:
         """With these rows of a column as the other inputs have them, whether by a profile or not."""
@@ -171,6 +171,14 @@ class Inputs:
         """`gen 4 ("Arnold 2") in period 3`, for messages; the period is left out if there is only one."""
         name = element_name(self.net, element, self.net[element].index[position])
         return name if period is None or len(self) == 1 else f"{name} in {period_name(self.periods[period])}"
+
+
+def compacted(table: np.ndarray) -> np.ndarray:
+    """If all periods are alike, a table that is read-only and takes the memory of one."""
+    for rows in (table[:: len(table) // 7 + 1], table):
+        if len(table) < 2 or not ((rows == table[0]) | ((rows != rows) & (table[0] != table[0]))).all():
+            return table
+    return np.broadcast_to(table[0].copy(), table.shape)
 
 
 def equal_rows(table: np.ndarray) -> list[np.ndarray]:

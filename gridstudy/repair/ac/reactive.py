@@ -32,6 +32,8 @@ class Curve(NamedTuple):
     mvar: np.ndarray
     mvar_per_pu: np.ndarray
     mvar_per_mw: np.ndarray
+    # Beyond this, the controller would cut the power.
+    most_mva: np.ndarray
 
 
 class ReactivePower:
@@ -61,7 +63,7 @@ class ReactivePower:
             self.mvar[element] = self._inverter_mvar(
                 element, own_mvar, start.inverter_mvar[element], vm_pu, curves.get(element)
             )
-            self._limit_inverters(element)
+            self._limit_inverters(element, curves[element].most_mva if element in curves else np.nan)
         for element in ("gen", "ext_grid"):
             # Until it starts and holds a voltage, a unit is a source of reactive power that needs it to be on.
             is_undecided = np.not_equal(*model.problem.range_of(self._on(element)))
@@ -99,7 +101,7 @@ class ReactivePower:
         mvar = self._while_on(element, np.where(moves, limits, own_mvar * ~follows), start_mvar)
         if curve is None:
             return mvar
-        level, per_pu, per_mw = (np.where(follows, each, 0) for each in curve)
+        level, per_pu, per_mw = (np.where(follows, each, 0) for each in curve[:3])
         mvar += level * self._on(element) + per_pu * (vm_pu - 1) + per_mw * model.power[element]
         self._program.constrain(mvar, *limits, where=follows, size=self._scale.mw, penalty=self._scale.penalty)
         return mvar
@@ -116,9 +118,9 @@ class ReactivePower:
         program.constrain(mvar - low * on, lower=0, where=moves & (surely_on < may_be_on))
         return mvar
 
-    def _limit_inverters(self, element: str) -> None:
+    def _limit_inverters(self, element: str, most_mva: np.ndarray | float) -> None:
         mw, mvar, program = self._model.power[element], self.mvar[element], self._program
-        rating_mva = np.broadcast_to(inverter_rating_mva(self._model.inputs, element), mw.shape)
+        rating_mva = np.broadcast_to(np.fmin(inverter_rating_mva(self._model.inputs, element), most_mva), mw.shape)
         is_rated = np.isfinite(rating_mva) & (mw.varies | mvar.varies)
         rating_mva, penalty, period = rating_mva[is_rated], self._scale.of_imbalance, np.nonzero(is_rated)[0]
         mva2 = program.squared(mw[is_rated], rating_mva) + program.squared(mvar[is_rated], rating_mva)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.grid.data.columns import GENERATORS, INVERTERS, STEPPED, UNIT_TABLES, Key
+from gridstudy.grid.data.inputs import compacted
 from gridstudy.grid.elements.injections import setpoint_mvar, setpoint_mw
 from gridstudy.grid.network.states import Grid, is_dispatchable
 from gridstudy.grid.setpoints.slack import arrange_slacks
@@ -121,4 +122,4 @@ def _own_setpoints(study: Study, call: Call) -> tuple[dict[Key, np.ndarray], lis
     start |= {(element, "is_slack"): np.zeros(start[element, "p_mw"].shape, dtype=bool) for element in UNIT_TABLES}
     start["gen", "is_slack"] = plan.values("gen", "slack", 0)[:, : len(inputs.net.gen)] != 0
     start["ext_grid", "is_slack"] = plan.in_service("ext_grid")
-    return start, hints_in(check)
+    return {key: compacted(values) for key, values in start.items()}, hints_in(check)
