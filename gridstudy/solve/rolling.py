@@ -138,7 +138,9 @@ class Carry:
                 running, np.maximum(self._on_h, 0) + step_hours, np.minimum(self._on_h, 0) - step_hours
             )
         self._p_mw = self._units.gather(lambda element: part.tables[element, "p_mw"][kept - 1]) * (self._on_h > 0)
-        self._soc_percent = part.tables["storage", "soc_percent"][kept - 1]
+        # An interior point can leave a store a trifle beyond its ends.
+        stores, percent = self._stores, part.tables["storage", "soc_percent"][kept - 1]
+        self._soc_percent = np.where(stores.scheduled, np.clip(percent, stores.percent(stores.min_mwh), 100), percent)
         if len(changers := Changers(inputs)) and inputs.within:
             positions, last = changers.positions_in(part.tables)[:kept], inputs.within[0] + kept - 1
             is_same_day = np.ptp(self._day[last : last + 2]) == 0

@@ -42,7 +42,7 @@ def test_only_the_periods_that_fail_are_solved(solved):
 
 def test_storage_ties_the_days_around_a_failure_and_no_others(solved, monkeypatch):
     net = feeder(km=14)
-    pp.create_storage(net, 2, 0, 10, soc_percent=100, controllable=True, min_p_mw=-5, max_p_mw=5)
+    pp.create_storage(net, 2, 0, 40, soc_percent=100, controllable=True, min_p_mw=-5, max_p_mw=5)
     net.poly_cost.loc[1, "cp1_eur_per_mw"], net.sgen["controllable"] = 0, False
     study = sunny(net, peaks_mw=(4, 4, 4, 18, 4, 4))
     whole = gs.redispatch(study)

@@ -29,6 +29,7 @@ NO_PARAMETERS = ("in_service", "max_i_ka", "df", "max_loading_percent")
 MODEL_OPTIONS = (
     *("calculate_voltage_angles", "trafo_model", "trafo3w_losses", "switch_rx_ratio", "consider_line_temperature"),
 )
+MOST_KNOWN = 40
 # Gives a rated coupler a flow in the DC model, and is too small to change any other.
 COUPLER_OHM_PER_KV2 = 1e-9
 # These have no part in the admittances, and pandapower builds them faster and more surely without.
@@ -53,11 +54,12 @@ class Admittances:
     def __init__(self, wiring: Wiring, options: Mapping[str, Any]) -> None:
         self._wiring, self._inputs, self._options = wiring, wiring.inputs, options
         self._series_count = wiring.span["xward"].stop
+        self._known: dict[tuple[Any, ...], list[np.ndarray]] = {}
 
     def at(self, inputs: Inputs) -> Admittances:
         """For other profiles on the same net."""
         other = Admittances(self._wiring, self._options)
-        other._inputs, other._buses = inputs, self._buses
+        other._inputs, other._buses, other._known = inputs, self._buses, self._known
         return other
 
     def in_periods(self, periods: np.ndarray) -> LinkValues:
@@ -101,22 +103,33 @@ class Admittances:
                 settings[element].append(distinct)
                 for kind in WINDINGS if element == "trafo3w" else [element]:
                     variant_of[:, span[kind].start + row] = np.ravel(which)
-        count, (net, ppc) = variant_of.max(initial=0) + 1, self._buses
+        # Controllers ask for the same few positions again and again.
+        key = (repr(varying), *(each.tobytes() for listed in settings.values() for each in listed))
+        variants = self._known.get(key) or self._values_of(varying, settings, variant_of.max(initial=0) + 1)
+        self._known[key], (net, ppc) = variants, self._buses
+        if len(self._known) > MOST_KNOWN or len(variants[0]) > MOST_KNOWN:
+            self._known.clear()
+        stars = ppc["bus"][len(net.bus) + len(net.xward) :]
+        return variants, stars[:, idx_bus.GS] + 1j * stars[:, idx_bus.BS], variant_of
+
+    def _values_of(
+        self, varying: dict[str, list[str]], settings: dict[str, list[np.ndarray]], count: int
+    ) -> list[np.ndarray]:
+        """`settings` has the distinct values of the `varying` columns, for each row of their tables."""
         # Copies of a table's rows give many variants in one go, unless they would share a table of steps.
-        is_batched = list(varying) == ["trafo"] and not inputs.static("trafo", "tap_dependency_table", 0).any()
-        variants, own = [], copy.copy(net)
+        is_batched = list(varying) == ["trafo"] and not self._inputs.static("trafo", "tap_dependency_table", 0).any()
+        (net, ppc), variants = self._buses, []
         for batch in [np.arange(count)] if is_batched else np.arange(count)[:, None]:
+            own = copy.copy(net)
             for element, columns in varying.items():
-                own[element] = net[element].take(np.tile(np.arange(len(net[element])), len(batch)))
-                values = np.stack([each[batch % len(each)] for each in settings[element]], axis=1)
-                own[element] = own[element].assign(
-                    **dict(zip(columns, values.reshape(-1, len(columns)).T, strict=True))
+                values = np.stack([each[batch % len(each)] for each in settings[element]], axis=1).reshape(
+                    -1, len(columns)
                 )
+                copies = net[element].take(np.tile(np.arange(len(net[element])), len(batch)))
+                own[element] = copies.assign(**dict(zip(columns, values.T, strict=True)))
             with _reading():
                 variants.append(self._series_values(own, dict(ppc), len(batch)))
-        stars = ppc["bus"][len(net.bus) + len(net.xward) :]
-        star_mva = stars[:, idx_bus.GS] + 1j * stars[:, idx_bus.BS]
-        return [np.concatenate(values) for values in zip(*variants, strict=True)], star_mva, variant_of
+        return [np.concatenate(values) for values in zip(*variants, strict=True)]
 
     @cached_property
     def _buses(self) -> tuple[Any, Any]:
