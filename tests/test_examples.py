@@ -35,6 +35,13 @@ def test_example(name, monkeypatch, capsys):
 
 
 @pytest.mark.slow
+def test_a_day_of_the_distribution_year(monkeypatch, capsys):
+    run_example("distribution_year", monkeypatch, "2016-07-25", 1)
+    fixed, controlled, free = (float(line[18:].split()[0]) for line in capsys.readouterr().out.splitlines()[1:])
+    assert free <= 0.31 <= controlled < fixed
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
 def test_code_in_the_manual(page):
     blocks = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
