@@ -54,7 +54,7 @@ def test_the_cheaper_limit_is_broken_where_not_all_can_hold():
     x = program.picked(program.variables(3, 9, np.ones(1), penalty=1000.0))
     program.constrain(program.squared(x), upper=4, penalty=10.0)
     outcome = solve(program, np.inf, None, print)
-    assert (x.value(outcome.x)[0], outcome.penalty) == approx((3, 50), abs=1e-4)
+    assert (x.value(outcome.x)[0], outcome.penalties.sum()) == approx((3, 50), abs=1e-4)
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ def run(tmp_path, monkeypatch):
     return command_line
 
 
+@pytest.mark.slow
 def test_redispatch_says_what_is_curtailed_and_what_would_help(run):
     result = run("redispatch net.json --strict --out out")
     assert result.exit_code == 0

@@ -83,7 +83,9 @@ def with_load_source(net):
     return net
 
 
-@pytest.mark.parametrize("name", BY_ENGINE | BY_PANDAPOWER)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name != "discrete")) for name in BY_ENGINE | BY_PANDAPOWER]
+)
 def test_verify_equals_run_timeseries(name, monkeypatch):
     net = with_load_source(controlled(name))
     study = gs.Study(net, {("ext_grid", "vm_pu"): np.ones(len(STEPS))})
@@ -153,6 +155,7 @@ def test_secure_uses_the_tap_controller():
 @pytest.mark.parametrize(
     "name", ["discrete", "continuous", "Q(U)", "cos phi(P)", "characteristic", "shunt", "own class"]
 )
+@pytest.mark.slow
 def test_a_repaired_schedule_is_at_rest_under_its_controllers(name, verb, tmp_path):
     net = controlled(name)
     net.line["length_km"], net.load["scaling"], net.sgen["renewable"] = 14, 0.05, True

@@ -14,6 +14,7 @@ import gridstudy as gs
 from gridstudy.flow import series
 from gridstudy.flow.engine import compiler
 from gridstudy.flow.engine.tables import ResultTables
+from tests.feeders import feeder
 from tests.flow.loops import (
     PERIODS,
     odd_study,
@@ -160,3 +161,12 @@ def test_only_ext_grid_reports_the_power_of_its_stand_in():
     net.gen.slack = True
     check = gs.verify(gs.Study(net, {("ext_grid", "p_mw"): [30, 50]}))
     assert check["ext_grid", "p_mw"][0].tolist() == pytest.approx([30, 50])
+
+
+def test_line_temperatures_over_several_periods():
+    net = feeder()
+    net.line["temperature_degree_celsius"], net.line["alpha"] = 70.0, 0.0039
+    check = gs.verify(gs.Study(net, {("load", "scaling"): [0.5, 1.0]}), consider_line_temperature=True)
+    pp.runpp(net, consider_line_temperature=True, numba=False)
+    for column in ("r_ohm_per_km", "pl_mw"):
+        np.testing.assert_allclose(check["line", column].iloc[1], net.res_line[column], atol=1e-6)

@@ -120,6 +120,7 @@ def test_the_reactive_power_of_storage_moves_like_an_sgens(verb):
 @pytest.mark.parametrize("outages", [[], [("trafo", 1)]])
 @pytest.mark.parametrize("holds", [True, False])
 @pytest.mark.parametrize("element", ["svc", "ssc"])
+@pytest.mark.slow
 def test_compensators_are_secured_as_pandapower_runs_them(element, holds, outages):
     net = feeder("parallel", km=4)
     # With a compensator, pandapower starts from flat angles, which a vector group spoils.

@@ -59,6 +59,7 @@ def in_series():
 
 
 @pytest.mark.parametrize("make", [*NETS.values(), in_series], ids=[*NETS, "in series"])
+@pytest.mark.slow
 def test_one_period_is_the_best_of_all_combinations(make):
     net = make()
     costs = costs_of(net, combinations(net), [1.0])
@@ -68,6 +69,7 @@ def test_one_period_is_the_best_of_all_combinations(make):
 
 
 @pytest.mark.parametrize("name", ["ratio", "with a shunt", "ideal shifter"])
+@pytest.mark.slow
 def test_several_periods_are_the_best_of_all_paths(name):
     net = NETS[name]()
     costs = costs_of(net, positions := combinations(net), DAY)
@@ -134,6 +136,7 @@ def test_redispatch_takes_the_fewest_steps_that_spare_a_move():
 
 
 @pytest.mark.parametrize("has_sgen", [True, False])
+@pytest.mark.slow
 def test_the_steps_before_an_outage_hold_after_it(has_sgen):
     net, outages = feeder("parallel", km=3, load_mw=17), [("trafo", 1)]
     positions = combinations(net).pipe(lambda table: table[table["trafo", 0] == table["trafo", 1]])
@@ -152,6 +155,7 @@ def meshed():
     return net
 
 
+@pytest.mark.slow
 def test_a_phase_shifter_is_set_for_the_outage():
     net, outages = meshed(), [("line", 2)]
     costs = costs_of(net, combinations(net), [1.0], outages)
@@ -161,6 +165,7 @@ def test_a_phase_shifter_is_set_for_the_outage():
 
 @pytest.mark.parametrize("verb", [gs.dispatch, gs.commit])
 @pytest.mark.parametrize("kind", ["Ideal", "Ratio"])
+@pytest.mark.slow
 def test_phase_shifters_are_decisions_in_dc(verb, kind):
     net = shifter_loop(kind)
     positions, costs = combinations(net), []
@@ -180,6 +185,7 @@ def test_phase_shifters_are_decisions_in_dc(verb, kind):
 
 
 @pytest.mark.parametrize("minutes", [0, 10])
+@pytest.mark.slow
 def test_phase_shifters_serve_outages_in_dc(minutes):
     net, feature = meshed(), gs.Contingencies([("line", 2)], corrective_minutes=minutes)
     net.sgen["ramp_up_mw_per_h"] = 30
@@ -211,6 +217,7 @@ def test_a_tap_moves_before_a_unit_is_started():
     assert not gs.secure(freed(net), commit=True)["sgen", "in_service"][1].any()
 
 
+@pytest.mark.slow
 def test_periods_that_storage_ties_get_their_best_taps():
     net = feeder(km=8)
     pp.create_storage(net, 2, 0, 6, soc_percent=0, controllable=True, min_p_mw=-4, max_p_mw=4)
@@ -224,6 +231,7 @@ def test_periods_that_storage_ties_get_their_best_taps():
     assert gs.secure(gs.Study(freed(net), load)).cost <= min(costs) * 1.001
 
 
+@pytest.mark.slow
 def test_many_changers_lower_the_cost_of_a_meshed_net():
     net = pn.case118()
     net.trafo[["tap_side", "tap_changer_type"]] = "hv", "Ratio"

@@ -37,6 +37,10 @@ class ResultTables:
         element, column = key
         if column == "loading_percent":
             return self._loading_percent(element)
+        if column == "r_ohm_per_km":
+            # With consider_line_temperature.
+            warmer_k = self._inputs.values("line", "temperature_degree_celsius", 20) - 20
+            return self._inputs.values("line", column) * (1 + self._inputs.values("line", "alpha", 4e-3) * warmer_k)
         quantity, *ends, _ = column.split("_")
         end = ends[0] if ends else ""
         if not self._is_ac and element in BLANK_IN_DC.get(quantity, ()) and end != "internal":

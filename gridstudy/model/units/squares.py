@@ -119,7 +119,8 @@ class Squares:
 
     def _step_to_optimum_mw(self, solution: Solution) -> np.ndarray:
         problem, x = self._problem, self.exact(solution)
-        others = [rows for rows in solution.duals if rows.name != TANGENT]
+        if not (others := [rows for rows in solution.duals if rows.name != TANGENT]):
+            return np.zeros(len(self._weight))
         matrix = sparse.vstack([Linear(rows.lower, rows.matrix).widened(len(x)) for rows in others], format="csr")
         row_room = np.concatenate([(rows.lower, rows.upper) for rows in others], axis=1) - matrix @ x
         duals = np.concatenate([solution.duals[rows] for rows in others])

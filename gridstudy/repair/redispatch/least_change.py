@@ -32,19 +32,20 @@ class LeastChange:
                 weight = np.where(is_dispatchable(model.inputs, element), 1, FIXED_LOAD_WEIGHT)
                 change = model.power[element] - self._start[element, "p_mw"]
                 moved += distance(model.problem, change, weight * ~self._start[element, "is_slack"])
-        self._only_curtail(model)
+        only_curtail(model, self._start)
         steepest = FIXED_LOAD_WEIGHT if ("load", "shed_mw") in model.results.tables else 1.0
         weights = MVAR_WEIGHT, VOLTAGE_WEIGHT, STEP_WEIGHT, COST_WEIGHT / cost.steepest
         return Objective(moved, 1.0, steepest, *weights, tie_break=cost.value * weights[-1])
 
-    def _only_curtail(self, model: Model) -> None:
-        """An sgen's set point is all that its wind or sun gives, unless something says that it has more."""
-        inputs = model.inputs
-        has_no_more = np.isnan(inputs.static("sgen", "max_p_mw")) | (inputs.static("sgen", "renewable", 0) != 0)
-        capped = has_no_more & is_dispatchable(inputs, "sgen") & ~inputs.has_profile("sgen", "max_p_mw")
-        if capped.any():
-            most_mw = np.maximum(self._start["sgen", "p_mw"], inputs.values("sgen", "min_p_mw", 0))
-            model.problem.constrain("curtail only", model.power["sgen"], upper=most_mw, where=capped)
-            notes = (re.sub(r"^(No max_p_mw on .*?)(; sgen [^;:]*|sgen [^;:]*(; )?)", r"\1", n) for n in model.notes)
-            model.notes[:] = [note for note in notes if not note.startswith("No max_p_mw on :")]
-            model.notes.append(f"sgen {listing(inputs.net.sgen.index[capped])} can be curtailed but not raised.")
+
+def only_curtail(model: Model, start: Tables) -> None:
+    """An sgen's set point is all that its wind or sun gives, unless something says that it has more."""
+    inputs = model.inputs
+    has_no_more = np.isnan(inputs.static("sgen", "max_p_mw")) | (inputs.static("sgen", "renewable", 0) != 0)
+    capped = has_no_more & is_dispatchable(inputs, "sgen") & ~inputs.has_profile("sgen", "max_p_mw")
+    if capped.any():
+        most_mw = np.maximum(start["sgen", "p_mw"], inputs.values("sgen", "min_p_mw", 0))
+        model.problem.constrain("curtail only", model.power["sgen"], upper=most_mw, where=capped)
+        notes = (re.sub(r"^(No max_p_mw on .*?)(; sgen [^;:]*|sgen [^;:]*(; )?)", r"\1", n) for n in model.notes)
+        model.notes[:] = [note for note in notes if not note.startswith("No max_p_mw on :")]
+        model.notes.append(f"sgen {listing(inputs.net.sgen.index[capped])} can be curtailed but not raised.")

@@ -18,6 +18,7 @@ from gridstudy.repair.job import Job
 from gridstudy.repair.objective import Tables
 from gridstudy.repair.plans import Attempt, attempt_at
 from gridstudy.repair.redispatch.curtailment import curtailment
+from gridstudy.repair.redispatch.least_change import only_curtail
 from gridstudy.repair.stepping.search import StepSearch, paths_for, within_limits
 from gridstudy.repair.stepping.trials import Trial
 from gridstudy.solve.diagnosis import diagnose
@@ -135,6 +136,7 @@ def _held(job: Job, start: Tables, tables: dict[Key, np.ndarray]) -> Results | N
     at, p_mw = columns[columns >= 0], model.fleet.units.gather(lambda element: tables[element, "p_mw"])[columns >= 0]
     p_mw = np.clip(p_mw, problem.lower[at], problem.upper[at])
     problem.set_bounds(at, p_mw, p_mw)
+    only_curtail(model, start)
     problem.minimise(model.ledger.cost.sum())
     if (solution := Search(model, job.settings, lambda _: None).run()) is None:
         return None
