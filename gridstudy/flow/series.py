@@ -23,7 +23,8 @@ from gridstudy.grid.data.inputs import Inputs
 TASK_SIZE, PLAIN_RUNS_PER_TASK = 2_000_000, 16
 # pandapower's own split of reactive power rounds to 2.4e-7 Mvar where a gen has no limits.
 SAME_RESULT, SAME_SHARE = 5e-7, 1e-7
-BUS_SUMS = (("bus", "p_mw"), ("bus", "q_mvar"))
+# pandapower blanks these for a voltage-dependent load on a dead bus, and for a tabular shunt at step 0.
+MAY_BE_BLANK = (("bus", "p_mw"), ("bus", "q_mvar"), ("shunt", "p_mw"), ("shunt", "q_mvar"))
 
 
 class Batch(NamedTuple):
@@ -127,8 +128,7 @@ def _agrees(network: Network, batch: Batch, expected: Results) -> bool:
     with np.errstate(all="ignore"):
         for key, values in expected.items():
             found = tables[key][0]
-            # A voltage-dependent load on a dead bus blanks pandapower's sums at other buses.
-            is_blank = np.isnan(values) & (np.isnan(found) | (key in BUS_SUMS))
+            is_blank = np.isnan(values) & (np.isnan(found) | (key in MAY_BE_BLANK))
             # In DC, it gives the open end of a transformer a voltage that means nothing.
             is_meaningless = key[0].startswith("trafo") and key[1].startswith("vm_") and not network.options.is_ac
             if not (

@@ -11,7 +11,7 @@ import pandas as pd
 from gridstudy.base.errors import InfeasibleError, SolverError
 from gridstudy.flow.options import START_OPTIONS, Options
 from gridstudy.grid.data.columns import GENERATORS
-from gridstudy.grid.steps.positions import stepped_tables
+from gridstudy.grid.steps.positions import DEAD, stepped_tables
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.summary import describe_violation, worst_violations
 from gridstudy.study.verification import Verification
@@ -120,4 +120,6 @@ def _advice(schedule: Schedule, found: pd.DataFrame) -> str:
     if "unscheduled_mw" in quantities and ("gen", "reserve_up_mw") in schedule:
         mends.append("hold less reserve, to leave room for the losses")
     mends += ["give a longer lookahead"] * ("window" in schedule.options) + ["add LoadShedding(...)"] * (not sheds)
-    return " ".join([f"You could {', or '.join(mends)}.", *(note for note in schedule.notes if note.endswith(HINT))])
+    return " ".join(
+        [f"You could {', or '.join(mends)}.", *(note for note in schedule.notes if note.endswith(HINT) or DEAD in note)]
+    )

@@ -19,7 +19,18 @@ from tests.feeders import (
 )
 from tests.nets import add_unit, assert_pandapower_agrees
 
+
+def uneven_shunt():
+    net = with_shunt(feeder(km=10), steps=3)
+    net.shunt["step_dependency_table"], net.shunt["id_characteristic_table"] = True, 0
+    net["shunt_characteristic_table"] = pd.DataFrame(
+        {"id_characteristic": 0, "step": range(4), "q_mvar": [0, -1, -4, -9.0], "p_mw": 0.0}
+    )
+    return net
+
+
 NETS = {
+    "a shunt with uneven steps": uneven_shunt,
     "ratio": feeder,
     "on the lv side": lambda: feeder("lv"),
     "tabular, with a shunt": lambda: with_shunt(feeder("tabular", km=9)),

@@ -14,6 +14,7 @@ from gridstudy.grid.data.columns import STEPPED
 from gridstudy.grid.data.inputs import Inputs
 
 CHANGER_TYPES = ("Ratio", "Symmetrical", "Ideal")
+DEAD = "does nothing"
 # Columns that rolling windows write: where the window before left a position, and the steps that it made that day.
 CARRIED_POSITION, CARRIED_STEPS = "carried_position", "carried_steps"
 
@@ -112,7 +113,7 @@ class Positions:
             is_off_neutral = np.abs(self.own - np.nan_to_num(self.neutral)) > 0
             is_meant = is_meant | is_off_neutral.any(axis=0) | (self._has_step & (self.range[0] < self.range[1]))
         for is_dead, mend in self._deaths():
-            yield is_dead & is_meant, f"The {self.column} of {{}} does nothing: {mend}"
+            yield is_dead & is_meant, f"The {self.column} of {{}} {DEAD}: {mend}"
             is_meant = is_meant & ~is_dead
         limits = "tap_min to tap_max" if self.is_tap else "0 to max_step"
         is_outside = ((self.own < self.range[0]) | (self.own > self.range[1])).any(axis=0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -19,7 +20,7 @@ LEAST_SHARE, LEAST_SHARE_PER_STEP = 1e-4, 2e-5
 # So many changers move in one trial, by so many steps at most, if their periods times states are no more than this.
 MOST_AT_ONCE, LONGEST_MOVE, MOST_STATES, MOST_BLOCKS = 3, 4, 2_000_000, 8
 # In buses times periods: the work that may go into trials, and up to which every next position is tried too.
-TRIAL_WORK, SMALL_WORK = 100_000, 1_000
+TRIAL_WORK, SMALL_WORK = 100_000, 500
 FEWEST_TRIALS, MOST_TRIALS, MOST_RELAXATIONS = 10, 60, 3
 
 
@@ -73,16 +74,17 @@ class StepSearch(Generic[Outcome]):
             tried = self._attempt(positions)
         except OutOfTimeError:
             tried, self.timed_out = None, True
-        if tried is None:
+        # A repair that was cut short may be anywhere.
+        if tried is None or tried[0].timed_out:
+            self.timed_out |= tried is not None
             return False
         is_best = self._total(tried[0]) < self._total(self._best)
         self._estimates.add(tried[0], is_best)
         self._best, self._outcome = tried if is_best else (self._best, self._outcome)
-        self.timed_out |= tried[0].timed_out
         return is_best
 
     def _proposals(self) -> Iterator[np.ndarray]:
-        best, paths = self._estimates.best, self._paths
+        best, paths, changers = self._estimates.best, self._paths, self._changers
         cost = paths.cost(best.positions)
         for block in self._blocks(cost):
             positions, grids = best.positions.copy(), [self._grid(changer) for changer in block]
@@ -92,19 +94,23 @@ class StepSearch(Generic[Outcome]):
             saving = cost.sum() - paths.cost(positions).sum()
             gain = (best.value - reached).sum() + saving
             # Fewer steps are worth a trial for any gain.
-            if gain > (saving / 2 if saving > 0 else LEAST_SHARE * best.size + 1e-12) or (
-                saving > 0 and gain > LEAST_SHARE * best.size
-            ):
+            if gain > min(saving / 2 if saving > 0 else np.inf, LEAST_SHARE * best.size + 1e-12):
                 yield positions
-        # On a small problem, no tangent is trusted about the next position.
-        for changer in range(len(self._changers)) if self._work * len(self._changers) <= SMALL_WORK else ():
-            for steps in (-1, 1):
-                positions = best.positions.copy()
-                positions[:, changer] = np.clip(
-                    positions[:, changer] + steps, self._changers.low[changer], self._changers.high[changer]
-                )
-                if self._changers.most_steps[changer] and not self._estimates.is_known(positions).all():
-                    yield positions
+        for steps in self._next_steps():
+            positions = np.clip(best.positions + steps * (changers.most_steps > 0), changers.low, changers.high)
+            if not self._estimates.is_known(positions).all():
+                yield positions
+
+    def _next_steps(self) -> np.ndarray:
+        """On a small problem no tangent is trusted about the next positions: of each changer, or of all together."""
+        count = len(self._changers)
+        if self._work * 3 ** min(count, 10) <= SMALL_WORK:
+            return np.array(sorted(product((0, -1, 1), repeat=count), key=np.count_nonzero))
+        return np.vstack(
+            [-np.eye(count, dtype=int), np.eye(count, dtype=int)]
+            if self._work * count <= SMALL_WORK
+            else [np.zeros(count, int)]
+        )
 
     def _blocks(self, cost: np.ndarray) -> list[list[int]]:
         """The changers that promise most come first."""

@@ -93,6 +93,8 @@ class Estimates:
 
     def __init__(self, first: Trial) -> None:
         self._trials, self.best = [replace(first, relaxed=None)], replace(first, relaxed=None)
+        # For each trial, by period: whether its tangent is below all that is known. If not, it says nothing.
+        self._holds = [np.ones(len(first.merit), dtype=bool)]
 
     def add(self, trial: Trial, is_best: bool) -> None:
         """Where storage or ramps tie periods, what changes in those that are known is due to the others."""
@@ -105,7 +107,10 @@ class Estimates:
         weight *= is_new | ~is_new.any()
         value = value + (trial.value - value).sum() * weight / (weight.sum() or 1)
         self._trials.append(replace(trial, merit=value - trial.fine, relaxed=None))
-        self.best = self._trials[-1] if is_best else self.best
+        latest = self._trials[-1]
+        self._holds = [holds & _is_below(each, latest) for holds, each in zip(self._holds, self._trials, strict=False)]
+        self._holds.append(np.all([_is_below(latest, each) for each in self._trials], axis=0))
+        self.best = latest if is_best else self.best
 
     def is_known(self, positions: np.ndarray) -> np.ndarray:
         return np.any([(each.positions == positions).all(axis=1) for each in self._trials], axis=0)
@@ -114,11 +119,9 @@ class Estimates:
         """Periods x each grid, with the other changers at their best positions."""
         best, others = self.best, ~np.isin(np.arange(self.best.slopes.shape[1]), block)
         value = np.full((len(best.merit), *map(len, grids)), -np.inf)
-        for each in self._trials:
+        for each, holds in zip(self._trials, self._holds, strict=True):
             at_best = _rises(each.slopes, best.positions - each.positions)
-            # A tangent that passes above a known value says nothing.
-            holds = each.merit + at_best.sum(axis=1) <= best.value + 1e-6 * np.abs(best.value) + 1e-9
-            level = np.where(holds, each.merit + at_best[:, others].sum(axis=1), -np.inf)
+            level = np.where(holds | (each is best), each.merit + at_best[:, others].sum(axis=1), -np.inf)
             for changer, grid in zip(block, grids, strict=True):
                 rise = _rises(each.slopes[:, [changer]], grid - each.positions[:, [changer]])
                 level = level[..., None] + rise.reshape(len(rise), *[1] * (level.ndim - 1), -1)
@@ -130,6 +133,11 @@ class Estimates:
             ].all(axis=1)
             value[np.flatnonzero(is_here), *at[is_here].T] = each.value[is_here]
         return value
+
+
+def _is_below(tangent: Trial, known: Trial) -> np.ndarray:
+    there = tangent.merit + _rises(tangent.slopes, known.positions - tangent.positions).sum(axis=1)
+    return there <= known.value + 1e-6 * np.abs(known.value) + 1e-9
 
 
 def _rises(slopes: np.ndarray, steps: np.ndarray) -> np.ndarray:
