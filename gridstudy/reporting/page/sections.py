@@ -7,6 +7,7 @@ import pandas as pd
 
 from gridstudy.base.markup import bullets, section, table, tag
 from gridstudy.base.wording import period_name
+from gridstudy.grid.data.columns import STEPPED
 from gridstudy.reporting.findings import Findings
 from gridstudy.reporting.text import scenario_lines
 from gridstudy.study.html_summary import cost_table, outage_rows, totals_table, violation_rows
@@ -85,6 +86,9 @@ def changes(schedule: Schedule) -> str:
     moves = schedule.changes
     if moves.empty:
         return ""
+    # A tap that stays where it was moved to is listed once.
+    is_kept = moves.groupby(["element", "index", "quantity"]).change.diff() == 0
+    moves = moves[~(is_kept & moves.quantity.isin(STEPPED.values()))]
     largest = moves.sort_values("change", key=np.abs, ascending=False, kind="stable")
     largest = largest.assign(period=[period_name(p) for p in largest.period])
     return _curtailment(schedule.curtailment) + section("Largest changes", table(largest, 20))
