@@ -28,8 +28,8 @@ def main(first_day="2016-01-01", days="366"):
     profiles = {key: table.loc[first_day:].iloc[: 96 * int(days)] for key, table in year.profiles.items()}
 
     with_controller, with_free_taps = year.net, year.net
-    for index, set_pu in with_controller.trafo.autoTapSetp.items():
-        DiscreteTapControl(with_controller, index, set_pu - 0.01, set_pu + 0.01)
+    for index in with_controller.trafo.index:
+        DiscreteTapControl(with_controller, index, vm_lower_pu=1.0, vm_upper_pu=1.02)
     with_free_taps.trafo["controllable"] = True
 
     results = {

@@ -1,4 +1,4 @@
-"""A grid of SimBench (Meinecke et al., 2020) with its year of profiles, through that project's own package."""
+"""A grid of SimBench with its year of profiles, through that project's own package."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Tries the positions that look best until none looks better than those found, after Kelley (1960)."""
+"""Tries the positions that look best until none looks better than those found, by cutting planes."""
 
 from __future__ import annotations
 
