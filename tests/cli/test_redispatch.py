@@ -31,6 +31,7 @@ def test_redispatch_says_what_is_curtailed_and_what_would_help(run):
 
 @pytest.mark.parametrize("command", ["redispatch net.json", "run net.json --secure"])
 @pytest.mark.parametrize("flag", ["--free-taps", "--run-control"])
+@pytest.mark.slow
 def test_the_flags_move_the_tap(run, command, flag, monkeypatch):
     monkeypatch.setattr("gridstudy.files.results.folder.draw_pictures", lambda findings: {})
     assert run(f"{command} {flag} --out out").exit_code == 0

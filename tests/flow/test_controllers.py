@@ -119,6 +119,7 @@ def test_controllers_that_are_not_run_get_a_note():
         assert any("run_control=True" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_a_controller_that_hunts_gives_no_result_and_says_why():
     stepping(net := feeder(), 1.0, 1.001)
     check = gs.verify(gs.Study(net, {("load", "scaling"): [0.9, 1.0]}), run_control=True)

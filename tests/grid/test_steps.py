@@ -20,6 +20,7 @@ DEAD = [
 
 
 @pytest.mark.parametrize(("kind", "column", "value"), DEAD)
+@pytest.mark.slow
 def test_a_dead_tap_is_named_with_its_column(kind, column, value):
     net, element = feeder(kind, load_mw=2), "trafo3w" if "three" in kind else "trafo"
     moving = {(element, "tap_pos"): [0, -2]}
@@ -40,6 +41,7 @@ def test_a_shunt_without_power_is_named():
 @pytest.mark.parametrize(
     ("key", "value", "limit"), [(("trafo", "tap_pos"), -10, "tap_min"), (("shunt", "step"), 5, "max_step")]
 )
+@pytest.mark.slow
 def test_a_position_outside_its_range_is_named(key, value, limit):
     net = with_shunt(feeder())
     assert any(

@@ -40,6 +40,7 @@ def test_only_the_periods_that_fail_are_solved(solved):
     assert_passes_plainly(schedule)
 
 
+@pytest.mark.slow
 def test_storage_ties_the_days_around_a_failure_and_no_others(solved, monkeypatch):
     net = feeder(km=14)
     pp.create_storage(net, 2, 0, 40, soc_percent=100, controllable=True, min_p_mw=-5, max_p_mw=5)
@@ -55,6 +56,7 @@ def test_storage_ties_the_days_around_a_failure_and_no_others(solved, monkeypatc
     assert gs.verify(schedule).ok
 
 
+@pytest.mark.slow
 def test_a_tap_stays_where_an_earlier_stretch_has_left_it(monkeypatch):
     monkeypatch.setattr(stretches, "MOST_AT_ONCE", 10)
     schedule = gs.redispatch(sunny(freed(feeder(km=14), max_steps_per_day=1), peaks_mw=(4, 4, 18, 4, 18, 4)))
@@ -84,6 +86,7 @@ def test_curtailment_names_each_units_own_cause(tmp_path):
     pd.testing.assert_frame_equal(gs.load_schedule(tmp_path / "out").curtailment, table, check_dtype=False)
 
 
+@pytest.mark.slow
 def test_curtailment_for_an_outage_and_for_an_export_limit():
     net = feeder(km=1)
     pp.create_line_from_parameters(net, 1, 2, 1, 0.12, 0.11, 0, 0.2)
@@ -98,6 +101,7 @@ def test_curtailment_for_an_outage_and_for_an_export_limit():
 
 
 @pytest.mark.parametrize("verb", [gs.secure, gs.redispatch])
+@pytest.mark.slow
 def test_the_reactive_power_of_storage_moves_like_an_sgens(verb):
     limits = {
         "controllable": True,
@@ -138,6 +142,7 @@ def test_compensators_are_secured_as_pandapower_runs_them(element, holds, outage
     np.testing.assert_allclose(gs.verify(schedule)["ext_grid", "p_mw"], schedule["ext_grid", "p_mw"], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_an_svc_stays_within_its_firing_angles():
     net = feeder(km=3)
     net.trafo["shift_degree"] = 0.0

@@ -95,6 +95,7 @@ def test_several_periods_are_the_best_of_all_paths(name):
 
 
 @pytest.mark.parametrize("window", [None, 3])
+@pytest.mark.slow
 def test_the_limit_on_steps_starts_anew_each_calendar_day(window):
     times = pd.date_range("2030-01-01 12:00", periods=6, freq="6h")
     study = gs.Study(freed(feeder(km=5), max_steps_per_day=2), {("load", "scaling"): pd.Series(1.0, times)})
@@ -114,6 +115,7 @@ def test_verify_flags_too_many_steps_and_redispatch_mends_that():
 
 
 @pytest.mark.parametrize("kind", ["parallel", "parallel, lv"])
+@pytest.mark.slow
 def test_transformers_in_parallel_move_together(kind):
     taps = gs.secure(freed(feeder(kind)))["trafo", "tap_pos"].iloc[0]
     assert taps[0] < 0
@@ -137,6 +139,7 @@ def test_no_step_is_made_for_no_gain():
         assert (schedule["trafo", "tap_pos"] == -1).all(axis=None)
 
 
+@pytest.mark.slow
 def test_redispatch_takes_the_fewest_steps_that_spare_a_move():
     net = feeder(km=3)
     passing = [tap for tap in range(-9, 10) if gs.verify(gs.Study(net, {("trafo", "tap_pos"): [tap]})).ok]
@@ -210,6 +213,7 @@ def test_phase_shifters_serve_outages_in_dc(minutes):
     assert gs.verify(schedule, "dc", outages=feature).ok
 
 
+@pytest.mark.slow
 def test_scenarios_share_the_plans_phase_shifters():
     scenarios = gs.Scenarios([{("load", "scaling"): [0.9]}, {("load", "scaling"): [1.0]}])
     schedule = gs.dispatch(gs.Study(freed(shifter_loop()), features=[scenarios]))
@@ -220,6 +224,7 @@ def test_scenarios_share_the_plans_phase_shifters():
     assert all(gs.verify(outcome).ok for outcome in gs.secure(schedule).scenarios)
 
 
+@pytest.mark.slow
 def test_a_tap_moves_before_a_unit_is_started():
     net = feeder(km=3)
     net.sgen["in_service"] = False
@@ -253,6 +258,7 @@ def test_many_changers_lower_the_cost_of_a_meshed_net():
     assert_passes_plainly(free)
 
 
+@pytest.mark.slow
 def test_a_results_folder_keeps_the_steps(tmp_path):
     schedule = gs.secure(gs.Study(freed(with_shunt(feeder(km=12)), step_cost=1), {("load", "scaling"): DAY}))
     schedule.save(tmp_path / "out", pictures=False)

@@ -32,6 +32,8 @@ LEAST_PATIENT_ROUNDS, MOST_ON_TRIAL = 6, 3
 BARELY_HELPED_SHARE = 0.6
 # A case hinders another if it pulls the controls back by this share of the other's own pull.
 HINDERING_SHARE = 0.1
+# It stands against one on trial if its price is this share of that one's.
+OPPOSING_SHARE = 0.3
 
 
 class Triage:
@@ -48,6 +50,9 @@ class Triage:
         # By case: the share of the full penalty that it has, and what the last round left of its excess.
         self.urgency, self._left = np.full(is_open.shape, FIRST_URGENCY), pd.Series(dtype=float)
         self._rounds_broken, self._rounds_unsolved = Counter[Case](), Counter[Case]()
+        # The cases that each has stood against in their trials, and those that have had their one exchange.
+        self._hindered, self._exchanged = dict[Case, dict[Case, None]](), set[Case]()
+        self._made_way_for: dict[Case, list[Case]] = {}
         # By period.
         self._waiting: dict[int, list[Case]] = {}
         self._on_trial: dict[int, list[Case]] = {}
@@ -85,7 +90,7 @@ class Triage:
         for period in failing:
             own = {case: ripe for case, ripe in is_ripe.items() if case[0] == period}
             if self._on_trial.get(period):
-                self._judge(period, list(own), all(is_foretold[case] for case in own))
+                self._judge(period, list(own), all(is_foretold[case] for case in own), held)
             elif self._patience <= 0:
                 self._put_aside(list(own))
             elif any(own.values()):
@@ -107,6 +112,10 @@ class Triage:
             if waiting and self._unmet[period] > 1:
                 count = min(-(-len(waiting) // self._turns_left), MOST_ON_TRIAL)
                 self._on_trial[period], waiting[:] = waiting[-count:], waiting[:-count]
+                for case in self._on_trial[period]:
+                    # An exchange of one for one gains nothing, and is undone.
+                    if len(gained := [each for each in self._made_way_for.pop(case, ()) if self.is_open[each]]) == 1:
+                        self._put_aside(gained)
                 self.urgency[period] = 1
                 self.is_open[period, [outage for _, outage in self._on_trial[period]]] = True
         self._turns_left -= bool(self._on_trial)
@@ -125,13 +134,28 @@ class Triage:
         holds[list(self._on_trial)] = False
         self.urgency[holds] = np.maximum(self.urgency * np.minimum(URGENCY_GROWTH**2 * used, 1), FIRST_URGENCY)[holds]
 
-    def _judge(self, period: int, broken: list[Case], is_foretold: bool) -> None:
+    def _judge(self, period: int, broken: list[Case], is_foretold: bool, held: Held) -> None:
         """All the others held before the trial, so its cases get the blame: the broken ones first."""
         if self._rounds_on_trial[period] >= (2 if is_foretold or self._patience <= 0 else MOST_BROKEN_ROUNDS):
             tried = self._on_trial[period]
-            self.give_up([case for case in tried if case in broken] or tried)
+            self.give_up(failed := [case for case in tried if case in broken] or list(tried))
+            self._make_way(period, failed, held)
             tried[:] = [case for case in tried if self.is_open[case]]
             self._start_afresh(broken)
+
+    def _make_way(self, period: int, failed: list[Case], held: Held) -> None:
+        """A case that has stood against two others goes, if there are turns left to try them and then it again."""
+        pull = held.rows.table.assign(dual=held.dual).query("period == @period").groupby(CASE).dual.sum()
+        against = pull[pull > OPPOSING_SHARE * pull.reindex(failed).sum()].sort_values(ascending=False)
+        waiting = self._waiting[period]
+        for case in (each for each in against.index if self.is_open[each] and each not in self._exchanged):
+            (hindered := self._hindered.setdefault(case, {})).update(dict.fromkeys(failed))
+            again = [each for each in hindered if not self.is_open[each] and each not in (*waiting, *self._exchanged)]
+            if len(again) > 1 and len(waiting) + len(again) + 1 < self._turns_left:
+                self.is_open[case], waiting[:] = False, [*waiting, case, *again]
+                self._exchanged.update([case, *again])
+                self._made_way_for[case] = again
+                return
 
     def _sort_out(self, is_ripe: dict[Case, bool], hindering: dict[Case, set[Case]]) -> None:
         """For one period, with the least broken case first. One that is only hindered stays."""
