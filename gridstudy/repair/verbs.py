@@ -36,8 +36,8 @@ def secure(
     """The cheapest schedule found that passes `verify` in AC in every period: a local optimum.
 
     It moves active power, voltage set points, the reactive power of controllable sgens and storage, and
-    controllable taps and shunts, under all of the
-    study's features. After `commit` it keeps the on/off plan if that can pass, and else starts more units.
+    controllable taps and shunts, under all of the study's features.
+    After `commit` it keeps the on/off plan if that can pass, and else starts more units.
     With `Contingencies` it also passes after each outage, but for those in `schedule.unsecured`. With `Scenarios`,
     the plan and each outcome pass, and the plan buys the reserve that this takes.
 
@@ -90,7 +90,7 @@ def _secure_as(schedule: Schedule, study: Study, call: Call) -> Schedule:
 def _is_held_by_a_voltage(check: Verification) -> bool:
     """Whether a voltage is at its limit or beyond, on a net with a tap that might have helped."""
     inputs = check.study.inputs
-    if not any((table.can_move & ~table.is_controllable & table.is_tap).any() for table in stepped_tables(inputs)):
+    if not any(table.is_tap and table.is_fixed.any() for table in stepped_tables(inputs)):
         return False
     vm_pu = check["bus", "vm_pu"].to_numpy()
     room_pu = np.fmin(vm_pu - inputs.values("bus", "min_vm_pu"), inputs.values("bus", "max_vm_pu") - vm_pu)

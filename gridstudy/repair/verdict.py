@@ -114,7 +114,7 @@ def _advice(schedule: Schedule, found: pd.DataFrame) -> str:
     if quantities & {"vm_pu", "q_mvar", "converged"}:
         if (inputs.static("ext_grid", "controllable", 0) == 0).any():
             mends.append("free the ext_grid's voltage with controllable True")
-        is_fixed = any((each.can_move & ~each.is_controllable).any() for each in stepped_tables(inputs))
+        is_fixed = any(each.is_fixed.any() for each in stepped_tables(inputs))
         mends += ["make taps and shunts controllable"] * is_fixed
         mends += ["give sgens reactive limits"] * (len(inputs.net.sgen) > 0)
     if "unscheduled_mw" in quantities and ("gen", "reserve_up_mw") in schedule:

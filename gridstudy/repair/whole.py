@@ -14,7 +14,7 @@ import numpy as np
 from gridstudy.base.errors import InfeasibleError, SolverError
 from gridstudy.base.progress import Report, progress
 from gridstudy.features.soft_limits import SoftLimits
-from gridstudy.flow.control.sources import running_controllers, with_sources
+from gridstudy.flow.control.sources import controllers_act, with_sources
 from gridstudy.flow.dc.grid import DcGrid
 from gridstudy.flow.options import Options
 from gridstudy.flow.outages import SecurityCriterion, criterion_of
@@ -71,8 +71,7 @@ class Call:
 
     def with_sources(self, study: Study) -> Study:
         """Where controllers run, their data sources become profiles of the study."""
-        is_controlled = self.power_flow.get("run_control") and running_controllers(study.inputs.net)
-        return study.changed(with_sources) if is_controlled else study
+        return study.changed(with_sources) if controllers_act(study.inputs.net, self.power_flow) else study
 
     @property
     def seconds_left(self) -> float:
@@ -143,7 +142,7 @@ def repaired(
             return roll(Grid(inputs), windows, commit, settings, report, partial(solve_window, start))
 
     try:
-        is_controlled = physics["run_control"] and running_controllers(study.inputs.net)
+        is_controlled = controllers_act(study.inputs.net, physics.given)
         results = (
             under_controllers(study.inputs, start, physics, solve) if is_controlled else solve(study.inputs, start)
         )

@@ -26,7 +26,7 @@ MOST_TRIALS, MOST_PLAIN_TRIALS = 600, 20
 
 
 def check_steps(found: Violations, setpoints: Inputs) -> None:
-    """The period in which a day's steps first pass their limit is the one that is flagged."""
+    """Each period with a step beyond its day's limit is flagged."""
     for table in (each for each in stepped_tables(setpoints) if setpoints.has_any(each.element, "max_steps_per_day")):
         steps, limit = table.steps_taken(), setpoints.static(table.element, "max_steps_per_day")
         today = steps_so_far(steps, days_of(setpoints), setpoints.static(table.element, CARRIED_STEPS, 0))
@@ -39,8 +39,7 @@ def tap_hints(
     """Tries each fixed tap in the period that is worst. `setpoints` have a slack in each live island."""
 
     def is_fixed_tap(table: Positions) -> np.ndarray:
-        is_set = table.is_controllable | controlled.get((table.element, table.column), False)
-        return table.can_move & ~is_set if table.is_tap else np.zeros(len(is_set), dtype=bool)
+        return table.is_fixed & table.is_tap & ~controlled.get((table.element, table.column), np.False_)
 
     excess = np.zeros(len(setpoints))
     for each in found.broken if any(is_fixed_tap(table).any() for table in stepped_tables(setpoints)) else ():

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gridstudy.base.wording import listing, period_name
 from gridstudy.flow.control.settling import Settings, settle
-from gridstudy.flow.control.sources import NOT_RUN, running_controllers, with_sources
+from gridstudy.flow.control.sources import NOT_RUN, controllers_act, running_controllers, with_sources
 from gridstudy.flow.loadings import with_coupler_loadings
 from gridstudy.flow.options import Options
 from gridstudy.flow.outages import listed_outages, with_moves
@@ -68,7 +68,7 @@ def verify(
     remembered = {} if schedule is None else schedule.power_flow_options
     options, grid = Options.of(inputs.net, flow, pandapower_options, remembered), Grid(inputs)
     setpoints = inputs if schedule is None else scheduled_inputs(grid, schedule.frames)
-    if is_controlled := bool(options["run_control"] and running_controllers(inputs.net)):
+    if is_controlled := controllers_act(inputs.net, options.given):
         inputs = with_sources(inputs)
         grid, setpoints = Grid(inputs), inputs if schedule is None else with_sources(setpoints)
     plan = power_flow_inputs(grid, setpoints, options, {} if schedule is None else schedule.options, schedule)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,11 @@ NOT_RUN = "The net's controllers are not run. To run them in AC, pass run_contro
 
 def running_controllers(net: Any) -> list[Any]:
     return list(net.controller.object[net.controller.in_service.astype(bool)]) if len(net.controller) else []
+
+
+def controllers_act(net: Any, options: Mapping[str, Any]) -> bool:
+    """Whether any controller runs under these options of a power flow."""
+    return bool(options.get("run_control") and running_controllers(net))
 
 
 def is_source(controller: Any) -> bool:

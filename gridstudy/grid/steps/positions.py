@@ -61,6 +61,11 @@ class Positions:
     def can_move(self) -> np.ndarray:
         return self.works & (self.reach[0] < self.reach[1]) & np.isfinite(self.reach).all(axis=0)
 
+    @property
+    def is_fixed(self) -> np.ndarray:
+        """Whether it could move, but is not `controllable`."""
+        return self.can_move & ~self.is_controllable
+
     @cached_property
     def table_id(self) -> np.ndarray:
         return np.where(self.is_tabular, self._static("id_characteristic_table"), np.nan)
