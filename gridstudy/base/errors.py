@@ -38,6 +38,16 @@ class SolverError(GridStudyError):
     """The solver is missing, failed, or ran out of time before it had any schedule."""
 
 
+def is_lack_of_memory(error: BaseException | None) -> bool:
+    """Under a cap it may also show in loading a library, or in starting a thread or a process."""
+    signs = ("Cannot allocate memory", "failed to map segment", "can't start new thread", "bad_alloc")
+    return error is not None and (
+        isinstance(error, MemoryError)
+        or any(sign in str(error) for sign in signs)
+        or is_lack_of_memory(error.__cause__ or error.__context__)
+    )
+
+
 def reason_of(error: Exception) -> str:
     """Our own errors explain themselves. Any other needs its class's name."""
     return str(error) if isinstance(error, GridStudyError) else repr(error)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import sys
+import traceback
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -12,15 +13,19 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import gridstudy as gs
-from gridstudy.base.errors import GridStudyError, InputError
+from gridstudy.base.errors import GridStudyError, InputError, is_lack_of_memory
 from gridstudy.base.wording import printable
-from gridstudy.files.replacing import SUMMARY, check_writable, recover
+from gridstudy.files.replacing import KEPT, SUMMARY, check_writable, lacks_checksums, recover
 from gridstudy.files.studies.bundled import bundled_studies, title_of
 
 if TYPE_CHECKING:
     from gridstudy.files.studies.folder import OpenedStudy
 
-VIOLATIONS, BAD_INPUT, NO_SCHEDULE, INTERRUPTED = 1, 2, 3, 130
+VIOLATIONS, BAD_INPUT, NO_SCHEDULE, FAULT, INTERRUPTED = 1, 2, 3, 4, 130
+NO_MEMORY = (
+    "Error: There is not enough memory. Take fewer periods with --start and --end, a longer step with --resample, "
+    "a stretch at a time with --window, or fewer --jobs."
+)
 
 
 class Commands(click.Group):
@@ -33,6 +38,14 @@ class Commands(click.Group):
         except KeyboardInterrupt:
             _say(["Interrupted."], err=True)
             ctx.exit(INTERRUPTED)
+        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+            raise
+        except Exception as error:  # Python's own exit code, 1, would say that there are violations.
+            if is_lack_of_memory(error):
+                _say([NO_MEMORY], err=True)
+                ctx.exit(NO_SCHEDULE)
+            _say([*traceback.format_exc().splitlines(), "This is a fault in gridstudy. Please report it."], err=True)
+            ctx.exit(FAULT)
 
 
 def _say(lines: Iterable[str], err: bool = False) -> None:
@@ -131,7 +144,7 @@ def _open(study: str, profiles: dict[str, Path], flags: dict[str, Any]) -> Opene
 def main() -> None:
     """Dispatch and unit commitment on any pandapower network, verified by power flow.
 
-    Exit codes: 0 done, 1 violations (verify, or --strict), 2 bad input, 3 no schedule.
+    Exit codes: 0 done, 1 violations (verify, or --strict), 2 bad input, 3 no schedule, 4 a fault of ours.
     """
     # Failed variants and the notes of a ranking are logged too, and would be printed twice.
     logging.getLogger("gridstudy").addHandler(logging.NullHandler())
@@ -194,7 +207,9 @@ def _schedule(
         opened = _with_flags(_open(study, profiles, flags), **flags)
         findings, failure = getattr(commands, command)(opened, executor, _say, excel)
     if out is not None:
+        keeps_earlier = lacks_checksums(out)
         write_results(out, findings, True, excel, opened)
+        _say([f"The earlier results have no checksums to show changes, and are kept in {out / KEPT}."] * keeps_earlier)
     _say([f"Results are in {out}. Open {out / 'report.html'}" if out else "Add --out DIR for tables and a report."])
     if failure is not None:
         raise failure

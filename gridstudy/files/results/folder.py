@@ -12,7 +12,8 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.files.decoding import read_text
-from gridstudy.files.replacing import SUMMARY, check_writable, recover, replacing
+from gridstudy.files.replacing import SUMMARY, check_writable, recover, replacing, write_summary
+from gridstudy.files.results.report import write_report
 from gridstudy.files.results.workbook import write_workbook
 from gridstudy.files.studies.folder import OpenedStudy
 from gridstudy.files.studies.stored import copy_settings, read_stored_study, write_study
@@ -29,7 +30,6 @@ from gridstudy.files.tables.stored import (
 )
 from gridstudy.grid.data.size import check_workbook_size
 from gridstudy.reporting.findings import Findings, verified
-from gridstudy.reporting.page.document import page_of
 from gridstudy.reporting.pictures import draw_pictures
 from gridstudy.study.records import RECORD_COLUMNS
 from gridstudy.study.scenarios import scenarios_of
@@ -80,7 +80,7 @@ def write_results(
             drawn = draw_pictures(findings)
             for name, png in drawn.items():
                 (staging / f"{name}.png").write_bytes(png)
-            (staging / "report.html").write_bytes(page_of(findings, drawn))
+            write_report(staging / "report.html", findings, drawn)
         if excel:
             write_workbook(staging / "results.xlsx", findings)
         scenarios = zip(schedule.probabilities, schedule.scenarios, findings.scenario_checks, strict=True)
@@ -94,9 +94,8 @@ def write_results(
             **_describe(schedule),
             "scenarios": [{"probability": share, "ok": own.ok, **_describe(each)} for share, each, own in scenarios],
             "periods": describe_periods(schedule.periods),
-            "files": sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file()),
         }
-        (staging / SUMMARY).write_text(json.dumps(summary, indent=1, allow_nan=False), encoding="utf-8")
+        write_summary(staging, summary)
 
 
 def load_schedule(folder: str | Path) -> Schedule:

@@ -8,7 +8,7 @@ from typing import Any
 
 from gridstudy.analysis.front import Front
 from gridstudy.base.errors import InputError
-from gridstudy.files.replacing import check_replaceable, replace_file
+from gridstudy.files.sealing import BLANK_SEAL, check_replaceable, replace_file
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.page.document import page_of
 from gridstudy.reporting.pictures import draw_pictures
@@ -23,7 +23,7 @@ def report(result: Any, path: str | Path, *, check: Verification | None = None, 
 
     Args:
         result: A `Schedule`, a `Verification`, or a `Front`, which is shown with its compromise.
-        path: The file. An earlier report is replaced; any other file is left alone.
+        path: The file. An earlier report that is unchanged is replaced; any other file is left alone.
         check: The schedule's verification. The default is a new one by AC power flow.
         title: The heading. The default is the net's name.
     """
@@ -42,13 +42,9 @@ def report(result: Any, path: str | Path, *, check: Verification | None = None, 
 
 
 def check_report_path(path: str | Path) -> Path:
-    return check_replaceable(path, (".html", ".htm"), _is_report)
+    return check_replaceable(path, (".html", ".htm"), lambda content: MARK in content[:500])
 
 
-def write_report(target: Path, findings: Findings) -> None:
-    replace_file(target, page_of(findings, draw_pictures(findings)))
-
-
-def _is_report(path: Path) -> bool:
-    with path.open("rb") as file:
-        return MARK in file.read(500)
+def write_report(target: Path, findings: Findings, pictures: dict[str, bytes] | None = None) -> None:
+    page = page_of(findings, draw_pictures(findings) if pictures is None else pictures)
+    replace_file(target, page + b"<!-- %s -->\n" % BLANK_SEAL)

@@ -17,7 +17,7 @@ from openpyxl.cell import WriteOnlyCell
 
 from gridstudy.base.limits import EXCEL_ROWS
 from gridstudy.base.wording import printable
-from gridstudy.files.replacing import check_replaceable, replace_file
+from gridstudy.files.sealing import BLANK_SEAL, check_replaceable, replace_file
 from gridstudy.files.tables.spelling import FORMULA_STARTS
 from gridstudy.files.tables.stored import checked_tables, column_headers
 from gridstudy.grid.data.size import check_workbook_size
@@ -32,7 +32,7 @@ SHEET_NAME_LETTERS = 31
 
 
 def save_workbook(schedule: Schedule, path: str | Path, check: Verification | None) -> None:
-    target = check_replaceable(path, (".xlsx",), _is_untouched)
+    target = check_replaceable(path, (".xlsx",), _is_unsealed_own)
     check_workbook_size(schedule.study.inputs)
     write_workbook(target, verified(schedule, check))
 
@@ -41,7 +41,7 @@ def write_workbook(target: Path, findings: Findings) -> None:
     schedule, check = findings.schedule, findings.check
     assert schedule is not None
     book = Workbook(write_only=True)
-    book.properties.creator = book.properties.lastModifiedBy = AUTHOR
+    book.properties.creator = AUTHOR
     _add_sheet(book, "summary", _summary(findings, schedule))
     for name, table in findings.records().items():
         _add_sheet(book, name, _records(table))
@@ -54,6 +54,8 @@ def write_workbook(target: Path, findings: Findings) -> None:
             _add_sheet(book, f"{prefix}{element}.{column}", _records(labelled))
     content = io.BytesIO()
     book.save(content)
+    with zipfile.ZipFile(content, "a") as archive:
+        archive.comment = BLANK_SEAL
     replace_file(target, content.getvalue())
 
 
@@ -103,10 +105,10 @@ def _cell(sheet: Any, value: Any) -> Any:
     return cell
 
 
-def _is_untouched(path: Path) -> bool:
-    """Whether gridstudy wrote it and no spreadsheet program has saved it since."""
+def _is_unsealed_own(content: bytes) -> bool:
+    """The first release signed a workbook as its last editor."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
             return bool(re.search(rf"lastModifiedBy[^>]*>{AUTHOR}<".encode(), archive.read("docProps/core.xml")))
     except (zipfile.BadZipFile, KeyError):
         return False

@@ -187,3 +187,34 @@ def test_newer_or_damaged_results_are_refused(change, message, tmp_path):
     summary.write_text(json.dumps(json.loads(summary.read_text()) | change))
     with pytest.raises(gs.InputError, match=message):
         gs.load_schedule(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["results.xlsx", "study/study.toml", "gen.p_mw.csv", "summary.json"])
+def test_file_that_the_user_changed_is_never_replaced(name, tmp_path):
+    schedule = gs.dispatch(two())
+    schedule.save(tmp_path, pictures=False, excel=True)
+    path = tmp_path / name
+    path.write_bytes(b'{"mine": 1,' + path.read_bytes()[1:] if name == "summary.json" else path.read_bytes() + b"#")
+    before = contents(tmp_path)
+    with pytest.raises(gs.InputError, match=f"would replace: {name}"):
+        schedule.save(tmp_path, pictures=False)
+    assert contents(tmp_path) == before
+
+
+def test_file_that_is_changed_while_results_are_written_is_kept(tmp_path, monkeypatch):
+    schedule = gs.dispatch(two())
+    schedule.save(tmp_path, pictures=False)
+    monkeypatch.setattr(results, "write_workbook", lambda *_: (tmp_path / "gen.p_mw.csv").write_text("mine"))
+    with pytest.raises(gs.InputError, match="would replace"):
+        schedule.save(tmp_path, pictures=False, excel=True)
+    assert (tmp_path / "gen.p_mw.csv").read_text() == "mine"
+
+
+def test_results_without_checksums_are_kept_once(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[2] / "release" / "results_v1", tmp_path / "results")
+    (folder / "study" / "study.toml").write_text("mine")
+    before, schedule = contents(folder), gs.dispatch(two())
+    for _ in range(2):
+        schedule.save(folder, pictures=False)
+    assert [contents(kept) for kept in folder.glob("earlier*")] == [before]
+    assert gs.load_schedule(folder).cost == approx(2600)

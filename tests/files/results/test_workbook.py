@@ -39,3 +39,27 @@ def test_workbook_that_the_user_saved_is_kept(schedule, tmp_path):
     with pytest.raises(gs.InputError, match="not written by gridstudy"):
         schedule.to_excel(path)
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("is_of_first_release", [False, True])
+def test_workbook_that_a_script_changed_is_kept(schedule, is_of_first_release, tmp_path):
+    schedule.to_excel(path := tmp_path / "results.xlsx")
+    book = load_workbook(path)
+    book["summary"]["D1"], book.properties.lastModifiedBy = "mine", "gridstudy" if is_of_first_release else None
+    book.save(path)
+    if is_of_first_release:
+        schedule.to_excel(path)
+        path = tmp_path / "results-earlier.xlsx"
+    else:
+        with pytest.raises(gs.InputError, match="changed since"):
+            schedule.to_excel(path)
+    assert load_workbook(path)["summary"]["D1"].value == "mine"
+
+
+def test_report_that_the_user_changed_is_kept(schedule, tmp_path, few_pictures):
+    for _ in range(2):
+        gs.report(schedule, path := tmp_path / "report.html")
+    path.write_bytes(changed := path.read_bytes().replace(b"</h1>", b", checked</h1>"))
+    with pytest.raises(gs.InputError, match="changed since"):
+        gs.report(schedule, path)
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [changed]
