@@ -14,6 +14,7 @@ MOST_IN_STUDY = 500_000_000
 MOST_IN_SOLVE = 50_000_000
 MOST_UNITS_IN_SOLVE = 5_000_000
 MOST_IN_WORKBOOK = 2_000_000
+MOST_IN_TABLE = 200_000_000
 EXCEL_COLUMNS, EXCEL_ROWS = 16_384, 1_048_576
 
 
@@ -27,4 +28,12 @@ def check_file_size(path: Path) -> None:
         raise InputError(
             f"{path.name} {verb} {size_bytes / 1e6:,.0f} MB, and the limit is {MOST_FILE_BYTES / 1e6:,.0f} MB. "
             "Split it into shorter stretches of time, or save it as CSV with fewer digits."
+        )
+
+
+def check_table_size(source: str, rows: int, columns: int) -> None:
+    if rows * columns > MOST_IN_TABLE:
+        raise InputError(
+            f"{source} spans {rows:,} rows x {columns:,} columns, and the limit is {MOST_IN_TABLE:,} cells. "
+            "Delete stray cells far from the table, or split it into shorter stretches of time."
         )

@@ -28,6 +28,11 @@ def period_name(period: Any) -> str:
     return f"{period:%Y-%m-%d %H:%M}" if isinstance(period, datetime) else f"period {period}"
 
 
+def zoned_name(period: Any) -> str:
+    """With the zone, if it has one, for where two periods may differ in that alone."""
+    return f"{period_name(period)} {period.tzname()}" if getattr(period, "tzinfo", None) else period_name(period)
+
+
 def listing(items: Iterable[Any], at_most: int = LISTED_AT_MOST) -> str:
     """`3, 4, 9`; a long list ends in `and 12 more`."""
     texts = [str(item) for item in items]

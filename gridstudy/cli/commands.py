@@ -16,7 +16,8 @@ from gridstudy.files.studies.folder import OpenedStudy
 from gridstudy.files.studies.study_file import Variant
 from gridstudy.files.tables.outages import read_outages
 from gridstudy.flow.outages import BRANCH_ELEMENTS, criterion_of
-from gridstudy.grid.data.size import check_workbook_size
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.data.size import check_solve_size, check_study_size, check_workbook_size
 from gridstudy.repair.first_schedule import RELAXED, first_schedule
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import check_lines, front_lines, variant_lines
@@ -29,7 +30,9 @@ def run_study(
     opened: OpenedStudy, executor: Any, say: Say, for_workbook: bool
 ) -> tuple[Findings, GridStudyError | None]:
     """A failure that comes after the first schedule is returned, so that what was found can still be written."""
-    file, study, variants = opened.file, opened.study(), opened.variants()
+    file = opened.file
+    opened = replace(opened, check_size=partial(_check_sizes, file.run.window, file.run.lookahead))
+    study, variants = opened.study(), opened.variants()
     options, power_flow = (
         file.run.model_dump(exclude_none=True, exclude={"run_control"}),
         _power_flow(file.run.run_control),
@@ -79,6 +82,11 @@ def run_study(
         say(["", *variant_lines(table, findings.ranking)])
     say(note_lines(findings.notes))
     return findings, failure
+
+
+def _check_sizes(window: int | None, lookahead: int | None, inputs: Inputs) -> None:
+    check_study_size(inputs)
+    check_solve_size(inputs, window, lookahead)
 
 
 def redispatch_study(

@@ -15,6 +15,7 @@ import click
 import gridstudy as gs
 from gridstudy.base.errors import GridStudyError, InputError, is_lack_of_memory
 from gridstudy.base.wording import printable
+from gridstudy.cli.profile_flags import PROFILE_OPTIONS, open_with_profiles
 from gridstudy.files.replacing import KEPT, SUMMARY, check_writable, lacks_checksums, recover
 from gridstudy.files.studies.bundled import bundled_studies, title_of
 
@@ -54,35 +55,6 @@ def _say(lines: Iterable[str], err: bool = False) -> None:
         click.echo(printable(line).encode(encoding, "backslashreplace").decode(encoding), err=err)
 
 
-def _profile_files(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, Path]:
-    files: dict[str, Path] = {}
-    for text in given:
-        key, _, file = (part.strip() for part in text.partition("="))
-        if "." not in key or not file:
-            raise click.BadParameter(f'"{text}" is not like load.p_mw=FILE.')
-        if key in files:
-            raise click.BadParameter(f"{key} is given twice. Put its columns in one file.")
-        files[key] = Path(file).expanduser()
-    return files
-
-
-PROFILE_OPTIONS = (
-    click.option(
-        "--profile",
-        "profiles",
-        multiple=True,
-        metavar="ELEMENT.COLUMN=FILE",
-        callback=_profile_files,
-        help="A CSV or Excel table over time, such as load.p_mw=load.csv or load.p_mw=day.xlsx#Sheet. May be repeated.",
-    ),
-    click.option(
-        "--decimal", type=click.Choice([".", ","]), help="The profiles' decimal mark, if they do not show it."
-    ),
-    click.option("--day-first/--month-first", default=None, help="How to read a date such as 01/02/2030 in them."),
-    click.option("--timezone", metavar="ZONE", help="The zone of their times, such as Europe/Berlin."),
-    click.option("--encoding", metavar="NAME", help="Their code page, such as cp1250."),
-    click.option("--by", type=click.Choice(["index", "name"]), help="What the numbers that head their columns are."),
-)
 WORKER_OPTIONS = (
     click.option("--jobs", type=int, metavar="N", help="Spread independent work over this many local processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Spread it over the Dask cluster at this address."),
@@ -121,22 +93,6 @@ def with_options(*options: Any) -> Callable[[Callable[..., None]], Callable[...,
         return command
 
     return decorated
-
-
-def _open(study: str, profiles: dict[str, Path], flags: dict[str, Any]) -> OpenedStudy:
-    """Takes the options that say how to read the profiles out of `flags`."""
-    reading = {name: flags.pop(name) for name in ("decimal", "day_first", "timezone", "encoding", "by")}
-    if not profiles and any(value is not None for value in reading.values()):
-        raise InputError("There is no --profile to read that way. For a study's own files, say it in its study.toml.")
-    from gridstudy.cli.commands import file_and_sheet
-    from gridstudy.files.studies.folder import open_study
-    from gridstudy.files.studies.study_file import ProfileFile
-
-    files = {}
-    for key, path in profiles.items():
-        file, sheet = file_and_sheet(path)
-        files[key] = ProfileFile(file=str(file), sheet=sheet, **reading)
-    return open_study(study, files)
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -204,7 +160,7 @@ def _schedule(
         from gridstudy.cli import commands
         from gridstudy.files.results.folder import write_results
 
-        opened = _with_flags(_open(study, profiles, flags), **flags)
+        opened = _with_flags(open_with_profiles(study, profiles, flags), **flags)
         findings, failure = getattr(commands, command)(opened, executor, _say, excel)
     if out is not None:
         keeps_earlier = lacks_checksums(out)
@@ -268,14 +224,18 @@ def verify(
     folder = Path(study_or_results).expanduser()
     recover(folder)
     is_results = (folder / SUMMARY).is_file()
-    if is_results and profiles:
-        raise InputError(f"{folder} holds results, which take no --profile. Verify {folder / 'study'} with it.")
+    if is_results and (profiles or flags["start"] or flags["end"]):
+        raise InputError(
+            f"{folder} holds results, which take no --profile or range. Verify {folder / 'study'} with it."
+        )
     with gs.workers(flags.pop("jobs"), flags.pop("scheduler")) as executor:
         from gridstudy.cli.commands import outages_of, verify_result
         from gridstudy.files.results.report import check_report_path, write_report
 
         target = None if report is None else check_report_path(report)
-        result = gs.load_schedule(folder) if is_results else _open(study_or_results, profiles, flags).study()
+        result = (
+            gs.load_schedule(folder) if is_results else open_with_profiles(study_or_results, profiles, flags).study()
+        )
         findings = verify_result(
             result, "dc" if dc else "ac", outages_of(result, outages, outage_file), run_control, executor, _say
         )
@@ -283,6 +243,23 @@ def verify(
         write_report(target, findings)
         _say([f"Open {target}"])
     sys.exit(0 if findings.ok else VIOLATIONS)
+
+
+@main.command()
+@click.argument("results", type=click.Path(path_type=Path))
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--period", help='A time such as "2030-01-07 18:00", or a number from 0. Needed if there are several.')
+def export(results: Path, file: Path, period: str | None) -> None:
+    """Write one period of RESULTS as a network FILE.
+
+    FILE ends in .json for pandapower, or in .m or .mat for MATPOWER.
+    """
+    from gridstudy.files.messages import settled_by_flags
+    from gridstudy.study.summary import note_lines
+
+    with settled_by_flags():
+        notes = gs.load_schedule(results).export(file, int(period) if period and period.isdecimal() else period)
+    _say([f"Wrote {file}", *note_lines(notes)])
 
 
 @main.command()

@@ -195,6 +195,15 @@ class Schedule(Tables):
 
         save_workbook(self, path, check)
 
+    def export(self, path: str | Path, period: Any = None) -> list[str]:
+        """Write the net in one period as pandapower's `.json`, or as a MATPOWER case in `.m` or `.mat`.
+
+        `period` is as for `to_net`, and is needed if there are several. Returns notes on what the format lacks.
+        """
+        from gridstudy.files.results.export import export_period
+
+        return export_period(self, path, period)
+
     def _outage(self, name: str) -> Outage:
         net, criterion = self.study.inputs.net, criterion_of(self.study.features) or SecurityCriterion()
         outages = {each.name: each for each in with_moves(net, listed_outages(net, criterion.outages), self.moves)}

@@ -14,7 +14,6 @@ from gridstudy.grid.data.checks import check_values, checked_copy
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.profiles import read_inputs, with_constant_power_factor
-from gridstudy.grid.data.size import check_study_size
 from gridstudy.grid.steps.positions import stepped_tables
 from gridstudy.study.feature import Feature, checked_features
 
@@ -36,7 +35,11 @@ class Study:
         step_hours: float | None = None,
     ) -> None:
         self._given = read_inputs(checked_copy(net), profiles, step_hours)
-        check_study_size(self._given)
+        # What `read_profile` changed or left out.
+        if notes := [
+            note for table in (profiles or {}).values() for note in getattr(table, "attrs", {}).get("notes", ())
+        ]:
+            self._given.net["notes"] = list(dict.fromkeys([*self._given.net.get("notes", ()), *notes]))
         self._features = checked_features(features)
         self._inputs = self._prepared()
         check_values(self._inputs)

@@ -11,6 +11,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandapower as pp
 import pandapower.timeseries  # so that its data sources count as loaded classes
 import pandas as pd
@@ -21,6 +22,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing
 from gridstudy.files.decoding import read_text
 from gridstudy.files.networks.empty_net import empty_net
+from gridstudy.grid.data.columns import REQUIRED
 from gridstudy.grid.quiet import quietly
 
 # Objects whose content may be JSON inside a string, and objects that hold a value directly.
@@ -34,6 +36,8 @@ VALUES = re.compile(
 )
 # pandapower hands any other key to a constructor or to pandas' reader.
 KNOWN_KEYS = re.compile(r"_module|_class|_object|dtype|orient|typ|crs|columns|(index|column)_names?|is_multi\w+")
+# JSON has no infinity, and a blank can mean something else.
+HUGE = 1e30
 RESAVE = "Save the net again with pandapower.to_json."
 
 
@@ -54,6 +58,16 @@ def read_pandapower_json(path: Path) -> pp.pandapowerNet:
     if guessed_line:
         net["notes"].append(f"{path.name} is not UTF-8, so its names are read as Windows-1252.")
     return net
+
+
+def json_of(net: pp.pandapowerNet) -> str:
+    """Without results. The net is changed, so pass a copy."""
+    for element in REQUIRED:
+        for column in net[element].select_dtypes(float) if len(net[element]) else ():
+            net[element][column] = np.clip(net[element][column].to_numpy(), -HUGE, HUGE)
+    with quietly():
+        pp.reset_results(net)
+        return str(pp.to_json(net))
 
 
 def _decoded(content: dict[str, Any]) -> pp.pandapowerNet:
@@ -114,6 +128,9 @@ def _screened_object(entry: dict[str, Any], foreign: list[str]) -> Any:
     loaded = sys.modules.get(module) if module.startswith("pandapower.") else None
     own_class = vars(loaded).get(name) if loaded else None
     own_bases = own_class.__mro__ if isinstance(own_class, type) else ()
+    if JSONSerializableClass in own_bases and content is None and isinstance(state := entry.get("_state"), dict):
+        # pandapower 2.1 wraps a controller's attributes a second time.
+        return {key: value for key, value in state.items() if key != "_init"}
     if CONTAINERS.fullmatch(f"{module}:{name}") or JSONSerializableClass in own_bases:
         if isinstance(content, str):
             inner = screened_json(content, foreign)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,10 @@ import pandas as pd
 
 from gridstudy import features as built_in
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import period_name, suggestion
+from gridstudy.base.wording import suggestion, zoned_name
 from gridstudy.files.messages import placed, settled_in_toml
-from gridstudy.files.studies.profile_files import indices_of, key_of
+from gridstudy.files.studies.profile_files import Reading, indices_of, is_power, key_of
 from gridstudy.files.studies.study_file import ProfileFile, Profiles, validated
-from gridstudy.files.tables.readers import read_profile
 from gridstudy.study.feature import Feature
 
 
@@ -27,7 +26,7 @@ class Setting:
     folder: Path
     net: Any
     periods: pd.Index | None
-    step_hours: float | None
+    reading: Reading
     read_profile: Callable[[str, ProfileFile], pd.DataFrame | pd.Series]
 
 
@@ -76,7 +75,7 @@ def _value(value: Any, where: str, setting: Setting) -> Any:
     values = {key: _value(each, f"{where}.{key}", setting) for key, each in value.items()}
     if {"table", "classes"} <= values.keys() and "periods" not in values and setting.periods is not None:
         # The arguments of elasticity_matrix, whose own default is a day from midnight.
-        return {"periods": setting.periods, "step_hours": setting.step_hours} | values
+        return {"periods": setting.periods, "step_hours": setting.reading.step_hours} | values
     if isinstance(values.get("by"), str):
         by = values.pop("by")
         return dict(zip(_keys(values, by, where, setting), values.values(), strict=True))
@@ -93,8 +92,14 @@ def _keys(texts: Iterable[str], by: str, where: str, setting: Setting) -> list[A
 
 
 def _table(file: ProfileFile, where: str, setting: Setting) -> pd.DataFrame:
-    with settled_in_toml(where.rpartition(".")[2], file.file):
-        table = read_profile(file.path(setting.folder), **file.options)
+    key, reading = where.rpartition(".")[2], setting.reading
+    if file.scale == "peak":
+        raise InputError(f'{where}: scale = "peak" is for profiles of the network. Give a number.')
+    with settled_in_toml(key, file.file):
+        table = replace(reading, span=replace(reading.span, needs_dates=False)).table(
+            setting.folder, file, is_power(key)
+        )
+    setting.net["notes"] += table.attrs.pop("notes")
     _check_times(table, file, setting)
     return table.set_axis(_keys(table.columns, file.by, where, setting), axis=1) if file.by else table
 
@@ -103,9 +108,9 @@ def _check_times(table: pd.DataFrame | pd.Series, file: ProfileFile, setting: Se
     """A feature takes its values by position, so other times would pass unnoticed."""
     if isinstance(table.index, pd.DatetimeIndex) and isinstance(setting.periods, pd.DatetimeIndex):
         for ours, theirs in zip(table.index, setting.periods, strict=False):
-            if ours != theirs:
+            if ours != theirs and ((ours.tz and theirs.tz) or ours.tz_localize(None) != theirs.tz_localize(None)):
                 raise InputError(
-                    f"{file.file} has {period_name(ours)} where the profiles have {period_name(theirs)}. "
+                    f"{file.file} has {zoned_name(ours)} where the profiles have {zoned_name(theirs)}. "
                     "Give both the same times, in the same zone."
                 )
 

@@ -5,15 +5,17 @@ from __future__ import annotations
 import copy
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
-from gridstudy.files.messages import placed, settled_by_flags, settled_in_toml
+from gridstudy.files.messages import placed, settled_by_flags, settled_in_toml, with_flags
 from gridstudy.files.networks.formats import read_network
 from gridstudy.files.networks.pglib_uc import is_pglib_uc, read_pglib_uc
 from gridstudy.files.networks.simbench import FROM_SIMBENCH, read_simbench
@@ -21,11 +23,21 @@ from gridstudy.files.replacing import SUMMARY
 from gridstudy.files.studies.analyses import check_analyses
 from gridstudy.files.studies.bundled import STUDY_FILE, bundled_studies
 from gridstudy.files.studies.feature_tables import Setting, read_features
-from gridstudy.files.studies.profile_files import key_of, note_missing_loads, read_listed_profile, read_matched_profile
+from gridstudy.files.studies.profile_files import (
+    Reading,
+    key_of,
+    note_missing_loads,
+    on_one_clock,
+    read_listed_profile,
+    read_matched_profile,
+)
 from gridstudy.files.studies.study_file import ProfileFile, StudyFile, TableFile, Variant, named_file, read_study_file
 from gridstudy.files.tables.element_data import apply_table, drop_rows
 from gridstudy.files.tables.readers import read_element_table
-from gridstudy.grid.data.columns import STEPPED
+from gridstudy.files.tables.times.span import Span
+from gridstudy.grid.data.columns import STEPPED, Key
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.data.size import check_study_size
 from gridstudy.grid.quiet import quietly
 from gridstudy.study.study import Study
 
@@ -64,6 +76,7 @@ class OpenedStudy:
     more_profiles: Mapping[str, ProfileFile]
     chosen: str | None = None
     frees_taps: bool = False
+    check_size: Callable[[Inputs], None] = check_study_size
 
     def study(self) -> Study:
         return self._changed(Variant()) if self.chosen is None else self.variant(self.chosen)
@@ -83,26 +96,43 @@ class OpenedStudy:
         _apply_tables(net, variant.tables, folder)
         for element in STEPPED if self.frees_taps else ():
             net[element]["controllable"] = True
-        read = partial(read_listed_profile, net, folder)
-        profiles = dict(self.whole.profiles if self.whole else {})
+        reading = Reading(self.file.step_hours, Span(self.file.start, self.file.end), self.check_size)
+        read = partial(read_listed_profile, net, folder, reading)
+        profiles = _within(self.whole, reading.span, self.file.network) if self.whole else {}
         for dotted, given in (self.file.profiles | dict(self.more_profiles) | variant.profiles).items():
             if given is self.more_profiles.get(dotted):
+                earlier = len(net["notes"])
                 with settled_by_flags():
-                    profiles[key_of(dotted)] = read_matched_profile(net, Path(), dotted, given)
+                    profiles[key_of(dotted)] = read_matched_profile(net, Path(), reading, dotted, given)
+                net["notes"][earlier:] = map(with_flags, net["notes"][earlier:])
             else:
                 profiles[key_of(dotted)] = read(dotted, given)
             if dotted in ("load.p_mw", "load.scaling"):
                 note_missing_loads(net, profiles[key_of(dotted)], given, key_of(dotted)[1])
+        profiles = on_one_clock(net, profiles)
         periods = next((table.index for table in profiles.values()), None)
+        if reading.span and periods is None:
+            raise InputError(
+                "The study has no profiles to pick a range of dates from. Add one, or leave out the range."
+            )
         own = self.whole.features if self.whole else ()
         known = [*self.file.features, *(type(feature).__name__ for feature in own)]
         for name in (name for name in variant.without if name not in known):
             hint = suggestion(name, known) if known else "Remove it."
             raise InputError(f'without names "{name}", which is no feature of the study. {hint}')
-        setting = Setting(folder, net, periods, self.file.step_hours, read)
+        setting = Setting(folder, net, periods, reading, read)
         features = [feature for feature in own if type(feature).__name__ not in variant.without]
         features += read_features(_merged(self.file.features, variant), self.path.name, setting)
         return Study(net, profiles, features, step_hours=self.file.step_hours)
+
+
+def _within(whole: Study, span: Span, source: str) -> dict[Key, Any]:
+    if not span:
+        return dict(whole.profiles)
+    if not isinstance(whole.periods, pd.DatetimeIndex):
+        raise InputError(f"{source} has no dates, so start and end cannot apply. Leave them out.")
+    is_inside = span.holds(whole.periods, source)
+    return {key: table[is_inside] for key, table in whole.profiles.items()}
 
 
 def _merged(features: dict[str, Any], variant: Variant) -> dict[str, Any]:

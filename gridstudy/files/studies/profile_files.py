@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import InputError
@@ -15,17 +18,45 @@ from gridstudy.files.messages import SAY_BY, settled_in_toml
 from gridstudy.files.studies.study_file import ProfileFile
 from gridstudy.files.tables.bus_columns import by_bus_number
 from gridstudy.files.tables.element_data import as_named
-from gridstudy.files.tables.readers import read_profile
+from gridstudy.files.tables.layout import quoted
+from gridstudy.files.tables.profiles import Request
+from gridstudy.files.tables.readers import read_requested
+from gridstudy.files.tables.times.span import Span
+from gridstudy.files.tables.times.stamps import HOUR, usual_step
+from gridstudy.files.tables.units import without_unit
 from gridstudy.grid.data.columns import Key
-from gridstudy.grid.data.profiles import check_key, row_positions
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.data.profiles import check_key, row_positions, whole
+from gridstudy.grid.data.size import check_study_size
 
-IN_MW = re.compile(r"(?<=\S) *[(\[]MW[)\]]$")
+
+@dataclass(frozen=True)
+class Reading:
+    """What holds for all of a study's files. `check_size` sees the periods before a column is spread over the net."""
+
+    step_hours: float | None
+    span: Span = field(default_factory=Span)
+    check_size: Callable[[Inputs], None] = check_study_size
+
+    def table(self, folder: Path, given: ProfileFile, in_mw: bool, names: Iterable[str] = ()) -> pd.DataFrame:
+        """A file's own `start` and `end` go over the study's."""
+        own = given.model_dump(include={"columns", "fill", "resample", "ending", "day_first", "timezone"})
+        span = replace(self.span, **given.model_dump(include={"start", "end"}, exclude_none=True))
+        scale, known = None if given.scale == "peak" else given.scale, {name.casefold() for name in names}
+        request = Request(**own, span=span, scale=scale, in_mw=in_mw, step_hours=self.step_hours, names=known)
+        return read_requested(given.path(folder), request, **given.options)
 
 
-def read_listed_profile(net: Any, folder: Path, dotted: str, given: ProfileFile) -> pd.DataFrame | pd.Series:
+def read_listed_profile(
+    net: Any, folder: Path, reading: Reading, dotted: str, given: ProfileFile
+) -> pd.DataFrame | pd.Series:
     """For a file that a `study.toml` names."""
     with settled_in_toml(dotted, given.file):
-        return read_matched_profile(net, folder, dotted, given)
+        return read_matched_profile(net, folder, reading, dotted, given)
+
+
+def is_power(column: str) -> bool:
+    return bool(re.search(r"(^|_)(mw|mvar)$", column)) and "_per_" not in column
 
 
 def key_of(dotted: str) -> Key:
@@ -34,32 +65,72 @@ def key_of(dotted: str) -> Key:
     return element, column
 
 
-def read_matched_profile(net: Any, folder: Path, dotted: str, given: ProfileFile) -> pd.DataFrame | pd.Series:
+def read_matched_profile(
+    net: Any, folder: Path, reading: Reading, dotted: str, given: ProfileFile
+) -> pd.DataFrame | pd.Series:
     """A column per element index, or a Series for all of them."""
-    (element, column), path = key_of(dotted), given.path(folder)
-    table = read_profile(path, **given.options)
+    (element, column), source = key_of(dotted), given.path(folder).name
+    known = [*_names(net, element), *map(str, net[element].index)]
+    table = reading.table(folder, given, is_power(column), known)
+    net["notes"] += table.attrs.pop("notes")
+    reading.check_size(Inputs(net, table.index, _step_hours(table.index)))
+    matched = _matched(net, dotted, table, source, given)
+    return _at_peak(net, dotted, matched, source) if given.scale == "peak" else matched
+
+
+def _step_hours(periods: pd.Index) -> float:
+    return usual_step(periods) / HOUR if isinstance(periods, pd.DatetimeIndex) else 1.0
+
+
+def _at_peak(net: Any, dotted: str, table: pd.DataFrame | pd.Series, source: str) -> pd.DataFrame:
+    element, column = key_of(dotted)
+    if isinstance(table, pd.Series):
+        table = pd.DataFrame(dict.fromkeys(net[element].index, table))
+    own = pd.Series(Inputs(net).static(element, column), net[element].index)[table.columns]
+    peaks = table.astype(float).abs().max()
+    for index in own.index[own.isna() | ((peaks == 0) & (own != 0))]:
+        raise InputError(
+            f'{source}: scale="peak" needs a peak, and the network\'s own {column} of '
+            f"{element_name(net, element, index)}. Give a number as the scale."
+        )
+    net["notes"].append(f"{source} is scaled so that each {element} peaks at its {column} in the network.")
+    return table * (own.abs() / peaks).fillna(0) * np.where((own < 0) & (table.min() >= 0), -1, 1)
+
+
+def _matched(net: Any, dotted: str, table: pd.DataFrame, source: str, given: ProfileFile) -> pd.DataFrame | pd.Series:
+    (element, column), headers = key_of(dotted), list(table.columns)
     names = _names(net, element)
-    if column.endswith("_mw"):
-        table = table.rename(columns=lambda header: header if header in names else IN_MW.sub("", header))
+    if is_power(column):
+        table = table.rename(columns=lambda header: header if header in names else without_unit(header))
+    table = table.rename(columns=lambda header: header if header in names else whole(header))
     header = str(as_named(net[element], table.columns)[0])
     if table.shape[1] == 1 and header not in names:
         if header.lower() in ("all", column, dotted):
             return table.iloc[:, 0]
         if header.lower() == "total" and dotted == "load.p_mw":
-            return _shared_among_loads(net, table.iloc[:, 0], path.name)
+            return _shared_among_loads(net, table.iloc[:, 0], source)
         # A factor is the same for all, whatever it is called; a power under a mistyped name is not.
         if column == "scaling" and not header.isdigit() and not get_close_matches(header, names):
-            net["notes"].append(f'{path.name}: the column "{header}" names no {element}, so it scales all of them.')
+            net["notes"].append(f'{source}: the column "{header}" names no {element}, so it scales all of them.')
             return table.iloc[:, 0]
-    if element == "load" and (by_bus := by_bus_number(net, table, path.name, given.by)) is not None:
+    if element == "load" and (by_bus := by_bus_number(net, table, source, given.by)) is not None:
         return by_bus
     try:
-        return table.set_axis(indices_of(net, element, table.columns, f"{path.name}, column", given.by), axis=1)
+        return table.set_axis(indices_of(net, element, table.columns, f"{source}, column", given.by), axis=1)
     except InputError as error:
-        for_all = f' To set every {element} from one column, head it "all".' if table.shape[1] == 1 else ""
-        if for_all and dotted == "load.p_mw":
-            for_all = ' To share one column among the loads, head it "total"; to give it to each, "all".'
-        raise InputError(f"{error}{for_all}") from None
+        raise InputError(f"{error} {_choice(element, dotted, table.set_axis(headers, axis=1))}") from None
+
+
+def _choice(element: str, dotted: str, table: pd.DataFrame) -> str:
+    example = table.astype(float).mean().idxmax()
+    if dotted == "load.p_mw":
+        use = (
+            f'To share one among the loads, call it "total", as in columns={{"{example}": "total"}}; '
+            'to give it to each, "all".'
+        )
+    else:
+        use = f'To set every {element} from one, call it "all", as in columns={{"{example}": "all"}}.'
+    return f"The file's columns are {quoted(table.columns)}. {use}"
 
 
 def indices_of(net: Any, element: str, labels: pd.Index, where: str, by: str | None) -> pd.Index:
@@ -72,6 +143,15 @@ def indices_of(net: Any, element: str, labels: pd.Index, where: str, by: str | N
         for label in (label for label in labels if label.isdecimal() and label in names and own.get(label) != label):
             raise InputError(f'{where} "{label}" is the name of a {element}, but other numbers are not. {SAY_BY}')
     return indices
+
+
+def on_one_clock(net: Any, profiles: dict[Key, Any]) -> dict[Key, Any]:
+    """A file that names no zone shares that of the others, if its times are theirs."""
+    zoned = next((table.index for table in profiles.values() if getattr(table.index, "tz", None)), None)
+    keys = [key for key, table in profiles.items() if zoned is not None and table.index.equals(zoned.tz_localize(None))]
+    if keys and zoned is not None:
+        net["notes"].append(f"The times of {listing(map('.'.join, keys))} name no zone, and are taken in {zoned.tz}.")
+    return profiles | {key: profiles[key].set_axis(zoned) for key in keys}
 
 
 def note_missing_loads(net: Any, table: pd.DataFrame | pd.Series, file: ProfileFile, column: str) -> None:

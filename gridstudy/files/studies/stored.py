@@ -11,38 +11,29 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 
 from gridstudy.features.uncertainty.scenarios import Scenarios
 from gridstudy.files.networks.formats import read_network
+from gridstudy.files.networks.pandapower_json import json_of
 from gridstudy.files.studies.bundled import STUDY_FILE
 from gridstudy.files.studies.feature_tables import Setting, feature_classes, read_features
 from gridstudy.files.studies.folder import OpenedStudy
-from gridstudy.files.studies.profile_files import key_of
+from gridstudy.files.studies.profile_files import Reading, key_of
 from gridstudy.files.studies.study_file import FORMAT_VERSION, ProfileFile, named_file, read_study_file
 from gridstudy.files.studies.toml_text import document
 from gridstudy.files.tables.stored import read_table, write_table
-from gridstudy.grid.data.columns import REQUIRED, Key
+from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.profiles import read_inputs
-from gridstudy.grid.quiet import quietly
 from gridstudy.study.study import Study
 
 NETWORK_FILE = "network.json"
-# JSON has no infinity, and a blank can mean something else.
-HUGE = 1e30
 
 
 def write_study(study: Study, folder: Path, settings: dict[str, Any]) -> dict[str, Any]:
     """Returns the content of its `study.toml`, which has `settings` too."""
     folder.mkdir(parents=True, exist_ok=True)
-    net = study.net
-    for element in REQUIRED:
-        for column in net[element].select_dtypes(float) if len(net[element]) else ():
-            net[element][column] = np.clip(net[element][column].to_numpy(), -HUGE, HUGE)
-    with quietly():
-        pp.reset_results(net)
-        pp.to_json(net, str(folder / NETWORK_FILE))
+    (folder / NETWORK_FILE).write_text(json_of(study.net), encoding="utf-8")
     features, left_out = _describe_features(study, folder)
     content = {
         "format_version": FORMAT_VERSION,
@@ -79,7 +70,9 @@ def copy_settings(opened: OpenedStudy, folder: Path) -> dict[str, Any]:
     if opened.chosen is not None:
         return settings
     variants = {name: with_copies(each.model_dump(exclude_defaults=True)) for name, each in file.variants.items()}
-    return settings | {"variants": variants, "rank": file.rank}
+    # The study's own profiles are stored as they were read, and those of its variants as whole files.
+    span = {"start": file.start, "end": file.end} if variants else {}
+    return settings | span | {"variants": variants, "rank": file.rank}
 
 
 def read_stored_study(folder: Path, periods: pd.Index) -> Study:
@@ -92,7 +85,7 @@ def read_stored_study(folder: Path, periods: pd.Index) -> Study:
         return read_table(given.path(folder), periods)
 
     profiles = {key_of(dotted): read(dotted, given) for dotted, given in file.profiles.items()}
-    features = read_features(file.features, STUDY_FILE, Setting(folder, net, periods, file.step_hours, read))
+    features = read_features(file.features, STUDY_FILE, Setting(folder, net, periods, Reading(file.step_hours), read))
     return Study(net, profiles, features, step_hours=file.step_hours)
 
 

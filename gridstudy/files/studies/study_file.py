@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -14,6 +15,7 @@ from gridstudy.base.wording import suggestion
 from gridstudy.files.decoding import read_text
 
 FORMAT_VERSION = 2
+Moment = str | datetime | date | None
 
 
 class Section(BaseModel):
@@ -48,12 +50,19 @@ class TableFile(Section):
 
     @property
     def options(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"file", "by"})
+        return self.model_dump(include={"encoding", "decimal", "sheet"})
 
 
 class ProfileFile(TableFile):
     day_first: bool | None = None
     timezone: str | None = None
+    columns: dict[str, str | None] | list[str] | str | None = None
+    start: Moment = None
+    end: Moment = None
+    scale: float | dict[str, float] | Literal["peak"] | None = None
+    fill: bool = False
+    resample: str | None = None
+    ending: bool | None = None
 
 
 class Run(Section):
@@ -109,6 +118,8 @@ class StudyFile(Parts):
     notes: list[str] = []
     network: str
     step_hours: float | None = None
+    start: Moment = None
+    end: Moment = None
     drop: dict[str, list[int | str]] = {}
     run: Run = Run()
     front: dict[str, Any] | None = None
@@ -168,7 +179,7 @@ def check_format_version(version: Any, newest: int, path: Path) -> None:
 def _describe(error: ValidationError) -> str:
     """The first problem, as `, key.key: sentence`."""
     first = error.errors()[0]
-    keys = [str(key) for key in first["loc"] if "[" not in str(key)]
+    keys = [str(key) for key in first["loc"] if "[" not in str(key) and key not in ("str", "float")]
     where = f", {'.'.join(keys)}" if keys else ""
     if first["type"] in ("missing", "missing_argument"):
         return f"{where} is missing. Add it."

@@ -39,9 +39,7 @@ def read_outages(
             )
         if (by := next((header for header in ("index", "name") if header in texts), None)) is None:
             raise InputError(f"{table.source}, row {row} does not say which {element} fails. Give its index or name.")
-        label = (
-            pd.Index([texts[by].removesuffix(".0")]) if by == "index" else as_named(net[element], pd.Index([texts[by]]))
-        )
+        label = pd.Index([texts[by]]) if by == "index" else as_named(net[element], pd.Index([texts[by]]))
         index = net[element].index[
             row_positions(net[element], element, label, f"{table.source}, row {row}: {by}", by)[0]
         ]

@@ -2,34 +2,21 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import InputError
-from gridstudy.files.tables.periods import split_periods
-from gridstudy.files.tables.sheets import WORKBOOK_SUFFIXES, Sheet, read_sheet
-from gridstudy.files.tables.spelling import (
-    BOOLEANS,
-    DATE,
-    DATE_PARTS,
-    DATE_START,
-    HOUR_HEADER,
-    LABEL_HEADER,
-    NO_VALUE,
-    OTHER_MARK,
-    PERIOD_HEADER,
-    REMARKS_HEADER,
-    UNIT_NAME,
-    WITH_UNIT,
-    is_number,
-    number,
-    without_text_mark,
-)
+from gridstudy.files.tables.cells import booleans_of, is_remarks, numbers_of
+from gridstudy.files.tables.layout import Columns
+from gridstudy.files.tables.profiles import Request, profile_of
+from gridstudy.files.tables.sheets import Sheet, read_sheet
+from gridstudy.files.tables.spelling import NO_VALUE, REMARKS_HEADER, WITH_UNIT, is_number, without_text_mark
+from gridstudy.files.tables.times.span import Moment, Span
+from gridstudy.files.tables.units import has_units_row
 from gridstudy.files.tables.workbooks import trimmed
 from gridstudy.grid.data.columns import BUS_COLUMNS, EXTRAS, POLY_TERMS, STEP_EXTRAS, VARYING
 
@@ -47,29 +34,42 @@ def read_profile(
     day_first: bool | None = None,
     timezone: str | None = None,
     sheet: str | None = None,
+    columns: Columns | None = None,
+    start: Moment = None,
+    end: Moment = None,
+    scale: float | Mapping[str, float] | None = None,
+    fill: bool = False,
+    resample: str | timedelta | None = None,
+    ending: bool | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV or Excel table with a row per period and a column per element.
+    """Read a CSV or Excel table over time, as a row per period and a column per element or name.
 
-    A first column of dates becomes a DatetimeIndex; otherwise the periods count from 0. Headers stay
+    Dates become a DatetimeIndex of the periods' starts; otherwise the periods count from 0. Headers stay
     text, and values are floats or booleans. Where the file can be read in two ways, the `InputError`
     names the option that settles it: `encoding` ("cp1250"), `decimal` ("." or ","), `day_first`,
-    `timezone` ("Europe/Berlin") or the name of the `sheet`.
+    `timezone` ("Europe/Berlin") or the name of the `sheet`. `attrs["notes"]` lists what was changed or left out.
+
+    Args:
+        columns: A list of those to keep, or a mapping to new names. `*` stands for any text, and columns
+            that get the same name are added up. Those headed with kW or MWh come in MW.
+        start, end: The first and the last period, such as "2030-01-07 18:00". An `end` that is a day covers all of it.
+        scale: A factor for every column, or a mapping of new names to factors.
+        fill: Interpolate missing values and rows.
+        resample: A step such as "1h". Each period gets the mean over time of the readings in it.
+        ending: Whether a time is its period's end. The default is what the header says, and else the start.
     """
-    table = read_sheet(Path(path), as_text=False, encoding=encoding, decimal=decimal, sheet=sheet)
-    _refuse_units_row(table)
-    periods, cells = split_periods(_arranged(table, _period_columns(table)), day_first, timezone)
-    if cells.columns.empty:
-        raise InputError(f"{table.source} has period labels only. Add a column for each element.")
-    columns, is_workbook = {}, Path(path).suffix.lower() in WORKBOOK_SUFFIXES
-    for name, column in cells.items():
-        values = _booleans(column)
-        if values is None:
-            values = _numbers(table, column)
-        # A workbook's reader gives an error, such as #DIV/0!, as a blank.
-        or_error = "or an error " if is_workbook and column[values.isna()].head(1).isna().any() else ""
-        table.refuse(column, values.isna(), f"{or_error}is not a number. Fill the gap or drop the column.")
-        columns[without_text_mark(name)] = values.to_numpy()
-    return pd.DataFrame(columns, index=periods)
+    request = Request(
+        columns, Span(start, end), scale, fill, resample, ending, day_first, timezone, columns is not None
+    )
+    return read_requested(Path(path), request, encoding, decimal, sheet)
+
+
+def read_requested(
+    path: Path, request: Request, encoding: str | None, decimal: str | None, sheet: str | None
+) -> pd.DataFrame:
+    is_chosen = request.columns is not None
+    table = read_sheet(path, as_text=False, encoding=encoding, decimal=decimal, sheet=sheet, is_lenient=is_chosen)
+    return profile_of(table, request)
 
 
 def read_element_table(
@@ -81,7 +81,11 @@ def read_element_table(
     `read_profile`.
     """
     table = read_sheet(Path(path), as_text=True, encoding=encoding, decimal=decimal, sheet=sheet)
-    _refuse_units_row(table)
+    if has_units_row(table):
+        raise InputError(
+            f"{table.source}, row {table.cells.index[0]} holds units. Delete it, and give the values in "
+            "pandapower's units, such as MW."
+        )
     headers = {header.lower(): header for header in table.cells}
     starts_with_data = next(iter(headers)).replace(" ", "_") in DATA_COLUMNS
     table = _arranged(table, [headers[key] for key in ("index", "name") if key in headers and starts_with_data])
@@ -96,49 +100,21 @@ def read_element_table(
     return pd.DataFrame(columns).set_axis(pd.Index(labels.tolist(), name=labels.name or None))
 
 
-def _refuse_units_row(table: Sheet) -> None:
-    """Skipping it would read kW as MW."""
-    cells = [trimmed(cell) for cell in table.cells.iloc[0].dropna()]
-    if any(UNIT_NAME.fullmatch(cell) for cell in cells) and not any(map(is_number, cells)):
-        raise InputError(
-            f"{table.source}, row {table.cells.index[0]} holds units. Delete it, and give the values in "
-            "pandapower's units, such as MW."
-        )
-
-
-def _period_columns(table: Sheet) -> list[str]:
-    """Those that label the periods, if the first column does not."""
-    first, by_word = table.cells.columns[0], {header.lower(): header for header in table.cells}
-    if by_word.keys() >= {*DATE_PARTS}:
-        return [by_word[word] for word in DATE_PARTS] + [each for each in table.cells if HOUR_HEADER.fullmatch(each)]
-    labelled = [header for header in table.cells if LABEL_HEADER.fullmatch(header) and PERIOD_HEADER.fullmatch(header)]
-    dated = [header for header in labelled if re.match(DATE, trimmed(table.cells[header].iat[0]))]
-    if dated and first in labelled and first not in dated:
-        return [dated[0], first]
-    if PERIOD_HEADER.fullmatch(first) or DATE_START.match(trimmed(table.cells.iat[0, 0])):
-        return []
-    return list(dict.fromkeys(dated + labelled))
-
-
 def _arranged(table: Sheet, leading: list[str]) -> Sheet:
     """With these columns first, and without a column of remarks."""
     rest = [
         header
         for header, cells in table.cells.items()
-        if header not in leading and not (REMARKS_HEADER.fullmatch(header) and _is_prose(cells))
+        if header not in leading and not (REMARKS_HEADER.fullmatch(header) and is_remarks(cells))
     ]
     return replace(table, cells=table.cells[leading + rest]) if leading or rest else table
-
-
-def _is_prose(cells: pd.Series) -> bool:
-    return not any(is_number(trimmed(cell)) for cell in cells.dropna())
 
 
 def _element_column(table: Sheet, column: pd.Series) -> pd.Series:
     texts = column.dropna().map(trimmed).astype(object)
     if str(column.name).lower() in TEXT_COLUMNS:
         return texts.map(without_text_mark).reindex(column.index)
-    if (booleans := _booleans(column)) is not None:
+    if (booleans := booleans_of(column)) is not None:
         return booleans
     # A few words among numbers are slips, not a column of text.
     meant_as_numbers = sum(
@@ -146,40 +122,6 @@ def _element_column(table: Sheet, column: pd.Series) -> pd.Series:
     )
     if 2 * meant_as_numbers < len(texts):
         return texts.reindex(column.index)
-    values = _numbers(table, column)
+    values = numbers_of(table, column)
     table.refuse(column, values.isna() & column.notna(), "is not a number. Correct it or leave the cell blank.")
     return values
-
-
-def _booleans(column: pd.Series) -> pd.Series | None:
-    """The column as truth values, where it has at least one true or false word and only 0 or 1 besides."""
-    if column.dtype.kind in "fiu":
-        return None
-    words = {cell: trimmed(cell).lower() for cell in column.dropna().unique()}
-    truth = {**BOOLEANS, "0": False, "1": True}
-    if not {*words.values()} <= truth.keys() or BOOLEANS.keys().isdisjoint(words.values()):
-        return None
-    return column.map(lambda cell: truth[words[cell]], na_action="ignore").where(column.notna(), np.nan)
-
-
-def _numbers(table: Sheet, column: pd.Series) -> pd.Series:
-    """The column as floats, with NaN for whatever is not a finite number."""
-    if column.dtype.kind in "fiu":
-        values = column.astype(float)
-    else:
-        mark = table.decimal or "."
-        values = pd.Series([_number(cell, mark) for cell in column.tolist()], index=column.index, dtype=float)
-        if table.decimal is None or values.isna().any():
-            other = pd.Series([_number(cell, OTHER_MARK[mark]) for cell in column.tolist()], column.index, float)
-            if table.decimal is None:
-                doubt = 'depends on the decimal mark, which the file does not show. Pass decimal="." or ",".'
-                table.refuse(column, other.notna() & (other != values), doubt)
-            slip = f'does not use the decimal mark "{mark}". Use one mark in the whole file.'
-            table.refuse(column, other.notna() & values.isna(), slip)
-    return values.where(np.isfinite(values))
-
-
-def _number(cell: Any, decimal: str) -> float | None:
-    if isinstance(cell, str):
-        return number(cell, decimal)
-    return cell if type(cell) in (int, float) else None

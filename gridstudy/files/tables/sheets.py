@@ -7,7 +7,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,9 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.base.errors import InputError
+from gridstudy.base.limits import check_table_size
 from gridstudy.files.decoding import read_text
+from gridstudy.files.tables.html_tables import html_rows
 from gridstudy.files.tables.spelling import (
     BOOLEANS,
     DATE_START,
@@ -25,9 +27,8 @@ from gridstudy.files.tables.spelling import (
     decimal_mark,
     is_number,
 )
-from gridstudy.files.tables.workbooks import read_workbook, trimmed
+from gridstudy.files.tables.workbooks import is_workbook, read_workbook, trimmed
 
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 SAMPLE_ROWS = 60
 # Control characters, for a table that has one column or no known decimal mark.
 NO_DELIMITER, NO_DECIMAL = "\x1f", "\x1e"
@@ -41,6 +42,9 @@ class Sheet:
     header_row: int
     cells: pd.DataFrame
     decimal: str | None
+    titles: list[str] = field(default_factory=list)
+    # What the reader changes or leaves out. A sheet's copies share the list.
+    notes: list[str] = field(default_factory=list)
 
     def error(self, row: int, column: str, message: str) -> InputError:
         named = f'column "{column}"' if column else "first column"
@@ -54,19 +58,18 @@ class Sheet:
             raise self.error(row, str(cells.name), f"{shown} {message}")
 
 
-def read_sheet(path: Path, *, as_text: bool, encoding: str | None, decimal: str | None, sheet: str | None) -> Sheet:
+def read_sheet(
+    path: Path, *, as_text: bool, encoding: str | None, decimal: str | None, sheet: str | None, is_lenient: bool = False
+) -> Sheet:
     """Read a table. A CSV file's columns, but for the first, may already be numbers unless `as_text`.
 
     With `as_text` the first column holds names, which say nothing about the decimal mark.
+    With `is_lenient`, columns that have the same header are told apart by a number.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'{path.name}: decimal must be "." or ",", not {decimal!r}.')
-    if path.suffix.lower() in WORKBOOK_SUFFIXES:
-        source, rows = read_workbook(path, sheet, keep_errors=as_text)
-        top, header = _find_header(source, rows)
-        decimal = decimal or decimal_mark(row[int(as_text) :] for row in rows[top + 1 :])
-        body = pd.DataFrame(rows[top + 1 :], dtype=object if as_text else None)
-        return _tidy(source, top, header, body, decimal)
+    if is_workbook(path):
+        return _from_rows(*read_workbook(path, sheet), as_text, decimal, is_lenient)
     if sheet is not None:
         raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave out sheet=.")
     text, guessed_line = read_text(path, encoding)
@@ -75,23 +78,37 @@ def read_sheet(path: Path, *, as_text: bool, encoding: str | None, decimal: str 
             f"{path.name}, row {guessed_line}: the text is not UTF-8, and its code page is unclear. "
             'Save it as UTF-8, or pass encoding="cp1252" (Western), "cp1250" (Central European) or another.'
         )
+    if text.lstrip().startswith("<") and (rows := html_rows(text, path.name)) is not None:
+        return _from_rows(path.name, rows, as_text, decimal, is_lenient)
     try:
-        return _read_csv(path.name, text.split("\n"), as_text, decimal)
+        return _read_csv(path.name, text.split("\n"), as_text, decimal, is_lenient)
     except (csv.Error, pd.errors.ParserError):
         row = next((n for n, line in enumerate(text.split("\n"), 1) if line.count('"') % 2), 1)
         raise InputError(f"{path.name}, row {row}: a quotation mark is not closed. Close or remove it.") from None
 
 
-def _read_csv(source: str, lines: list[str], as_text: bool, decimal: str | None) -> Sheet:
+def _from_rows(source: str, rows: list[list[Any]], as_text: bool, decimal: str | None, is_lenient: bool) -> Sheet:
+    top, header = _find_header(source, rows)
+    decimal = decimal or decimal_mark(row[int(as_text) :] for row in rows[top + 1 :])
+    # pandas would make NaT of a blank among times.
+    body = pd.DataFrame(rows[top + 1 :], dtype=object)
+    numbers = {position: cells for position, cells in body.infer_objects().items() if cells.dtype.kind in "fiub"}
+    return _tidy(
+        source, rows[:top], header, body if as_text else pd.DataFrame({**body, **numbers}), decimal, is_lenient
+    )
+
+
+def _read_csv(source: str, lines: list[str], as_text: bool, decimal: str | None, is_lenient: bool) -> Sheet:
     delimiter = _delimiter(source, lines, decimal)
     top, header = _find_header(source, _split(lines, delimiter))
     reader = _split(lines, delimiter)
-    list(islice(reader, top + 1))
+    above = list(islice(reader, top + 1))[:-1]
     lines = lines[reader.line_num :]
     rows = (row[int(as_text) :] for row in _split(lines, delimiter))
     decimal = decimal or decimal_mark(rows, points_are_decimal=delimiter == ",")
     # pandas takes the width from the first line, so that line is an empty one of full width.
     width = max([len(header), *(line.count(delimiter) + 1 for line in lines)])
+    check_table_size(source, len(lines), width)
     body = pd.read_csv(
         io.BytesIO("\n".join([delimiter * width, *lines, ""]).encode()),
         sep=delimiter,
@@ -105,7 +122,7 @@ def _read_csv(source: str, lines: list[str], as_text: bool, decimal: str | None)
         skipinitialspace=True,
         low_memory=False,
     )
-    return _tidy(source, top, header, body.iloc[1:], decimal)
+    return _tidy(source, above, header, body.iloc[1:], decimal, is_lenient)
 
 
 def _thousands(lines: list[str], delimiter: str, decimal: str) -> str | None:
@@ -202,8 +219,11 @@ def _is_data(row: list[str]) -> bool:
     return all(map(_is_value, row)) and not all(map(str.isdecimal, row))
 
 
-def _tidy(source: str, top: int, header: list[str], body: pd.DataFrame, decimal: str | None) -> Sheet:
-    width = max(len(header), body.shape[1])
+def _tidy(
+    source: str, above: list[list[Any]], header: list[str], body: pd.DataFrame, decimal: str | None, is_lenient: bool
+) -> Sheet:
+    top, width = len(above), max(len(header), body.shape[1])
+    header = _told_apart(header) if is_lenient else header
     header = header + [""] * (width - len(header))
     body = body.reindex(columns=range(width)).set_axis(range(top + 2, top + 2 + len(body)))
     for position in body.columns[body.dtypes == "object"]:
@@ -215,7 +235,8 @@ def _tidy(source: str, top: int, header: list[str], body: pd.DataFrame, decimal:
     has_value = body.notna()
     used = [position for position in range(width) if header[position] or has_value[position].any()]
     names = [header[position] for position in used]
-    sheet = Sheet(source, top + 1, body.loc[has_value.any(axis=1), used].set_axis(names, axis=1), decimal)
+    titles = [" ".join(map(trimmed, row)) for row in above]
+    sheet = Sheet(source, top + 1, body.loc[has_value.any(axis=1), used].set_axis(names, axis=1), decimal, titles)
     if sheet.cells.empty:
         raise InputError(f"{source} has no values below its header in row {top + 1}. Add at least one row.")
     for position in used[1:]:
@@ -228,3 +249,12 @@ def _tidy(source: str, top: int, header: list[str], body: pd.DataFrame, decimal:
         if count > 1:
             raise sheet.error(top + 1, name, f"{count} columns have this header. Rename or drop the others.")
     return sheet
+
+
+def _told_apart(header: list[str]) -> list[str]:
+    """A column without a name counts only inside the header, since one beyond it shows a stray delimiter."""
+    last, counts = max((n for n, name in enumerate(header) if name), default=0), Counter(header)
+    return [
+        f"{name} (column {n + 1})".strip() if (counts[name] > 1 if name else 0 < n < last) else name
+        for n, name in enumerate(header)
+    ]

@@ -12,7 +12,7 @@ BOOLEANS = {
     **dict.fromkeys(("false", "no", "off", "falsch", "faux", "falso"), False),
 }
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-NO_VALUE = re.compile(r"n/?a|nan|-?inf|null|none|-+|\?|#[A-Z/0]+[!?]?|=.+", re.IGNORECASE)
+NO_VALUE = re.compile(r"n/?[ade]|n\.[ad]\.|nan|-?inf|null|none|-+|\?|#[A-Z/0]+[!?]?|=.+", re.IGNORECASE)
 WITH_UNIT = re.compile(r"[$€£] ?[-\d., ]+|[-\d., ]+([$€£%h]|[kMG](Wh?|var|VA))(/\w+)?")
 UNIT_NAME = re.compile(r"[(\[]?(in )?([kMG](Wh?|[Vv][Aa]r|VA)(/h)?|p\.?u\.?|%)[)\]]?")
 HOUR_WORDS = r"hour([ _-]?(ending|beginning))?|stunde|heure|hora"
@@ -33,7 +33,8 @@ DATE = (
     r"|\d\d?(?:st|nd|rd|th|\.)?[- ][^\W\d]{3,}\.?[- ,]+(?:\d{4}|\d\d)"
     r"|[^\W\d]{3,}\.? \d\d?(?:st|nd|rd|th)?,? \d{4}"
 )
-DATE_START = re.compile(rf"{WEEKDAY}(?:{DATE})(?![\d.])|\d\d?:\d\d|\d{{8}}[T ]\d", re.IGNORECASE)
+DAY_START = re.compile(rf"{WEEKDAY}(?:{DATE})(?![\d.])|\d{{8}}[T ]\d", re.IGNORECASE)
+DATE_START = re.compile(rf"{DAY_START.pattern}|\d\d?:\d\d", re.IGNORECASE)
 
 OTHER_MARK = {".": ",", ",": "."}
 GROUPING = " \xa0\u202f\u2009'\u2019"
@@ -54,6 +55,12 @@ SAMPLE_CELLS = 200_000
 def number(text: str, decimal: str) -> float | None:
     """The value of `text` under a decimal mark, or None where it is not a number."""
     return float(text.translate(TO_PLAIN[decimal])) if NUMBER[decimal].fullmatch(text) else None
+
+
+def words_of(header: str) -> str:
+    """`hour ending utc` from `HourEnding_UTC`."""
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", header)
+    return " ".join(re.findall(r"[^\W_]+", apart)).lower()
 
 
 def without_text_mark(text: str) -> str:

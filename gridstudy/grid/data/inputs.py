@@ -157,6 +157,7 @@ class Inputs:
             if -len(self) <= period < len(self):
                 return int(period) % len(self)
         else:
+            self._refuse_changing_clock(period)
             try:
                 position = self.periods.get_loc(period)
             except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
@@ -166,6 +167,16 @@ class Inputs:
         raise InputError(
             f"There is no period {period!r}. The {len(self)} periods run from {self.periods[0]} to {self.periods[-1]}."
         )
+
+    def _refuse_changing_clock(self, period: Any) -> None:
+        try:
+            time, zone = pd.Timestamp(period), self.periods.tz
+        except (AttributeError, TypeError, ValueError):
+            return
+        if zone and time.tz is None and pd.isna(time.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")):
+            passes = self.periods[self.periods.tz_localize(None) == time]
+            mend = f"Add its offset, as in {' or '.join(map(str, passes))}." if len(passes) else "Choose another."
+            raise InputError(f"The clocks of {zone} repeat or skip {period_name(time)}. {mend}")
 
     def where(self, element: str, position: int, period: int | None = None) -> str:
         """`gen 4 ("Arnold 2") in period 3`, for messages; the period is left out if there is only one."""

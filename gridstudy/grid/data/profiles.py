@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import listing, period_name, suggestion
+from gridstudy.base.wording import listing, period_name, suggestion, zoned_name
 from gridstudy.grid.data.columns import FLAGS, VARYING, Key
 from gridstudy.grid.data.inputs import Inputs, Profile
+from gridstudy.grid.data.size import check_study_size
 
 
 def read_inputs(net: Any, profiles: Mapping[Key, Any] | None, step_hours: float | None) -> Inputs:
@@ -25,8 +28,9 @@ def read_inputs(net: Any, profiles: Mapping[Key, Any] | None, step_hours: float 
     # SimBench gives a table without columns for each kind of element that the net lacks.
     tables = {key: table for key, table in tables.items() if table.ndim == 1 or table.shape[1]}
     periods = _common_periods(tables, profiles or {})
-    resolved = {key: _resolve(net, key, table) for key, table in tables.items()}
-    return Inputs(net, periods, _step_hours(periods, step_hours), resolved)
+    bare = Inputs(net, periods, _step_hours(periods, step_hours))
+    check_study_size(bare)
+    return replace(bare, profiles={key: _resolve(net, key, table) for key, table in tables.items()})
 
 
 def with_constant_power_factor(inputs: Inputs) -> Inputs:
@@ -67,6 +71,12 @@ def _as_table(key: Any, value: Any) -> pd.DataFrame | pd.Series:
     )
 
 
+def are_same_periods(first: pd.Index, second: pd.Index) -> bool:
+    """The same instants are the same periods, in whichever zones they are given."""
+    have_zones = all(getattr(each, "tz", None) is not None for each in (first, second))
+    return bool((first.tz_convert(second.tz) if have_zones else first).equals(second))
+
+
 def _common_periods(tables: dict[Key, Any], given: Mapping[Key, Any]) -> pd.Index:
     if not tables:
         return pd.RangeIndex(1)
@@ -82,11 +92,11 @@ def _common_periods(tables: dict[Key, Any], given: Mapping[Key, Any]) -> pd.Inde
                 f"{_title(key)} has {len(table)} periods, but {_title(first).lower()} has {len(periods)}. "
                 "Give all profiles the same periods."
             )
-        if key in labelled and not table.index.equals(periods):
+        if key in labelled and not are_same_periods(table.index, periods):
             row = int(np.argmax([a != b for a, b in zip(table.index, periods, strict=True)]))
             raise InputError(
-                f"{_title(key)} has {period_name(table.index[row])} where {_title(first).lower()} has "
-                f"{period_name(periods[row])}. Give all profiles the same index."
+                f"{_title(key)} has {zoned_name(table.index[row])} where {_title(first).lower()} has "
+                f"{zoned_name(periods[row])}. Give all profiles the same index."
             )
     if isinstance(periods, pd.MultiIndex) or periods.hasnans:
         raise InputError(f"{_title(first)} needs one label per period as its index: a time or a number.")
@@ -109,7 +119,8 @@ def _step_hours(periods: pd.Index, given: float | None) -> float:
     if not isinstance(periods, pd.DatetimeIndex | pd.TimedeltaIndex) or len(periods) < 2:
         return float(given or 1.0)
     steps = np.asarray((periods[1:] - periods[:-1]) / pd.Timedelta(hours=1))
-    usual = float(np.median(steps))
+    lengths, counts = np.unique(steps.round(9), return_counts=True)
+    usual = float(steps[np.isclose(steps, lengths[counts.argmax()])][0])
     uneven = np.flatnonzero(~np.isclose(steps, usual))
     if len(uneven):
         row = uneven[0]
@@ -156,6 +167,11 @@ def row_positions(
     return positions
 
 
+def whole(text: str) -> str:
+    """`7` from `7.0`, as an index is written once its column has had a blank."""
+    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", text)
+
+
 def _positions_of_text(table: pd.DataFrame, element: str, labels: pd.Index, context: str, by: str | None) -> np.ndarray:
     at_index = {str(index): position for position, index in enumerate(table.index) if by != "name"}
     at_name: dict[str, list[int]] = {}
@@ -163,7 +179,7 @@ def _positions_of_text(table: pd.DataFrame, element: str, labels: pd.Index, cont
         if by != "index" and not pd.isna(name):
             at_name.setdefault(str(name).strip(), []).append(position)
     texts = [str(label).strip() for label in labels]
-    by_index = [at_index.get(text, -1) for text in texts]
+    by_index = [at_index.get(whole(text), -1) for text in texts]
     named = [at_name.get(text, []) if isinstance(label, str) else [] for label, text in zip(labels, texts, strict=True)]
     if min(by_index) >= 0 and not all(named):
         return np.array(by_index)

@@ -15,7 +15,7 @@ def check_study_size(inputs: Inputs) -> None:
         raise InputError(
             f"The study has {len(inputs):,} periods x {elements:,} elements, and the limit is "
             f"{limits.MOST_IN_STUDY:,}. Split it into studies of at most {most_periods:,} periods, "
-            "or use a longer step."
+            "as with --start and --end, or use a longer step."
         )
 
 

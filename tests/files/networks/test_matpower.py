@@ -220,11 +220,20 @@ def test_matlab_spellings(read):
     ("text", "message"),
     [
         (CASE + "k = 1e3;\nmpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / k;", r"line 37: .*savecase"),
+        (CASE + "k = 1e3;\nk(1) = 2;\nmpc.baseMVA = k * 1;", r"line 38: .*savecase"),
+        (CASE + "k = 1e3;\nk += 2;\nmpc.baseMVA = k * 1;", r"line 38: .*savecase"),
+        (CASE + "k = 1e3;\n[j, k] = size(1);\nmpc.baseMVA = k * 1;", r"line 38: .*savecase"),
+        (CASE + "mpc.bus(:, 3) = system('ls');", r"line 36: .*savecase"),
+        (CASE + "mpc.bus(:, 3) = sqrt(-mpc.bus(:, 3));", r"line 36: .*savecase"),
+        (CASE + "mpc.bus(:, 3) = mpc.bus(:, 3) * mpc.bus(:, 4);", r"line 36: .*savecase"),
+        (CASE + "mpc.bus(:, 14) = 1;", r"line 36: .*savecase"),
+        (CASE + "mpc.bus(2, :) = [];", r"line 36: .*savecase"),
+        (CASE + "mpc.baseMVA = " + "(" * 5000 + "1" + ")" * 5000, r"line 36: .*savecase"),
         (CASE + "mpc = scale_load(2, mpc);", r"line 36: .*savecase"),
         (CASE + "if 0\nmpc.baseMVA = 1;\nend", r"line 36: .*savecase"),
         (changed("0.9;\n];", "0.9;\n] / 2;"), r"line 4: .*savecase"),
         (changed("mpc = awkward", "[baseMVA, bus, gen] = old"), "format version 2"),
-        (changed("0.004", "1/250"), 'line 20: "1/250" is not a plain number'),
+        (changed("0.004", "1 / 250"), 'line 20: "/" is not a plain number'),
         (changed("0.004", "NaN"), "line 20: branch column r needs a finite number"),
         (changed("0.004 ", ""), "line 20: this branch row has 12 values and needs 13"),
         (changed("0.004 0.09", "0 0"), "line 20: this branch has no impedance"),
@@ -243,3 +252,36 @@ def test_matlab_spellings(read):
 def test_a_doubtful_case_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("50/3", 50 / 3), ("-2^2 + 9", 5), ("2^3^2", 64), ("2^-1 * 4", 2), ("8/2/2", 2), ("1 - -1", 2), ("6./2.^2", 1.5)],
+)
+def test_arithmetic_has_matlabs_precedence(read, text, value):
+    assert read(changed("baseMVA = 50", f"baseMVA = {text}")).sn_mva == pytest.approx(value)
+
+
+def test_ohms_and_kilowatts_are_converted_as_the_case_says(read):
+    net = read(
+        changed("0.004", "1/sqrt(62500)")
+        + """[A, B, C, D, E, F, PD, QD] = idx_bus;
+define_constants
+Vbase = mpc.bus(1, BASE_KV) * 1e3; Sbase = mpc.baseMVA * 1e6;
+mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R, BR_X]) / (Vbase^2 / Sbase);
+mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;
+pf = 0.8;
+mpc.bus(:, QD) = mpc.bus(:, PD) * sin(acos(pf));
+"""
+    )
+    assert net.line.loc[0, ["r_ohm_per_km", "x_ohm_per_km"]].tolist() == pytest.approx([0.01, 0.08])
+    assert net.load.loc[0, ["p_mw", "q_mvar"]].tolist() == pytest.approx([0.03, 0.018])
+    assert net.trafo.vkr_percent[0] == pytest.approx(100 * 80 * 0.004 / 220**2)
+
+
+def test_a_slack_without_limits_and_a_branch_of_almost_no_impedance(read):
+    net = read(
+        changed("1 200 10", "1 Inf -Inf").replace("10 20 0.01 0.08", "10 20 0 1e-11").replace("1.01 100", "1.02 100")
+    )
+    pp.runpp(net, numba=False)
+    assert any("too little impedance" in note for note in net["notes"])

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-import io
-import warnings
+import pickle
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing
 from gridstudy.files.decoding import read_bytes
 from gridstudy.files.networks.matpower.syntax import NUMBER_FIELDS, RESAVE, TEXT_FIELDS, Case, Row, check_whole
+
+# A damaged file can crash scipy's reader, so that runs in a process of its own.
+LOADER = """
+import io, pickle, sys
+from scipy.io import loadmat
+sys.stdout.buffer.write(pickle.dumps(loadmat(io.BytesIO(sys.stdin.buffer.read()))))
+"""
 
 
 def load_case(path: Path) -> Case:
@@ -41,11 +48,11 @@ def _fields(path: Path) -> dict[str, Any]:
     content = read_bytes(path)
     if content.startswith(b"MATLAB 7.3"):
         raise InputError(f"{path.name} is in MATLAB's format 7.3. Save it with save('{path.name}', 'mpc', '-v7').")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            variables = {name: value for name, value in loadmat(io.BytesIO(content)).items() if name[:2] != "__"}
-    except Exception as error:  # scipy raises whatever its code happens to meet
-        raise InputError(f"{path.name} is not a readable MATLAB file ({error}). {RESAVE}") from None
+    loaded = subprocess.run([sys.executable, "-P", "-W", "ignore", "-c", LOADER], input=content, capture_output=True)
+    if loaded.returncode:
+        reason = loaded.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "it is damaged"
+        raise InputError(f"{path.name} is not a readable MATLAB file ({reason}). {RESAVE}")
+    variables = {name: value for name, value in pickle.loads(loaded.stdout).items() if name[:2] != "__"}
     cases = {name: value for name, value in variables.items() if "bus" in (np.asarray(value).dtype.names or ())}
     if not cases:
         return variables

@@ -12,6 +12,8 @@ from gridstudy.grid.data.columns import CHARGING
 
 UNLIMITED_MVA = 99_999.0
 REACTANCE_SHARE = 1e-4
+# Across less, rounding alone leaves a mismatch above the power flow's tolerance.
+LEAST_IMPEDANCE_PU = 1e-7
 
 
 def add_branches(net: pp.pandapowerNet, case: Case, branch: pd.DataFrame) -> None:
@@ -58,7 +60,12 @@ def _reactance_pu(case: Case, branch: pd.DataFrame) -> pd.Series:
             f"Branch row {listing(branch.index[is_resistive] + 1)} has no reactance, which a DC power flow needs, "
             f"and gets {REACTANCE_SHARE:g} of its resistance."
         )
-    return branch.x.mask(is_resistive, REACTANCE_SHARE * branch.r.abs())
+    if (is_tiny := np.hypot(branch.r, branch.x).between(0, LEAST_IMPEDANCE_PU, "neither")).any():
+        case.notes.append(
+            f"Branch row {listing(branch.index[is_tiny] + 1)} has too little impedance for a power flow to converge, "
+            f"and gets a reactance of {LEAST_IMPEDANCE_PU:g} pu."
+        )
+    return branch.x.mask(is_resistive, REACTANCE_SHARE * branch.r.abs()).mask(is_tiny, LEAST_IMPEDANCE_PU)
 
 
 def _other_limits(branch: pd.DataFrame, is_turned: pd.Series) -> dict[str, pd.Series]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.files.decoding import read_text
+from gridstudy.files.networks.matpower.arithmetic import Arithmetic, OutsideGrammar
 from gridstudy.grid.data.columns import FLAG_EXTRAS, NUMBER_EXTRAS
 
 # The columns that a matrix must have, then those that it may have.
@@ -88,6 +90,16 @@ class Case:
                 self.refuse(table, table[column].isna(), f"{name} column {column} needs a finite number.")
         return table
 
+    def matrix(self, name: str) -> np.ndarray | None:
+        rows = [row.values for row in self.numbers.get(name, ())]
+        return np.array(rows) if len({*map(len, rows)}) == 1 else None
+
+    def set_matrix(self, name: str, matrix: np.ndarray, line: int) -> None:
+        """Rows keep the lines on which they were written."""
+        lines = [row.line for row in self.numbers.get(name, ())]
+        lines = lines if len(lines) == len(matrix) else [line] * len(matrix)
+        self.numbers[name] = list(map(Row, lines, matrix.tolist()))
+
     def labels(self, name: str, count: int) -> list[str] | None:
         """A cell array's texts, where the file has one for each of `count` rows."""
         texts = self.texts.get(name)
@@ -98,21 +110,23 @@ class Case:
 
 
 def parse_case(path: Path) -> Case:
-    """Read the fields that are written out as literals, and refuse a file that computes any."""
+    """Read the fields that are literals or plain arithmetic, and refuse a file that computes any in another way."""
     case = Case(path.name)
     text, guessed_line = read_text(path)
-    struct = "mpc"
+    arithmetic = Arithmetic("mpc", case.matrix)
     for position, (line, statement) in enumerate(_statements(case, _without_comments(text))):
         if re.match(r"function\b", statement) and position == 0:
             output = re.match(r"function\s*\[?\s*(\w+)\s*\]?\s*=", statement)
             if not output:
                 raise case.error(line, f"this is not a case in MATPOWER's format version 2. {RESAVE}")
-            struct = output[1]
+            arithmetic.struct = output[1]
         elif re.match(r"(function|return|end|endfunction)\b", statement):
             break
-        elif not re.fullmatch(r"define_constants|clc|clear( all)?", statement):
-            _assign(case, struct, line, statement)
-    check_whole(case, struct)
+        elif statement == "define_constants":
+            arithmetic.define_constants()
+        elif not re.fullmatch(r"clc|clear( all)?", statement):
+            _assign(case, arithmetic, line, statement)
+    check_whole(case, arithmetic.struct)
     if guessed_line and not all(text.isascii() for texts in case.texts.values() for text in texts):
         case.notes.append(f"{path.name} is not UTF-8, so its names are read as Windows-1252.")
     return case
@@ -153,10 +167,12 @@ def _statements(case: Case, code: str) -> Iterator[tuple[int, str]]:
         raise case.error(line, "the brackets from here on do not pair up. Is the file cut short?")
 
 
-def _assign(case: Case, struct: str, line: int, statement: str) -> None:
+def _assign(case: Case, arithmetic: Arithmetic, line: int, statement: str) -> None:
+    struct = arithmetic.struct
     assignment = None if CONTROL_FLOW.match(statement) else ASSIGNMENT.fullmatch(statement)
     if assignment and not re.search(rf"\b{struct}\b", assignment["target"]):
-        return  # A variable can reach the case only through a statement that is refused below.
+        arithmetic.define(assignment["target"], assignment["value"])
+        return
     if assignment and (target := re.match(rf"{struct}\s*\.\s*(\w+)", assignment["target"])):
         name, value = target[1], assignment["value"]
         if name not in NUMBER_FIELDS | TEXT_FIELDS:
@@ -166,10 +182,14 @@ def _assign(case: Case, struct: str, line: int, statement: str) -> None:
         if is_literal and target[0] == assignment["target"]:
             rows = _rows(line + _line_ends(statement) - _line_ends(value), value.strip("[]{}"))
             if name in NUMBER_FIELDS:
-                case.numbers[name] = [_numbers(case, *row) for row in rows]
+                case.numbers[name] = [_numbers(case, arithmetic, *row) for row in rows]
             else:
                 case.texts[name] = _texts([text for _, text in rows])
             return
+        if name in NUMBER_FIELDS:
+            with suppress(OutsideGrammar):
+                case.set_matrix(name, arithmetic.assigned(assignment["target"], value), line)
+                return
     shown = " ".join(statement.split())
     shown = shown if len(shown) <= 70 else f"{shown[:50]} ... {shown[-15:]}"
     raise case.error(line, f'"{shown}" is MATLAB code that may change the case, and it is not run. {RESAVE}')
@@ -184,17 +204,24 @@ def _rows(line: int, body: str) -> Iterator[tuple[int, str]]:
             yield line, found[0]
 
 
-def _numbers(case: Case, line: int, text: str) -> Row:
+def _numbers(case: Case, arithmetic: Arithmetic, line: int, text: str) -> Row:
     values = []
     for word in text.replace(",", " ").split():
         try:
-            values.append(float(word))
-        except ValueError:
+            values.append(_number(word, arithmetic))
+        except (ValueError, OutsideGrammar):
             raise case.error(
                 line,
                 f'"{word}" is not a plain number. Write its value, or save the case again with savecase.',
             ) from None
     return Row(line, values)
+
+
+def _number(word: str, arithmetic: Arithmetic) -> float:
+    try:
+        return float(word)
+    except ValueError:
+        return float(arithmetic.value(word).item())
 
 
 def _texts(rows: list[str]) -> list[str]:

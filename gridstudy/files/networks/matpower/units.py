@@ -192,10 +192,10 @@ def _free_slack_units(net: pp.pandapowerNet) -> None:
     """An ext_grid runs by default. MATPOWER's is a generator, so it may stop where it gains by that."""
     costs = net.poly_cost[net.poly_cost.et == "ext_grid"].set_index("element").cp0_eur.reindex(net.ext_grid.index)
     grids = net.ext_grid
-    gains = (
-        (grids.min_p_mw > 0) | (costs > 0) | (grids.get("initial_on_h", 0) < 0) | (grids.get("emission_per_h", 0) > 0)
-    )
-    if (may_stop := gains & (grids.max_p_mw < UNLIMITED_MW) & (grids.min_p_mw > -UNLIMITED_MW)).any():
+    # pandapower makes no column of limits that are all infinite.
+    low_mw, high_mw = (grids.reindex(columns=[column])[column] for column in ("min_p_mw", "max_p_mw"))
+    gains = (low_mw > 0) | (costs > 0) | (grids.get("initial_on_h", 0) < 0) | (grids.get("emission_per_h", 0) > 0)
+    if (may_stop := gains & (high_mw < UNLIMITED_MW) & (low_mw > -UNLIMITED_MW)).any():
         grids["committable"] = may_stop
 
 

@@ -1,0 +1,120 @@
+"""The flags that give a command its profiles, and say how to read them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gridstudy.base.errors import InputError
+
+if TYPE_CHECKING:
+    from gridstudy.files.studies.folder import OpenedStudy
+
+FOR_EVERY_FILE = ("decimal", "day_first", "timezone", "encoding", "by", "fill", "resample", "ending")
+
+
+def _profile_files(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for text in given:
+        key, _, file = (part.strip() for part in text.partition("="))
+        if "." not in key or not file:
+            raise click.BadParameter(f'"{text}" is not like load.p_mw=FILE.')
+        if key in files:
+            raise click.BadParameter(f"{key} is given twice. Put its columns in one file.")
+        files[key] = Path(file).expanduser()
+    return files
+
+
+PROFILE_OPTIONS = (
+    click.option(
+        "--profile",
+        "profiles",
+        multiple=True,
+        metavar="ELEMENT.COLUMN=FILE",
+        callback=_profile_files,
+        help="A CSV or Excel table over time, such as load.p_mw=load.csv or load.p_mw=day.xlsx#Sheet. May be repeated.",
+    ),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The profiles' decimal mark, if they do not show it."
+    ),
+    click.option("--day-first/--month-first", default=None, help="How to read a date such as 01/02/2030 in them."),
+    click.option("--timezone", metavar="ZONE", help="The zone of their times, such as Europe/Berlin."),
+    click.option("--encoding", metavar="NAME", help="Their code page, such as cp1250."),
+    click.option("--by", type=click.Choice(["index", "name"]), help="What the numbers that head their columns are."),
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="HEADER[=NAME]",
+        help="Read this column, under a new name: ND=total. * stands for any text. May be repeated.",
+    ),
+    click.option(
+        "--scale",
+        "scales",
+        multiple=True,
+        metavar="[NAME=]FACTOR",
+        help='Multiply the columns, or one of them. "peak" makes each element peak at the network\'s own value.',
+    ),
+    click.option("--start", metavar="DATE", help="The first period, such as 2030-01-07. For the study's own too."),
+    click.option("--end", metavar="DATE", help="The last period. A day counts whole."),
+    click.option("--fill", is_flag=True, default=None, help="Interpolate missing values."),
+    click.option("--resample", metavar="STEP", help="Take the mean in each step, such as 1h."),
+    click.option("--ending/--beginning", default=None, help="Whether a time is its period's end, if no header says."),
+)
+
+
+def open_with_profiles(study: str, profiles: dict[str, Path], flags: dict[str, Any]) -> OpenedStudy:
+    """Takes the options that say how to read the profiles out of `flags`."""
+    reading = {name: value for name in FOR_EVERY_FILE if (value := flags.pop(name)) is not None}
+    span = {name: value for name in ("start", "end") if (value := flags.pop(name)) is not None}
+    if not profiles and (reading or flags["columns"] or flags["scales"]):
+        raise InputError("There is no --profile to read that way. For a study's own files, say it in its study.toml.")
+    columns, scales = (_by_profile(flags.pop(f"{name}s"), name, profiles) for name in ("column", "scale"))
+    from gridstudy.cli.commands import file_and_sheet
+    from gridstudy.files.studies.folder import open_study
+    from gridstudy.files.studies.study_file import ProfileFile
+
+    files = {}
+    for key, path in profiles.items():
+        file, sheet = file_and_sheet(path)
+        own = {"sheet": sheet, "columns": _columns(columns[key]), "scale": _scale(scales[key])}
+        files[key] = ProfileFile(file=str(file), **own, **reading)
+    opened = open_study(study, files)
+    return replace(opened, file=opened.file.model_copy(update=span))
+
+
+def _by_profile(texts: tuple[str, ...], flag: str, profiles: dict[str, Path]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {key: [] for key in profiles}
+    for text in texts:
+        key, _, rest = text.partition(":")
+        if key not in found and len(found) > 1:
+            raise InputError(f'Say which --profile "{text}" is for, as in --{flag} "{next(iter(found))}:{text}".')
+        found[key if key in found else next(iter(found))].append(rest if key in found else text)
+    return found
+
+
+def _columns(texts: list[str]) -> dict[str, str | None] | None:
+    columns: dict[str, str | None] = {}
+    for text in texts:
+        header, _, name = (part.strip() for part in text.rpartition("="))
+        if (header or text) in columns:
+            raise InputError(f'--column names "{header or text}" twice. Keep one.')
+        columns[header or text] = (name or None) if header else None
+    return columns or None
+
+
+def _scale(texts: list[str]) -> Any:
+    if not texts or texts == ["peak"]:
+        return next(iter(texts), None)
+    try:
+        factors = {name.strip(): float(factor) for name, _, factor in (text.rpartition("=") for text in texts)}
+    except ValueError:
+        factors = {}
+    if len(factors) < len(texts) or ("" in factors and len(factors) > 1):
+        raise InputError(
+            "--scale takes one number such as 0.01, or peak, or NAME=FACTOR once for each of some columns."
+        )
+    return factors.get("", factors)

@@ -1,0 +1,57 @@
+"""One period of a schedule as a pandapower net or a MATPOWER case."""
+
+from __future__ import annotations
+
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import savemat
+
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import period_name, printable
+from gridstudy.files.networks.matpower.from_net import case_of
+from gridstudy.files.networks.pandapower_json import json_of
+from gridstudy.files.sealing import BLANK_SEAL, check_replaceable, replace_file
+from gridstudy.study.schedule import Schedule
+
+MAT_TEXT_BYTES = 116
+
+
+def export_period(schedule: Schedule, path: str | Path, period: Any) -> list[str]:
+    target, periods = check_replaceable(path, (".json", ".m", ".mat")), schedule.periods
+    if period is None and len(periods) > 1:
+        raise InputError(f"The schedule runs from {periods[0]} to {periods[-1]}. Choose one period with period=.")
+    net, suffix = schedule.to_net(period), target.suffix.lower()
+    if suffix == ".json":
+        net["checksum"] = BLANK_SEAL.decode()
+        replace_file(target, json_of(net).encode())
+        return []
+    fields, notes = case_of(net)
+    when = period_name(periods[0 if period is None else schedule.study.inputs.position_of(period)])
+    remarks = [f"The schedule in {when}, written by gridstudy.", *notes]
+    replace_file(target, _as_text(target.stem, fields, remarks) if suffix == ".m" else _as_binary(fields))
+    return notes
+
+
+def _as_text(stem: str, fields: dict[str, Any], remarks: list[str]) -> bytes:
+    name = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", stem, flags=re.ASCII))
+    lines = [f"function mpc = {name}", *(f"% {printable(remark)}" for remark in (*remarks, BLANK_SEAL.decode()))]
+    for field, value in fields.items():
+        if isinstance(value, np.ndarray):
+            rows = ("\t".join(f"{number + 0:.15g}".replace("inf", "Inf") for number in row) for row in value)
+            lines += ["", f"mpc.{field} = [", *(f"\t{row};" for row in rows), "];"]
+        elif isinstance(value, list):
+            texts = (printable(text).replace("'", "''") for text in value)
+            lines += ["", f"mpc.{field} = {{", *(f"\t'{text}';" for text in texts), "};"]
+        else:
+            lines += ["", f"mpc.{field} = {value!r};"]
+    return "\n".join([*lines, ""]).encode()
+
+
+def _as_binary(fields: dict[str, Any]) -> bytes:
+    cells = {name: np.array(value, object)[:, None] for name, value in fields.items() if isinstance(value, list)}
+    savemat(content := io.BytesIO(), {"mpc": fields | cells})
+    return (b"MATLAB 5.0 MAT-file, " + BLANK_SEAL).ljust(MAT_TEXT_BYTES) + content.getvalue()[MAT_TEXT_BYTES:]

@@ -1,0 +1,133 @@
+"""A table's series of values: a column each in a wide table, and the rows of each name in a long one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import listing, suggestion
+from gridstudy.files.tables.cells import booleans_of, is_text
+from gridstudy.files.tables.spelling import without_text_mark, words_of
+from gridstudy.files.tables.times.columns import texts_of
+from gridstudy.files.tables.units import unit_of
+from gridstudy.files.tables.workbooks import trimmed
+
+Columns = str | Sequence[str] | Mapping[str, str]
+IDENTIFIER = re.compile(r"\b(name|\w*id|index|bus|node|zone|area|region|element|unit|meter|number|no|nr|code)$")
+MOST_LISTED = 30
+
+
+@dataclass(frozen=True)
+class Series:
+    """`label` is what the user chooses it by, and `new_name` what they call it. `name` is that of its rows."""
+
+    label: str
+    header: str
+    name: str = ""
+    # Read unless the user chooses others.
+    is_offered: bool = True
+    new_name: str | None = None
+
+
+def row_names(cells: pd.DataFrame, periods: pd.Series) -> tuple[pd.Series, list[str]] | None:
+    """In a long table, whose periods repeat: each row's name, and the columns that it comes from."""
+    codes = pd.Series(pd.factorize(periods)[0], periods.index)
+    if codes.duplicated(keep=False).mean() <= 0.5:
+        return None
+    texts = {
+        header: texts_of(cells[header]) for header in cells if is_text(cells[header]) or _is_identifier(cells[header])
+    }
+    key, used = pd.DataFrame({"period": codes}), list[str]()
+
+    def repeats(header: str) -> int:
+        return int(key.assign(name=texts[header]).duplicated().sum())
+
+    # Only the hour that the clocks repeat may come twice for a name, which is far from half of the rows.
+    while key.duplicated(keep=False).mean() > 0.2 and texts:
+        best = min(
+            texts, key=lambda header: (repeats(header), not is_text(cells[header]), "name" not in header.lower())
+        )
+        if repeats(best) == key.duplicated().sum():
+            break
+        key[len(used)] = texts.pop(best)
+        used.append(best)
+    if not used or len(used) == cells.shape[1]:
+        return None
+    return key[0].str.cat(key.iloc[:, 2:], " ") if used[1:] else key[0], used
+
+
+def long_series(cells: pd.DataFrame, names: pd.Series, periods: pd.Series) -> list[Series]:
+    """Columns that tell only the name or the period again are no values."""
+    headers = [header for header in cells if not is_text(cells[header])]
+    for is_no_value in (
+        lambda column: booleans_of(column) is not None,
+        _is_identifier,
+        lambda column: column.groupby(names).nunique().max() <= 1,
+        lambda column: column.groupby(periods).nunique().max() <= 1,
+    ):
+        headers = [header for header in headers if not is_no_value(cells[header])] or headers
+    others = [header for header in cells if header not in headers]
+    return [
+        Series(name if headers == [header] else f"{name}: {header}", header, name, header not in others)
+        for header in headers + others
+        for name in names.unique()
+    ]
+
+
+def chosen(offered: list[Series], columns: Columns, source: str) -> list[Series]:
+    """A `*` stands for any text. In a long table, a header stands for that column's series of all names."""
+    pairs = columns.items() if isinstance(columns, Mapping) else ((each, None) for each in _listed(columns, source))
+    result = []
+    for given, new_name in pairs:
+        found = _matches(offered, trimmed(given))
+        if not found:
+            labels = [series.label for series in offered if series.is_offered]
+            hint = suggestion(given, labels) if labels else ""
+            hint = f"Its columns are {quoted(labels)}." if hint.startswith("Choose") else hint
+            raise InputError(f'{source} has no column "{given}". {hint}'.strip())
+        result += [replace(series, new_name=None if new_name is None else str(new_name)) for series in found]
+    if not result:
+        raise InputError(f"{source}: columns= is empty. Name at least one, or leave it out.")
+    for series in pd.Series(result)[
+        pd.Series([(each.header, each.name, each.new_name) for each in result]).duplicated()
+    ]:
+        raise InputError(f'{source}: the column "{series.label}" is chosen twice. Choose it once.')
+    return result
+
+
+def quoted(labels: Sequence[str]) -> str:
+    return listing((f'"{label}"' for label in labels), MOST_LISTED)
+
+
+def _listed(columns: Columns, source: str) -> list[str]:
+    try:
+        return [columns] if isinstance(columns, str) else list(columns)
+    except TypeError:
+        raise InputError(
+            f"{source}: columns is {columns!r}. Give a list of headers, or a mapping to new names."
+        ) from None
+
+
+def _matches(offered: list[Series], text: str) -> list[Series]:
+    if exact := [series for series in offered if text in (series.label, without_text_mark(series.label))]:
+        return exact
+    pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", text))), re.IGNORECASE | re.DOTALL)
+    values = [series for series in offered if series.is_offered]
+    return (
+        [series for series in values if pattern.fullmatch(series.label)]
+        or [series for series in values if (unit := unit_of(series.label)) and text == unit.in_mega]
+        or [
+            replace(series, label=series.name) for series in offered if series.name and pattern.fullmatch(series.header)
+        ]
+        or [series for series in values if series.name and pattern.fullmatch(series.name)]
+    )
+
+
+def _is_identifier(column: pd.Series) -> bool:
+    words = words_of(str(column.name))
+    is_whole = column.dtype.kind != "f" or (column.dropna() % 1 == 0).all()
+    return bool(IDENTIFIER.search(words) and is_whole)

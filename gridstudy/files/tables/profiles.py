@@ -1,0 +1,200 @@
+"""A table over time, from its cells to the columns and the periods that the user wants."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import period_name, suggestion
+from gridstudy.files.tables.cells import booleans_of, is_missing, is_remarks, is_text, numbers_of
+from gridstudy.files.tables.layout import Columns, Series, chosen, long_series, quoted, row_names
+from gridstudy.files.tables.sheets import Sheet
+from gridstudy.files.tables.spelling import REMARKS_HEADER, without_text_mark
+from gridstudy.files.tables.times.periods import Periods, periods_of
+from gridstudy.files.tables.times.span import Span
+from gridstudy.files.tables.times.stamps import HOUR, usual_step
+from gridstudy.files.tables.times.steps import filled, grid_of, period_lengths, resampled, step_of, step_text
+from gridstudy.files.tables.units import Unit, split_units_row, unit_of
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `read_profile`, and what a study knows of the table's use.
+
+    `in_mw` says whether the units of headers are converted. A column headed by one of `names` is never left out.
+    """
+
+    columns: Columns | None = None
+    span: Span = field(default_factory=Span)
+    scale: float | Mapping[str, float] | None = None
+    fill: bool = False
+    resample: str | timedelta | None = None
+    ending: bool | None = None
+    day_first: bool | None = None
+    timezone: str | None = None
+    in_mw: bool = False
+    step_hours: float | None = None
+    names: Collection[str] = ()
+
+
+def profile_of(sheet: Sheet, request: Request) -> pd.DataFrame:
+    """Its `attrs["notes"]` says what was left out, converted, filled or resampled."""
+    sheet, row_units = split_units_row(sheet)
+    sheet, periods = periods_of(sheet, request.day_first, request.timezone, request.ending)
+    for option in ("start and end",) * bool(request.span and request.span.needs_dates) + ("resample",) * bool(
+        request.resample
+    ):
+        if not periods.has_dates:
+            raise InputError(f"{sheet.source} has no dates, so {option} cannot apply. Add a column of times.")
+    wanted, rows_by_name = _series(sheet, periods, request)
+    units = {
+        series: unit
+        for series in wanted
+        if series.label.casefold() not in request.names
+        and (unit := row_units.get(series.header) or (unit_of(series.header) if request.in_mw else None))
+    }
+    parts = [
+        _values(sheet, periods, rows_by_name[name], [each for each in wanted if each.name == name], units, request)
+        for name in dict.fromkeys(series.name for series in wanted)
+    ]
+    if len({getattr(part.index, "tz", None) is None for part, _ in parts}) > 1:
+        raise InputError(f"{sheet.source}: the times of only some names have a zone. Give all or none one.")
+    truths = {each for part, of_part in parts for each in of_part}
+    table = _complete(sheet, pd.concat([part for part, _ in parts], axis=1).sort_index()[wanted], request)
+    table = _scaled(_renamed(table, truths, units, sheet.source), request.scale, sheet.source)
+    if not request.in_mw and (others := [each.label for each in wanted if each not in units and unit_of(each.header)]):
+        sheet.notes.append(f"{sheet.source}: {quoted(others)} is as in the file. Choose it with columns= to have MW.")
+    table.attrs["notes"] = list(dict.fromkeys(sheet.notes))
+    return table
+
+
+def _series(sheet: Sheet, periods: Periods, request: Request) -> tuple[list[Series], dict[str, pd.Index]]:
+    """Those to read, and the rows of each name."""
+    cells = sheet.cells.drop(columns=periods.headers)
+    cells = cells.drop(columns=[each for each in cells if REMARKS_HEADER.fullmatch(each) and is_remarks(cells[each])])
+    if (long := None if periods.keys is None else row_names(cells, periods.keys)) is not None:
+        names, headers = long
+        sheet.refuse(names.replace("", None).rename(headers[0]), names == "", "is no name. Give one or delete the row.")
+        offered, rows = long_series(cells.drop(columns=headers), names, periods.keys), names.groupby(names).groups
+    else:
+        # Without labels, a column of text may be dates that were not understood.
+        others = [] if periods.keys is None else [each for each in cells if each.casefold() not in request.names]
+        texts = {header for header in others if is_text(cells[header])}
+        offered = [Series(header, header, is_offered=header not in texts) for header in cells]
+        rows = {"": cells.index}
+    if request.columns is not None:
+        truths = {header for header in cells if booleans_of(cells[header]) is not None}
+        is_all = isinstance(request.columns, Mapping) and "*" in request.columns
+        offered = [replace(each, is_offered=False) if is_all and each.header in truths else each for each in offered]
+        return chosen(offered, request.columns, sheet.source), rows
+    wanted = [series for series in offered if series.is_offered]
+    if left_out := list(dict.fromkeys(series.header for series in offered if not series.is_offered)):
+        if not wanted:
+            column = cells[left_out[0]]
+            sheet.refuse(column, column.notna(), "is not a number, and no other column has any. Correct it.")
+        sheet.notes.append(
+            f"{sheet.source}: these columns hold no values over time, and are left out: {quoted(left_out)}."
+        )
+    if not wanted:
+        raise InputError(f"{sheet.source} has period labels only. Add a column for each element.")
+    return wanted, rows
+
+
+def _values(
+    sheet: Sheet, periods: Periods, rows: pd.Index, wanted: list[Series], units: dict[Series, Unit], request: Request
+) -> tuple[pd.DataFrame, list[Series]]:
+    """Of series that share their rows: their floats by period, and those that are truth values."""
+    cells = sheet.cells.loc[rows, list(dict.fromkeys(series.header for series in wanted))]
+    missing = pd.DataFrame({header: is_missing(column) for header, column in cells.items()})
+    rows, index = periods.ordered(
+        sheet, rows, missing.all(axis=1).to_numpy(), request.span, request.fill, bool(request.resample)
+    )
+    cells, missing, columns, truths = cells.loc[rows], missing.loc[rows], [], []
+    for series in wanted:
+        column = cells[series.header]
+        if (values := booleans_of(column)) is None:
+            values = numbers_of(sheet, column)
+        else:
+            truths.append(series)
+        is_excused = missing[series.header] & (request.fill or bool(request.resample))
+        if (is_wrong := values.isna() & ~is_excused).any():
+            mend = "Fill the gap or drop the column"
+            if missing[series.header][is_wrong].iat[0]:
+                mend += ", or pass fill=True to interpolate"
+            others = " Or choose other columns with columns=." * (len(wanted) > 1 and request.columns is None)
+            sheet.refuse(column, is_wrong, f"is not a number. {mend}.{others}")
+        columns.append(values.to_numpy(float))
+    table = pd.DataFrame(np.column_stack(columns), index, pd.Index(wanted, dtype=object))
+    if not isinstance(index, pd.DatetimeIndex):
+        return _in_mw(sheet, table, units, np.full(len(index), request.step_hours or 1.0)), truths
+    if not request.resample:
+        return _in_mw(sheet, table, units, np.full(len(index), usual_step(index) / HOUR)), truths
+    step, table = step_of(request.resample, sheet.source), table.groupby(level=0).mean()
+    lengths = period_lengths(table.index)
+    sheet.notes.append(
+        f"{sheet.source} is resampled to steps of {step_text(step)}, each the mean of its readings over time."
+    )
+    return resampled(_in_mw(sheet, table, units, np.asarray(lengths / HOUR)), lengths, step, sheet.source), truths
+
+
+def _in_mw(sheet: Sheet, table: pd.DataFrame, units: dict[Series, Unit], hours: np.ndarray) -> pd.DataFrame:
+    for series in (each for each in table if each in units):
+        unit = units[series]
+        table[series] = table[series] * unit.to_mega / (hours if unit.is_energy else 1)
+        per = f" in periods of {np.median(hours):.4g} h" * unit.is_energy
+        sheet.notes.append(
+            f"{sheet.source}: {unit.name}{per} is converted to {'Mvar' if 'var' in unit.name.lower() else 'MW'}."
+        )
+    return table
+
+
+def _complete(sheet: Sheet, table: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """With a value in every period, though a long table's names may not all have the same rows."""
+    if isinstance(times := table.index, pd.DatetimeIndex):
+        step = usual_step(times)
+        grid = grid_of(times[0], times[-1], step, table.shape[1], sheet.source) if request.fill else times
+        if not times.isin(grid).all():
+            raise InputError(f'{sheet.source}: its names have different times. Pass resample="{step_text(step)}".')
+        table = table.reindex(grid)
+        sheet.notes.extend(request.span.notes(grid, step, sheet.source))
+    if request.fill:
+        values, notes = filled(table.set_axis([series.label for series in table], axis=1), sheet.source)
+        sheet.notes.extend(notes)
+        return values.set_axis(table.columns, axis=1)
+    for row, column in np.argwhere(table.isna().to_numpy())[:1]:
+        raise InputError(
+            f'{sheet.source} has no value of "{table.columns[column].label}" for {period_name(table.index[row])}. '
+            "Fill the gap, or pass fill=True to interpolate."
+        )
+    return table
+
+
+def _renamed(table: pd.DataFrame, truths: set[Series], units: dict[Series, Unit], source: str) -> pd.DataFrame:
+    """Series that get the same name are added up. A truth value holds only where it holds throughout."""
+    columns: dict[str, np.ndarray] = {}
+    for series, values in zip(table, table.to_numpy().T, strict=True):
+        label = series.label.replace(series.header, units[series].in_mega) if series in units else series.label
+        name = without_text_mark(label) if series.new_name is None else series.new_name
+        if name in columns and series.new_name is None:
+            raise InputError(f'{source} has two columns for "{name}". Choose one with columns=.')
+        values = values > 1 - 1e-9 if series in truths else values
+        columns[name] = columns[name] + values if name in columns else values
+    return pd.DataFrame(columns, table.index)
+
+
+def _scaled(table: pd.DataFrame, scale: float | Mapping[str, float] | None, source: str) -> pd.DataFrame:
+    if scale is None:
+        return table
+    factors = scale if isinstance(scale, Mapping) else dict.fromkeys(table.select_dtypes(float), scale)
+    for name, factor in factors.items():
+        if str(name) not in table:
+            raise InputError(f'{source}: scale names "{name}", which is no column. {suggestion(name, table.columns)}')
+        if not isinstance(factor, Real) or not np.isfinite(float(factor)):
+            raise InputError(f"{source}: scale is {factor!r}. Give a number, or one for each of some columns.")
+    return pd.DataFrame({**table, **{str(name): table[str(name)] * factor for name, factor in factors.items()}})

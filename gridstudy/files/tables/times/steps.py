@@ -1,0 +1,100 @@
+"""Even steps: checked, or made by resampling and filling."""
+
+from __future__ import annotations
+
+import re
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.base.errors import InputError
+from gridstudy.base.limits import MOST_IN_SOLVE
+from gridstudy.base.wording import period_name
+from gridstudy.files.tables.times.stamps import DAY, HOUR, usual_step
+
+SAME_STEPS_IN_A_ROW = 4
+
+
+def step_text(step: pd.Timedelta) -> str:
+    return f"{step / HOUR:g} h" if step >= HOUR else f"{step / HOUR * 60:g} min"
+
+
+def step_of(resample: str | timedelta, source: str) -> pd.Timedelta:
+    try:
+        has_unit = isinstance(resample, timedelta) or re.search("[a-zA-Z]", resample)
+        step = pd.Timedelta(re.sub(r"^(?=\D)", "1", resample.lower()) if isinstance(resample, str) else resample)
+        if has_unit and step >= pd.Timedelta(seconds=1):
+            return step
+    except (ValueError, TypeError, OverflowError):
+        pass
+    raise InputError(f'{source}: resample="{resample}" is no length of time. Write it like "15min" or "1h".')
+
+
+def first_fault(times: pd.DatetimeIndex, allows_gaps: bool) -> tuple[int, str] | None:
+    """The position of the first of these sorted times that is out of step, and what to say of it."""
+    steps, usual = times[1:] - times[:-1], usual_step(times)
+    is_gap = (steps > usual) & (steps % usual == 0 * HOUR)
+    if not (is_wrong := (steps != usual) & ~(is_gap & allows_gaps)).any():
+        return None
+    position = int(is_wrong.argmax())
+    evenly = f'pass resample="{step_text(usual)}" for the mean in each step.'
+    if not steps[position]:
+        return position + 1, f"is repeated. Keep one row for each period, or {evenly}"
+    mend = (
+        "Fill the gap, or pass fill=True to interpolate." if is_gap[position] else f"Make the steps even, or {evenly}"
+    )
+    return (
+        position + 1,
+        f"is {step_text(steps[position])} after the row before, but the step is {step_text(usual)}. {mend}",
+    )
+
+
+def period_lengths(times: pd.DatetimeIndex) -> pd.TimedeltaIndex:
+    """The usual step, except where a file changes to another for a stretch."""
+    to_next = pd.Series(times).diff().shift(-1).ffill()
+    run_lengths = to_next.groupby((to_next != to_next.shift()).cumsum()).transform("size")
+    return pd.TimedeltaIndex(to_next.where(run_lengths >= SAME_STEPS_IN_A_ROW, usual_step(times)))
+
+
+def grid_of(first: pd.Timestamp, last: pd.Timestamp, step: pd.Timedelta, width: int, source: str) -> pd.DatetimeIndex:
+    if (count := (last - first) // step + 1) * width > MOST_IN_SOLVE:
+        raise InputError(
+            f"{source} would have {count:,} periods from {period_name(first)} to {period_name(last)}. "
+            "Check those dates, or pick a range with start= and end=."
+        )
+    return pd.DatetimeIndex(pd.date_range(first, periods=count, freq=step), freq=None)
+
+
+def resampled(table: pd.DataFrame, lengths: pd.TimedeltaIndex, step: pd.Timedelta, source: str) -> pd.DataFrame:
+    """The mean over time in each step. A reading holds for its length or until the next; a step with none is NaN."""
+    times = table.index
+    ends = times + lengths
+    on_the_clock = times[0].tz_localize(None)
+    first = times[0] - (on_the_clock - on_the_clock.floor(min(step, DAY)))
+    grid = grid_of(first, ends[-1] - pd.Timedelta(1), step, table.shape[1], source)
+    cuts = np.unique(np.r_[times.asi8, ends.asi8, grid.asi8])
+    row = np.searchsorted(times.asi8, cuts[:-1], "right") - 1
+    weights = np.diff(cuts) / step.value * ((row >= 0) & (cuts[:-1] < ends.asi8[row]))
+    values, starts = table.to_numpy(float)[row], np.searchsorted(cuts, grid.asi8)
+    sums, covered = (
+        np.add.reduceat(each * weights[:, None], starts) for each in (np.nan_to_num(values), ~np.isnan(values))
+    )
+    return pd.DataFrame(sums / np.where(covered > 0, covered, np.nan), grid, table.columns)
+
+
+def filled(table: pd.DataFrame, source: str) -> tuple[pd.DataFrame, list[str]]:
+    """By straight lines, and at either end by the nearest value."""
+    is_gap = table.isna().to_numpy()
+    if not is_gap.any():
+        return table, []
+    for name in table.columns[is_gap.all(axis=0)]:
+        raise InputError(f'{source}, column "{name}" has no value to fill its gaps from. Leave it out with columns=.')
+    missing = np.cumsum(is_gap, axis=0)
+    lengths = missing - np.maximum.accumulate(missing * ~is_gap, axis=0)
+    last, longest = int(lengths.max(axis=1).argmax()), int(lengths.max())
+    note = (
+        f"{source}: missing values are filled by interpolation, {is_gap.sum():,} in all. The longest gap is "
+        f"{longest:,} period{'s' * (longest > 1)}, from {period_name(table.index[last - longest + 1])}."
+    )
+    return table.interpolate(limit_direction="both"), [note]
