@@ -70,3 +70,26 @@ def test_mistyped_extra_column_is_noted():
     net = two()
     net.gen["ramp_up_mw_per_hour"] = 5.0
     assert any('Did you mean "ramp_up_mw_per_h"' in note for note in gs.dispatch(net).notes)
+
+
+def test_profiles_at_the_same_instants_in_different_zones():
+    times = pd.date_range("2030-10-27", periods=5, freq="h", tz="Europe/Berlin")
+    profiles = {("load", "p_mw"): pd.Series(70.0, times), ("gen", "max_p_mw"): pd.Series(90.0, times.tz_convert("UTC"))}
+    assert gs.Study(two(), profiles).periods.equals(times)
+    profiles["gen", "max_p_mw"].index += pd.Timedelta("2h")
+    with pytest.raises(gs.InputError, match=r"00:00 UTC where .* 00:00 CEST"):
+        gs.Study(two(), profiles)
+
+
+def test_an_hour_that_the_clocks_repeat_needs_its_offset():
+    times = pd.date_range("2030-10-27", periods=5, freq="h", tz="Europe/Berlin")
+    schedule = gs.dispatch(gs.Study(two(), {("load", "p_mw"): pd.Series([1.0, 2, 3, 4, 5], times)}))
+    with pytest.raises(gs.InputError, match=r"02:00:00\+02:00 or 2030-10-27 02:00:00\+01:00"):
+        schedule.to_net("2030-10-27 02:00")
+    assert schedule.to_net("2030-10-27 02:00+01:00").load.p_mw[0] == 4
+
+
+def test_an_uneven_step_is_reported_with_lengths_that_occur():
+    days = pd.date_range("2030-10-26", periods=3, freq="D", tz="Europe/Berlin").tz_convert("UTC")
+    with pytest.raises(gs.InputError, match=r"step 25 h .* but 24 h"):
+        gs.Study(two(), {("load", "p_mw"): pd.Series(70.0, days)})

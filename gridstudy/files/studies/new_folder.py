@@ -52,6 +52,7 @@ COMMENTS = {
 ## Availability is sgen.max_p_mw, and maintenance gen.in_service or line.in_service.
 ## Where a file can be read in two ways, say which, as in
 ##   load.p_mw = { file = "load.csv", decimal = ",", day_first = true, timezone = "Europe/Berlin" }
+## To take a part of a published table: columns = { ND = "total" }, scale = 0.01, start = 2030-01-07, end = 2030-01-08
 """,
     "run": """\
 ## commit also decides which units are on. secure repairs the schedule until it passes AC power flow.
