@@ -18,6 +18,7 @@ from gridstudy.base.wording import printable
 from gridstudy.cli.profile_flags import PROFILE_OPTIONS, open_with_profiles
 from gridstudy.files.replacing import KEPT, SUMMARY, check_writable, lacks_checksums, recover
 from gridstudy.files.studies.bundled import bundled_studies, title_of
+from gridstudy.papers import PAPERS
 
 if TYPE_CHECKING:
     from gridstudy.files.studies.folder import OpenedStudy
@@ -260,6 +261,20 @@ def export(results: Path, file: Path, period: str | None) -> None:
     with settled_by_flags():
         notes = gs.load_schedule(results).export(file, int(period) if period and period.isdecimal() else period)
     _say([f"Wrote {file}", *note_lines(notes)])
+
+
+@main.command()
+@click.argument("name", type=click.Choice(list(PAPERS)))
+@click.option("--out", type=click.Path(path_type=Path), required=True, metavar="DIR", help="Write the report here.")
+@click.option("--jobs", type=int, metavar="N", help="Spread its cases over this many local processes.")
+def paper(name: str, out: Path, jobs: int | None) -> None:
+    """Work out a paper's tables and figures, beside the printed ones."""
+    check_writable(out := out.expanduser(), "report.html")
+    with gs.workers(jobs) as executor:
+        from gridstudy.papers.report import write_paper
+
+        write_paper(name, out, executor, _say)
+    _say([f"Open {out / 'report.html'}"])
 
 
 @main.command()

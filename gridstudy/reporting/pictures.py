@@ -62,10 +62,11 @@ def draw_pictures(findings: Findings) -> dict[str, bytes]:
     heights_in = {"loading_map": 7, "loading_heatmap": 6.5, "commitment": height_for_rows_in(unit_count)}
     ranked_count = 0 if findings.ranking is None else len(findings.ranking)
     heights_in |= {"programme_map": 7, "ranking": height_for_rows_in(ranked_count) + 0.4}
-    drawn = {}
-    for name, draw in pictures_of(findings).items():
-        figure, png = Figure(figsize=(9, heights_in.get(name, 4.5)), layout="constrained"), io.BytesIO()
-        draw(ax=figure.subplots())
-        figure.savefig(png, format="png", dpi=130)
-        drawn[name] = png.getvalue()
-    return drawn
+    return {name: png_of(draw, heights_in.get(name, 4.5)) for name, draw in pictures_of(findings).items()}
+
+
+def png_of(draw: Callable[..., Any], height_in: float) -> bytes:
+    figure, png = Figure(figsize=(9, height_in), layout="constrained"), io.BytesIO()
+    draw(ax=figure.subplots())
+    figure.savefig(png, format="png", dpi=130)
+    return png.getvalue()

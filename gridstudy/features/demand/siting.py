@@ -19,7 +19,6 @@ from gridstudy.features.demand.elasticity import checked_elasticity
 from gridstudy.features.demand.programme import Programme, as_programme
 from gridstudy.features.demand.response import ORDER, Response, check_by_key, check_labels
 from gridstudy.grid.data.profiles import row_positions
-from gridstudy.study.arguments import check_number
 from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
@@ -37,7 +36,8 @@ class ResponseSiting(Feature):
         programmes: Names with their `Programme`.
         elasticity: As in `ElasticResponse`, like `elasticity_factor`.
         max_buses: How many buses may have programmes.
-        max_share: The most of a bus's load in all programmes together.
+        max_share: The most of a bus's load in all programmes together, or a mapping of buses to that.
+            A bus that it leaves out has none.
         max_share_each: The most in any one programme, or a mapping of names to that.
         loads: The loads that may take part. The default is all.
         sited: Buses that have programmes already, which count toward `max_buses`.
@@ -48,7 +48,7 @@ class ResponseSiting(Feature):
     programmes: Mapping[str, Programme]
     elasticity: Any
     max_buses: int
-    max_share: float
+    max_share: float | Mapping[Any, float]
     max_share_each: float | Mapping[str, float] = 1.0
     elasticity_factor: float | Mapping[Any, float] = 1.0
     loads: Sequence[Any] | None = None
@@ -74,7 +74,7 @@ class ResponseSiting(Feature):
         }
         object.__setattr__(self, "programmes", programmes)
         checked_elasticity(self)
-        check_number(self, "max_share", highest=1)
+        check_by_key(self, "max_share", highest=1)
         check_by_key(self, "max_share_each", highest=1)
         check_by_key(self, "elasticity_factor")
         for field in ("loads", "sited"):
@@ -92,10 +92,19 @@ class ResponseSiting(Feature):
         given = self.max_share_each
         return given if isinstance(given, Mapping) else dict.fromkeys(self.programmes, given)
 
+    def _max_share_by_bus(self, bus_table: pd.DataFrame) -> np.ndarray:
+        if not isinstance(self.max_share, Mapping):
+            return np.full(len(bus_table), float(self.max_share))
+        shares, buses = np.zeros(len(bus_table)), pd.Index(list(self.max_share))
+        if len(buses):
+            shares[row_positions(bus_table, "bus", buses, "ResponseSiting: max_share")] = list(self.max_share.values())
+        return shares
+
     def build(self, model: Model, block: Any) -> None:
         problem, response, buses = model.problem, model.shared(Response), model.inputs.buses("load")
         base_mw, bus_table = response.base_mw * response.mask(self, "loads"), model.inputs.net.bus
-        is_candidate = np.isin(range(len(bus_table)), buses[base_mw.any(axis=0)])
+        max_share = self._max_share_by_bus(bus_table)
+        is_candidate = np.isin(range(len(bus_table)), buses[base_mw.any(axis=0)]) & (max_share > 0)
         is_sited = np.zeros(len(bus_table), dtype=bool)
         if self.sited:
             is_sited[row_positions(bus_table, "bus", pd.Index(self.sited), "ResponseSiting: sited")] = True
@@ -107,9 +116,9 @@ class ResponseSiting(Feature):
 
         total, change_mw = Linear(np.zeros(len(bus_table))), Linear(np.zeros(base_mw.shape))
         for name, programme in self.programmes.items():
-            most = min(self._caps().get(name, 1), self.max_share)
+            most = np.minimum(self._caps().get(name, 1), max_share)
             share = problem.variables("share", 0, most * is_candidate)
-            problem.constrain("max_share_each", share - most * chosen, upper=0, where=most < self.max_share)
+            problem.constrain("max_share_each", share - most * chosen, upper=0, where=most < max_share)
             relative, responds = relative_response(model, self, programme)
             change_mw += share[buses] * (base_mw * relative)
             response.settle(
@@ -118,6 +127,6 @@ class ResponseSiting(Feature):
             response.bill_base(model.over_time(programme, "base_price"), np.ones(len(buses), dtype=bool))
             model.results.tables["bus", f"share_{name}"] = share.broadcast_to(model.grid.island.shape)
             total += share
-        problem.constrain("max_share", total - self.max_share * chosen, upper=0)
+        problem.constrain("max_share", total - max_share * chosen, upper=0)
         model.results.tables["bus", "response_share"] = total.broadcast_to(model.grid.island.shape)
         response.add(change_mw)

@@ -42,6 +42,18 @@ def page_of(findings: Findings, pictures: dict[str, bytes]) -> bytes:
     return Template(_asset("report.html")).substitute(parts).encode("utf-8", "replace")
 
 
+def plain_page(title: str, body: str) -> bytes:
+    """In the report's style, with no map and no script."""
+    style = _asset("report.css")
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        f"""<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; """
+        f"""style-src '{_digest(style)}'">"""
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"{tag('title', title)}<style>{style}</style></head><body><main>{tag('h1', title)}{body}</main></body></html>\n"
+    ).encode()
+
+
 def _asset(name: str) -> str:
     return (files("gridstudy.reporting.page") / name).read_text(encoding="utf-8")
 
