@@ -1,0 +1,32 @@
+"""A UCTE-DEF file as a pandapower net, through pandapower's converter."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandapower as pp
+
+from gridstudy.files.networks.converted import Notes, converting
+from gridstudy.files.networks.ucte_branches import complete_branches, prepare_branches
+from gridstudy.files.networks.ucte_nodes import complete_units, prepare_nodes
+from gridstudy.files.networks.ucte_records import read_records
+
+
+def read_ucte(path: Path) -> pp.pandapowerNet:
+    """Read a `.uct` or `.ucte` file. `net["notes"]` lists what is defaulted or left out."""
+    from pandapower.converter.ucte.from_ucte import from_ucte_dict
+    from pandapower.converter.ucte.ucte_parser import UCTEParser
+
+    notes, parser = Notes(), UCTEParser()
+    records, parser.bus_ucte_countries = read_records(path, notes)
+    with converting(path, "UCTE-DEF"):
+        # The public way reads a file in the system's encoding, and takes a blank line for a record.
+        parser._create_df_from_raw({"##C": [], "##TT": [], "##E": [], **records})
+        prepare_branches(parser.data, notes)
+        prepare_nodes(parser.data, notes)
+        net = from_ucte_dict(parser, clip_small_x_values=False)
+        complete_branches(net, parser.data, notes)
+        complete_units(net, parser.data["N"], notes)
+    net.name = path.stem
+    net["notes"] = [*notes.sentences(), "UCTE-DEF has no voltage limits. Give the buses min_vm_pu and max_vm_pu."]
+    return net
