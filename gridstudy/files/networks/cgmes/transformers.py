@@ -1,0 +1,181 @@
+"""Transformers: made ready for the converter, and given their taps and limits after it.
+
+The converter gets no tap changer, since it keeps one of two on a winding and misreads the symmetrical ones.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from typing import Any
+
+import pandapower as pp
+import pandas as pd
+
+from gridstudy.files.networks.cgmes.classes import CHANGERS
+from gridstudy.files.networks.cgmes.model import Thing
+from gridstudy.files.networks.cgmes.tap_changers import Step, TapChanger
+from gridstudy.files.networks.cgmes.topology import Topology
+from gridstudy.files.networks.converted import add_tap_table
+
+SIDES = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
+BASE_MVA = 100.0
+# On a base of 1 MVA. pandapower refuses a winding without reactance.
+LEAST_X_PU = 1e-8
+STIFF_SHARE = 0.02
+TAP_COLUMNS = ("side", "pos", "neutral", "min", "max", "changer_type", "step_percent", "step_degree")
+
+
+class Transformer:
+    """One changer becomes the tap, a phase shifter first. Any other is built into the windings where it stands."""
+
+    def __init__(self, topology: Topology, thing: Thing, limits_ka: dict[Thing, float]) -> None:
+        self.model, self.thing = topology.model, thing
+        ends = self.model.pointing_at(thing, "PowerTransformerEnd", "PowerTransformer")
+        self.ends = sorted(ends, key=lambda end: end.number("endNumber"))
+        by_id = {terminal.id: terminal for terminal in topology.terminals[thing]}
+        if sorted(end.values.get("Terminal", "") for end in ends) != sorted(by_id):
+            raise thing.error("its windings do not match its terminals. Give each terminal one PowerTransformerEnd.")
+        self.element = "trafo" if len(ends) == 2 else "trafo3w"
+        self.rated_kv = [end.positive("ratedU") for end in self.ends]
+        self.z_pu = [
+            complex(end.number("r", 0), end.number("x")) / kv**2
+            for end, kv in zip(self.ends, self.rated_kv, strict=True)
+        ]
+        self._check_windings()
+        self._put_stiff_winding_first(
+            [topology.vn_kv[topology.node[by_id[end.values["Terminal"]]]] for end in self.ends]
+        )
+        self.shift_degree = [0.0] * len(ends)
+        changers = self._changers()
+        self.tap = changers[0] if changers else None
+        for winding, changer in changers[1:]:
+            self._build_in(winding, changer)
+        self._rate([limits_ka[by_id[end.values["Terminal"]]] for end in self.ends])
+        for end, kv, mva in zip(self.ends, self.rated_kv, self.sn_mva, strict=True):
+            # The magnetising admittance keeps its per-unit value.
+            admittance = {key: end.number(key, 0) * (end.number("ratedU") / kv) ** 2 for key in "gb"}
+            end.values |= {"ratedU": kv, "ratedS": mva, "r": end.number("r", 0), "phaseAngleClock": 0, **admittance}
+
+    def _check_windings(self) -> None:
+        notes = self.model.notes
+        if any(end.number("phaseAngleClock", 0) for end in self.ends):
+            notes.add("The vector group of {} does not turn the angles, being short-circuit data in CGMES.", self.thing)
+        if any(end.number("b", 0) > 0 for end in self.ends):
+            notes.add("The magnetising susceptance of {} is positive, and is taken as inductive.", self.thing)
+        is_pair = len(self.ends) == 2
+        for winding, z_pu in enumerate([sum(self.z_pu)] if is_pair else self.z_pu):
+            if z_pu.imag == 0:
+                self.z_pu[winding] += LEAST_X_PU * 1j
+                notes.add("A winding of {} has no reactance, and gets a very small one.", self.thing)
+        if not is_pair and any((self.z_pu[n] + self.z_pu[n - 1]).imag < 0 for n in range(3)):
+            notes.add("A negative reactance between two windings of {} is taken as positive.", self.thing)
+
+    def _put_stiff_winding_first(self, nominal_kv: list[float]) -> None:
+        """pandapower gives the star point the per-unit base of the first winding.
+
+        An off-nominal ratio across another winding of almost no impedance then keeps Newton's method from converging.
+        """
+        stiff = min(range(len(self.ends)), key=lambda winding: abs(self.z_pu[winding]))
+        off_nominal_pu = abs(self.rated_kv[stiff] / nominal_kv[stiff] * nominal_kv[0] / self.rated_kv[0] - 1)
+        is_stiff = abs(self.z_pu[stiff]) < STIFF_SHARE * abs(self.z_pu[0])
+        if len(self.ends) == 3 and is_stiff and off_nominal_pu > 0.01:
+            for each in (self.ends, self.rated_kv, self.z_pu):
+                each.insert(0, each.pop(stiff))  # type: ignore[arg-type]
+            for number, end in enumerate(self.ends, 1):
+                end.values["endNumber"] = number
+            self.model.notes.add(
+                'The winding of {} that has almost no impedance is its "hv" side, so that the power flow converges.',
+                self.thing,
+            )
+
+    def _changers(self) -> list[tuple[int, TapChanger]]:
+        changers = []
+        for kind in CHANGERS:
+            for winding, end in enumerate(self.ends):
+                z_pu = sum(self.z_pu) if len(self.ends) == 2 else self.z_pu[winding]
+                for thing in self.model.pointing_at(end, kind, "TransformerEnd"):
+                    changers.append((winding, TapChanger(self.model, thing, z_pu.imag * self.rated_kv[winding] ** 2)))
+        return changers
+
+    def _build_in(self, winding: int, changer: TapChanger) -> None:
+        step = changer.step(changer.position)
+        self.z_pu = self._impedances_pu(winding, step)
+        self.rated_kv[winding] *= abs(step.ratio)
+        self.shift_degree[winding] += math.degrees(cmath.phase(step.ratio))
+        self.model.notes.add(
+            "{} is a second tap changer. It cannot move, and its position is part of the rated voltage and the shift.",
+            changer.thing,
+        )
+
+    def _impedances_pu(self, winding: int, step: Step) -> list[complex]:
+        """Two windings share one impedance, whichever end the file gives it to."""
+        return [
+            complex(z.real * step.r_factor, z.imag * step.x_factor) if len(self.ends) == 2 or n == winding else z
+            for n, z in enumerate(self.z_pu)
+        ]
+
+    def _rate(self, limits_ka: list[float]) -> None:
+        limits_mva = [math.sqrt(3) * kv * ka for kv, ka in zip(self.rated_kv, limits_ka, strict=True)]
+        stated_mva = [max(end.number("ratedS", 0), 0) for end in self.ends]
+        if len(self.ends) == 2:
+            stated_mva, limits_mva = [stated_mva[0] or stated_mva[1]] * 2, [min(limits_mva)] * 2
+        held_mva = [limit if limit < math.inf else mva for limit, mva in zip(limits_mva, stated_mva, strict=True)]
+        if math.inf in limits_mva and any(stated_mva):
+            self.model.notes.add("{} lacks a permanent limit, so it is held to its rated power.", self.thing)
+        shares = [held / mva for held, mva in zip(held_mva, stated_mva, strict=True) if mva]
+        # The windings have one max_loading_percent between them.
+        if len(shares) == len(self.ends) and max(shares) <= 1.001 * min(shares):
+            self.sn_mva, self.limit_percent = stated_mva, 100 * min(shares)
+        elif any(held_mva):
+            self.sn_mva, self.limit_percent = [mva or sum(held_mva) for mva in held_mva], 100.0
+            self.model.notes.add("The rated powers of {} are set to the permanent limits of its windings.", self.thing)
+        else:
+            self.sn_mva, self.limit_percent = [BASE_MVA] * len(self.ends), 0.0
+            self.model.notes.add(f"{{}} has no rating. Its sn_mva of {BASE_MVA:g} is only a base.", self.thing)
+
+    def columns(self) -> dict[str, Any]:
+        sides, (first_degree, *others_degree) = SIDES[self.element], self.shift_degree
+        shifts = ["shift_degree"] if len(sides) == 2 else ["shift_mv_degree", "shift_lv_degree"]
+        columns: dict[str, Any] = self._short_circuit_percent(self.z_pu) | {"max_loading_percent": self.limit_percent}
+        columns |= {name: first_degree - degree for name, degree in zip(shifts, others_degree, strict=True)}
+        tap: tuple[Any, ...] = (None, *[math.nan] * 4, None, math.nan, math.nan)
+        if self.tap:
+            winding, changer = self.tap
+            tap = (sides[winding], float(changer.position), changer.neutral, changer.low, changer.high)
+            tap += changer.columns or ("Tabular", math.nan, math.nan)
+        return columns | {f"tap_{name}": value for name, value in zip(TAP_COLUMNS, tap, strict=True)}
+
+    def table(self) -> list[dict[str, Any]]:
+        if not self.tap or self.tap[1].columns:
+            return []
+        winding, changer = self.tap
+        return [
+            {
+                "step": int(position),
+                "voltage_ratio": abs(step.ratio),
+                "angle_deg": math.degrees(cmath.phase(step.ratio)),
+            }
+            | self._short_circuit_percent(self._impedances_pu(winding, step))
+            for position, step in ((position, changer.step(position)) for position in changer.positions)
+        ]
+
+    def _short_circuit_percent(self, z_pu: list[complex]) -> dict[str, float]:
+        pairs = {"": (0, 1)} if len(z_pu) == 2 else {"_hv": (0, 1), "_mv": (1, 2), "_lv": (2, 0)}
+        columns = {}
+        for side, (first, second) in pairs.items():
+            percent = 100 * (z_pu[first] + z_pu[second]) * min(self.sn_mva[first], self.sn_mva[second])
+            columns[f"vk{side}_percent"] = math.copysign(abs(percent), 1 if side else percent.imag)
+            columns[f"vkr{side}_percent"] = percent.real
+        return columns
+
+
+def complete_transformers(net: pp.pandapowerNet, transformers: list[Transformer]) -> None:
+    by_id = {each.thing.id: each for each in transformers}
+    net.pop("trafo_characteristic_table", None)
+    for element in SIDES:
+        own = {index: by_id[key] for index, key in net[element].origin_id.items()}
+        for name, column in pd.DataFrame([each.columns() for each in own.values()], index=list(own)).items():
+            net[element][name] = column
+        net[element] = net[element].drop(columns=net[element].filter(regex="tap2_|tapchanger|Limit").columns)
+        add_tap_table(net, element, {index: rows for index, each in own.items() if (rows := each.table())})
