@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
 import pandapower as pp
 
 from gridstudy.base.errors import InputError
+from gridstudy.files.networks.cgmes.case import read_cgmes
+from gridstudy.files.networks.cgmes.sets import is_cgmes_folder, read_set
 from gridstudy.files.networks.matpower.case import read_matpower
 from gridstudy.files.networks.pandapower_excel import read_pandapower_excel
 from gridstudy.files.networks.pandapower_json import read_pandapower_json
+from gridstudy.files.networks.ucte import read_ucte
 
-READERS = {".json": read_pandapower_json, ".xlsx": read_pandapower_excel, ".m": read_matpower, ".mat": read_matpower}
+READERS: dict[str, Callable[[Path], pp.pandapowerNet]] = {
+    ".json": read_pandapower_json,
+    ".xlsx": read_pandapower_excel,
+    **dict.fromkeys((".m", ".mat"), read_matpower),
+    **dict.fromkeys((".zip", ".xml"), read_cgmes),
+    **dict.fromkeys((".uct", ".ucte"), read_ucte),
+}
 PICKLE_MEND = (
     "A pickle can run code when it is opened. If you trust this one, convert it with "
     'pandapower.to_json(pandapower.from_pickle("{name}"), "{stem}.json").'
@@ -24,13 +34,26 @@ MENDS = {
 
 
 def read_network(path: str | Path) -> pp.pandapowerNet:
-    """Read a pandapower `.json` or `.xlsx` file, or a MATPOWER `.m` or `.mat` file.
+    """Read a pandapower `.json` or `.xlsx` file, a MATPOWER `.m` or `.mat` file, a UCTE file or a CGMES set.
 
     `net["notes"]` has a sentence for each thing that was defaulted, changed or left out.
     """
     path = Path(path)
+    if is_cgmes_folder(path):
+        return read_cgmes(path)
     suffix = path.suffix.lower()
     if suffix not in READERS:
         mend = MENDS.get(suffix, "Save the net with pandapower.to_json.").format(name=path.name, stem=path.stem)
-        raise InputError(f"{path.name} is not a pandapower (.json, .xlsx) or MATPOWER (.m, .mat) file. {mend}")
+        raise InputError(
+            f"{path.name} is not a pandapower (.json, .xlsx), MATPOWER (.m, .mat), CGMES (.zip, .xml, a folder) "
+            f"or UCTE (.uct, .ucte) file. {mend}"
+        )
     return READERS[suffix](path)
+
+
+def network_files(path: Path) -> list[Path]:
+    """The files that the network is read from. Copied into one folder, they give the same net."""
+    if path.is_dir() or READERS.get(path.suffix.lower()) is read_cgmes:
+        own = [path] if path.is_file() else []
+        return list(dict.fromkeys([*own, *(document.path for document in read_set(path).documents)]))
+    return [path]
