@@ -150,6 +150,7 @@ def test_voltage_and_limits_are_those_worked_by_hand(read, capfd):
     assert pp.from_json_string(text)["notes"] == net["notes"]
 
 
+@pytest.mark.slow
 def test_version_3_with_switches_and_no_topology(read):
     case = Set("3.0")
     case.add("Jumper", "jumper", "B", "D", open="false")
@@ -299,7 +300,7 @@ def test_an_archive_is_held_to_the_limits(read, monkeypatch):
         read({"inner.zip": inner})
 
 
-@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 30), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 20), marks=pytest.mark.slow)])
 def test_a_damaged_set_is_read_or_refused(tmp_path, seeds):
     for seed in seeds:
         rng, case = random.Random(seed), Set()

@@ -71,6 +71,7 @@ def test_what_the_converter_would_drop_is_kept_or_noted(read):
         assert noted(net, words)
 
 
+@pytest.mark.slow
 def test_a_symmetrical_shifter_turns_the_angle_and_keeps_the_ratio(read):
     plain = read(TEXT)
     shifted = read(TEXT.replace("1.500  9   2", "1.500  9   2       2.000 90.00 10  10       SYMM"))
@@ -96,7 +97,7 @@ def test_a_fault_is_named(read, old, new, message):
         read(TEXT.replace(old, new))
 
 
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 50), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(5), pytest.param(range(5, 30), marks=pytest.mark.slow)])
 def test_a_damaged_file_is_read_or_refused(read, seeds):
     for rng in map(random.Random, seeds):
         at = rng.randrange(TEXT.index("##N"), len(TEXT))

@@ -113,7 +113,7 @@ class Topology:
                 self.model.notes.add("{} joins two voltage levels, and acts as a transformer between them.", thing)
             else:
                 links.append(self.nodes_of(thing))
-        vn_kv = {}
+        vn_kv: dict[Thing, float] = {}
         for level in groups(self.nodes, links):
             known_kv = [stated[node] for node in level if stated[node]]
             if not known_kv:

@@ -127,8 +127,12 @@ def _limits(topology: Topology, source: Thing, element: str) -> tuple[list[float
     if low_mvar == high_mvar == 0 and (element != "sgen" or source.number("q")):
         notes.add("minQ and maxQ of {} are both 0, which is taken for no limit.", source)
         low_mvar = high_mvar = math.nan
+    is_compensator = source.kind == "StaticVarCompensator" or source.values.get("operatingMode") == "condenser"
+    if is_compensator and not is_slack:
+        # Only the voltage of a unit that may move is a decision.
+        return [-source.number("p")] * 2 + [low_mvar, high_mvar], element == "gen"
     is_pumping = source.values.get("operatingMode") == "motor" and low_mw >= 0
-    if is_pumping or source.values.get("operatingMode") == "condenser" or not low_mw <= high_mw:
+    if is_pumping or is_compensator or not low_mw <= high_mw:
         if source.kind in PLANTS and not is_slack:
             notes.add("{} is not generating or has no range of active power, so its power is fixed.", source)
         # A blank would mean 0 for a gen, but a slack must be able to take power too.
