@@ -121,6 +121,10 @@ class Model:
             stated = self.number_or(thing, key, thing.number(normal_key), f"its {normal_key}")
         control = self.linked(thing, "TapChangerControl") or self.linked(thing, "RegulatingControl")
         if not (control and control.flag("enabled") and thing.flag("controlEnabled", True)):
+            if solved and solved[0] != stated:
+                self.notes.add(
+                    "{}: the SV profile has another position. No control moves it, so the SSH's holds.", thing
+                )
             return stated
         self.notes.add("The automatic control of {} is left out. --free-taps makes such steps decisions.", thing)
         if solved and solved[0] != stated:
