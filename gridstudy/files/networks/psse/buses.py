@@ -1,0 +1,102 @@
+"""The buses of a RAW file, and what it takes to connect other records to them."""
+
+from __future__ import annotations
+
+import networkx as nx
+import pandapower as pp
+import pandas as pd
+
+from gridstudy.files.networks.matpower.case import ISOLATED, PLACEHOLDER_KV
+from gridstudy.files.networks.psse.records import Raw
+
+HIGHEST_NUMBER = 999_997
+DEFAULT_BAND_PU = 0.9, 1.1
+
+
+def add_buses(net: pp.pandapowerNet, raw: Raw) -> pd.DataFrame:
+    """Return the bus records under the net's index."""
+    bus = raw.table("bus")
+    if bus.empty:
+        raise raw.error(1, "the file has no bus. Check that two title lines follow this one, and then the buses.")
+    raw.refuse(bus, ~bus.i.between(1, HIGHEST_NUMBER), f"number the buses from 1 to {HIGHEST_NUMBER}, not {{i}}.")
+    raw.refuse(bus, bus.i.duplicated(), "bus {i} is listed twice. Remove one, or end the bus data with a line 0.")
+    raw.refuse(bus, bus.baskv < 0, "BASKV is {baskv:g}. Give the bus's voltage in kV.")
+    raw.check_codes(bus, ide=range(1, 5))
+    bus.index = pd.Index(bus.i.to_numpy() - 1)
+    bus["vm"] = bus.vm.where(bus.vm > 0, 1.0)
+    raw.note(
+        f"Bus {{}} has no BASKV and gets {PLACEHOLDER_KV:g} kV. Per-unit values and powers are unaffected; ohms and "
+        "amperes there mean nothing.",
+        bus.i[bus.baskv == 0],
+    )
+    low_pu, high_pu = bus.nvlo.fillna(DEFAULT_BAND_PU[0]), bus.nvhi.fillna(DEFAULT_BAND_PU[1])
+    has_band = low_pu < high_pu
+    raw.note(
+        f"Bus {{}} lacks voltage limits and gets PSS/E's default of {DEFAULT_BAND_PU[0]} to {DEFAULT_BAND_PU[1]} pu.",
+        bus.i[~has_band | bus.nvlo.isna() | bus.nvhi.isna()],
+    )
+    pp.create_buses(
+        net,
+        len(bus),
+        index=bus.index,
+        vn_kv=bus.baskv.replace(0.0, PLACEHOLDER_KV).to_numpy(),
+        name=[f"{number} {name}".strip() for number, name in zip(bus.i, bus["name"], strict=True)],
+        zone=bus.zone.to_numpy(),
+        in_service=(bus.ide != ISOLATED).to_numpy(),
+        min_vm_pu=low_pu.where(has_band, DEFAULT_BAND_PU[0]).to_numpy(),
+        max_vm_pu=high_pu.where(has_band, DEFAULT_BAND_PU[1]).to_numpy(),
+    )
+    net.bus["area"], net.bus["psse_vm_pu"], net.bus["psse_va_degree"] = bus.area, bus.vm, bus.va
+    is_reversed = bus.evlo.fillna(net.bus.min_vm_pu) >= bus.evhi.fillna(net.bus.max_vm_pu)
+    raw.note("EVLO is not below EVHI at bus {}, so the normal limits apply after outages too.", bus.i[is_reversed])
+    for column, limit_pu in (("min_vm_nminus1_pu", bus.evlo), ("max_vm_nminus1_pu", bus.evhi)):
+        if limit_pu.notna().any():
+            net.bus[column] = limit_pu.mask(is_reversed)
+    return bus
+
+
+def bus_indices(net: pp.pandapowerNet, raw: Raw, table: pd.DataFrame, column: str = "i") -> pd.Series:
+    """A minus sign only marks the metered end."""
+    indices = table[column].abs() - 1
+    raw.refuse(table, ~indices.isin(net.bus.index), f"bus {{{column}}} is not in the bus data. Add it, or correct it.")
+    return indices
+
+
+def is_in_service(net: pp.pandapowerNet, raw: Raw, table: pd.DataFrame, *buses: pd.Series) -> pd.Series:
+    """By the `status` of a table with names, unless one of the buses is isolated."""
+    in_service = table.status != 0
+    for indices in buses:
+        in_service &= indices.map(net.bus.in_service).astype(bool)
+    raw.note("Out of service, at an isolated bus (type 4): {}.", table["name"][(table.status != 0) & ~in_service])
+    return in_service
+
+
+def at_buses(net: pp.pandapowerNet, raw: Raw, kind: str, word: str) -> pd.DataFrame:
+    """A section's records with their `bus`, `in_service` and a `name` such as `101 ABEL unit 2`."""
+    table = raw.table(kind)
+    raw.check_codes(table, status=(0, 1))
+    table["bus"] = bus_indices(net, raw, table)
+    ids = table.get("id", [""] * len(table))
+    table["name"] = [f"{bus} {word} {own}".strip() for bus, own in zip(net.bus["name"][table.bus], ids, strict=True)]
+    note_repeats(raw, table)
+    return table.assign(in_service=is_in_service(net, raw, table, table.bus))
+
+
+def note_repeats(raw: Raw, table: pd.DataFrame) -> None:
+    raw.note(
+        "Listed more than once, and each record is an element of its own: {}.",
+        table["name"][table["name"].duplicated()],
+    )
+
+
+def group_of_bus(graph: nx.Graph) -> pd.Series:
+    """For each bus, a number that it shares with those that it is connected to."""
+    groups = {bus: number for number, buses in enumerate(nx.connected_components(graph)) for bus in buses}
+    return pd.Series(groups, dtype="int64")
+
+
+def node_of_bus(net: pp.pandapowerNet) -> pd.Series:
+    """Buses that closed switches join are one node."""
+    graph = nx.from_pandas_edgelist(net.switch[(net.switch.et == "b") & net.switch.closed], "bus", "element")
+    graph.add_nodes_from(net.bus.index)
+    return group_of_bus(graph)

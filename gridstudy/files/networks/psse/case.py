@@ -1,0 +1,75 @@
+"""A PSS/E RAW file as a pandapower net."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandapower as pp
+
+from gridstudy.files.networks.empty_net import empty_net
+from gridstudy.files.networks.psse.buses import add_buses
+from gridstudy.files.networks.psse.lines import add_lines
+from gridstudy.files.networks.psse.loads import add_loads
+from gridstudy.files.networks.psse.records import Raw
+from gridstudy.files.networks.psse.shunts import add_shunts
+from gridstudy.files.networks.psse.syntax import parse_raw
+from gridstudy.files.networks.psse.transformers import add_transformers
+from gridstudy.files.networks.psse.units import add_units
+from gridstudy.grid.data.checks import VOLTAGE_DEPENDENCE
+
+ITERATIONS_WITH_DEPENDENT_LOADS = 100
+LEFT_OUT_EQUIPMENT = ("multi-terminal DC", "FACTS device", "GNE device", "induction machine")
+LEFT_OUT_DESCRIPTIONS = ("system-wide", "area", "multi-section line", "zone", "inter-area transfer", "owner")
+
+
+def read_psse(path: Path) -> pp.pandapowerNet:
+    """Read a RAW file of version 32 to 35. `net["notes"]` lists what is defaulted, changed or left out."""
+    raw = parse_raw(path)
+    net = empty_net(name=path.stem, sn_mva=raw.base_mva)
+    net.f_hz = raw.frequency_hz
+    bus = add_buses(net, raw)
+    add_lines(net, raw)
+    add_transformers(net, raw, bus)
+    add_shunts(net, raw)
+    add_units(net, raw, bus)
+    add_loads(net, raw)
+    _set_power_flow_options(net, raw)
+    if any(net[element].columns.isin(["rate_b_mva", "rate_c_mva"]).any() for element in ("line", "trafo")):
+        raw.notes.append(
+            'The first rating applies after outages too, unless Contingencies has emergency_rating "rateB" or "rateC".'
+        )
+    _note_left_out(raw)
+    net["notes"] = raw.all_notes()
+    return net
+
+
+def _set_power_flow_options(net: pp.pandapowerNet, raw: Raw) -> None:
+    net.user_pf_options["enforce_q_lims"] = True
+    raw.notes.append(
+        "As in PSS/E, a generator at a reactive limit lets its voltage go: net.user_pf_options has enforce_q_lims."
+    )
+    # pandapower's Jacobian lacks the loads' dependence on voltage, so it converges slowly with them.
+    if net.load[list(VOLTAGE_DEPENDENCE)].any(axis=None):
+        net.user_pf_options["max_iteration"] = ITERATIONS_WITH_DEPENDENT_LOADS
+        raw.notes.append(
+            f"Loads depend on voltage, so net.user_pf_options allows {ITERATIONS_WITH_DEPENDENT_LOADS} iterations."
+        )
+
+
+def _note_left_out(raw: Raw) -> None:
+    for section in LEFT_OUT_EQUIPMENT:
+        for first in raw.records[section][:1]:
+            raw.notes.append(
+                f"The {section} data from line {first.line} on are left out, so flows and voltages may differ from "
+                "the file's."
+            )
+    for first in raw.records["substation"]:
+        raw.notes.append(
+            f"The substation data from line {first.line} on are left out, so each bus is whole, even if open "
+            "breakers split it."
+        )
+    raw.note("These sections are left out: {}.", (each for each in LEFT_OUT_DESCRIPTIONS if raw.records[each]))
+    raw.notes.append(
+        "Owners, line lengths, metered ends, vector groups and the machines' own impedances are not read. A RAW file "
+        "has no costs."
+    )

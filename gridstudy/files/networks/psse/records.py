@@ -1,0 +1,104 @@
+"""The records of a RAW file as tables, and the notes taken while they are converted."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import listing, printable
+from gridstudy.files.networks.psse.layout import Field, fields_of
+
+# No quantity of a grid is beyond these, and within them no product overflows.
+SMALLEST, LARGEST = 1e-20, 1e12
+
+
+class Record(NamedTuple):
+    line: int
+    words: list[str]
+    text: str = ""
+
+
+@dataclass
+class Raw:
+    """`records` has the lines of each section, and those of each kind that follows a record's first line."""
+
+    file_name: str
+    version: int = 33
+    base_mva: float = 100.0
+    frequency_hz: float = 60.0
+    lines_rated_by: str = "power"
+    trafos_rated_by: str = "power"
+    # THRSHZ: up to this reactance, PSS/E takes a branch without resistance for a connection of no impedance.
+    zero_impedance_pu: float = 1e-4
+    records: defaultdict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
+    notes: list[str] = field(default_factory=list)
+    named: defaultdict[str, dict[object, None]] = field(default_factory=lambda: defaultdict(dict))
+
+    def error(self, line: float, message: str) -> InputError:
+        return InputError(f"{self.file_name}, line {line:.0f}: {printable(message)}")
+
+    def refuse(self, table: pd.DataFrame, wrong: pd.Series, message: str) -> None:
+        """Raise for the first wrong row; `message` may name its columns in braces."""
+        if wrong.any():
+            row = table[wrong].head(1).to_dict("records")[0]
+            raise self.error(row["line"], message.format(**row))
+
+    def check_codes(self, table: pd.DataFrame, **codes: Collection[int]) -> None:
+        for column, known in codes.items():
+            message = f"{column.upper()} is {{{column}}}. Make it one of {listing(known, 12)}."
+            self.refuse(table, ~table[column].isin(known), message)
+
+    def note(self, sentence: str, names: Iterable[object]) -> None:
+        """Add to the names that stand in place of the sentence's braces. Without any, it is no note."""
+        self.named[sentence] |= dict.fromkeys(names)
+
+    def all_notes(self) -> list[str]:
+        return [sentence.format(listing(names)) for sentence, names in self.named.items() if names] + self.notes
+
+    def table(self, kind: str) -> pd.DataFrame:
+        """The fields with PSS/E's defaults, and each record's `line`."""
+        records = self.records[kind]
+        columns = {each.name: self._column(kind, records, each) for each in fields_of(kind, self.version)}
+        return pd.DataFrame({**columns, "line": np.array([record.line for record in records], dtype="int64")})
+
+    def number(self, line: int, word: str, what: str) -> float:
+        try:
+            # Fortran may write an exponent with a D.
+            value = float(word.strip("'\"").replace("D", "E").replace("d", "e"))
+        except ValueError:
+            value = np.nan
+        if not abs(value) < LARGEST or "_" in word:
+            raise self.error(
+                line,
+                f"{what} is {word[:30]}, which is no usable number. Correct it, or check that no field or section "
+                f"is missing before it and that the file is of version {self.version}.",
+            )
+        return value if abs(value) > SMALLEST else 0.0
+
+    def _column(self, kind: str, records: list[Record], spec: Field) -> np.ndarray:
+        words = [each.words[spec.position] if spec.position < len(each.words) else "" for each in records]
+        if isinstance(spec.default, str):
+            return np.array([_unquoted(word) or spec.default for word in words], dtype=object)
+        what, values = f"{spec.name.upper()} of this {kind} record", dict[str, float]()
+        for (line, *_), word in zip(records, words, strict=True):
+            if word in values:
+                continue
+            if word:
+                values[word] = self.number(line, word, what)
+            elif spec.default is None:
+                raise self.error(line, f"{what} is missing, and has no default. Add it.")
+            else:
+                values[word] = spec.default
+            if spec.is_whole and values[word] % 1:
+                raise self.error(line, f"{what} is {word[:30]}. Make it a whole number, or add a missing field.")
+        return np.array([values[word] for word in words], dtype="int64" if spec.is_whole else float)
+
+
+def _unquoted(word: str) -> str:
+    return (word[1:-1].replace(word[0] * 2, word[0]) if word.startswith(("'", '"')) else word).strip()
