@@ -33,7 +33,7 @@ def read_psse(path: Path) -> pp.pandapowerNet:
     add_shunts(net, raw)
     add_units(net, raw, bus)
     add_loads(net, raw)
-    _set_power_flow_options(net, raw)
+    _allow_iterations(net, raw)
     if any(net[element].columns.isin(["rate_b_mva", "rate_c_mva"]).any() for element in ("line", "trafo")):
         raw.notes.append(
             'The first rating applies after outages too, unless Contingencies has emergency_rating "rateB" or "rateC".'
@@ -43,11 +43,7 @@ def read_psse(path: Path) -> pp.pandapowerNet:
     return net
 
 
-def _set_power_flow_options(net: pp.pandapowerNet, raw: Raw) -> None:
-    net.user_pf_options["enforce_q_lims"] = True
-    raw.notes.append(
-        "As in PSS/E, a generator at a reactive limit lets its voltage go: net.user_pf_options has enforce_q_lims."
-    )
+def _allow_iterations(net: pp.pandapowerNet, raw: Raw) -> None:
     # pandapower's Jacobian lacks the loads' dependence on voltage, so it converges slowly with them.
     if net.load[list(VOLTAGE_DEPENDENCE)].any(axis=None):
         net.user_pf_options["max_iteration"] = ITERATIONS_WITH_DEPENDENT_LOADS

@@ -23,7 +23,7 @@ def add_loads(net: pp.pandapowerNet, raw: Raw) -> None:
     load["yq"] = 0 - load.yq
     if "dgenp" in load:
         _add_distributed_generation(net, raw, load[(load.dgenp != 0) | (load.dgenq != 0)])
-    percent = {}
+    percent: dict[str, pd.Series] = {}
     if load[DEPENDENT_PARTS].any(axis=None):
         load = _without_inexact_parts(net, raw, load)
         percent = _shares_percent(raw, load)
@@ -42,7 +42,7 @@ def add_loads(net: pp.pandapowerNet, raw: Raw) -> None:
 
 
 def _shares_percent(raw: Raw, load: pd.DataFrame) -> dict[str, pd.Series]:
-    totals, percent = _bus_totals(load), {}
+    totals, percent = _bus_totals(load), dict[str, pd.Series]()
     for power, (_, current, admittance) in PARTS.items():
         total = totals[PARTS[power]].sum(axis=1)
         of_current, of_admittance = ((100 * totals[part] / total).fillna(0) for part in (current, admittance))

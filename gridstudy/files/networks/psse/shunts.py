@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -47,27 +48,17 @@ def _add_switched(net: pp.pandapowerNet, raw: Raw, shunt: pd.DataFrame) -> None:
     for block in SHUNT_BLOCKS:
         message = f"N{block} is {{n{block}}}. Give the number of steps in the block."
         raw.refuse(shunt, ~shunt[f"n{block}"].between(0, MOST_STEPS_IN_BLOCK), message)
-    rows, listed, off_step = [], [], []
-    for index, record in enumerate(shunt.to_dict("records"), len(net.shunt)):
-        levels_mvar, binit = _levels_mvar(record), record["binit"]
-        if (is_near := np.abs(levels_mvar - binit) < ROUNDING_MVAR).sum() == 0 and len(levels_mvar) > 1:
-            off_step.append(record["name"])
-        levels_mvar = np.sort(np.append(levels_mvar[~is_near], binit))
-        if levels_mvar[-1] <= 0:
-            levels_mvar = levels_mvar[::-1]
-        steps = np.arange(len(levels_mvar))
-        step_mvar = (levels_mvar[-1] - levels_mvar[0]) / max(steps[-1], 1)
-        is_uneven = not np.allclose(levels_mvar, steps * step_mvar, rtol=0, atol=1e-9)
-        rows.append((0 - step_mvar, np.argmax(levels_mvar == binit), steps[-1], is_uneven))
-        if is_uneven:
-            listed += [(index, step, 0 - level, 0.0) for step, level in enumerate(levels_mvar)]
-    _create(net, shunt, **pd.DataFrame(rows, columns=["q_mvar", "step", "max_step", "step_dependency_table"]))
-    if listed:
-        columns = ["id_characteristic", "step", "q_mvar", "p_mw"]
-        net["shunt_characteristic_table"] = pd.DataFrame(listed, columns=columns)
-        ids = net.shunt.index.to_series().astype("Int64")
-        net.shunt["id_characteristic_table"] = ids.where(net.shunt.step_dependency_table)
-    raw.note("BINIT of {} is none of its steps, and becomes one more.", off_step)
+    banks = pd.DataFrame([bank for record in shunt.to_dict("records") for bank in _banks(raw, record)])
+    index = len(net.shunt) + banks.index
+    _create(net, banks, **banks[["q_mvar", "step", "max_step", "step_dependency_table"]])
+    if (is_listed := banks.step_dependency_table.to_numpy()).any():
+        rows = [
+            (number, step, 0 - level_mvar, 0.0)
+            for number, levels_mvar in zip(index[is_listed], banks.levels_mvar[is_listed], strict=True)
+            for step, level_mvar in enumerate(levels_mvar)
+        ]
+        net["shunt_characteristic_table"] = pd.DataFrame(rows, columns=["id_characteristic", "step", "q_mvar", "p_mw"])
+        net.shunt["id_characteristic_table"] = pd.Series(index, index, dtype="Int64")[is_listed]
     raw.note(
         "The blocks of {} switch step by step in the file's order, though ADJM or MODSW allows other values.",
         shunt["name"][(shunt.adjm == 1) | (shunt.modsw == CONTINUOUS)],
@@ -78,13 +69,37 @@ def _add_switched(net: pp.pandapowerNet, raw: Raw, shunt: pd.DataFrame) -> None:
     )
 
 
-def _levels_mvar(record: dict[str, Any]) -> np.ndarray:
-    """The susceptances that it can have. Reactors and capacitors each come on in order, and never together."""
+def _banks(raw: Raw, record: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Its reactors and its capacitors are a shunt each, because to pandapower step 0 is off."""
+    steps_mvar, binit = _steps_mvar(record), record["binit"]
+    signs = np.unique(np.sign([*steps_mvar, binit] if binit else steps_mvar))
+    for sign in signs if len(signs) else [1]:
+        levels_mvar = np.r_[0.0, steps_mvar[sign * steps_mvar > 0].cumsum()]
+        present_mvar = binit if sign * binit > 0 else 0.0
+        if present_mvar:
+            is_near = (np.abs(levels_mvar - binit) < ROUNDING_MVAR) & (levels_mvar != 0)
+            if len(steps_mvar) and not is_near.any():
+                raw.note("BINIT of {} is none of its steps, and becomes one more.", [record["name"]])
+            levels_mvar = np.array(sorted([*levels_mvar[~is_near], binit], key=abs))
+        steps = np.arange(len(levels_mvar))
+        step_mvar = levels_mvar[-1] / max(steps[-1], 1)
+        part = "" if len(signs) < 2 else " capacitors" if sign > 0 else " reactors"
+        yield record | {
+            "name": record["name"] + part,
+            "q_mvar": 0 - step_mvar,
+            "step": np.argmax(levels_mvar == present_mvar),
+            "max_step": steps[-1],
+            "step_dependency_table": not np.allclose(levels_mvar, steps * step_mvar, rtol=0, atol=1e-9),
+            "levels_mvar": levels_mvar,
+        }
+
+
+def _steps_mvar(record: dict[str, Any]) -> np.ndarray:
+    """In the order in which they come on. The first empty block ends them."""
     steps = []
     for block in SHUNT_BLOCKS:
         if record[f"n{block}"] == 0 or record[f"b{block}"] == 0:
             break
         if record.get(f"s{block}", 1):
             steps += [record[f"b{block}"]] * record[f"n{block}"]
-    steps_mvar = np.array(steps)
-    return np.r_[steps_mvar[steps_mvar < 0].cumsum(), 0.0, steps_mvar[steps_mvar > 0].cumsum()]
+    return np.array(steps)

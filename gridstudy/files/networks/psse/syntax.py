@@ -16,7 +16,7 @@ QUOTED = r"'(?:[^']|''(?!\s*(?:[,/]|$))|'(?![\s,/]|$))*+'"
 DOUBLE_QUOTED = QUOTED.replace("'", '"')
 WORD = re.compile(rf"""\s*({QUOTED}|{DOUBLE_QUOTED}|['"/].*|[^\s,/]*)\s*,?""")
 THRESHOLD = re.compile(r"THRSHZ\s*=\s*([^\s,/]+)", re.IGNORECASE)
-END_OF_EQUIPMENT = re.compile(r"END OF (TWO-TERMINAL|SWITCHED)", re.IGNORECASE)
+END_OF_EQUIPMENT = re.compile(r"END OF (TWO-TERMINAL DC|SWITCHED SHUNT)", re.IGNORECASE)
 SYSTEM_WIDE = re.compile(r"\s*[A-Za-z]{2}")
 RESAVE = "Save the case from PSS/E as a RAW file of version 32 to 35."
 # Each line of a correction table holds this many numbers from version 34 on, but for its last.

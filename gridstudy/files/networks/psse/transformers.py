@@ -94,11 +94,11 @@ def _add_three_windings(net: pp.pandapowerNet, raw: Raw, trafo: pd.DataFrame, wi
             "Each winding of {} keeps only its first rating, which applies after outages too.",
             table["name"][has_emergency_rating(table)],
         )
-    in_service = sum(table.is_on for table in windings) > 1
+    in_service = np.sum([table.is_on for table in windings], axis=0) > 1
     _add_magnetising(net, raw, trafo.assign(in_service=in_service & windings[0].is_on), windings[0])
     sides = dict(zip(SIDES, _by_voltage(windings), strict=True))
     hv, mv, lv = sides.values()
-    columns = {}
+    columns: dict[str, np.ndarray | pd.Series] = {}
     for (side, own), other in zip(sides.items(), (mv, lv, hv), strict=True):
         z_percent = (100 * (own.z_pu + other.z_pu) * np.minimum(own.sn_mva, other.sn_mva) / net.sn_mva).to_numpy()
         raw.refuse(
@@ -120,7 +120,7 @@ def _add_three_windings(net: pp.pandapowerNet, raw: Raw, trafo: pd.DataFrame, wi
         shift_lv_degree=hv.neutral_degree - lv.neutral_degree,
         max_loading_percent=100.0,
         name=hv["name"],
-        in_service=in_service.to_numpy(),
+        in_service=in_service,
         **columns,
     )
     _set_changers(net.trafo3w, sides)

@@ -118,7 +118,7 @@ def _voltages(raw: Raw, unit: pd.DataFrame, bus: pd.DataFrame) -> pd.Series:
 def _is_at_limit(raw: Raw, unit: pd.DataFrame, stored_pu: pd.Series, is_local: pd.Series) -> pd.Series:
     """Whether the units of its bus together can do no more to reach VS, if the file's voltages can be trusted.
 
-    pandapower never lets a unit back from a limit, so from VS it may find another solution than the file's.
+    Even `enforce_q_lims` may not lead from VS to the file's solution, since it lets no unit back from a limit.
     """
     plant = unit[["qg", "qt", "qb"]].mul(unit.in_service, axis=0).groupby(unit.bus).transform("sum")
     is_local = is_local & (unit.bus_type == PV) & unit.controllable
