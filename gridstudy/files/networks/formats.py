@@ -13,12 +13,14 @@ from gridstudy.files.networks.cgmes.sets import is_cgmes_folder, read_set
 from gridstudy.files.networks.matpower.case import read_matpower
 from gridstudy.files.networks.pandapower_excel import read_pandapower_excel
 from gridstudy.files.networks.pandapower_json import read_pandapower_json
-from gridstudy.files.networks.ucte import read_ucte
+from gridstudy.files.networks.psse.case import read_psse
+from gridstudy.files.networks.ucte.case import read_ucte
 
 READERS: dict[str, Callable[[Path], pp.pandapowerNet]] = {
     ".json": read_pandapower_json,
     ".xlsx": read_pandapower_excel,
     **dict.fromkeys((".m", ".mat"), read_matpower),
+    ".raw": read_psse,
     **dict.fromkeys((".zip", ".xml"), read_cgmes),
     **dict.fromkeys((".uct", ".ucte"), read_ucte),
 }
@@ -28,13 +30,15 @@ PICKLE_MEND = (
 )
 MENDS = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), PICKLE_MEND),
+    ".sav": "Save the case in PSS/E as a .raw file.",
+    ".rawx": "Save the case in PSS/E as a .raw file.",
     ".xls": "Save it as .xlsx.",
     ".csv": "A table over time is a profile, as in --profile load.p_mw={name}.",
 }
 
 
 def read_network(path: str | Path) -> pp.pandapowerNet:
-    """Read a pandapower `.json` or `.xlsx` file, a MATPOWER `.m` or `.mat` file, a UCTE file or a CGMES set.
+    """Read a file of pandapower, MATPOWER, PSS/E or UCTE, or a CGMES set.
 
     `net["notes"]` has a sentence for each thing that was defaulted, changed or left out.
     """
@@ -45,8 +49,8 @@ def read_network(path: str | Path) -> pp.pandapowerNet:
     if suffix not in READERS:
         mend = MENDS.get(suffix, "Save the net with pandapower.to_json.").format(name=path.name, stem=path.stem)
         raise InputError(
-            f"{path.name} is not a pandapower (.json, .xlsx), MATPOWER (.m, .mat), CGMES (.zip, .xml, a folder) "
-            f"or UCTE (.uct, .ucte) file. {mend}"
+            f"{path.name} is not a pandapower (.json, .xlsx), MATPOWER (.m, .mat), PSS/E (.raw), "
+            f"CGMES (.zip, .xml, a folder) or UCTE (.uct, .ucte) file. {mend}"
         )
     return READERS[suffix](path)
 

@@ -16,6 +16,7 @@ import pandas as pd
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
 from gridstudy.files.messages import placed, settled_by_flags, settled_in_toml, with_flags
+from gridstudy.files.networks.cgmes.sets import is_cgmes_folder
 from gridstudy.files.networks.formats import read_network
 from gridstudy.files.networks.pglib_uc import is_pglib_uc, read_pglib_uc
 from gridstudy.files.networks.simbench import FROM_SIMBENCH, read_simbench
@@ -180,6 +181,8 @@ def _locate(name_or_path: str | Path) -> Path:
         return path
     if str(name_or_path) in bundled:
         return bundled[str(name_or_path)] / STUDY_FILE
+    if is_cgmes_folder(path):
+        return path
     if (path / "study" / STUDY_FILE).is_file() and (path / SUMMARY).is_file():
         raise InputError(f"The folder {path} holds results. Its inputs are the study folder {path / 'study'}.")
     if path.is_dir():

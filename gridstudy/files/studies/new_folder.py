@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import InputError
+from gridstudy.files.networks.formats import network_files
 from gridstudy.files.studies.bundled import STUDY_FILE
 from gridstudy.files.studies.feature_tables import feature_classes
 from gridstudy.files.studies.folder import FROM_PANDAPOWER, OpenedStudy, open_study
@@ -98,7 +99,12 @@ def create_folder(folder: Path, source: str) -> list[str]:
             _write_draft(draft, opened, source)
             names = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file())
             # The network may be in the folder already, as after `init . --from case.m`.
-            names = [name for name in names if (folder / name).resolve() != Path(source).expanduser().resolve()]
+            own = (
+                {file.resolve() for file in network_files(path)}
+                if (path := Path(source).expanduser()).is_file()
+                else set()
+            )
+            names = [name for name in names if (folder / name).resolve() not in own]
             _refuse_existing(folder, names)
             for name in names:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -121,7 +127,8 @@ def _write_draft(folder: Path, opened: OpenedStudy, source: str) -> None:
     content = {"format_version": FORMAT_VERSION, "title": opened.file.title or str(net.get("name") or path.stem)}
     settings: dict[str, Any] = {}
     if path.is_file() and path.suffix.lower() != ".toml":
-        shutil.copyfile(path, folder / path.name)
+        for file in network_files(path):
+            shutil.copyfile(file, folder / file.name)
         settings["network"] = path.name
     elif source.startswith(FROM_PANDAPOWER):
         settings["network"] = source

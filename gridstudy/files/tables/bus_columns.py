@@ -1,4 +1,4 @@
-"""Load tables that are headed by bus number, as those for a MATPOWER case are."""
+"""Load tables that are headed by bus number, as those for a MATPOWER or PSS/E case are."""
 
 from __future__ import annotations
 
@@ -44,12 +44,12 @@ def _bus_by_number(net: Any) -> dict[str, Any]:
     """Empty unless each load stands for its bus."""
     if "name" not in net.load or "name" not in net.bus:
         return {}
-    is_matpower = any("matpower_row" in net[element] for element in GENERATORS)
-    numbers = (net.bus.index.to_series() + 1 if is_matpower else net.bus["name"]).astype(str)
+    is_numbered = "psse_line" in net.bus or any("matpower_row" in net[element] for element in GENERATORS)
+    numbers = (net.bus.index.to_series() + 1 if is_numbered else net.bus["name"]).astype(str)
     names, own_numbers = map(str, net.load["name"]), numbers.reindex(net.load.bus)
     # A load that has a number of its own for a name goes by that.
     is_named_otherwise = any(
-        name != number and (name.isdecimal() or not is_matpower)
+        name != number and (name.isdecimal() or not is_numbered)
         for name, number in zip(names, own_numbers, strict=True)
     )
     if net.load.empty or is_named_otherwise or not (net.load.bus.is_unique and numbers.is_unique):

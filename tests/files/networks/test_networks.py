@@ -119,7 +119,7 @@ def test_a_newer_format_asks_for_an_update(read, saved):
         ("net.p", r'from_pickle\("net.p"\)'),
         ("net.pickle", "can run code"),
         ("net.csv", "--profile"),
-        ("net.raw", "net.raw is not a pandapower .* MATPOWER .* or UCTE"),
+        ("net.dgs", "net.dgs is not a pandapower .* MATPOWER .* or UCTE"),
         ("net.json", "no such file"),
         ("net.m", "no such file"),
     ],
@@ -127,3 +127,15 @@ def test_a_newer_format_asks_for_an_update(read, saved):
 def test_unreadable_paths_name_the_mend(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         read_network(tmp_path / name)
+
+
+def test_a_controller_as_pandapower_2_1_wrapped_it(read, saved):
+    content = json.loads(saved)
+    table = json.loads(content["_object"]["controller"]["_object"])
+    cell = table["data"][0][0]
+    state = json.loads(cell["_object"]) | {"_init": {}}
+    cell["_object"] = json.dumps(
+        {"_module": cell["_module"], "_class": cell["_class"], "has_net": True, "_state": state}
+    )
+    content["_object"]["controller"]["_object"] = json.dumps(table)
+    assert read(json.dumps(content)).controller.object[0].data_source.df.a.tolist() == [1.5, 2.5]

@@ -7,9 +7,9 @@ from pathlib import Path
 import pandapower as pp
 
 from gridstudy.files.networks.converted import Notes, converting
-from gridstudy.files.networks.ucte_branches import complete_branches, prepare_branches
-from gridstudy.files.networks.ucte_nodes import complete_units, prepare_nodes
-from gridstudy.files.networks.ucte_records import read_records
+from gridstudy.files.networks.ucte.branches import complete_branches, prepare_branches
+from gridstudy.files.networks.ucte.nodes import complete_units, prepare_nodes
+from gridstudy.files.networks.ucte.records import read_records
 
 
 def read_ucte(path: Path) -> pp.pandapowerNet:
