@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.rows import Priority
 from gridstudy.base.errors import InputError
-from gridstudy.study.arguments import check_number
+from gridstudy.study.arguments import check_choice, check_number
 from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
+    from gridstudy.study.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,26 @@ class EmissionPrice(Feature):
 
 @dataclass(frozen=True)
 class EmissionCap(Feature):
-    """Keep the horizon's emissions at or below `limit`. `totals["emission_cap_price"]` is its shadow price."""
+    """Keep the horizon's emissions at or below `limit`. `totals["emission_cap_price"]` is its shadow price.
+
+    With `Scenarios` it holds in each of them or, if `expected`, for their mean.
+    """
 
     limit: float
+    expected: bool = False
     stage: ClassVar[str] = "outcome"
     repeatable: ClassVar[bool] = False
     spans_horizon: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_number(self, "limit")
+        check_choice(self, "expected", (True, False))
+        if self.expected:
+            object.__setattr__(self, "stage", "mean")
+
+    def shared_out(self, plan: Schedule, outcome: Schedule) -> Feature:
+        """What the mean has to spare goes to each outcome alike."""
+        return EmissionCap(max(outcome.totals["emissions"] + self.limit - plan.totals["emissions"], 0))
 
     def build(self, model: Model, block: Any) -> None:
         emitted = _emissions(self, model).sum()

@@ -12,11 +12,15 @@ from gridstudy.algebra.problem import Solution
 from gridstudy.algebra.rows import Priority
 from gridstudy.base.errors import InputError
 from gridstudy.grid.elements.injections import INJECTION_SIGN
+from gridstudy.grid.elements.units import UNLIMITED_MW
+from gridstudy.model.accounts import exported_mw
 from gridstudy.study.arguments import check_number
 from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
+
+TOTALS = ("renewable_mwh", "generation_mwh")
 
 
 @dataclass(frozen=True)
@@ -45,20 +49,27 @@ class RenewableObligation(Feature):
     def build(self, model: Model, block: Any) -> None:
         if not model.fleet.units.is_renewable.any():
             raise InputError("RenewableObligation: no unit is renewable. Set the column renewable to True on some.")
-        renewable, generated = (model.ledger.totals[name].sum() for name in ("renewable_mwh", "generation_mwh"))
-        spare = renewable - self.share * generated
+        renewable, generated = (model.ledger.totals[name].sum() for name in TOTALS)
+        # Exports count against a renewable unit here, which keeps the share on the safe side.
+        exported_mwh = (model.shared(exported_mw) * ~model.fleet.units.is_renewable).sum() * model.step_hours
+        spare = renewable - self.share * (generated + exported_mwh)
         rows = model.problem.constrain(
             "RenewableObligation", spare + self._bought_out_mwh(model), lower=0, priority=Priority.TARGET
         )
         model.results.totals["obligation_price"] = lambda solution: solution.dual_of(rows)
-        model.results.totals["obligation_shortfall_mwh"] = lambda solution: max(
-            -round(float(solution.value(spare)), 6), 0
-        )
+
+        def reached_mwh(solution: Solution) -> list[float]:
+            exact, totals = model.results.exact, model.ledger.totals
+            return [(exact[name](solution) if name in exact else solution.value(totals[name])).sum() for name in TOTALS]
 
         def explain(solution: Solution) -> str:
-            share = solution.value(renewable) / solution.value(generated)
+            renewable_mwh, generated_mwh = reached_mwh(solution)
+            share = renewable_mwh / generated_mwh
             return f"A share of {np.floor(1e4 * share + 1e-4) / 1e4:g} can be met. Lower the share, or give a penalty."
 
+        model.results.totals["obligation_shortfall_mwh"] = lambda solution: max(
+            round(float(np.dot(reached_mwh(solution), [-1, self.share])), 6), 0
+        )
         model.results.explanations[rows] = explain
 
     def _bought_out_mwh(self, model: Model) -> Linear:
@@ -68,6 +79,11 @@ class RenewableObligation(Feature):
         # Generation is no more than all that can be drawn, with as much again for losses.
         drawn = (problem.range_of(model.power[element])[1] for element, sign in INJECTION_SIGN.items() if sign < 0)
         most_mw = sum(np.maximum(mw, 0).sum() for mw in drawn) + np.abs(model.grid.island_shunt_mw()).sum()
+        # Exports count too, as far as units with a limit can feed them.
+        low_mw, high_mw = (mw[:, model.fleet.units.is_generator] for mw in problem.range_of(model.fleet.output.mw))
+        most_mw += np.minimum(
+            np.maximum(-low_mw, 0).sum(axis=1), (high_mw * (high_mw < UNLIMITED_MW)).clip(0).sum(axis=1)
+        ).sum()
         most_mwh = 2 * self.share * most_mw * model.step_hours
         shortfall_mwh = problem.variables("shortfall_mwh", 0, [most_mwh]).sum()
         cost = shortfall_mwh * (self.penalty_per_mwh or 0)

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
+from gridstudy.algebra.linear import Linear
+from gridstudy.algebra.problem import Solution
 from gridstudy.grid.elements.units import UNLIMITED_MW
 from gridstudy.model.model import Model
 
@@ -20,13 +24,39 @@ def add_running_costs(model: Model) -> None:
 
 
 def add_energy_totals(model: Model) -> None:
+    """What a generator draws, as an ext_grid does when the net exports, is no negative generation."""
     units, output_mw = model.fleet.units, model.fleet.output.mw
+    low_mw, high_mw = model.problem.range_of(output_mw)
+    is_two_way = (low_mw < 0) & (high_mw > 0) & units.is_generator
+    produced_mw = output_mw * (high_mw > 0)
+    per_mwh = np.maximum(units.values("emission_per_mwh", 0), 0) * units.is_generator
     offered_mw = np.where(units.max_p_mw < UNLIMITED_MW, units.max_p_mw, 0) * units.available
+    is_offered = units.is_renewable & (offered_mw > 0)
+    # Each total by unit, and how much of a MW that is drawn it would count in error.
     by_unit = {
-        "emissions": model.fleet.emissions_per_h,
-        "generation_mwh": output_mw * units.is_generator,
-        "renewable_mwh": output_mw * units.is_renewable,
-        "curtailed_mwh": (offered_mw - output_mw) * (units.is_renewable & (offered_mw > 0)),
+        "emissions": (model.fleet.emissions_per_h + (produced_mw - output_mw) * per_mwh, per_mwh),
+        "generation_mwh": (produced_mw * units.is_generator, units.is_generator),
+        "renewable_mwh": (produced_mw * units.is_renewable, units.is_renewable),
+        "curtailed_mwh": ((offered_mw - produced_mw) * is_offered, -1.0 * is_offered),
     }
-    for name, amount in by_unit.items():
-        model.ledger.add_total(name, amount.sum(axis=1) * model.step_hours)
+    for name, (amount, weight) in by_unit.items():
+        model.ledger.add_total(name, total := amount.sum(axis=1) * model.step_hours)
+        if (weights_h := is_two_way * weight * model.step_hours).any():
+            model.results.exact[name] = partial(_without_exports, total, output_mw, weights_h)
+    if (is_two_way * per_mwh).any():
+        model.ledger.add_total("emissions", (model.shared(exported_mw) * per_mwh).sum(axis=1) * model.step_hours)
+
+
+def exported_mw(model: Model) -> Linear:
+    """Periods x units: at least what each generator that can run both ways draws. A total that counts it must
+    gain by keeping it low. It costs variables, so only what is optimised asks for it."""
+    output_mw = model.fleet.output.mw
+    low_mw, high_mw = model.problem.range_of(output_mw)
+    most_mw = np.maximum(-low_mw, 0) * (high_mw > 0) * model.fleet.units.is_generator
+    exported = model.problem.variables("exported_mw", 0, most_mw)
+    model.problem.constrain("exported", exported + output_mw, lower=0, where=most_mw > 0)
+    return exported
+
+
+def _without_exports(total: Linear, output_mw: Linear, weights_h: np.ndarray, solution: Solution) -> np.ndarray:
+    return solution.value(total) + (np.maximum(-solution.value(output_mw), 0) * weights_h).sum(axis=1)

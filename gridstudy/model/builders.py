@@ -49,6 +49,8 @@ def add_features(
         build(feature, model, block)
         model.blocks.read(block)
         model.cuts.of_features.append(partial(_refine, model, feature, block))
+    while model.closings:
+        model.closings.pop(0)()
 
 
 def add_unit_limits(model: Model) -> None:

@@ -23,6 +23,7 @@ from gridstudy.model.network.terms import NetworkTerms
 from gridstudy.model.result_tables import ResultTables
 from gridstudy.model.units.fleet import Fleet
 from gridstudy.model.units.storage import Storage
+from gridstudy.study.timing import check_timing
 
 Part = TypeVar("Part")
 
@@ -47,6 +48,8 @@ class Model:
         self.results = ResultTables()
         # The probability and the model of each scenario.
         self.scenarios: list[tuple[float, Model]] = []
+        # Each is called once every feature has been built.
+        self.closings: list[Callable[[], None]] = []
         self._shared: dict[Any, Any] = {}
 
     @property
@@ -99,6 +102,7 @@ class Model:
                 f"{type(owner).__name__}: {field} has {len(values)} values, but the study has {count} periods. "
                 "Give one for each."
             )
+        check_timing(owner, field, getattr(owner, field), self.inputs)
         return np.broadcast_to(values, count)[slice(None) if whole else slice(first, first + len(self.inputs))]
 
     def refine(self, solution: Solution) -> bool:

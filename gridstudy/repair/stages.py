@@ -14,6 +14,7 @@ from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.model.model import Model
 from gridstudy.repair.objective import Objective, least_cost
 from gridstudy.repair.whole import Call, arrays_of, repaired
+from gridstudy.study.feature import Feature
 from gridstudy.study.scenarios import in_plan, inherit, scenarios_of, with_outcomes
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.verification import Verification
@@ -40,7 +41,9 @@ def repaired_stages(schedule: Schedule, call: Call) -> tuple[Schedule, list[Veri
         own = [*scenarios.in_outcomes(study.features), Deployment(first, _room_mw(first)), PlannedShedding(first)]
         on = {key: plan[key].to_numpy() for key in on}
         repairs = [
-            repaired(each.study, arrays_of(each) | on, lambda _: cheapest, each.options, call, own)
+            repaired(
+                each.study, arrays_of(each) | on, lambda _: cheapest, each.options, call, own + _shares(schedule, each)
+            )
             for each in schedule.scenarios
         ]
         # A unit that any outcome needs must be on in all of them.
@@ -55,6 +58,10 @@ def repaired_stages(schedule: Schedule, call: Call) -> tuple[Schedule, list[Veri
         inherit(outcome, plan)
     plan.notes.append("The plan is secured first and then each scenario, with more reserve where one needs it.")
     return with_outcomes(plan, outcomes, schedule.probabilities), [check, *(each for _, each in repairs)]
+
+
+def _shares(plan: Schedule, outcome: Schedule) -> list[Feature]:
+    return [feature.shared_out(plan, outcome) for feature in plan.study.features if feature.stage == "mean"]
 
 
 def _least_move(schedule: Schedule, model: Model) -> Objective:

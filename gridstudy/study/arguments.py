@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridstudy.base.errors import InputError
+from gridstudy.study.timing import timed_like
 
 
 def check_number(feature: Any, field: str, lowest: float = 0, highest: float = np.inf) -> None:
@@ -49,7 +50,7 @@ def check_series(feature: Any, field: str, lowest: float = 0, highest: float = n
     for position in np.flatnonzero(~(np.isfinite(values) & (lowest <= values) & (values <= highest))):
         span = _span(lowest, highest)
         raise InputError(f"{type(feature).__name__}: {field}[{position}] is {values[position]:g}. Give a number{span}.")
-    object.__setattr__(feature, field, tuple(values.tolist()))
+    object.__setattr__(feature, field, timed_like(value, values.tolist()))
 
 
 def _span(lowest: float, highest: float) -> str:

@@ -35,7 +35,8 @@ class Feature:
     stage: ClassVar[str] = "both"
     """With `Scenarios`: `"plan"` if it is decided once beforehand, `"outcome"` if it holds in each scenario only.
 
-    With `"both"` it holds in the plan and in each scenario, and its costs are those of the scenarios.
+    With `"both"` it holds in the plan and in each scenario, and its costs are those of the scenarios. With `"mean"`
+    it is built last, on their expected totals.
     """
 
     def prepare(self, inputs: Inputs) -> Inputs:
@@ -48,6 +49,10 @@ class Feature:
     def build_in_ac(self, model: Any, block: pyo.Block, start: Mapping[Key, np.ndarray]) -> None:
         """For built-in features that differ in AC repair. `start` has the tables of the schedule to repair."""
         self.build(model, block)
+
+    def shared_out(self, plan: Any, outcome: Any) -> Feature:
+        """For built-in features on the mean of the scenarios: one that keeps it while an outcome is secured alone."""
+        return Feature()
 
     def refine(self, model: Any, block: pyo.Block) -> bool:
         """Look at the latest solution with `model.value`. Change `block` and return True to solve again."""

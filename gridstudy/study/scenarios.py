@@ -39,7 +39,7 @@ def scenarios_of(features: Iterable[Feature]) -> TwoStage | None:
 def in_plan(features: Sequence[Feature]) -> list[Feature]:
     """Without scenarios, that is every feature."""
     is_two_stage = scenarios_of(features) is not None
-    return [feature for feature in features if feature.stage != "outcome" or not is_two_stage]
+    return [feature for feature in features if feature.stage not in ("outcome", "mean") or not is_two_stage]
 
 
 def with_outcomes(plan: Schedule, outcomes: list[Schedule], probabilities: Sequence[float]) -> Schedule:

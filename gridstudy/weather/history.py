@@ -56,9 +56,11 @@ def _rows_by_day(times: pd.DatetimeIndex, periods: pd.Index) -> np.ndarray:
     if isinstance(periods, pd.DatetimeIndex):
         if len(periods) > 1 and (wanted := periods[1] - periods[0]) != step:
             minutes, wanted_minutes = (each / pd.Timedelta(minutes=1) for each in (step, wanted))
+            # A mean would leave the new periods blank, and filling without a limit would hide the gaps.
+            fill = "mean()" if wanted > step else f"ffill(limit={max(-(-step // wanted) - 1, 1)})"
             raise InputError(
                 f"history steps {minutes:g} min, but the periods step {wanted_minutes:g} min. "
-                f'Use history.resample("{wanted_minutes:g}min").mean().'
+                f'Use history.resample("{wanted_minutes:g}min").{fill}.'
             )
         if times.tz and periods.tz:
             times = times.tz_convert(periods.tz)

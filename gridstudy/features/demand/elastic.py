@@ -10,7 +10,8 @@ import numpy as np
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.base.wording import listing
-from gridstudy.features.demand.elasticity import checked_elasticity, sized
+from gridstudy.features.demand.billing import Part
+from gridstudy.features.demand.elasticity import checked_elasticity, matrix_in
 from gridstudy.features.demand.programme import FIELDS, Programme, as_programme
 from gridstudy.features.demand.response import ORDER, Response, check_by_key
 from gridstudy.study.feature import Feature
@@ -54,9 +55,8 @@ class ElasticResponse(Feature):
         if (floored := (change_mw > wanted_mw + 1e-9).any(axis=0)).any():
             loads = listing(model.inputs.net.load.index[floored])
             model.notes.append(f"The elasticity would take load {loads} below zero, so it stops at zero.")
-        response.add(Linear(change_mw))
-        response.bill_base(model.over_time(self.programme, "base_price"), np.ones(len(share), dtype=bool))
-        response.settle(*accounts(model, self.programme, response.base_mw * share, change_mw))
+        response.bill_at(self, model.over_time(self.programme, "base_price"))
+        response.add(part_of(model, self.programme, Linear(share), Linear(1.0), change_mw))
 
 
 def relative_response(model: Model, owner: Any, programme: Programme) -> tuple[np.ndarray, np.ndarray]:
@@ -69,13 +69,11 @@ def relative_response(model: Model, owner: Any, programme: Programme) -> tuple[n
     if isinstance(owner.elasticity, Mapping):
         matrices = zip(response.rows(owner, "elasticity", owner.elasticity), owner.elasticity.values(), strict=True)
     for rows, matrix in matrices if isinstance(owner.elasticity, Mapping) else [(slice(None), owner.elasticity)]:
-        relative.T[rows], responds[rows] = sized(owner, matrix, count) @ signal, True
+        relative.T[rows], responds[rows] = matrix_in(model, owner, matrix) @ signal, True
     return relative[first : first + len(model.periods)] * response.by_load(owner, "elasticity_factor", 1), responds
 
 
-def accounts(model: Model, programme: Programme, enrolled_mw: np.ndarray, change_mw: np.ndarray) -> list[np.ndarray]:
-    """Per hour: the incentive paid, the change of the bill, and the customers' gain on a straight demand curve."""
+def part_of(model: Model, programme: Programme, share: Linear, size: Linear, change_mw: np.ndarray) -> Part:
+    """The load changes by `size` times `change_mw`."""
     price, base_price, incentive = (model.over_time(programme, field)[:, None] for field in FIELDS)
-    paid = incentive * np.maximum(-change_mw, 0)
-    bill = (price - base_price) * enrolled_mw + price * change_mw
-    return [paid, bill, paid / 2 - (price - base_price) * (enrolled_mw + change_mw / 2)]
+    return Part(size * change_mw, size * np.maximum(-change_mw, 0), incentive, share, Linear(price - base_price))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,29 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
 from gridstudy.features.demand.hours import class_by_hour, clock_of
 from gridstudy.study.arguments import square_matrix
+from gridstudy.study.timing import Timing, check_timing, timed_like, timing_of
+
+if TYPE_CHECKING:
+    from gridstudy.model.model import Model
 
 READINGS = ("block", "diagonal")
 KINDS = ("any", "inflexible", "flexible", "night")
 FLEXIBLE_DELAY_H = 4
 NIGHT_HOURS = (*range(6), *range(20, 24))
+PART_DAY = (
+    "The study covers only a part of its first or last day. Load there does not answer the prices of the missing "
+    "hours, so it responds otherwise than in a whole day."
+)
 Matrix = tuple[tuple[float, ...], ...]
+
+
+class _TimedMatrix(np.ndarray):
+    """An array that knows its periods. What is computed from it is a plain one."""
+
+    timing: Timing | None = None
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()] if return_scalar else np.asarray(array)
 
 
 def elasticity_matrix(
@@ -47,7 +64,7 @@ def elasticity_matrix(
     for name, value, choices in (("reading", reading, READINGS), ("kind", kind, KINDS)):
         if value not in choices:
             raise InputError(f"{name} is {value!r}. {suggestion(value, choices)}")
-    day, hour, step_hours = clock_of(periods, step_hours)
+    day, hour, step_hours, _ = clock = clock_of(periods, step_hours)
     of_period = class_by_hour(classes, "classes", complete=True)[hour]
     if isinstance(table, Mapping | pd.DataFrame):
         table = pd.DataFrame(table).T if isinstance(table, Mapping) else table
@@ -68,7 +85,9 @@ def elasticity_matrix(
         "flexible": (later_h >= 0) & (later_h <= FLEXIBLE_DELAY_H),
         "night": np.isin(hour, NIGHT_HOURS)[:, None] | (later_h == 0),
     }
-    return matrix * (reach[kind] & (day[:, None] == day))
+    matrix = (matrix * (reach[kind] & (day[:, None] == day))).view(_TimedMatrix)
+    matrix.timing = clock.timing
+    return matrix
 
 
 def checked_matrix(given: Any, where: str) -> Matrix:
@@ -85,7 +104,7 @@ def checked_matrix(given: Any, where: str) -> Matrix:
             f"{where} has the self elasticity {matrix[row, row]:g} in row {row}. "
             "Load falls as its price rises, so make it 0 or negative."
         )
-    return tuple(map(tuple, matrix.tolist()))
+    return timed_like(given, map(tuple, matrix.tolist()))
 
 
 def checked_elasticity(owner: Any) -> None:
@@ -105,3 +124,14 @@ def sized(owner: Any, matrix: Matrix, period_count: int) -> np.ndarray:
             "periods. Make it with elasticity_matrix(..., periods=study)."
         )
     return np.array(matrix)
+
+
+def matrix_in(model: Model, owner: Any, matrix: Matrix) -> np.ndarray:
+    """Once it is known to be for the study's periods."""
+    values, timing = sized(owner, matrix, (model.inputs.within or (0, len(model.periods)))[1]), timing_of(matrix)
+    check_timing(owner, "elasticity", matrix, model.inputs)
+    if timing is not None and np.count_nonzero(values) > np.count_nonzero(values.diagonal()):
+        clock = clock_of(len(values) if timing.times is None else timing.times, timing.step_hours)
+        if (clock.hour[0] != 0 or clock.hour[-1] != 23) and PART_DAY not in model.notes:
+            model.notes.append(PART_DAY)
+    return values

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing
+from gridstudy.study.timing import Timing, timed
 
 
 class Clock(NamedTuple):
@@ -19,6 +21,14 @@ class Clock(NamedTuple):
     day: np.ndarray
     hour: np.ndarray
     step_hours: float
+    times: pd.DatetimeIndex | None = None
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(self.step_hours, self.times)
+
+    def by_period(self, by_hour: ArrayLike) -> tuple[float, ...]:
+        return timed(np.asarray(by_hour)[self.hour].tolist(), self.timing)
 
 
 def clock_of(periods: Any, step_hours: float | None) -> Clock:
@@ -28,7 +38,7 @@ def clock_of(periods: Any, step_hours: float | None) -> Clock:
     if isinstance(periods, pd.DatetimeIndex):
         if step_hours is None and len(periods) > 1:
             step_hours = (periods[1] - periods[0]) / pd.Timedelta(hours=1)
-        return Clock(pd.factorize(periods.date)[0], periods.hour.to_numpy(), step_hours or 1.0)
+        return Clock(pd.factorize(periods.date)[0], periods.hour.to_numpy(), step_hours or 1.0, periods)
     count = len(periods) if isinstance(periods, pd.Index) else periods
     if not isinstance(count, Integral) or int(count) < 1:
         raise InputError(f"periods is {periods!r}. Give a Study, a DatetimeIndex or a number of periods.")

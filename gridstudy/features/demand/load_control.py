@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from gridstudy.algebra.linear import Linear
 from gridstudy.base.errors import InputError
+from gridstudy.features.demand.accounts import Account, Accounts
+from gridstudy.features.demand.billing import Part
 from gridstudy.features.demand.response import ORDER, Response
 from gridstudy.study.arguments import check_choice, check_number, check_series
 from gridstudy.study.feature import Feature
+from gridstudy.study.timing import check_timing, timed_like
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -63,7 +65,9 @@ class DirectLoadControl(Feature):
                 f'DirectLoadControl: controlled_mw, row {row}, column "{table.columns[column]}" is '
                 f"{table.iat[row, column]:g}. Give a number of 0 or more."
             )
-        object.__setattr__(self, "controlled_mw", {load: tuple(mw) for load, mw in table.to_dict("list").items()})
+        object.__setattr__(
+            self, "controlled_mw", {load: timed_like(given[load], table[load].tolist()) for load in table}
+        )
         check_series(self, "incentive")
         check_choice(self, "switching", ("event", "period"))
         check_choice(self, "objective", ("operator", "welfare"))
@@ -83,6 +87,8 @@ class DirectLoadControl(Feature):
                 f"DirectLoadControl: controlled_mw has {len(controlled_mw)} rows, but the study has {len(base_mw)} "
                 "periods. Give one for each."
             )
+        for each in self.controlled_mw.values():
+            check_timing(self, "controlled_mw", each, model.inputs)
         step_mw = np.zeros(base_mw.shape)
         step_mw[:, rows] = (controlled_mw - base_mw[:, rows]) * model.grid.connected("load")[:, rows]
         step_mw[np.abs(step_mw) < NEGLIGIBLE_SHARE * base_mw] = 0
@@ -91,22 +97,19 @@ class DirectLoadControl(Feature):
         switch_of = np.unique(group * base_mw.shape[1] + load, return_inverse=True)[1]
         switches = model.problem.variables("switched", 0, np.ones(len(set(switch_of))), integer=True)
         switched = switches[switch_of].placed((period, load), base_mw.shape)
-        change_mw = switched * step_mw
-        response.add(change_mw)
         model.results.tables["load", "controlled"] = lambda solution: solution.value(switched) > 0.5
-
-        paid = switched * (model.over_time(self, "incentive")[:, None] * np.maximum(-step_mw, 0))
-        response.settle(incentive=paid)
+        cut_mw, incentive = switched * np.maximum(-step_mw, 0), model.over_time(self, "incentive")[:, None]
+        worth = np.nan if self.willingness is None or self.price is None else self.willingness
+        response.add(Part(switched * step_mw, cut_mw, incentive, worth=worth))
         if self.price is not None:
             price, is_controlled = model.over_time(self, "price"), np.isin(range(base_mw.shape[1]), rows)
-            response.bill_base(price, is_controlled)
-            response.settle(bill=change_mw * price[:, None])
-            if self.willingness is not None:
-                surplus = (self.willingness - price)[:, None]
-                response.settle(benefit=paid + change_mw * surplus)
-                if self.objective == "welfare":
-                    lost: Linear = (change_mw + base_mw * is_controlled) * -surplus
-                    model.ledger.add_cost("customers", lost.sum(axis=1) * model.step_hours)
+            response.bill_at(self, price, is_controlled)
+
+            def add_customers(accounts: Accounts) -> None:
+                rate = (price - worth)[:, None] * is_controlled * model.step_hours
+                accounts.by_name["customers"] = Account((response.change_mw + base_mw) * rate)
+
+            response.amendments += [add_customers] * (self.objective == "welfare")
 
 
 def events(step_mw: np.ndarray) -> np.ndarray:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Solution, Variables
-from gridstudy.algebra.rows import Priority
+from gridstudy.algebra.rows import Priority, Rows
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -23,28 +23,37 @@ OVER_CAP_PENALTY, CAP_TOLERANCE = 1e3, 1e-7
 Steps = Generator[None, Solution, tuple[float, np.ndarray]]
 
 
+class Sales(NamedTuple):
+    """The energy that is sold at each price, and today's revenue."""
+
+    mwh: Linear
+    today: float
+
+
 class PriceSearch:
     """Moves the prices on the relaxation, and then fixes them for whatever integers the model has."""
 
-    def __init__(self, model: Model, prices: Variables, start: np.ndarray, revenue: Callable, cap: float) -> None:
-        self._model, self._prices, self._revenue_at = model, prices, revenue
-        problem = model.problem
+    def __init__(
+        self, model: Model, prices: Variables, start: np.ndarray, sales: Callable[[], Sales], bill_cap: float
+    ) -> None:
+        self._model, self._prices, self._find_sales, self._bill_cap = model, prices, sales, bill_cap
+        problem, self._sales = model.problem, sales()
         self._limits = np.array(problem.range_of(prices))
         self._start = np.clip(start, *self._limits)
-        # In shares of the cap, which keeps the rows well scaled.
-        self._scale = max(cap, 1e-9)
-        share = problem.variables("revenue", [-np.inf], np.inf).sum()
-        self.revenue: Linear = share * self._scale
+        # In shares of today's revenue, which keeps the rows well scaled.
+        self._scale = max(self._sales.today, 1e-9)
+        self.gained: Linear = problem.variables("revenue gained", [-np.inf], np.inf).sum() * self._scale
         self._over = problem.variables("over the bill cap", 0, [np.inf])
         problem.penalties += self._over.sum() * OVER_CAP_PENALTY
-        problem.constrain(
-            "bill_cap", self.revenue - self._over.sum(), upper=cap * (1 + CAP_TOLERANCE), priority=Priority.POLICY
-        )
-        self._row = problem.constrain("revenue", share, 0, 0)
+        self._rows: list[Rows] = []
+        # The latest solution, for what else changes the load.
+        self._x = np.zeros(len(problem.members))
+        self._add_rows(self._start)
         model.cuts.restarts.append(self._restart)
         model.cuts.generators.append(self._refine)
 
     def _restart(self) -> None:
+        self._sales, self._x = self._find_sales(), np.zeros(len(self._model.problem.members))
         self._steps = self._search()
         next(self._steps)
 
@@ -77,6 +86,7 @@ class PriceSearch:
         while True:
             self._linearise(prices, reach * span)
             solution = yield
+            self._x = solution.x.copy()
             step = (solution.value(self._prices) - prices) / span
             prices = np.clip(prices + step * span, *self._limits)
             if np.abs(step).max() < least_share:
@@ -88,8 +98,17 @@ class PriceSearch:
     def _linearise(self, at: np.ndarray, reach: np.ndarray) -> None:
         problem, moves = self._model.problem, self._prices.columns >= 0
         problem.set_bounds(self._prices.columns[moves], *np.clip([at - reach, at + reach], *self._limits)[:, moves])
-        value, slopes = self._revenue_at(at)
-        problem.remove(self._row)
-        self._row = problem.constrain(
-            "revenue", (self.revenue - value - ((self._prices - at) * slopes).sum()) / self._scale, 0, 0
-        )
+        self._add_rows(at)
+
+    def _add_rows(self, at: np.ndarray) -> None:
+        """The revenue is exact at these prices."""
+        problem, (sold_mwh, today), moves = self._model.problem, self._sales, self._prices.columns >= 0
+        self._x[self._prices.columns[moves]] = at[moves]
+        revenue = (sold_mwh * at + (self._prices - at) * sold_mwh.value(self._x)).sum()
+        for rows in self._rows:
+            problem.remove(rows)
+        most = (self._bill_cap * (1 + CAP_TOLERANCE) - 1) * today if self._bill_cap < np.inf else np.inf
+        self._rows = [
+            problem.constrain("revenue", (self.gained + today - revenue) / self._scale, 0, 0),
+            problem.constrain("bill_cap", self.gained - self._over.sum(), upper=most, priority=Priority.POLICY),
+        ]

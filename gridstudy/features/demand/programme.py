@@ -11,6 +11,7 @@ import numpy as np
 from gridstudy.base.errors import InputError
 from gridstudy.features.demand.hours import class_by_hour, clock_of
 from gridstudy.study.arguments import check_series
+from gridstudy.study.timing import timed, timing_of
 
 FIELDS = ("price", "base_price", "incentive")
 
@@ -46,7 +47,7 @@ class Programme:
     ) -> Programme:
         """`prices` maps each price to its hours. Other hours keep the base price."""
         by_hour = class_by_hour(prices, "prices", complete=False)
-        return cls(np.array([*prices, base_price])[by_hour[clock_of(periods, step_hours).hour]].tolist(), base_price)
+        return cls(clock_of(periods, step_hours).by_period(np.array([*prices, base_price])[by_hour]), base_price)
 
     @classmethod
     def real_time(
@@ -57,7 +58,7 @@ class Programme:
             raise InputError(
                 f"hourly_prices has {np.size(hourly_prices)} values. Give 24, or use Programme(price, ...)."
             )
-        return cls(np.asarray(hourly_prices)[clock_of(periods, step_hours).hour].tolist(), base_price)
+        return cls(clock_of(periods, step_hours).by_period(hourly_prices), base_price)
 
     @classmethod
     def critical_peak(
@@ -74,8 +75,8 @@ class Programme:
         periods: Any = 24,
         step_hours: float | None = None,
     ) -> Programme:
-        is_paid = class_by_hour({0: hours}, "hours", complete=False)[clock_of(periods, step_hours).hour] == 0
-        return cls(base_price, base_price, np.where(is_paid, incentive, 0).tolist())
+        is_paid = class_by_hour({0: hours}, "hours", complete=False) == 0
+        return cls(base_price, base_price, clock_of(periods, step_hours).by_period(np.where(is_paid, incentive, 0)))
 
     def __add__(self, other: Programme) -> Programme:
         if not isinstance(other, Programme):
@@ -89,6 +90,11 @@ class Programme:
         if not np.allclose(ours[1], theirs[1]):
             raise InputError("The programmes have different base prices. Give both the same one.")
         price, incentive = np.squeeze([ours[0] + theirs[0] - ours[1], ours[2] + theirs[2]]).tolist()
+        timings = [timing for each in (self, other) for field in FIELDS if (timing := timing_of(getattr(each, field)))]
+        if len({timing.step_hours for timing in timings}) > 1:
+            raise InputError("The programmes have different steps. Make both for one study.")
+        if np.ndim(price) and timings:
+            price, incentive = timed(price, timings[0]), timed(incentive, timings[0])
         return Programme(price, self.base_price, incentive)
 
 

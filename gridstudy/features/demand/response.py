@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,9 @@ import pandas as pd
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.rows import Priority
 from gridstudy.base.errors import InputError
+from gridstudy.features.demand.accounts import BENEFIT, BILL, Account, Accounts
+from gridstudy.features.demand.billing import Billing, Part
+from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.profiles import row_positions
 from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.grid.network.states import is_dispatchable
@@ -56,6 +60,13 @@ def load_before_mw(schedule: Schedule) -> pd.DataFrame:
     return load_mw
 
 
+def load_ratio(planned: Inputs, outcome: Model) -> np.ndarray:
+    """A load responds by the same share of itself in each scenario."""
+    planned_mw, own_mw = setpoint_mw(planned, "load"), setpoint_mw(outcome.inputs, "load")
+    ratio = np.divide(own_mw, planned_mw, out=np.zeros(own_mw.shape), where=planned_mw > 0)
+    return np.maximum(ratio, 0) * outcome.grid.connected("load")
+
+
 class Response:
     """Arrays are periods x loads. Each feature responds on `base_mw`, the fixed load before any response."""
 
@@ -63,8 +74,12 @@ class Response:
         self._model, inputs = model, model.inputs
         self._is_fixed = ~is_dispatchable(inputs, "load")
         self.base_mw = np.maximum(setpoint_mw(inputs, "load"), 0) * model.grid.connected("load") * self._is_fixed
-        self._change_mw = Linear(np.zeros(self.base_mw.shape))
-        self._is_billed = np.zeros(len(self._is_fixed), dtype=bool)
+        self.change_mw = Linear(np.zeros(self.base_mw.shape))
+        self.base_price = np.full(self.base_mw.shape, np.nan)
+        self._parts: list[Part] = []
+        # The accounts are made once every feature has changed the load. These then add a feature's own.
+        self.accounts, self.amendments = Accounts({}), list[Callable[[Accounts], None]]()
+        model.closings.append(self._close)
         if not self._is_fixed.any():
             raise InputError("Demand response needs a load that is not controllable, and the net has none. Add one.")
 
@@ -98,28 +113,43 @@ class Response:
 
     def room_mw(self) -> np.ndarray:
         """How far each load may still fall for certain."""
-        return np.maximum(self.base_mw + self._model.problem.range_of(self._change_mw)[0], 0)
+        return np.maximum(self.base_mw + self._model.problem.range_of(self.change_mw)[0], 0)
 
-    def add(self, change_mw: Linear) -> None:
-        model = self._model
-        self._change_mw += change_mw
+    def add(self, *parts: Part) -> None:
+        model, change_mw = self._model, sum((part.change_mw for part in parts), Linear(0.0))
+        self._parts += parts
+        self.change_mw += change_mw
         model.power["load"] += change_mw
         labels = [("load", index) for index in model.inputs.net.load.index]
-        model.problem.constrain("least demand", self.base_mw + self._change_mw, 0, of=labels, priority=Priority.POLICY)
-        model.results.tables["load", "response_mw"] = self._change_mw
+        model.problem.constrain("least demand", self.base_mw + self.change_mw, 0, of=labels, priority=Priority.POLICY)
+        model.results.tables["load", "response_mw"] = self.change_mw
 
-    def settle(self, incentive: Any = None, bill: Any = None, benefit: Any = None) -> None:
-        """Each is per hour, as periods x anything. `bill` is the change to it, and `benefit` the customers' gain."""
-        ledger = self._model.ledger
-        for add, name, amount in (
-            (ledger.add_cost, "incentive", incentive),
-            (ledger.add_total, "customer_bill", bill),
-            (ledger.add_total, "customer_benefit", benefit),
-        ):
-            if amount is not None:
-                add(name, (Linear(0.0) + amount).sum(axis=1) * self._model.step_hours)
+    def bill_at(
+        self, owner: Any, base_price: np.ndarray, loads: np.ndarray | bool = True, overrules: bool = False
+    ) -> None:
+        """Gives these loads today's price, unless another feature has."""
+        loads, price = self._is_fixed & loads, np.broadcast_to(base_price[:, None], self.base_mw.shape)
+        if (loads & (np.abs(self.base_price - price) > 1e-9)).any():
+            whose = "its own" if overrules else "the other's"
+            self._model.notes.append(
+                f"{type(owner).__name__} and another feature differ in today's price. Bills use {whose}."
+            )
+        self.base_price = np.where(loads & (overrules | np.isnan(self.base_price)), price, self.base_price)
 
-    def bill_base(self, price: np.ndarray, loads: np.ndarray) -> None:
-        """What these loads pay without any response, once however many features they take part in."""
-        self.settle(bill=price[:, None] * self.base_mw * (loads & ~self._is_billed))
-        self._is_billed |= loads
+    def _close(self) -> None:
+        step_hours, by_name = self._model.step_hours, dict[str, Account]()
+        billing = partial(Billing, self._parts, self.base_mw, self.base_price)
+        if paid := [part.cut_mw * part.incentive for part in self._parts if part.cut_mw is not None]:
+            by_name["incentive"] = Account(sum(paid, Linear(0.0)) * step_hours)
+        if not all(part.worth is not None and np.isnan(part.worth) for part in self._parts):
+            by_name[BENEFIT] = Account(billing().benefit() * step_hours, lambda at: billing(at).benefit() * step_hours)
+        if not (is_unbilled := np.isnan(self.base_price)).all():
+            by_name[BILL] = Account(billing().bill() * step_hours)
+        self.accounts = Accounts(
+            by_name,
+            None if is_unbilled.all() else lambda at: np.where(is_unbilled, np.nan, billing(at).mean_price()),
+            billing().usual_price(),
+        )
+        for amend in self.amendments:
+            amend(self.accounts)
+        self.accounts.book(self._model)

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from gridstudy.algebra.one_way import OneWay
 from gridstudy.base.errors import InputError
+from gridstudy.features.demand.billing import Part
 from gridstudy.features.demand.response import ORDER, Response, check_by_key
 from gridstudy.study.arguments import check_number, check_price
 from gridstudy.study.feature import Feature
@@ -53,10 +55,18 @@ class LoadShifting(Feature):
             raise InputError(f"LoadShifting keeps energy over {length} periods. Make window a multiple of that.")
         most_mw = response.base_mw * response.by_load(self, "share", 0)
         up_mw, down_mw = (problem.variables(f"shifted_{way}_mw", 0, most_mw) for way in ("up", "down"))
-        stretch = np.arange(len(most_mw)) // length
+        stretch = self._stretches(model, length)
         owed_mw = (self.recovery * down_mw - up_mw).placed(stretch, (stretch[-1] + 1, most_mw.shape[1]))
         problem.constrain("shifted energy", owed_mw, 0, 0)
-        if self.recovery != 1:
+        # Else going both ways at once changes nothing.
+        if self.recovery != 1 or self.price:
             model.cuts.generators.append(OneWay(problem, up_mw, down_mw, most_mw, most_mw).refine)
-        response.add(up_mw - down_mw)
-        response.settle(incentive=down_mw * self.price, benefit=down_mw * self.price)
+        response.add(Part(up_mw - down_mw, down_mw, self.price, worth=0.0))
+
+    def _stretches(self, model: Model, length: int) -> np.ndarray:
+        """Whole days follow the clock through its changes. Rolling windows are counted in periods, and so cannot."""
+        periods = model.periods
+        if getattr(periods, "tz", None) is None or self.window_h % 24 or model.inputs.within:
+            return np.arange(len(periods)) // length
+        clock = periods.tz_localize(None)
+        return np.maximum.accumulate(np.asarray((clock - clock[0]) // pd.Timedelta(hours=self.window_h)).clip(0))

@@ -14,7 +14,7 @@ import pandas as pd
 from gridstudy.algebra.linear import Linear
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
-from gridstudy.features.demand.elastic import accounts, relative_response
+from gridstudy.features.demand.elastic import part_of, relative_response
 from gridstudy.features.demand.elasticity import checked_elasticity
 from gridstudy.features.demand.programme import Programme, as_programme
 from gridstudy.features.demand.response import ORDER, Response, check_by_key, check_labels
@@ -102,7 +102,8 @@ class ResponseSiting(Feature):
 
     def build(self, model: Model, block: Any) -> None:
         problem, response, buses = model.problem, model.shared(Response), model.inputs.buses("load")
-        base_mw, bus_table = response.base_mw * response.mask(self, "loads"), model.inputs.net.bus
+        may_join, bus_table = response.mask(self, "loads"), model.inputs.net.bus
+        base_mw = response.base_mw * may_join
         max_share = self._max_share_by_bus(bus_table)
         is_candidate = np.isin(range(len(bus_table)), buses[base_mw.any(axis=0)]) & (max_share > 0)
         is_sited = np.zeros(len(bus_table), dtype=bool)
@@ -114,19 +115,18 @@ class ResponseSiting(Feature):
         )
         problem.constrain("max_buses", chosen.sum(), upper=self.max_buses)
 
-        total, change_mw = Linear(np.zeros(len(bus_table))), Linear(np.zeros(base_mw.shape))
+        total, parts = Linear(np.zeros(len(bus_table))), []
         for name, programme in self.programmes.items():
             most = np.minimum(self._caps().get(name, 1), max_share)
             share = problem.variables("share", 0, most * is_candidate)
             problem.constrain("max_share_each", share - most * chosen, upper=0, where=most < max_share)
             relative, responds = relative_response(model, self, programme)
-            change_mw += share[buses] * (base_mw * relative)
-            response.settle(
-                *(share[buses] * per_h for per_h in accounts(model, programme, base_mw * responds, base_mw * relative))
+            parts.append(
+                part_of(model, programme, share[buses] * (responds & may_join), share[buses], base_mw * relative)
             )
-            response.bill_base(model.over_time(programme, "base_price"), np.ones(len(buses), dtype=bool))
+            response.bill_at(self, model.over_time(programme, "base_price"))
             model.results.tables["bus", f"share_{name}"] = share.broadcast_to(model.grid.island.shape)
             total += share
         problem.constrain("max_share", total - max_share * chosen, upper=0)
         model.results.tables["bus", "response_share"] = total.broadcast_to(model.grid.island.shape)
-        response.add(change_mw)
+        response.add(*parts)

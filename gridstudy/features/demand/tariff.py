@@ -13,10 +13,12 @@ from scipy import sparse
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Solution
 from gridstudy.base.errors import InputError
-from gridstudy.features.demand.elasticity import checked_elasticity, sized
-from gridstudy.features.demand.price_search import PriceSearch
+from gridstudy.features.demand.accounts import BILL, Account, Accounts
+from gridstudy.features.demand.billing import Part
+from gridstudy.features.demand.elasticity import checked_elasticity, matrix_in, sized
+from gridstudy.features.demand.price_search import PriceSearch, Sales
 from gridstudy.features.demand.programme import check_base_price
-from gridstudy.features.demand.response import ORDER, Response, check_by_key, check_labels
+from gridstudy.features.demand.response import ORDER, Response, check_by_key, check_labels, load_ratio
 from gridstudy.study.arguments import check_price, check_series
 from gridstudy.study.feature import Feature
 
@@ -79,43 +81,51 @@ class TariffDesign(Feature):
         return np.sum(parts, axis=0)
 
     def build(self, model: Model, block: Any) -> None:
-        self._add_prices(model, *self._bands(model))
+        self._add_prices(model, *self._bands(model), self.bill_cap)
 
     def build_in_ac(self, model: Model, block: Any, start: Mapping[Any, np.ndarray]) -> None:
-        """A tariff that has been chosen is kept."""
+        """A tariff that has been chosen is kept. A plan is secured without its scenarios, whose mean bill is capped."""
         band, limits = self._bands(model)
-        if ("load", "price") in start:
+        if is_chosen := ("load", "price") in start:
             limits[:, band] = np.nanmax(start["load", "price"], axis=1)
-        self._add_prices(model, band, limits)
+        self._add_prices(model, band, limits, np.inf if is_chosen and model.inputs.scenario_count else self.bill_cap)
 
-    def _add_prices(self, model: Model, band: np.ndarray, limits: np.ndarray) -> None:
+    def _add_prices(self, model: Model, band: np.ndarray, limits: np.ndarray, bill_cap: float) -> None:
         response, count = model.shared(Response), len(model.periods)
         on_tariff, base_price = response.mask(self, "loads"), model.over_time(self, "base_price")
-        base_mw = response.base_mw * on_tariff
-        per_price = self.total_elasticity(count) / base_price
+        for matrix in self.elasticity.values() if isinstance(self.shares, Mapping) else [self.elasticity]:
+            matrix_in(model, self, matrix)
         prices = model.problem.variables("price", *limits)
-        relative = (prices[band] - base_price).combined(sparse.csr_array(per_price), (count,))
-        response.add(relative[:, None] * base_mw)
-        base_mwh = base_mw.sum(axis=1) * model.step_hours
+        markup = prices[band] - base_price
+        relative = markup.combined(sparse.csr_array(self.total_elasticity(count) / base_price), (count,))
+        response.bill_at(self, base_price, on_tariff, overrules=True)
+        response.add(Part(relative[:, None] * (response.base_mw * on_tariff), markup=markup[:, None] * on_tariff))
+        hours = on_tariff * model.step_hours
 
-        def revenue(band_prices: np.ndarray) -> tuple[float, np.ndarray]:
-            """With its slopes by price."""
-            price = band_prices[band]
-            sold_mwh = base_mwh * (1 + per_price @ (price - base_price))
-            return price @ sold_mwh, np.bincount(band, sold_mwh + (price * base_mwh) @ per_price)
+        def sales() -> Sales:
+            """Expected, once there are scenarios."""
+            weights = (
+                sum(share * load_ratio(model.inputs, each) for share, each in model.scenarios) if model.scenarios else 1
+            )
+            today_mwh = (response.base_mw * hours * weights).sum(axis=1)
+            sold_mwh = (response.change_mw * (hours * weights)).sum(axis=1) + today_mwh
+            return Sales(sold_mwh.placed(band, prices.shape), float(base_price @ today_mwh))
 
-        def benefit(solution: Solution) -> float:
-            mean_mwh = base_mwh * (1 + solution.value(relative) / 2)
-            return float((base_price - solution.value(prices)[band]) @ mean_mwh)
+        def lost(solution: Solution) -> np.ndarray:
+            price, change_mw = solution.value(prices)[band, None], solution.value(response.change_mw)
+            return (base_price[:, None] * response.base_mw - price * (response.base_mw + change_mw)) * hours
 
-        today = base_price @ base_mwh
-        start = np.bincount(band, base_price) / np.bincount(band)
-        search = PriceSearch(model, prices, start, revenue, self.bill_cap * today)
-        gained = (search.revenue - today) * (np.arange(count) == 0)
-        model.ledger.add_cost("revenue_lost", -gained)
-        response.bill_base(base_price, on_tariff)
-        response.settle(bill=gained[:, None] / model.step_hours)
-        model.results.totals["customer_benefit"] = benefit
+        def add_revenue(accounts: Accounts) -> None:
+            search = PriceSearch(model, prices, np.bincount(band, base_price) / np.bincount(band), sales, bill_cap)
+            gained = search.gained * (np.arange(count) == 0)
+            accounts.by_name["revenue_lost"] = Account(Linear(np.zeros(response.base_mw.shape)), lost)
+            accounts.for_all_loads.update({"revenue_lost": -gained, BILL: gained})
+            # The revenue gained has the change of these loads already.
+            accounts.by_name[BILL] = Account(
+                accounts.by_name[BILL].linear - response.change_mw * (base_price[:, None] * hours)
+            )
+
+        response.amendments.append(add_revenue)
         model.results.tables["load", "price"] = prices[band][:, None] + Linear(np.where(on_tariff, 0, np.nan))
         model.notes.append(
             "TariffDesign is not convex: its prices are a local optimum, and the gap is for those prices."

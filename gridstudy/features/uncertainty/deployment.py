@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.rows import Priority
+from gridstudy.features.demand.accounts import Accounts
+from gridstudy.features.demand.response import load_ratio
 from gridstudy.grid.data.columns import DEPLOYMENT_TERMS
 from gridstudy.grid.elements.costs import Costs
-from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.grid.elements.units import Units
 from gridstudy.grid.network.states import Grid
 from gridstudy.study.feature import Feature
@@ -35,6 +37,7 @@ class Plan:
     # Periods x loads, where the plan has any.
     response_mw: Linear | None
     shed_mw: Linear | None
+    accounts: Accounts
 
     @classmethod
     def of(cls, schedule: Schedule) -> Plan:
@@ -48,7 +51,17 @@ class Plan:
         response_mw, shed_mw = (
             Linear(schedule[key]) if key in schedule else None for key in (("load", "response_mw"), ("load", "shed_mw"))
         )
-        return cls(units, Linear(on), Linear(mw), Linear(up_mw), Linear(down_mw), Linear(per_h), response_mw, shed_mw)
+        return cls(
+            units,
+            Linear(on),
+            Linear(mw),
+            Linear(up_mw),
+            Linear(down_mw),
+            Linear(per_h),
+            response_mw,
+            shed_mw,
+            Accounts.of(schedule),
+        )
 
 
 def unit_values(schedule: Schedule, units: Units, column: str) -> np.ndarray:
@@ -73,7 +86,8 @@ class Deployment(Feature):
     def build(self, model: Model, block: Any) -> None:
         plan, units = self.plan, model.fleet.units
         if plan.response_mw is not None:
-            change_mw = plan.response_mw * _load_ratio(plan, model)
+            change_mw = plan.response_mw * (ratio := load_ratio(plan.units.inputs, model))
+            model.closings.append(partial(plan.accounts.book, model, ratio))
             model.power["load"] += change_mw
             model.results.tables["load", "response_mw"] = change_mw
         if self.more_reserve_mw is None and not plan.on.varies.any():
@@ -132,13 +146,5 @@ class PlannedShedding(Feature):
         if self.plan.shed_mw is not None and isinstance(
             shed_mw := model.results.tables.get(("load", "shed_mw")), Linear
         ):
-            planned_mw = self.plan.shed_mw * _load_ratio(self.plan, model)
+            planned_mw = self.plan.shed_mw * load_ratio(self.plan.units.inputs, model)
             model.problem.constrain("planned shedding", shed_mw - planned_mw, lower=0, where=shed_mw.varies)
-
-
-def _load_ratio(plan: Plan, model: Model) -> np.ndarray:
-    """A load responds by the same share of itself in each scenario."""
-    planned_mw = setpoint_mw(plan.units.inputs, "load")
-    own_mw = setpoint_mw(model.inputs, "load")
-    ratio = np.divide(own_mw, planned_mw, out=np.zeros(own_mw.shape), where=planned_mw > 0)
-    return np.maximum(ratio, 0) * model.grid.connected("load")

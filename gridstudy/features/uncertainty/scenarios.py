@@ -14,6 +14,7 @@ from gridstudy.features.uncertainty.scenario_inputs import PlanInputs, plan_inpu
 from gridstudy.features.uncertainty.two_stage import add_scenario_models
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
+from gridstudy.model.builders import add_features
 from gridstudy.model.units.reserve import HeldReserve
 from gridstudy.study.arguments import check_number
 from gridstudy.study.feature import Feature
@@ -75,15 +76,20 @@ class Scenarios(TwoStage):
     def studies(self, study: Study) -> list[Study]:
         """A scenario's reserve has been deployed, so it holds none."""
         assert isinstance(study.inputs, PlanInputs)
-        features = [feature for feature in study.features if not isinstance(feature, Scenarios | Reserve)]
+        features = [
+            feature
+            for feature in study.features
+            if not isinstance(feature, Scenarios | Reserve) and feature.stage != "mean"
+        ]
         features += [SpillCost(self.spill_cost)] if self.spill_cost else []
         return [study.derived(inputs, features) for inputs in study.inputs.outcomes]
 
     def add_scenarios(self, model: Model, features: Sequence[Feature], complete: Callable[[Model], None]) -> None:
         add_scenario_models(model, self.probabilities, self.in_outcomes(features), complete)
+        add_features(model, [feature for feature in features if feature.stage == "mean"])
 
     def in_outcomes(self, features: Iterable[Feature]) -> list[Feature]:
-        return [feature for feature in features if feature.stage != "plan"] + [SpillCost(self.spill_cost)]
+        return [feature for feature in features if feature.stage not in ("plan", "mean")] + [SpillCost(self.spill_cost)]
 
 
 def _own_copy(profiles: Mapping[Any, Any]) -> dict[Any, Any]:

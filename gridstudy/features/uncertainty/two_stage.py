@@ -8,6 +8,8 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from gridstudy.algebra.linear import Linear
+from gridstudy.features.demand.accounts import Accounts
+from gridstudy.features.demand.response import Response
 from gridstudy.features.uncertainty.deployment import Deployment, Plan, PlannedShedding
 from gridstudy.features.uncertainty.scenario_inputs import PlanInputs, in_scenario
 from gridstudy.model.builders import add_features, scenario_model
@@ -50,6 +52,7 @@ def _plan_of(model: Model) -> Plan:
         model.fleet.cost_per_h,
         response_mw,
         shed_mw,
+        Accounts({}) if response_mw is None else model.shared(Response).accounts,
     )
 
 

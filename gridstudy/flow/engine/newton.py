@@ -21,7 +21,7 @@ NODE_ROWS = 16
 # The rows of `Work.lanes`.
 IS_ACTIVE, MISMATCH, GROWTH, SLACK_MW, SLACK_CHANGE, STATE, REFERENCE = range(7)
 # Pivots stay on the diagonal. Where the squares of the factors sum to more, too many digits may be lost.
-MOST_GROWTH = 1e14
+MOST_GROWTH = 1e16
 TURN = 2 * np.pi
 # Adding this and taking it away again rounds to a whole number.
 ROUNDER = 1.5 * 2**52

@@ -70,11 +70,15 @@ def _read_one(model: Model, solution: Solution) -> Results:
         tables |= network.balance.tables(solution, network.loss_prices(solution) if network.loss_prices else None)
     tables |= model.results.read(solution)
     totals = {name: solution.value(total) for name, total in model.ledger.totals.items()}
+    costs = {name: solution.value(cost) for name, cost in model.ledger.costs.items()}
+    for name, exact in model.results.exact.items():
+        (costs if name in costs else totals)[name] = exact(solution)
+    totals["cost"] = np.sum(list(costs.values()), axis=0)
     for name, total in model.results.totals.items():
         totals[name] = np.append(totals.get(name, []), total(solution) + 0.0)
     return Results(
         tables,
-        {name: solution.value(cost) for name, cost in model.ledger.costs.items()},
+        costs,
         totals,
         model.notes,
         solution.value(model.fleet.commitment.on) > 0.5,
