@@ -9,6 +9,7 @@ from numbers import Integral
 import numpy as np
 
 from gridstudy.base.errors import InputError
+from gridstudy.base.wording import listing
 from gridstudy.features.demand.hours import class_by_hour
 from gridstudy.study.arguments import check_choice, check_price, check_series
 
@@ -22,7 +23,9 @@ class Appliance:
         p_mw: What it draws while on.
         duration_h: How long it runs in a day.
         hours: The hours in which it may run, from 0 to 23.
-        interruptible: Whether it may pause. If not, it runs in one stretch that ends by midnight.
+        interruptible: Whether it may pause. If not, it runs in one stretch.
+        usual_hours: When it runs today, which is where `price_loop` starts. The default is the cheapest hours.
+        across_midnight: Whether that stretch may pass midnight. By default it may if `hours` are a night.
     """
 
     name: str
@@ -30,6 +33,8 @@ class Appliance:
     duration_h: float
     hours: Iterable[int] = range(24)
     interruptible: bool = True
+    usual_hours: Iterable[int] | None = None
+    across_midnight: bool | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -38,10 +43,20 @@ class Appliance:
             check_price(self, "p_mw", "power")
             check_price(self, "duration_h", "duration")
             check_choice(self, "interruptible", (True, False))
-            hours = np.flatnonzero(class_by_hour({0: self.hours}, "hours", complete=False) == 0)
+            if self.across_midnight is not None:
+                check_choice(self, "across_midnight", (True, False))
+            for field in ("hours", "usual_hours")[: 1 + (self.usual_hours is not None)]:
+                is_listed = class_by_hour({0: getattr(self, field)}, field, complete=False) == 0
+                object.__setattr__(self, field, tuple(np.flatnonzero(is_listed).tolist()))
+            if outside := sorted({*(self.usual_hours or ())} - {*self.hours}):
+                raise InputError(f"usual_hours has {listing(outside)}, when it may not run. Add that to hours.")
         except InputError as error:
             raise InputError(f'Appliance "{self.name}": {str(error).removeprefix("Appliance: ")}') from None
-        object.__setattr__(self, "hours", tuple(hours.tolist()))
+
+    @property
+    def may_pass_midnight(self) -> bool:
+        hours = {*self.hours}
+        return {0, 23} <= hours and len(hours) < 24 if self.across_midnight is None else self.across_midnight
 
 
 @dataclass(frozen=True)

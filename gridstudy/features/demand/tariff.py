@@ -81,11 +81,11 @@ class TariffDesign(Feature):
         return np.sum(parts, axis=0)
 
     def build(self, model: Model, block: Any) -> None:
-        self._add_prices(model, *self._bands(model), self.bill_cap)
+        self._add_prices(model, *self.bands_in(model), self.bill_cap)
 
     def build_in_ac(self, model: Model, block: Any, start: Mapping[Any, np.ndarray]) -> None:
         """A tariff that has been chosen is kept. A plan is secured without its scenarios, whose mean bill is capped."""
-        band, limits = self._bands(model)
+        band, limits = self.bands_in(model)
         if is_chosen := ("load", "price") in start:
             limits[:, band] = np.nanmax(start["load", "price"], axis=1)
         self._add_prices(model, band, limits, np.inf if is_chosen and model.inputs.scenario_count else self.bill_cap)
@@ -131,7 +131,7 @@ class TariffDesign(Feature):
             "TariffDesign is not convex: its prices are a local optimum, and the gap is for those prices."
         )
 
-    def _bands(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
+    def bands_in(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
         """Each period's band, and each band's lowest and highest price."""
         count = len(model.periods)
         if self.bands is not None and len(self.bands) != count:
