@@ -1,3 +1,6 @@
+from .charts.cases import loads as loads
+from .charts.cases import mean_prices as mean_prices
+from .charts.cases import renewable_share as renewable_share
 from .charts.comparisons import before_and_after as before_and_after
 from .charts.comparisons import dc_against_ac as dc_against_ac
 from .charts.comparisons import loading_change as loading_change
@@ -6,10 +9,16 @@ from .charts.demand import tariffs as tariffs
 from .charts.generation import dispatch_stack as dispatch_stack
 from .charts.loading_over_time import loading_duration as loading_duration
 from .charts.loading_over_time import loading_heatmap as loading_heatmap
+from .charts.market_power import lerner_index as lerner_index
 from .charts.nodal_prices import prices as prices
+from .charts.outcomes import scenarios as scenarios
+from .charts.priorities import bus_priority as bus_priority
 from .charts.rankings import rank_sensitivity as rank_sensitivity
 from .charts.rankings import ranking as ranking
+from .charts.rounds import loop_rounds as loop_rounds
+from .charts.sweeps import sweep as sweep
 from .charts.tradeoffs import fronts as fronts
+from .charts.unit_changes import unit_outputs as unit_outputs
 from .charts.unit_states import commitment as commitment
 from .charts.voltages import voltage_band as voltage_band
 from .maps.network_map import loading_map as loading_map

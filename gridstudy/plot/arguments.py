@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,32 @@ def as_result(given: Any, argument: str = "result", flow: str = "ac") -> Result:
     raise InputError(f"{argument} is {_kind(given)}. Give a Schedule, a Verification, a Study or a pandapower net.")
 
 
-def as_schedule(given: Any) -> Schedule:
+def as_schedule(given: Any, argument: str = "schedule") -> Schedule:
     if not isinstance(given, Schedule):
-        raise InputError(f"schedule is {_kind(given)}. Give the Schedule that dispatch() or commit() returns.")
+        raise wrong_kind(argument, given, "the Schedule that dispatch() or commit() returns")
     return given
+
+
+def as_cases(given: Any) -> dict[Any, Schedule]:
+    """Schedules of the same periods, by name. A single one has the name None."""
+    if isinstance(given, Schedule):
+        return {None: given}
+    if not isinstance(given, Mapping) or not given:
+        raise wrong_kind("results", given, "a Schedule, or a mapping of names to schedules")
+    cases = {name: as_schedule(each, f"results[{name!r}]") for name, each in given.items()}
+    check_same_periods({f"results[{name!r}]": each for name, each in cases.items()})
+    return cases
+
+
+def check_same_periods(schedules: Mapping[str, Schedule]) -> None:
+    (first_name, first), *others = schedules.items()
+    for name, other in others:
+        if not first.periods.equals(other.periods):
+            raise InputError(f"{first_name} and {name} have different periods. Give results of the same periods.")
+
+
+def wrong_kind(argument: str, given: Any, wanted: str) -> InputError:
+    return InputError(f"{argument} is {_kind(given)}. Give {wanted}.")
 
 
 def as_ac_check(given: Any) -> Verification:
@@ -45,4 +68,6 @@ def check_top(top: Any) -> None:
 def _kind(given: Any) -> str:
     if isinstance(given, Verification):
         return f"a Verification by {given.flow.upper()} power flow"
+    if isinstance(given, Mapping) and not given:
+        return "empty"
     return "None" if given is None else f"of type {type(given).__name__}"

@@ -155,3 +155,34 @@ def name_rows(ax: Axes, names: Sequence[str]) -> list[str]:
 
 def height_for_rows_in(rows: int) -> float:
     return float(np.clip(1.6 + 0.2 * rows, 2.6, max(7, min(0.115 * rows, 24))))
+
+
+def hide_solver_noise(ax: Axes, share: float = 0.02) -> None:
+    """Keep the scale from blowing up the last digits of values that are really equal."""
+    bottom, top = ax.get_ylim()
+    middle = (bottom + top) / 2
+    least_span = max(share * abs(middle), share / 2)
+    if top - bottom < least_span:
+        ax.set_ylim(middle - least_span / 2, middle + least_span / 2)
+
+
+def panels(ax: Axes, labels: Sequence[str]) -> list[Axes]:
+    """A strip of the axes for each label, from the top, with a y axis of its own. One label gets the axes itself."""
+    strips = [ax]
+    if len(labels) > 1:
+        ax.yaxis.set_visible(False)
+        ax.spines["left"].set_visible(False)
+        bottoms = np.arange(len(labels))[::-1] / (len(labels) - 0.12)
+        strips = [axes_for(ax.inset_axes((0, y, 1, 0.88 / (len(labels) - 0.12)), sharex=ax)) for y in bottoms]
+        for strip in strips:
+            strip.xaxis.set_visible(False)
+            strip.patch.set_visible(False)
+    letters = max(10, int(size_pt(ax)[1] / len(labels) / (LETTER_WIDTH_EM * LABEL_PT)))
+    for strip, label in zip(strips, labels, strict=True):
+        write(strip.yaxis.label, textwrap.fill(shortened(label), letters))
+        strip.yaxis.set_major_formatter("{x:,.10g}")
+    return strips
+
+
+def height_for_panels_in(count: int) -> float:
+    return float(np.clip(1.2 + 1.5 * count, 4.5, 24))

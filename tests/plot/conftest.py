@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
+from gridstudy.customers import Appliance, Customer, price_loop
 from tests import nets
 
 
@@ -29,3 +30,12 @@ def diverging(reactive_two):
     profile = pd.DataFrame({0: [30.0, 5000.0, 0.0]})
     schedule = gs.dispatch(gs.Study(reactive_two[0].study.net, {("load", "q_mvar"): profile}))
     return schedule, gs.verify(schedule)
+
+
+@pytest.fixture(scope="session")
+def loop():
+    """A pump of 10 MW leaves the first of two hours, whose loads are 60 and 20 MW, for the second."""
+    net = nets.one()
+    net.poly_cost.at[0, "cp2_eur_per_mw2"], net.gen.at[1, "in_service"] = 0.5, False
+    study = nets.with_load(net, [60, 20], gs.TariffDesign(20, [[-0.2, 0.1], [0.1, -0.2]], 19, 21))
+    return price_loop(study, Customer([Appliance("pump", 10, 1)]))

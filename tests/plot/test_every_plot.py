@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import matplotlib
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from matplotlib.text import Text
 
 import gridstudy as gs
 from gridstudy import plot
+from gridstudy.weather import ScenarioSet
 from tests import nets
 from tests.plot.pictures import drawn
 
@@ -16,16 +19,28 @@ OF_RESULTS = [name for name in plot.__all__ if name not in ("fronts", "ranking",
 OF_DEMAND = ("load_response", "tariffs", "programme_map")
 
 
-def arguments_of(name, schedule, check):
+def arguments_of(name, schedule, check, loop):
+    load_mw = schedule["load", "p_mw"]
+    made = {
+        "sweep": lambda: (gs.compare({AWKWARD_NAME: schedule}),),
+        "unit_outputs": lambda: (schedule, schedule, [("sgen" if len(schedule.study.net.sgen) else "gen", 0)]),
+        "loop_rounds": lambda: (replace(loop, message=AWKWARD_NAME, load_mw=load_mw),),
+        "bus_priority": lambda: ({AWKWARD_NAME: pd.DataFrame({"bus": [0], "saving": [1.0]})},),
+        "scenarios": lambda: (ScenarioSet([load_mw.set_axis([AWKWARD_NAME], axis=1)]),),
+    }
+    if name in made:
+        return made[name]()
+    if name in ("loads", "mean_prices", "renewable_share"):
+        return ({AWKWARD_NAME: schedule},)
     if name in ("dc_against_ac", "before_and_after", "loading_change"):
         return schedule, check
-    return (schedule,) if name in ("dispatch_stack", "prices", "commitment", *OF_DEMAND) else (check,)
+    return (schedule,) if name in ("dispatch_stack", "prices", "commitment", "lerner_index", *OF_DEMAND) else (check,)
 
 
 @pytest.fixture(scope="module")
 def awkward(reactive_two):
     net = reactive_two[0].study.net
-    for element in ("bus", "line", "sgen"):
+    for element in ("bus", "line", "sgen", "ext_grid"):
         # No font has the last letter.
         net[element]["name"] = AWKWARD_NAME + "\U0010fffd"
     schedule = gs.dispatch(gs.Study(net, {("load", "scaling"): pd.Series([1.0, 0.9], ["$_$", "night"])}))
@@ -39,11 +54,11 @@ def no_branches():
 
 
 @pytest.mark.parametrize("name", OF_RESULTS)
-def test_names_are_shown_as_typed_and_nothing_else_changes(name, awkward):
+def test_names_are_shown_as_typed_and_nothing_else_changes(name, awkward, loop):
     settings, figures = rc_settings(), pyplot.get_fignums()
     tables = [{key: result[key] for key in result} for result in awkward]
     buses = awkward[0].study.net.bus
-    ax = drawn(getattr(plot, name), *arguments_of(name, *awkward), render=True)
+    ax = drawn(getattr(plot, name), *arguments_of(name, *awkward, loop), render=True)
     assert name in OF_DEMAND or any(AWKWARD_NAME in text.get_text() for text in ax.findobj(Text))
     assert (rc_settings(), pyplot.get_fignums()) == (settings, figures)
     assert all(result[key].equals(kept[key]) for result, kept in zip(awkward, tables, strict=True) for key in kept)
@@ -56,14 +71,14 @@ def rc_settings():
 
 
 @pytest.mark.parametrize("name", OF_RESULTS)
-def test_one_period_of_a_net_without_branches(name, no_branches):
-    assert drawn(getattr(plot, name), *arguments_of(name, *no_branches), render=True).get_title()
+def test_one_period_of_a_net_without_branches(name, no_branches, loop):
+    assert drawn(getattr(plot, name), *arguments_of(name, *no_branches, loop), render=True).get_title()
 
 
 @pytest.mark.parametrize("name", OF_RESULTS)
-def test_wrong_input_is_named(name):
+def test_wrong_input_is_named(name, no_branches, loop):
     with pytest.raises(gs.InputError, match=r"is of type str\. Give"):
-        getattr(plot, name)(*arguments_of(name, "ieee30", "ieee30"))
+        getattr(plot, name)(*["ieee30"] * len(arguments_of(name, *no_branches, loop)))
 
 
 def test_wrong_options_are_named(tri_day, reactive_two, diverging):

@@ -45,17 +45,8 @@ def prices(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
             entries.append((line, element_name(schedule.study.inputs.net, "bus", table.columns[bus])))
         time.label(ax)
         style.add_legend(ax, entries)
-    _hide_solver_noise(ax)
+    style.hide_solver_noise(ax)
     ax.set_ylabel("Price (per MWh)")
     ax.ticklabel_format(axis="y", useOffset=False)
     style.add_heading(ax, title, notes + time.notes("range"))
     return ax
-
-
-def _hide_solver_noise(ax: Axes) -> None:
-    """Keep the scale from blowing up the last digits of prices that are really equal."""
-    bottom, top = ax.get_ylim()
-    middle = (bottom + top) / 2
-    least_span = max(0.02 * abs(middle), 0.01)
-    if top - bottom < least_span:
-        ax.set_ylim(middle - least_span / 2, middle + least_span / 2)

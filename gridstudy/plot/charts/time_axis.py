@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,22 @@ STEPS_AT_MOST = 750
 BLOCK_NAMES_BY_HOURS = {1: "hour", 24: "day", 168: "week"}
 
 
+class Horizon(NamedTuple):
+    """The periods of a table that has no study."""
+
+    periods: pd.Index
+
+    @property
+    def step_hours(self) -> float:
+        """Infinite where the periods do not tell it, so that no block is called a day."""
+        is_dated = isinstance(self.periods, pd.DatetimeIndex) and len(self.periods) > 1
+        return abs(self.periods[1] - self.periods[0]) / pd.Timedelta(hours=1) or np.inf if is_dated else np.inf
+
+
 class TimeAxis:
     """A step per period, or per block of periods where there are too many to see."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study | Horizon) -> None:
         self._periods = periods = study.periods
         self._block_periods, self._block_name = _block(len(periods), study.step_hours)
         self._starts = np.arange(0, len(periods), self._block_periods)

@@ -1,0 +1,121 @@
+"""One figure of the whole system over time, for several schedules together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from itertools import cycle, product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gridstudy.features.obligation import RenewableObligation
+from gridstudy.grid.data.columns import GENERATORS
+from gridstudy.plot import style
+from gridstudy.plot.arguments import as_cases
+from gridstudy.plot.charts.time_axis import TimeAxis
+from gridstudy.plot.expectation import expectation_notes, expected
+from gridstudy.study.schedule import Schedule
+
+Cases = Schedule | Mapping[Any, Schedule]
+LEGEND_ROWS_AT_MOST = 20
+LEAST_MW = 1e-6
+
+
+def loads(results: Cases, *, ax: Axes | None = None) -> Axes:
+    """The total load of one schedule or of a mapping of names to schedules, after response and before shedding."""
+    cases, time = _cases_and_time(results)
+    ax = style.axes_for(ax)
+    entries = _draw(ax, time, {name: time.mean(expected(each, _demand_mw)) for name, each in cases.items()})
+    style.hide_solver_noise(ax)
+    return _finish(ax, time, cases, entries, "Total load", "Load (MW)", [])
+
+
+def mean_prices(results: Cases, *, ax: Axes | None = None) -> Axes:
+    """The nodal prices weighted by the load that pays them, of one schedule or of a mapping of names to schedules."""
+    cases, time = _cases_and_time(results)
+    ax = style.axes_for(ax)
+    entries = _draw(ax, time, {name: _ratio(time, each, _paid_and_served) for name, each in cases.items()})
+    style.hide_solver_noise(ax)
+    return _finish(ax, time, cases, entries, "Mean nodal price", "Price (per MWh)", ["Buses count by their load."])
+
+
+def renewable_share(results: Cases, *, ax: Axes | None = None) -> Axes:
+    """The renewable share of generation, of one schedule or of a mapping of names to schedules.
+
+    A unit that takes power from the net, as an export does, generates nothing in that period.
+    """
+    cases, time = _cases_and_time(results)
+    ax = style.axes_for(ax)
+    percent = {name: 100 * _ratio(time, each, _renewable_and_all_mw) for name, each in cases.items()}
+    entries = _draw(ax, time, percent)
+    features = [feature for each in cases.values() for feature in each.study.features]
+    obliged_percent = sorted({100 * each.share for each in features if isinstance(each, RenewableObligation)})
+    for level in obliged_percent:
+        line = ax.axhline(level, color=style.INK, linewidth=1, linestyle=":", gid="obligation")
+    notes = []
+    if obliged_percent:
+        entries.insert(0, (line, f"obligation: {', '.join(f'{level:g}' for level in obliged_percent)} %"))
+        notes.append("An obligation holds for the energy of all periods together.")
+    top_percent = max(np.nan_to_num(list(percent.values())).max(), *obliged_percent, 1)
+    ax.set_ylim(-0.02 * top_percent, 1.05 * top_percent)
+    return _finish(ax, time, cases, entries, "Renewable share of generation", "Share (%)", notes)
+
+
+def _cases_and_time(results: Cases) -> tuple[dict[Any, Schedule], TimeAxis]:
+    cases = as_cases(results)
+    return cases, TimeAxis(next(iter(cases.values())).study)
+
+
+def _draw(ax: Axes, time: TimeAxis, lines: Mapping[Any, np.ndarray]) -> style.LegendEntries:
+    # Cases often agree for hours, so each line is thinner than the one that it covers.
+    widths_pt = np.linspace(min(1.4 + 0.8 * (len(lines) - 1), 3.2), 1.4, len(lines))
+    widths_pt *= 1 if len(time.middles) <= 200 else 0.55
+    looks = cycle(product(("-", "--", ":"), style.SERIES))
+    entries: style.LegendEntries = []
+    for (name, values), width_pt, (dashes, colour) in zip(lines.items(), widths_pt, looks, strict=False):
+        line = time.line(ax, values, color=colour, linewidth=width_pt, linestyle=dashes, gid="case")
+        entries.append((line, str(name)))
+    return [] if list(lines) == [None] else entries
+
+
+def _finish(
+    ax: Axes,
+    time: TimeAxis,
+    cases: Mapping[Any, Schedule],
+    entries: style.LegendEntries,
+    title: str,
+    label: str,
+    notes: list[str],
+) -> Axes:
+    time.label(ax)
+    style.panels(ax, [label])
+    style.add_legend(ax, entries[:LEGEND_ROWS_AT_MOST])
+    if len(entries) > LEGEND_ROWS_AT_MOST:
+        notes = [*notes, f"The legend names only the first {LEGEND_ROWS_AT_MOST} lines."]
+    style.add_heading(ax, title, notes + expectation_notes(cases.values()) + time.notes("mean"))
+    return ax
+
+
+def _ratio(time: TimeAxis, schedule: Schedule, part_and_whole: Callable[[Schedule], np.ndarray]) -> np.ndarray:
+    """Of the sums over scenarios and over the periods of a step, so that each counts by its energy."""
+    part, whole_mw = map(time.mean, expected(schedule, part_and_whole))
+    return part / np.where(whole_mw > LEAST_MW, whole_mw, np.nan)
+
+
+def _demand_mw(schedule: Schedule) -> np.ndarray:
+    keys = [key for key in (("load", "p_mw"), ("load", "shed_mw")) if key in schedule]
+    return np.sum([schedule[key].sum(axis=1).to_numpy(dtype=float) for key in keys], axis=0)
+
+
+def _paid_and_served(schedule: Schedule) -> np.ndarray:
+    prices = schedule["bus", "lam_p"].to_numpy(dtype=float)[:, schedule.study.inputs.buses("load")]
+    is_priced = np.isfinite(prices)
+    served_mw = np.where(is_priced, schedule["load", "p_mw"].to_numpy(dtype=float), 0)
+    return np.array([(np.where(is_priced, prices, 0) * served_mw).sum(axis=1), served_mw.sum(axis=1)])
+
+
+def _renewable_and_all_mw(schedule: Schedule) -> np.ndarray:
+    fed_mw = np.fmax(np.hstack([schedule[element, "p_mw"].to_numpy(dtype=float) for element in GENERATORS]), 0)
+    is_renewable = np.concatenate([schedule.study.inputs.static(each, "renewable", 0) != 0 for each in GENERATORS])
+    return np.array([fed_mw[:, is_renewable].sum(axis=1), fed_mw.sum(axis=1)])

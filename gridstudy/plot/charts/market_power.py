@@ -1,0 +1,45 @@
+"""How far prices lie above the units' marginal costs."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from gridstudy.analysis import indices
+from gridstudy.analysis.evaluation import Evaluation
+from gridstudy.base.wording import element_name
+from gridstudy.plot import style
+from gridstudy.plot.arguments import wrong_kind
+from gridstudy.plot.charts.time_axis import TimeAxis
+from gridstudy.study.schedule import Schedule
+
+NO_INDEX = "#C8C8C8"
+
+
+def lerner_index(result: Schedule | Evaluation, *, ax: Axes | None = None) -> Axes:
+    """A row per unit, coloured by its Lerner index in each period; the highest mean first."""
+    if not isinstance(result, Schedule | Evaluation):
+        raise wrong_kind("result", result, "a Schedule, or the Evaluation that evaluate() returns")
+    table = indices.lerner_index(result)
+    study = next(each for each in result.scenarios or [result] if isinstance(each, Schedule)).study
+    shown = table[table.mean().dropna().sort_values(ascending=False, kind="stable").index]
+    ax = style.axes_for(ax, (9, style.height_for_rows_in(shown.shape[1])), grid=None)
+    title, never = "Lerner index: (price - marginal cost) / price", table.shape[1] - shown.shape[1]
+    if shown.empty:
+        return style.say_empty(ax, title, [], "unit that runs at a price above 0")
+
+    time = TimeAxis(study)
+    index = time.mean(shown.to_numpy())
+    cells = time.cells(ax, np.clip(index, -1, 1), norm=Normalize(-1, 1), gid="index")
+    cells.set_cmap(style.FALL_AND_RISE)
+    # An index of 0 is nearly white, so no index must not be.
+    ax.set_facecolor(NO_INDEX)
+    time.label(ax)
+    style.add_colour_bar(ax, cells, "Index", shrink=min(1, 300 / style.size_pt(ax)[1]))
+    notes = ["Grey: the unit gives nothing, or its price is not above 0."]
+    notes += [f"Units that are grey throughout are not shown: {never:,}."] if never else []
+    notes += ["Values beyond the scale have the colour of its end."] if (np.abs(index) > 1).any() else []
+    notes += style.name_rows(ax, [element_name(study.inputs.net, *unit) for unit in shown.columns])
+    style.add_heading(ax, title, notes + time.notes("mean"))
+    return ax
