@@ -75,8 +75,8 @@ class Planner:
         excess_mw = excess_mw[excess_mw > 1e-6 * excess_mw.max()]
         causes = {"period": excess_mw.index, "element": "customer", "index": None, "constraint": "max_mw"}
         return InfeasibleError(
-            f"The appliances do not fit under max_mw. The nearest schedule is up to {excess_mw.max():g} MW above it, in "
-            f"{listing(map(period_name, excess_mw.index))}. Raise max_mw, or give the appliances more hours.",
+            f"The appliances do not fit under max_mw. The nearest schedule is up to {excess_mw.max():g} MW above it, "
+            f"in {listing(map(period_name, excess_mw.index))}. Raise max_mw, or give the appliances more hours.",
             pd.DataFrame({**causes, "shortfall": excess_mw.to_numpy()}),
         )
 

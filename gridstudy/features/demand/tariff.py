@@ -97,7 +97,11 @@ class TariffDesign(Feature):
             matrix_in(model, self, matrix)
         prices = model.problem.variables("price", *limits)
         markup = prices[band] - base_price
-        relative = markup.combined(sparse.csr_array(self.total_elasticity(count) / base_price), (count,))
+        wanted = markup.combined(per_price := sparse.csr_array(self.total_elasticity(count) / base_price), (count,))
+        # A variable for each period keeps the prices out of the rows of every load and branch.
+        least, most = model.problem.range_of(wanted)
+        relative = model.problem.variables("relative change", np.where(most < -1, least, np.maximum(least, -1)), most)
+        model.problem.constrain("response to the prices", relative - wanted, 0, 0)
         response.bill_at(self, base_price, on_tariff, overrules=True)
         response.add(Part(relative[:, None] * (response.base_mw * on_tariff), markup=markup[:, None] * on_tariff))
         hours = on_tariff * model.step_hours
@@ -109,7 +113,9 @@ class TariffDesign(Feature):
             )
             today_mwh = (response.base_mw * hours * weights).sum(axis=1)
             sold_mwh = (response.change_mw * (hours * weights)).sum(axis=1) + today_mwh
-            return Sales(sold_mwh.placed(band, prices.shape), float(base_price @ today_mwh))
+            in_band = sparse.csr_array((np.ones(count), (np.arange(count), band)))
+            slopes = (in_band.T @ (per_price * today_mwh[:, None]) @ in_band).toarray()
+            return Sales(sold_mwh.placed(band, prices.shape), slopes, float(base_price @ today_mwh))
 
         def lost(solution: Solution) -> np.ndarray:
             price, change_mw = solution.value(prices)[band, None], solution.value(response.change_mw)
