@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -29,6 +29,8 @@ class Reserve(Feature):
         largest_unit: Enough on the other units of its island to replace the output of any one.
         cover_renewables: True for each island's whole renewable output, or a share of it.
         direction: `"up"`, `"down"` or `"both"`.
+        ramps: `"shared"`: a unit's reserve and its change of output fit in one ramp. `"separate"`: its reserve
+            changes between periods by at most its ramps. `"ignored"`: all its headroom counts.
 
     Results: `["gen", "reserve_up_mw"]` and its like, `["bus", "lam_reserve_up"]`, `costs["reserve"]`.
     """
@@ -38,6 +40,7 @@ class Reserve(Feature):
     largest_unit: bool = False
     cover_renewables: bool | float = False
     direction: str = "up"
+    ramps: str = field(default="shared", kw_only=True)
     order: ClassVar[int] = 60  # after whatever reshapes the load, and before shedding
     stage: ClassVar[str] = "plan"
 
@@ -48,6 +51,7 @@ class Reserve(Feature):
         if not isinstance(self.cover_renewables, bool):
             check_number(self, "cover_renewables", highest=1)
         check_choice(self, "direction", ("up", "down", "both"))
+        check_choice(self, "ramps", ("shared", "separate", "ignored"))
         if self.largest_unit and self.direction == "down":
             raise InputError('Reserve: the loss of the largest unit needs direction "up" or "both", not "down".')
 
@@ -59,6 +63,7 @@ class Reserve(Feature):
             model.notes.append("Reserve asks for nothing. Give share_of_load, mw, largest_unit or cover_renewables.")
         for direction in ("up", "down") if self.direction == "both" else (self.direction,):
             held = model.shared(HeldReserve, direction)
+            held.follow_ramps(model, self.ramps)
 
             def require(spare_mw: Linear, name: str = f"{direction}ward reserve", **details: Any) -> None:
                 model.problem.constrain(name, spare_mw, lower=0, priority=Priority.POLICY, **details)

@@ -1,4 +1,5 @@
 import pandapower as pp
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -33,6 +34,48 @@ def test_ramp_limits_reserve():
     net = one()
     set_columns(net.gen, 1, ramp_up_mw_per_h=5)
     assert outputs(checked(gs.dispatch(with_load(net, [100], gs.Reserve(mw=30))))) == approx([75, 25])
+
+
+def slow_to_ramp():
+    net = one()
+    set_columns(net.gen, 1, ramp_up_mw_per_h=5, ramp_down_mw_per_h=10, reserve_up_cost_per_mw=1)
+    return net
+
+
+@pytest.mark.parametrize(
+    ("ramps", "output_mw", "held_mw"),
+    [("shared", [25, 15, 5], [0, 15, 0]), ("separate", [0] * 3, [25, 30, 20]), ("ignored", [0] * 3, [0, 30, 0])],
+)
+def test_each_rule_for_ramps(ramps, output_mw, held_mw):
+    """Of the dear unit. With shared ramps it can reach 30 MW in the second hour only from 25 MW in the first."""
+    schedule = gs.dispatch(with_load(slow_to_ramp(), [100] * 3, gs.Reserve(mw=[0, 30, 0], ramps=ramps)))
+    assert schedule["gen", "p_mw"][1].tolist() == approx(output_mw)
+    assert schedule["gen", "reserve_up_mw"][1].tolist() == approx(held_mw)
+
+
+def test_downward_reserve_grows_by_the_downward_ramp():
+    net = one(ramp_up_mw_per_h=5, ramp_down_mw_per_h=10, reserve_down_cost_per_mw=1)
+    reserve = gs.Reserve(mw=[0, 15, 0], direction="down", ramps="separate")
+    schedule = gs.dispatch(with_load(net, [90] * 3, reserve, step_hours=0.5))
+    assert schedule["gen", "reserve_down_mw"][0].tolist() == approx([10, 15, 12.5])
+
+
+def test_only_running_units_have_headroom():
+    net = one()
+    set_columns(net.gen, 1, min_p_mw=20, initial_on_h=-5)
+    assert outputs(gs.commit(with_load(net, [90], gs.Reserve(mw=30, ramps="ignored")))) == approx([70, 20])
+
+
+def test_separate_ramps_say_that_windows_break_them():
+    study = with_load(slow_to_ramp(), [100] * 4, gs.Reserve(mw=10, ramps="separate"))
+    assert "ramps of the reserve" in "".join(gs.dispatch(study, window=2).notes)
+    assert "ramps of the reserve" not in "".join(gs.dispatch(study).notes)
+
+
+@pytest.mark.parametrize("other", [gs.Reserve(mw=5), gs.Scenarios([{("load", "p_mw"): pd.DataFrame({0: [60]})}])])
+def test_what_needs_shared_ramps_is_refused_without_them(other):
+    with pytest.raises(gs.InputError, match=r'Reserve: ramps is .*"shared"'):
+        gs.dispatch(with_load(one(), [50], other, gs.Reserve(mw=5, ramps="ignored")))
 
 
 def test_downward_reserve():
@@ -73,7 +116,15 @@ def test_list_of_requirements_follows_the_windows():
 
 
 @pytest.mark.parametrize(
-    "arguments", [{"share_of_load": 10}, {"mw": -1}, {"mw": [1, 2]}, {"direction": "Up"}, {"cover_renewables": True}]
+    "arguments",
+    [
+        {"share_of_load": 10},
+        {"mw": -1},
+        {"mw": [1, 2]},
+        {"direction": "Up"},
+        {"cover_renewables": True},
+        {"ramps": True},
+    ],
 )
 def test_bad_reserve_is_named(arguments):
     with pytest.raises(gs.InputError, match=f"Reserve: {next(iter(arguments))}"):
