@@ -87,8 +87,10 @@ def check_state_of_charge(found: Violations, p_mw: np.ndarray, must_refill: bool
     found.flag(is_end & (percent < final - margin), "storage", "final_soc_percent", percent, final)
 
 
-def check_reserve(found: Violations, element: str, direction: str, held_mw: np.ndarray, setpoints: Inputs) -> None:
-    """A unit can hold no more than it has room for, and could ramp to from the period before."""
+def check_reserve(
+    found: Violations, element: str, direction: str, held_mw: np.ndarray, setpoints: Inputs, ramps: str
+) -> None:
+    """A unit can hold no more than it has room for, and than its ramps allow by the rule of `Reserve.ramps`."""
     inputs, sign = found.inputs, 1 if direction == "up" else -1
     running = setpoints.in_service(element)
     p_mw = np.where(running, setpoint_mw(setpoints, element), np.nan)
@@ -96,6 +98,14 @@ def check_reserve(found: Violations, element: str, direction: str, held_mw: np.n
     initial_mw = np.where(inputs.static(element, "initial_on_h") < 0, np.nan, inputs.static(element, "initial_p_mw"))
     moved_mw = sign * np.diff(p_mw, axis=0, prepend=initial_mw[None])
     reach_mw = inputs.values(element, f"ramp_{direction}_mw_per_h") * inputs.step_hours - moved_mw
+    if ramps != "shared":
+        reach_mw = np.full(held_mw.shape, np.inf)
+    if ramps == "separate":
+        # It grows at the ramp in its own direction, and falls at the other.
+        change_mw = np.where(running & np.roll(running, 1, axis=0), np.diff(held_mw, axis=0, prepend=np.nan), np.nan)
+        for way, way_sign in (("up", sign), ("down", -sign)):
+            ramp_mw = inputs.values(element, f"ramp_{way}_mw_per_h") * inputs.step_hours
+            found.above(element, f"reserve_{direction}_mw", way_sign * change_mw, ramp_mw, 0.01)
     most_mw = np.fmin(np.fmin(room_mw, reach_mw), inputs.values(element, "max_reserve_mw"))
     found.above(element, f"reserve_{direction}_mw", held_mw, np.where(running, np.maximum(most_mw, 0), 0), 0.01)
 

@@ -99,9 +99,11 @@ def verify(
     is_telling = converged & (flow == "ac" or schedule is None or not schedule.totals["loss_mwh"])
     actual_mw = partial(_actual_mw, setpoints, results=results, converged=is_telling)
     check_all_units(found, grid, setpoints, actual_mw, is_schedule=schedule is not None)
+    ramps = {getattr(each, "direction", ""): each.ramps for each in study.features if hasattr(each, "ramps")}
     for element, direction in product(GENERATORS, ("up", "down")):
         if schedule is not None and (key := (element, f"reserve_{direction}_mw")) in schedule:
-            check_reserve(found, element, direction, schedule[key].to_numpy(), setpoints)
+            rule = ramps.get(direction, ramps.get("both", "shared"))
+            check_reserve(found, element, direction, schedule[key].to_numpy(), setpoints, rule)
     check_steps(found, setpoints)
     notes = grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
     notes += [note for table in stepped_tables(setpoints) for note in table.notes()] + _control_notes(inputs, settings)

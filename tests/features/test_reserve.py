@@ -48,7 +48,7 @@ def slow_to_ramp():
 )
 def test_each_rule_for_ramps(ramps, output_mw, held_mw):
     """Of the dear unit. With shared ramps it can reach 30 MW in the second hour only from 25 MW in the first."""
-    schedule = gs.dispatch(with_load(slow_to_ramp(), [100] * 3, gs.Reserve(mw=[0, 30, 0], ramps=ramps)))
+    schedule = checked(gs.dispatch(with_load(slow_to_ramp(), [100] * 3, gs.Reserve(mw=[0, 30, 0], ramps=ramps))))
     assert schedule["gen", "p_mw"][1].tolist() == approx(output_mw)
     assert schedule["gen", "reserve_up_mw"][1].tolist() == approx(held_mw)
 
@@ -56,8 +56,15 @@ def test_each_rule_for_ramps(ramps, output_mw, held_mw):
 def test_downward_reserve_grows_by_the_downward_ramp():
     net = one(ramp_up_mw_per_h=5, ramp_down_mw_per_h=10, reserve_down_cost_per_mw=1)
     reserve = gs.Reserve(mw=[0, 15, 0], direction="down", ramps="separate")
-    schedule = gs.dispatch(with_load(net, [90] * 3, reserve, step_hours=0.5))
+    schedule = checked(gs.dispatch(with_load(net, [90] * 3, reserve, step_hours=0.5)))
     assert schedule["gen", "reserve_down_mw"][0].tolist() == approx([10, 15, 12.5])
+
+
+def test_a_jump_in_reserve_breaks_separate_ramps():
+    schedule = gs.dispatch(with_load(slow_to_ramp(), [100] * 3, gs.Reserve(mw=[0, 30, 0], ramps="separate")))
+    held_mw = pd.DataFrame({0: [0.0] * 3, 1: [0.0, 30, 0]})
+    broken = gs.verify(schedule.with_tables({("gen", "reserve_up_mw"): held_mw}), "dc").violations
+    assert sorted(zip(broken.period, broken.value, broken.limit, strict=True)) == [(1, 30, 5), (2, 30, 10)]
 
 
 def test_only_running_units_have_headroom():
