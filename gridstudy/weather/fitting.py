@@ -1,4 +1,4 @@
-"""Maximum-likelihood fits to measured series."""
+"""Fits to measured series, by likelihood or by power density."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import least_squares, minimize
+from scipy.special import gamma, gammainc
 from scipy.stats import weibull_min
 
 from gridstudy.base.errors import InputError
+from gridstudy.base.wording import suggestion
 from gridstudy.weather.arguments import as_floats, check_above
 from gridstudy.weather.distributions import Distribution, TwoModeWeibull, Weibull
 
@@ -17,6 +19,10 @@ FEWEST_VALUES_PER_MODE = 5
 # Without a highest shape, a mode collapses on one repeated reading, where the likelihood has no bound.
 SHAPE_RANGE = (0.1, 50.0)
 FIRST_SPLITS = (0.25, 0.5, 0.75)
+# The power on a square metre goes with the cube of the wind speed, and is the irradiance itself.
+POWER_EXPONENTS = {"wind_power": 3, "solar_power": 1}
+METHODS = ("likelihood", *POWER_EXPONENTS)
+HISTOGRAM_BINS = 30
 
 Fitted = TypeVar("Fitted", bound=Distribution)
 
@@ -37,21 +43,31 @@ class Fit(Generic[Fitted]):
         return f"{self.distribution} from {self.used:,} readings; {_dropped_phrase(self.dropped)}."
 
 
-def fit_weibull(readings: Any, *, highest: float | None = None) -> Fit[Weibull]:
-    """Readings that are missing, negative or above `highest` are dropped. Zeros become the `zero_share`."""
+def fit_weibull(readings: Any, *, highest: float | None = None, method: str = "likelihood") -> Fit[Weibull]:
+    """Readings that are missing, negative or above `highest` are dropped. Zeros become the `zero_share`.
+
+    `method` `"wind_power"` or `"solar_power"` matches the power density in each bin of a histogram by least squares.
+    """
+    exponent = _power_exponent(method)
     good, dropped = _screened(readings, highest, modes=1)
     shape, _, scale = weibull_min.fit(good[good > 0], floc=0)
+    if exponent:
+        shape, scale = np.exp(_matched_to_power(np.log([shape, scale]), good[good > 0], exponent))
     return _judged(Weibull(float(shape), float(scale), float(np.mean(good == 0))), good, dropped)
 
 
-def fit_two_mode_weibull(readings: Any, *, highest: float | None = None) -> Fit[TwoModeWeibull]:
+def fit_two_mode_weibull(
+    readings: Any, *, highest: float | None = None, method: str = "likelihood"
+) -> Fit[TwoModeWeibull]:
     """As `fit_weibull`. The first mode is the one with the smaller scale."""
+    exponent = _power_exponent(method)
     good, dropped = _screened(readings, highest, modes=2)
     logs = np.sort(np.log(good[good > 0]))
     bounds = [(1e-6, 1 - 1e-6), *[np.log(SHAPE_RANGE), (logs[0], logs[-1])] * 2]
     # The likelihood has local optima, so start from several splits into low and high readings.
     trials = [minimize(_misfit, _start(logs, split), (logs,), "L-BFGS-B", bounds=bounds) for split in FIRST_SPLITS]
-    weight, *parameters = min(trials, key=lambda trial: trial.fun).x.tolist()
+    likeliest = min(trials, key=lambda trial: trial.fun).x
+    weight, *parameters = (_matched_to_power(likeliest, good[good > 0], exponent) if exponent else likeliest).tolist()
     first, second = (Weibull(*pair) for pair in np.exp(parameters).reshape(2, 2).tolist())
     if first.scale > second.scale:
         weight, first, second = 1 - weight, second, first
@@ -73,6 +89,35 @@ def _misfit(parameters: np.ndarray, logs: np.ndarray) -> float:
     log_shapes, log_scales = parameters[1::2, None], parameters[2::2, None]
     reduced = np.minimum(np.exp(log_shapes) * (logs - log_scales), 50)
     return -float(np.logaddexp(*(np.log(weights) + log_shapes + reduced - np.exp(reduced))).mean())
+
+
+def _power_exponent(method: str) -> int | None:
+    if method not in METHODS:
+        raise InputError(f"method is {method!r}. {suggestion(method, METHODS)}")
+    return POWER_EXPONENTS.get(method)
+
+
+def _matched_to_power(start: np.ndarray, readings: np.ndarray, exponent: int) -> np.ndarray:
+    """After Hlalele, Zhang, Naidoo and Bansal, section 3.3.1.
+
+    The parameters are each mode's log shape and log scale, which follow the first mode's weight if there are two.
+    """
+    # A last, empty bin keeps the fit from putting power above the highest reading.
+    edges = np.append(np.linspace(0, readings.max(), HISTOGRAM_BINS + 1), np.inf)
+    measured = np.append(np.histogram(readings, edges[:-1], weights=readings**exponent)[0], 0) / len(readings)
+    has_weight = len(start) % 2
+
+    def misfits(parameters: np.ndarray) -> np.ndarray:
+        weights = np.array([parameters[0], 1 - parameters[0]] if has_weight else [1])
+        shapes, scales = np.exp(parameters[has_weight:]).reshape(-1, 2).T
+        order = 1 + exponent / shapes
+        below = scales**exponent * gamma(order) * gammainc(order, (edges[:, None] / scales) ** shapes)
+        return (np.diff(below @ weights) - measured) / measured.sum()
+
+    of_mode = [np.log(SHAPE_RANGE), np.log([readings.min(), readings.max()])]
+    lower, upper = np.transpose([(0, 1)] * has_weight + of_mode * (len(start) // 2))
+    with np.errstate(over="ignore"):
+        return least_squares(misfits, np.clip(start, lower, upper), bounds=(lower, upper)).x
 
 
 def _screened(readings: Any, highest: float | None, modes: int) -> tuple[np.ndarray, dict[str, int]]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import integrate, optimize, stats
 
 import gridstudy as gs
 from gridstudy.weather import TwoModeWeibull, Weibull, fit_two_mode_weibull, fit_weibull
@@ -61,6 +61,40 @@ def test_two_modes_are_recovered(weight, low, high, unit):
     assert fit.distance < fit_weibull(readings).distance / 5
 
 
+def power_misfit(density, readings, exponent):
+    """The sum of squares in the manual, by numerical integration."""
+    edges = [*np.linspace(0, readings.max(), 31), np.inf]
+    measured = pd.Series(readings**exponent).groupby(pd.cut(readings, edges), observed=False).sum() / len(readings)
+    fitted = [integrate.quad(lambda v: v**exponent * density(v), each.left, each.right)[0] for each in measured.index]
+    return ((fitted - measured) ** 2).sum()
+
+
+@pytest.mark.parametrize(("method", "exponent"), [("wind_power", 3), ("solar_power", 1)])
+def test_the_fit_to_power_density_is_the_least_sum_of_squares(method, exponent):
+    readings = np.concatenate([draw(2, 3, 1500), draw(3, 10, 2500)])
+
+    def misfit(parameters):
+        k, c = parameters
+        return power_misfit(lambda v: k / c * (v / c) ** (k - 1) * np.exp(-((v / c) ** k)), readings, exponent)
+
+    found = fit_weibull([*readings, *np.zeros(1000)], method=method).distribution
+    best = optimize.minimize(misfit, [2, 8], method="Nelder-Mead", options={"xatol": 1e-3, "fatol": 1}).x
+    assert (found.shape, found.scale, found.zero_share) == pytest.approx((*best, 0.2), rel=1e-3)
+    assert found.shape > 1.1 * fit_weibull(readings).distribution.shape
+
+
+@pytest.mark.parametrize("unit", [1, 1e-3])
+def test_two_modes_are_recovered_from_power_density(unit):
+    evenly = (np.arange(8000) + 0.5) / 8000
+    modes = stats.weibull_min(1.2, scale=140).ppf(evenly[1::4]), stats.weibull_min(5.4, scale=980).ppf(evenly)
+    # A logger's noise at dawn misleads the likelihood, but holds no power: only the weights change.
+    readings = unit * np.concatenate([*modes, np.full(50, 0.01)])
+    found = fit_two_mode_weibull(readings, method="solar_power").distribution
+    assert (found.weight, found.first.shape, found.first.scale / unit) == pytest.approx((0.2, 1.2, 140), rel=0.04)
+    assert (found.second.shape, found.second.scale / unit) == pytest.approx((5.4, 980), rel=0.002)
+    assert fit_two_mode_weibull(readings).distribution.first.shape < 1.1
+
+
 def test_a_stuck_sensor_does_not_break_the_fit():
     readings = np.concatenate([draw(2, 8, 500), np.full(500, 4.0)])
     assert fit_two_mode_weibull(readings).distribution.mean == pytest.approx(readings.mean(), rel=0.05)
@@ -75,6 +109,7 @@ def test_a_stuck_sensor_does_not_break_the_fit():
         (lambda: Weibull(2, 8).sample(5, seed=None), "seed is None"),
         (lambda: TwoModeWeibull(60, Weibull(2, 8), Weibull(2, 9)), "weight is 60"),
         (lambda: TwoModeWeibull(0.5, (2, 8), Weibull(2, 9)), r"first is \(2, 8\)"),
+        (lambda: fit_weibull(range(9), method="wind"), "method is 'wind'.*wind_power"),
         (lambda: fit_weibull([]), "0 different values"),
         (lambda: fit_weibull([5] * 99 + ["4,2"]), r"1 different values above 0 \(dropped 1 missing\)"),
         (lambda: fit_two_mode_weibull(range(8)), "needs 10"),
