@@ -26,6 +26,20 @@ def signed_bounds(objectives: Mapping[str, str], bounds: Any) -> np.ndarray:
     return np.array([SIGNS[way] * bounds[name] if name in bounds else np.inf for name, way in objectives.items()])
 
 
+def compromise_point(table: pd.DataFrame, objectives: Mapping[str, str], bounds: Mapping[str, float] | None) -> int:
+    """The row that `Front.compromise` chooses, for any table of points."""
+    signs = pd.Series({name: SIGNS[direction] for name, direction in objectives.items()})
+    values, bounds = table[signs.index] * signs, dict(bounds or {})
+    worst = signed_bounds(objectives, bounds)
+    allowed = (values <= worst + 1e-9 * np.abs(worst)).all(axis=1)
+    if not allowed.any():
+        best = ", ".join(f"{name} {values[name].min() * signs[name]:,.7g}" for name in bounds)
+        raise InputError(f"No point is within the bounds; the best are {best}. Loosen them.")
+    scaled = (values - values.min()) / (values.max() - values.min()).replace(0, np.inf)
+    judged = scaled.drop(columns=list(bounds)) if len(bounds) == 1 else scaled
+    return int((judged[allowed] ** 2).sum(axis=1).idxmin())
+
+
 class Front(Sequence[Schedule]):
     """Schedules of which none is better than another in both objectives, from the best in the first one on.
 
@@ -53,16 +67,7 @@ class Front(Sequence[Schedule]):
         `bounds` gives the worst value that is acceptable for an objective. With one bound, the choice is the
         point within it that is best in the other objective.
         """
-        signs = pd.Series({name: SIGNS[direction] for name, direction in self.objectives.items()})
-        values, bounds = self.table[signs.index] * signs, dict(bounds or {})
-        worst = signed_bounds(self.objectives, bounds)
-        allowed = (values <= worst + 1e-9 * np.abs(worst)).all(axis=1)
-        if not allowed.any():
-            best = ", ".join(f"{name} {values[name].min() * signs[name]:,.7g}" for name in bounds)
-            raise InputError(f"No point is within the bounds; the best are {best}. Loosen them.")
-        scaled = (values - values.min()) / (values.max() - values.min()).replace(0, np.inf)
-        judged = scaled.drop(columns=list(bounds)) if len(bounds) == 1 else scaled
-        return self.schedules[int((judged[allowed] ** 2).sum(axis=1).idxmin())]
+        return self.schedules[compromise_point(self.table, self.objectives, bounds)]
 
     def __repr__(self) -> str:
         title = " against ".join(f"{name} ({direction})" for name, direction in self.objectives.items())
