@@ -3,7 +3,7 @@
 The sites' capacity factors are in tests/weather/test_curves.py.
 """
 
-from pathlib import Path
+from itertools import islice
 
 import numpy as np
 import pandapower.networks as pn
@@ -11,12 +11,16 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from examples import renewable_obligation
-from examples.renewable_obligation import HeadroomReserve
-from tests.nets import checked
+from gridstudy.papers import hlalele_shared as shared
+from gridstudy.papers.hlalele_obligation import ieee118 as on_118_buses
+from gridstudy.papers.hlalele_obligation import rts24 as on_24_buses
+from gridstudy.papers.hlalele_obligation.cases import Cases
+from tests.nets import add_unit, checked, one, with_load
+from tests.papers.hlalele import drawn_tables
 
 OBJECTIVES = ("cost", "renewable_mwh")
 PLANTS = [22, 23, 24, 25]
+ALL_HEADROOM = gs.Reserve(0.3, cover_renewables=True, ramps="ignored")
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +35,7 @@ def ieee118():
 
 @pytest.fixture(scope="module")
 def unobliged(rts):
-    return gs.Study(rts.net, rts.profiles, [HeadroomReserve(rts)])
+    return gs.Study(rts.net, rts.profiles, [ALL_HEADROOM])
 
 
 def without_renewables(study, *features):
@@ -88,7 +92,7 @@ def test_reserve_forces_the_renewables_of_table_5(unobliged):
 
 def test_the_reserve_cannot_be_held_without_renewables(rts):
     with pytest.raises(gs.InfeasibleError):
-        gs.dispatch(without_renewables(rts, HeadroomReserve(rts)))
+        gs.dispatch(without_renewables(rts, ALL_HEADROOM))
     with pytest.raises(gs.InfeasibleError) as error:
         gs.dispatch(without_renewables(rts, gs.Reserve(share_of_load=0.3)))
     assert {15, 20} <= set(error.value.causes.period)
@@ -120,11 +124,43 @@ def test_a_point_of_the_front_passes_in_pandapower(name, request):
     assert renewable_mwh[0] < renewable_mwh[1] < renewable_mwh[2] <= sum(energies_mwh(study)[1:]) + 1e-3
 
 
+def test_totals_by_fuel_and_the_prices_of_renewables_on_another_net():
+    """Against fuel at 10: wind at 8 runs in any case, and PV at 30 once its price is a quarter of that."""
+    net = one()
+    net.gen["fuel"] = "coal"
+    add_unit(net, "sgen", 0, 8, 20, renewable=True, fuel="wind")
+    add_unit(net, "gen", 0, 30, 40, renewable=True, fuel="solar")
+    study = with_load(net, [50, 15], shared.TotalsByFuel(), step_hours=0.5)
+    table = gs.compare({factor: shared.with_renewable_prices(study, factor) for factor in (1, 0.25)})
+    columns = ["wind_mwh", "wind_curtailed_mwh", "solar_mwh", "solar_curtailed_mwh", "cost"]
+    assert table[columns].to_numpy() == pytest.approx(np.array([[17.5, 2.5, 0, 40, 290], [17.5, 2.5, 15, 25, 147.5]]))
+    assert "coal_mwh" not in table
+
+
 @pytest.mark.slow
-def test_the_example(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    renewable_obligation.main()
-    printed = capsys.readouterr().out
-    assert printed.count("56.51") == 2
-    assert "Substitute data" in printed
-    assert Path("obligation_front.png").exists()
+def test_the_exhibits_on_24_buses():
+    tables = drawn_tables(on_24_buses.exhibits(Cases("rts24-obligation", None, weights=3, points=2)))
+    expected_mwh = tables["Figure 2"].iloc[:, 1]
+    assert expected_mwh["wind"] == pytest.approx(24 * (300 * 0.3103 + 500 * 0.1754), rel=1e-3)
+    assert expected_mwh["solar"] == pytest.approx(24 * (75 * 0.4865 + 140 * 0.4302), rel=1e-3)
+    assert tables["Table 5, renewables"].to_numpy() == pytest.approx(np.array([[56.51] * 2, [7.11] * 2]), abs=0.005)
+    # Halving the price of 30 on the 63.62 MWh that must run.
+    costs = tables["Table 6"].loc["Cost"]
+    assert costs[["100 %: gridstudy", "50 %: gridstudy"]].tolist() == pytest.approx([1_108_507, 1_107_553], abs=1)
+    assert tables["Table 7 and Figure 4"].at["Renewables (MWh)", "Paper's point: gridstudy"] == pytest.approx(5_891.2)
+    split = tables["Table 8 and Figure 5"]
+    for fuel, available_mwh in (("Wind", 11_051.11), ("PV", 1_479.71)):
+        in_all_mwh = split.loc[f"{fuel} (MWh)"] + split.loc[f"{fuel} curtailed (MWh)"]
+        assert in_all_mwh.tolist() == pytest.approx([available_mwh] * 7, abs=0.02)
+    assert tables["Figure 6"].loc[10:, "Cost"].tolist() == pytest.approx([1_202_272] + [1_208_507] * 8, abs=1)
+    thermal_mwh = tables["Table 9"]["Thermal (MWh): gridstudy"].dropna()
+    assert thermal_mwh.tolist() == pytest.approx(52_808.4 * np.array([0.95, 0.9, 0.85, 0.8]))
+
+
+@pytest.mark.slow
+def test_the_reserve_and_the_cheapest_ends_thermal_energy_on_118_buses_are_the_papers():
+    exhibits = on_118_buses.exhibits(Cases("ieee118-obligation", None, weights=2))
+    split = drawn_tables(islice(exhibits, 3))["Table 13 and Figure 9"]
+    assert split.loc[["Thermal (MWh)", "Reserve (MWh)"], "Cheapest: gridstudy"].tolist() == pytest.approx(
+        [114_169, 38_056], abs=0.5
+    )

@@ -1,0 +1,88 @@
+"""The exhibits on 24 buses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from gridstudy import plot
+from gridstudy.papers.exhibit import DIFFERS, NEEDS_DATA, REPRODUCED, Exhibit, side_by_side
+from gridstudy.papers.hlalele_obligation import layout, printed
+from gridstudy.papers.hlalele_obligation.cases import Cases
+from gridstudy.papers.hlalele_obligation.printed import CHOSEN, PV, RENEWABLE, UNOBLIGED, WIND
+from gridstudy.papers.hlalele_shared import renewable_mw
+
+
+def exhibits(cases: Cases) -> Iterator[Exhibit]:
+    yield layout.forecast("Figure 2", cases, printed.PLANTS_24)
+    yield _forced_by_reserve(cases)
+    points = cases.named_points(printed.TABLE_7.at[CHOSEN, RENEWABLE])
+    yield _against_no_obligation(cases, points)
+    yield _prices(cases)
+    yield layout.front(
+        "Table 7 and Figure 4",
+        "The costs rest on the series and on the reserve prices. The cheapest end meets exactly 10 % in both, of "
+        "loads that differ. The greenest end takes nearly all that is available in both. Ours is the cheapest "
+        "schedule that does so, where the paper gives cost no weight at that end.",
+        cases,
+        points,
+        printed.TABLE_7,
+    )
+    yield layout.split(
+        "Table 8 and Figure 5",
+        "Our flat wind can serve every hour at a lower price than PV, so PV is used last. The paper uses nearly all "
+        "its PV at every point.",
+        points,
+        printed.TABLE_8,
+    )
+    yield layout.obligations("Figure 6", "The paper meets obligations up to 20 %, and none from 25 %.", cases)
+    yield _firm_obligations(cases)
+
+
+def _forced_by_reserve(cases: Cases) -> Exhibit:
+    hourly_mw = renewable_mw(cases.unobliged).set_axis(range(1, 25)).round(4)
+    paper = pd.Series(printed.TABLE_5.loc[UNOBLIGED, [PV, WIND]].to_numpy(), [16, 21])
+    table = side_by_side(paper.to_frame(RENEWABLE), hourly_mw[hourly_mw > 0].to_frame(RENEWABLE)).rename_axis("Hour")
+    remark = (
+        "In two hours the units cannot serve the load and also hold 30 % of it in reserve, so renewables must run. "
+        "The paper prints these amounts as the day's PV and the day's wind. With our series both are wind."
+    )
+    return Exhibit("Table 5, renewables", "What runs without an obligation", REPRODUCED, remark, table)
+
+
+def _against_no_obligation(cases: Cases, points: layout.Points) -> Exhibit:
+    compared = {CHOSEN: points[CHOSEN], UNOBLIGED: cases.unobliged}
+    table = layout.cases_across(printed.TABLE_5, layout.of_points(compared))
+    remark = (
+        "The costs rest on the series and on the reserve prices, and our load is 1.8 % higher. The paper's 11.14 % "
+        "does not follow from its own energies, which give 11.35 %."
+    )
+    picture = partial(plot.renewable_share, {**points, UNOBLIGED: cases.unobliged})
+    return Exhibit("Table 5 and Figure 3", "With and without the obligation", NEEDS_DATA, remark, table, [picture])
+
+
+def _prices(cases: Cases) -> Exhibit:
+    ours = layout.in_papers_terms(cases.by_price())
+    paper = printed.TABLE_6
+    table = layout.cases_across(*(each.rename("{} %".format) for each in (paper, ours.loc[paper.index])))
+    remark = (
+        "As in the paper, prices alone meet the 10 % at a tenth of their level, and not at a half. At a half our "
+        "renewables do not rise at all: the cheapest, at 15 per MWh, is still dearer than the fuel that it would save."
+    )
+    picture = partial(plot.sweep, ours, [WIND, PV, printed.COST])
+    return Exhibit("Table 6", "Lower prices for renewables", NEEDS_DATA, remark, table, [picture], height_in=5.5)
+
+
+def _firm_obligations(cases: Cases) -> Exhibit:
+    paper = printed.TABLE_9.drop(columns=printed.RESERVE)
+    ours = layout.in_papers_terms(cases.by_firm_obligation())[paper.columns]
+    remark = (
+        "Ours are the cheapest schedules that meet each obligation, and none meets 25 %. The printed costs cannot be "
+        "a day's: they are under a tenth of those in Table 5, and fall as the obligation rises. The paper's last two "
+        "rows are one schedule with 23.1 %, and its row for 10 % is 703 MWh short of the load that the others serve. "
+        "The reserve is 30 % of the load throughout."
+    )
+    table = side_by_side(paper, ours).rename_axis("Obligation (%)")
+    return Exhibit("Table 9", "Meeting each obligation", DIFFERS, remark, table)
