@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from examples import load_control
+from gridstudy.papers.hlalele_load_control import accounts, cases, fronts, inputs
 from tests.nets import checked
+from tests.papers.hlalele import drawn_tables
 
 PEAK_HOURS = [7, 8, 18, 19]
 
@@ -58,10 +59,23 @@ def test_each_load_follows_one_profile_through_a_cut_and_its_rebound(name, reque
 
 
 def test_the_papers_reserve_rule_does_not_bind_on_30_buses(ieee30):
-    schedule = gs.dispatch(ieee30)
-    headroom_mw = 2050 - sum(schedule[element, "p_mw"].sum(axis=1) for element in ("ext_grid", "gen"))
-    assert (headroom_mw > 0.3 * schedule["load", "p_mw"].sum(axis=1)).all()
-    assert (headroom_mw > schedule["sgen", "p_mw"].sum(axis=1)).all()
+    schedule = gs.dispatch(cases.variants("ieee30-load-control")[cases.TIME_OF_USE])
+    held_mw = pd.concat([schedule[element, "reserve_up_mw"] for element in ("ext_grid", "gen")], axis=1)
+    assert held_mw.diff().abs().max(axis=None) <= 60 + 1e-6
+    assert held_mw.sum().sum() >= cases.needed_reserve_mwh(schedule) - 1e-6
+    assert schedule.cost == pytest.approx(gs.dispatch(ieee30).cost)
+
+
+def test_our_compromise_is_the_papers_on_two_of_its_three_fronts():
+    chosen = fronts.choices().table
+    assert chosen["Nearest to the ideal within both bounds"].tolist() == [9, 9, 9]
+    # The first points of Tables 4 to 6 above 8,100 MWh.
+    assert chosen["Cheapest within the bound on renewables"].tolist() == [3, 4, 8]
+
+
+def test_the_fits_find_the_distributions_of_tables_2_and_3():
+    table = inputs.fits().table
+    assert table.filter(like="gridstudy").to_numpy() == pytest.approx(table.filter(like="paper").to_numpy(), rel=0.1)
 
 
 def test_the_operator_alone_would_not_pay_40_to_save_fuel_at_12(ieee30):
@@ -81,10 +95,30 @@ def test_epsilon_front_ends_with_all_the_wind_and_sun(ieee30):
 
 
 @pytest.mark.slow
-def test_the_example(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    load_control.main()
-    printed = capsys.readouterr().out
-    assert "21.57%" in printed
-    assert "Substitute data" in printed
-    assert (tmp_path / "load_control.png").exists()
+def test_the_exhibits_on_30_buses(ieee30):
+    studies = cases.variants("ieee30-load-control")
+    solved = cases.solved(studies, None, points=3)
+    others = inputs.series(solved), accounts.on_30_buses(solved), accounts.obligations(studies[cases.TIME_OF_USE], None)
+    tables = drawn_tables([*fronts.exhibits(solved), *others])
+    savings, control = tables["Table 7"], ieee30.features[0]
+    assert savings.at[accounts.AS_COUNTED, "Saving (%): paper"] == 21.57
+    customers_term = load_mw(ieee30)[list(control.controlled_mw)].sum(axis=1) @ (np.array(control.price) - 120)
+    without = savings["No control: gridstudy"]
+    assert without[accounts.OBJECTIVE] - without[accounts.AS_COUNTED] == pytest.approx(customers_term)
+    assert without[accounts.AS_COUNTED] == pytest.approx(tables["Table 4 and Figure 6"].at[2, "Cost: gridstudy"])
+    greenest = solved[cases.PLAIN][-1]
+    available_mw = ieee30.profiles["sgen", "max_p_mw"].sum(axis=1)
+    needed_mwh = np.maximum(0.3 * load_mw(ieee30).sum(axis=1), available_mw).sum()
+    assert cases.needed_reserve_mwh(greenest) == pytest.approx(needed_mwh)
+    assert not any(each["load", "controlled"].any(axis=None) for each in solved[cases.REAL_TIME])
+    # 8,600 MWh are 32 % of the load.
+    assert tables["Section 5.2.2"]["Of which penalty"].tolist() == [0] * 6 + [100_000] * 4
+
+
+@pytest.mark.slow
+def test_the_load_and_the_reserve_on_118_buses_are_those_of_table_8():
+    studies = cases.variants("ieee118-load-control")
+    solved = cases.solved({name: studies[name] for name in (cases.IDLE, cases.TIME_OF_USE)}, None, points=3)
+    (table,) = drawn_tables([accounts.on_118_buses(solved)]).values()
+    rows = table.loc[["Load (MWh)", "Reserve (MWh)", "Load reduced (MWh)"]].filter(regex="ontrol")
+    assert rows.filter(like="gridstudy").to_numpy() == pytest.approx(rows.filter(like="paper").to_numpy(), abs=0.5)
