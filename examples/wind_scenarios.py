@@ -9,18 +9,7 @@ import time
 import pandas as pd
 
 import gridstudy as gs
-from gridstudy import weather
-
-SPILL_COST = 40
-
-
-def windy_days(study, count, seed):
-    farms = study.net.sgen.query("fuel == 'wind'").name
-    speeds = dict.fromkeys(farms, weather.Weibull(shape=2, scale=9))
-    days = weather.sample_scenarios(
-        speeds, study.periods, count, seed=seed, hourly_correlation=0.9, site_correlation=0.6
-    )
-    return days.output_mw(weather.Turbine(150, cut_in_m_per_s=4, rated_m_per_s=15))
+from gridstudy.papers.hajibandeh.cases import SPILL_COST, windy_days
 
 
 def as_feature(days):

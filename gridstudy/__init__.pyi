@@ -9,6 +9,7 @@ from .analysis.factors import ptdf as ptdf
 from .analysis.front import Front as Front
 from .analysis.indices import expected_prices as expected_prices
 from .analysis.indices import indices as indices
+from .analysis.indices import indices_by_period as indices_by_period
 from .analysis.indices import lerner_index as lerner_index
 from .analysis.pareto import pareto as pareto
 from .analysis.priority import siting_priority as siting_priority

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridstudy.analysis.indices import indices
+from gridstudy.base.budget import Budget
 from gridstudy.base.errors import InputError, reason_of
 from gridstudy.base.progress import logger, progress
 from gridstudy.base.wording import suggestion
@@ -21,7 +24,13 @@ from gridstudy.study.study import as_study
 
 
 def compare(
-    variants: Mapping[Any, Any], *, commit: bool = False, secure: bool = False, executor: Any = None, **options: Any
+    variants: Mapping[Any, Any],
+    *,
+    commit: bool = False,
+    secure: bool = False,
+    executor: Any = None,
+    total_time_s: float | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """A row per variant, with its totals, costs (as `cost_generation` ...), `indices`, `status`, `gap` and `error`.
 
@@ -30,7 +39,8 @@ def compare(
         commit: Solve with `commit` in place of `dispatch`.
         secure: Repair each schedule until it passes in AC.
         executor: Solves the variants side by side.
-        **options: Passed to `dispatch` or `commit`.
+        total_time_s: A time limit that the variants share, their repairs included.
+        **options: Passed to `dispatch` or `commit`. `time_limit_s` is for each variant's own solve.
 
     A variant that fails has the status `"failed"` and the reason under `error`. The others are kept.
     """
@@ -39,9 +49,14 @@ def compare(
     known = list(inspect.signature(verbs.dispatch).parameters)[1:]
     for option in options.keys() - known:
         raise InputError(f'"{option}" is no option of dispatch or commit. {suggestion(option, known)}')
+    if total_time_s is not None and not (isinstance(total_time_s, Real) and float(total_time_s) >= 0):
+        raise InputError(f"total_time_s is {total_time_s!r}. Give a number of seconds, or None.")
     rows: list[dict[str, Any]] = []
     with progress("compare") as report:
-        tasks = [(variant, commit, secure, options) for variant in variants.values()]
+        budget = Budget.of(total_time_s)
+        tasks = [
+            (variant, commit, secure, options, budget, len(variants) - n) for n, variant in enumerate(variants.values())
+        ]
         for outcome, name in zip(run_tasks(executor, _figures, tasks), variants, strict=False):
             report(f"variant {len(rows) + 1} of {len(tasks)}")
             try:
@@ -58,7 +73,13 @@ def compare(
     return table
 
 
-def _figures(variant: Any, commit: bool, secure: bool, options: dict[str, Any]) -> dict[str, Any]:
+def _figures(
+    variant: Any, commit: bool, secure: bool, options: dict[str, Any], budget: Budget, variants_left: int
+) -> dict[str, Any]:
+    if (share_s := budget.share_s(variants_left)) < np.inf:
+        given_s = options.get("time_limit_s")
+        options = options | {"time_limit_s": share_s if given_s is None else min(given_s, share_s)}
+    own = Budget.of(share_s)
     if isinstance(variant, Schedule):
         schedule = variant
     elif secure:
@@ -66,7 +87,7 @@ def _figures(variant: Any, commit: bool, secure: bool, options: dict[str, Any]) 
     else:
         schedule = (verbs.commit if commit else verbs.dispatch)(variant, **options)
     if secure and schedule.flow != "ac":
-        schedule = ac_verbs.secure(schedule)
+        schedule = ac_verbs.secure(schedule, time_limit_s=own.share_s() if own.seconds < np.inf else None)
     return {
         **schedule.totals,
         **schedule.costs.add_prefix("cost_"),

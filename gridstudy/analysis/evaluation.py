@@ -17,7 +17,7 @@ from gridstudy.solve.horizon import solve_horizon
 from gridstudy.solve.results.assembly import assemble
 from gridstudy.solve.search.cut_loop import Settings
 from gridstudy.study.feature import Feature
-from gridstudy.study.scenarios import expected, inherit
+from gridstudy.study.scenarios import expected, inherit, with_decisions_of
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
 
@@ -89,7 +89,7 @@ def evaluate(schedule: Schedule, scenarios: Scenarios, *, executor: Any = None) 
         for number, outcome in enumerate(run_tasks(executor, _solve, pieces)):
             report(f"scenario {number + 1} of {len(pieces)}")
             try:
-                solved.append(result := outcome())
+                solved.append(result := with_decisions_of(schedule, outcome()))
                 inherit(result, schedule)
             except InputError:
                 raise

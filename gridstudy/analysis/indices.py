@@ -12,6 +12,7 @@ from gridstudy.analysis.evaluation import Evaluation
 from gridstudy.base.errors import InputError
 from gridstudy.features.uncertainty.deployment import unit_values
 from gridstudy.grid.elements.costs import Costs
+from gridstudy.grid.elements.injections import unsupplied_mw
 from gridstudy.grid.elements.units import UNLIMITED_MW, Units
 from gridstudy.grid.network.states import Grid
 from gridstudy.study.schedule import Schedule
@@ -28,20 +29,36 @@ def indices(result: Schedule | Evaluation) -> pd.Series:
     - `mean_price`: nodal prices weighted by the load that pays them.
     - `swali`: the mean over time of the units' Lerner indices, each weighted by its share of their capacity.
     """
+    by_period = indices_by_period(result)
+    paid, served_mw = _expected(result, _paid_and_served).sum(axis=1)
+    return pd.Series(
+        {
+            "eens_mwh": _expected(result, lambda each: each.totals.get("shed_mwh", each.totals["unsupplied_mwh"])),
+            "load_factor": by_period.load_factor.mean(),
+            "mean_price": paid / served_mw if served_mw else np.nan,
+            "swali": by_period.swali.mean(),
+        },
+        dtype=float,
+        name="index",
+    )
+
+
+def indices_by_period(result: Schedule | Evaluation) -> pd.DataFrame:
+    """The `indices` in each period, and its `load_mwh`. A period's `load_factor` is its demand over the peak."""
     demand_mw = _expected(result, lambda each: _demand_mw(each).sum(axis=1))
     paid, served_mw = _expected(result, _paid_and_served)
     units, lerner = _lerner(result)
     capacity_mw = np.where(units.max_p_mw < UNLIMITED_MW, units.max_p_mw, 0) * units.available * _competes(units)
-    total_mw = capacity_mw.sum(axis=1)
-    return pd.Series(
+    total_mw, step_hours = capacity_mw.sum(axis=1), units.inputs.step_hours
+    return pd.DataFrame(
         {
-            "eens_mwh": _expected(result, lambda each: each.totals.get("shed_mwh", each.totals["unsupplied_mwh"])),
-            "load_factor": demand_mw.mean() / demand_mw.max() if demand_mw.max() > 0 else np.nan,
-            "mean_price": paid / served_mw if served_mw else np.nan,
-            "swali": (np.nansum(lerner * capacity_mw, axis=1) / np.where(total_mw > 0, total_mw, np.nan)).mean(),
+            "eens_mwh": _expected(result, _lost_mw) * step_hours,
+            "load_factor": demand_mw / demand_mw.max() if demand_mw.max() > 0 else np.nan,
+            "mean_price": paid / np.where(served_mw != 0, served_mw, np.nan),
+            "swali": np.nansum(lerner * capacity_mw, axis=1) / np.where(total_mw > 0, total_mw, np.nan),
+            "load_mwh": served_mw * step_hours,
         },
-        dtype=float,
-        name="index",
+        units.inputs.periods,
     )
 
 
@@ -83,10 +100,16 @@ def _demand_mw(schedule: Schedule) -> np.ndarray:
     return schedule["load", "p_mw"].to_numpy() + shed_mw
 
 
+def _lost_mw(schedule: Schedule) -> np.ndarray:
+    if ("load", "shed_mw") in schedule:
+        return schedule["load", "shed_mw"].to_numpy().sum(axis=1)
+    return unsupplied_mw(Grid(schedule.study.inputs), "load").sum(axis=1)
+
+
 def _paid_and_served(schedule: Schedule) -> np.ndarray:
     load_mw = schedule["load", "p_mw"].to_numpy()
     prices = schedule["bus", "lam_p"].to_numpy()[:, schedule.study.inputs.buses("load")]
-    return np.array([np.nansum(prices * load_mw), load_mw.sum()])
+    return np.array([np.nansum(prices * load_mw, axis=1), load_mw.sum(axis=1)])
 
 
 def _competes(units: Units) -> np.ndarray:

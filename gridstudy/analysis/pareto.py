@@ -11,6 +11,7 @@ import pandas as pd
 
 from gridstudy.analysis.front import SIGNS, Front, signed_bounds
 from gridstudy.analysis.tradeoff import TIE_WEIGHT, Point, Tradeoff, spans_of
+from gridstudy.base.budget import Budget
 from gridstudy.base.errors import InputError
 from gridstudy.base.progress import progress
 from gridstudy.base.wording import suggestion
@@ -25,6 +26,8 @@ METHODS = ("augmented", "epsilon", "weighted")
 MAXIMISED = ("renewable_mwh", "customer_benefit")
 # The same however many workers there are, so that the results are too. Without commitment a warm point is cheap.
 POINTS_PER_TASK = {True: 8, False: 25}
+# Each end is solved a second time.
+TIE_BREAKS = 2
 # Points that differ by less than this share of both ranges are one.
 SAME_SHARE = 1e-6
 
@@ -40,6 +43,7 @@ def pareto(
     gap: float | None = None,
     solver: Any = "highs",
     executor: Any = None,
+    time_limit_s: float | None = None,
 ) -> Front:
     """The schedules that trade one total against another.
 
@@ -55,6 +59,7 @@ def pareto(
         gap: As in `dispatch` and `commit`, with their defaults.
         solver: As in `dispatch`.
         executor: Solves groups of points side by side.
+        time_limit_s: For the whole front, shared among its points. One that finds no schedule in time is left out.
     """
     study, directions = as_study(study), _directions(objectives)
     if method not in METHODS:
@@ -62,22 +67,36 @@ def pareto(
     if not isinstance(points, Integral) or int(points) < 2:
         raise InputError(f"points is {points!r}. Give a whole number, 2 or more.")
     check_solve_size(study.inputs, can_roll=False)
-    settings = checked_settings((1e-3 if commit else 1e-6) if gap is None else gap, None, solver)
+    settings = checked_settings((1e-3 if commit else 1e-6) if gap is None else gap, time_limit_s, solver)
+    budget = Budget.of(time_limit_s)
     shares, worst = np.linspace(0, 1, points)[1:-1], signed_bounds(directions, bounds)
     signs = np.array([SIGNS[direction] for direction in directions.values()])
     with progress("front") as report:
-        tradeoff = Tradeoff(study, directions, commit, settings, report)
+        tradeoff = Tradeoff(study, directions, commit, settings, report, budget, points + TIE_BREAKS)
         best = tradeoff.ends()
         payoff = pd.DataFrame([end.values * signs for end in best], pd.Index(directions, name="best"), list(directions))
         if not (ends := tradeoff.within(best, worst)):
             raise InputError(f"No schedule is within the bounds. Loosen them. The front's ends are:\n{payoff}")
         size = POINTS_PER_TASK[bool(commit)]
-        groups = (shares[first : first + size] for first in range(0, len(shares), size))
-        tasks = [(study, directions, commit, settings, ends, method, group) for group in groups]
-        found = list(ends)
+        tasks = [
+            (
+                study,
+                directions,
+                commit,
+                settings,
+                ends,
+                method,
+                shares[first : first + size],
+                budget,
+                len(shares) - first,
+            )
+            for first in range(0, len(shares), size)
+        ]
+        found, is_cut_short = list(ends), tradeoff.ran_out_of_time
         for number, outcome in enumerate(run_tasks(executor, _solve_group, tasks)):
             report(f"from point {number * size + 1} of {len(shares)} between the ends")
-            found += outcome()
+            between, ran_out_of_time = outcome()
+            found, is_cut_short = found + between, is_cut_short or ran_out_of_time
 
     schedules, kept = [], _efficient(found, spans_of(ends))
     for point in kept:
@@ -86,7 +105,11 @@ def pareto(
             *point.results.notes,
             "This is a point of a front: its prices are those of the trade-off.",
         ]
-        if len(kept) == 1 and not bounds:
+        if is_cut_short:
+            point.results.notes.append(
+                "Some solves of the front found nothing within the time limit, and are left out."
+            )
+        elif len(kept) == 1 and not bounds:
             point.results.notes.append(f"{' and '.join(directions)} do not conflict, so the front is one point.")
         options = {"commit": commit, "gap": settings.gap, "weights": weights}
         schedules.append(assemble(study, tradeoff.model.grid, point.results, options))
@@ -133,8 +156,14 @@ def _solve_group(
     ends: list[Point],
     method: str,
     shares: np.ndarray,
-) -> list[Point]:
-    return list(_between(Tradeoff(study, directions, commit, settings, lambda _: None), ends, method, shares))
+    budget: Budget,
+    points_left: int,
+) -> tuple[list[Point], bool]:
+    """Also whether any ran out of time."""
+    if not budget.share_s():
+        return [], True
+    tradeoff = Tradeoff(study, directions, commit, settings, lambda _: None, budget, points_left)
+    return list(_between(tradeoff, ends, method, shares)), tradeoff.ran_out_of_time
 
 
 def _efficient(points: list[Point], spans: np.ndarray) -> list[Point]:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from gridstudy.algebra.problem import Solution
 from gridstudy.algebra.rows import Rows
 from gridstudy.analysis.front import SIGNS
-from gridstudy.base.errors import InputError
+from gridstudy.base.budget import Budget
+from gridstudy.base.errors import InputError, SolverError
 from gridstudy.base.progress import Report
 from gridstudy.base.wording import suggestion
 from gridstudy.grid.steps.changers import Changers, is_controllable_shifter
@@ -16,7 +20,7 @@ from gridstudy.solve.diagnosis import diagnose
 from gridstudy.solve.problems import dc_problem
 from gridstudy.solve.results.arrays import Results, read_results
 from gridstudy.solve.search.cut_loop import Search, Settings
-from gridstudy.solve.solvers.interface import LONG_ROW_TERMS
+from gridstudy.solve.solvers.interface import LONG_ROW_TERMS, OutOfTimeError
 from gridstudy.study.study import Study
 
 # The weight of the objective that only breaks ties, as a share of the ranges.
@@ -36,7 +40,18 @@ class Point:
 
 
 class Tradeoff:
-    def __init__(self, study: Study, objectives: dict[str, str], commit: bool, settings: Settings, report: Report):
+    def __init__(
+        self,
+        study: Study,
+        objectives: dict[str, str],
+        commit: bool,
+        settings: Settings,
+        report: Report,
+        budget: Budget,
+        solves: int,
+    ):
+        """`solves` is how many are expected to share the `budget`."""
+        self._budget, self._solves_left, self.ran_out_of_time = budget, solves, False
         self._study, self._commit, self._report, self._gap = study, commit, report, settings.gap
         self.model = model = dc_problem(study.inputs, study.features, commit)
         if len(Changers(study.inputs, is_controllable_shifter)):
@@ -54,15 +69,18 @@ class Tradeoff:
         self._rows: dict[int, Rows] = {}
         self._search = Search(model, settings, lambda _: None)
 
-    def solve(self, weights: np.ndarray, bounds: tuple[float, float] = NO_BOUNDS) -> Point | None:
+    def solve(
+        self, weights: np.ndarray, bounds: tuple[float, float] = NO_BOUNDS, is_needed: bool = False
+    ) -> Point | None:
+        """None if there is no such point or, unless it `is_needed`, if none is found in its share of the time."""
         problem = self.model.problem
         problem.set_bounds(self._bounds.columns, np.full(2, -np.inf), np.array(bounds))
         for at in {*np.flatnonzero(np.isfinite(bounds)).tolist()} - self._rows.keys():
             self._rows[at] = problem.constrain("bound on an objective", self._totals[at] - self._bounds[at], upper=0)
         problem.minimise(self._totals[0] * weights[0] + self._totals[1] * weights[1])
         self.model.fleet.squares.is_stale = True
-        solution = self._search.run(curve_share=0 if weights[self._is_curved].any() else ANY_ERROR_SHARE)
-        if solution is None:
+        curve_share = 0 if weights[self._is_curved].any() else ANY_ERROR_SHARE
+        if (solution := self._in_time(curve_share, is_needed)) is None:
             return None
         values = np.array([solution.value(total) for total in self._totals])
         slopes = weights - np.array([solution.dual_of(self._rows[at]) if at in self._rows else 0 for at in (0, 1)])
@@ -73,7 +91,7 @@ class Tradeoff:
         ends = []
         for weights in np.eye(2):
             self._report("the ends of the front")
-            if (point := self.solve(weights)) is None:
+            if (point := self.solve(weights, is_needed=True)) is None:
                 raise diagnose(self._study.inputs, self._study.features, self._commit, self._report)
             ends.append(point)
         spans = spans_of(ends)
@@ -104,12 +122,24 @@ class Tradeoff:
                 weights = _tie_weights(own, spans)
                 is_reachable = ends[other].values[other] <= worst[other]
                 point = (
-                    self.solve(weights, (np.inf, worst[1]) if other else (worst[0], np.inf)) if is_reachable else None
+                    self.solve(weights, (np.inf, worst[1]) if other else (worst[0], np.inf), True)
+                    if is_reachable
+                    else None
                 )
             if point is None or point.values[own] > worst[own] + 1e-9 * spans[own]:
                 return []
             trimmed.append(point)
         return trimmed
+
+    def _in_time(self, curve_share: float, is_needed: bool) -> Solution | None:
+        self._solves_left -= 1
+        for sharing in (self._solves_left + 1, 1)[: 1 + is_needed]:
+            with suppress(OutOfTimeError):
+                return self._search.run(curve_share, time.monotonic() + self._budget.share_s(sharing))
+        if is_needed:
+            raise SolverError("The time limit passed before the ends of the front were found. Raise time_limit_s.")
+        self.ran_out_of_time = True
+        return None
 
     def _bound_finds_ties(self, own: int) -> bool:
         """A bound at the very minimum leaves no room on a curve, and next to none for a large search."""

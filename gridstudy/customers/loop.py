@@ -22,6 +22,9 @@ from gridstudy.solve import verbs
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
 
+# A smaller change of a price is the solver's noise, and must not explain a change of load.
+SAME_PRICE_SHARE = 1e-4
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PriceLoop:
@@ -75,7 +78,7 @@ def price_loop(
             price, load_mw = market.price(), market.load_mw
             signal, observed = price / base_price - 1, load_mw / base_mw - 1
             errors_mw.append(np.abs(base_mw * (elasticity @ signal - observed)).max())
-            elasticity = revised(elasticity, signal, observed)
+            elasticity = revised(elasticity, signal * (np.abs(signal) > SAME_PRICE_SHARE), observed)
             schedules.append(solve(_with_load(others, market, price, elasticity, observed)))
             prices.append(price)
             loads_mw.append(load_mw)

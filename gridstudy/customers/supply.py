@@ -78,6 +78,7 @@ class Supply:
     def _solved(self, load_mw: np.ndarray) -> Any:
         change_mw = load_mw - self.tariff.base_mw
         self._model.problem.set_bounds(self.tariff.wanted_mw.columns, change_mw, change_mw)
+        self._model.fleet.squares.is_stale = True
         return self._search.run()
 
     def _cost(self, solution: Any) -> Cost:

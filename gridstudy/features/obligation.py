@@ -59,7 +59,7 @@ class RenewableObligation(Feature):
         model.results.totals["obligation_price"] = lambda solution: solution.dual_of(rows)
 
         def reached_mwh(solution: Solution) -> list[float]:
-            exact, totals = model.results.exact, model.ledger.totals
+            exact, totals = model.results.exact_totals, model.ledger.totals
             return [(exact[name](solution) if name in exact else solution.value(totals[name])).sum() for name in TOTALS]
 
         def explain(solution: Solution) -> str:

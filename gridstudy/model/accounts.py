@@ -42,7 +42,7 @@ def add_energy_totals(model: Model) -> None:
     for name, (amount, weight) in by_unit.items():
         model.ledger.add_total(name, total := amount.sum(axis=1) * model.step_hours)
         if (weights_h := is_two_way * weight * model.step_hours).any():
-            model.results.exact[name] = partial(_without_exports, total, output_mw, weights_h)
+            model.results.exact_totals[name] = partial(_without_exports, total, output_mw, weights_h)
     if (is_two_way * per_mwh).any():
         model.ledger.add_total("emissions", (model.shared(exported_mw) * per_mwh).sum(axis=1) * model.step_hours)
 

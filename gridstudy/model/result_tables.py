@@ -23,7 +23,8 @@ class ResultTables:
     # Totals that are no linear expression, such as a shadow price.
     totals: dict[str, Callable[[Solution], float]] = field(default_factory=dict)
     # By period, in place of the ledger's cost or total of that name, where that is only near enough to optimise.
-    exact: dict[str, Callable[[Solution], np.ndarray]] = field(default_factory=dict)
+    exact_costs: dict[str, Callable[[Solution], np.ndarray]] = field(default_factory=dict)
+    exact_totals: dict[str, Callable[[Solution], np.ndarray]] = field(default_factory=dict)
     # Tables with a row for each finding, as in `Schedule.records`.
     records: dict[str, Callable[[Solution], pd.DataFrame]] = field(default_factory=dict)
     # What to tell the user when these rows are why there is no schedule.

@@ -1,6 +1,7 @@
 from .charts.cases import loads as loads
 from .charts.cases import mean_prices as mean_prices
 from .charts.cases import renewable_share as renewable_share
+from .charts.cases import swali as swali
 from .charts.comparisons import before_and_after as before_and_after
 from .charts.comparisons import dc_against_ac as dc_against_ac
 from .charts.comparisons import loading_change as loading_change
@@ -13,6 +14,7 @@ from .charts.market_power import lerner_index as lerner_index
 from .charts.nodal_prices import prices as prices
 from .charts.outcomes import scenarios as scenarios
 from .charts.priorities import bus_priority as bus_priority
+from .charts.rankings import rank_map as rank_map
 from .charts.rankings import rank_sensitivity as rank_sensitivity
 from .charts.rankings import ranking as ranking
 from .charts.rounds import loop_rounds as loop_rounds

@@ -44,8 +44,7 @@ def in_plan(features: Sequence[Feature]) -> list[Feature]:
 
 def with_outcomes(plan: Schedule, outcomes: list[Schedule], probabilities: Sequence[float]) -> Schedule:
     """The plan with these outcomes, and their expected costs and totals."""
-    decided = {key: plan[key] for key in plan if _is_decided_beforehand(key)}
-    plan.scenarios = [each.with_tables({k: v for k, v in decided.items() if k not in each}) for each in outcomes]
+    plan.scenarios = [with_decisions_of(plan, each) for each in outcomes]
     plan.probabilities = list(probabilities)
     plan.costs = expected([each.costs for each in outcomes], probabilities).rename("cost")
     plan.totals = expected([each.totals for each in outcomes], probabilities).rename("total")
@@ -57,6 +56,10 @@ def with_outcomes(plan: Schedule, outcomes: list[Schedule], probabilities: Seque
         plan.notes += [f"Scenario {number}: {note}" for note in new]
         known.update(new)
     return plan
+
+
+def with_decisions_of(plan: Schedule, outcome: Schedule) -> Schedule:
+    return outcome.with_tables({key: plan[key] for key in plan if _is_decided_beforehand(key) and key not in outcome})
 
 
 def inherit(outcome: Schedule, plan: Schedule) -> None:

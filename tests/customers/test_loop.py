@@ -6,11 +6,11 @@ from pytest import approx
 import gridstudy as gs
 from gridstudy.customers import Appliance, Customer, price_loop
 from gridstudy.customers.loop import revised
+from gridstudy.customers.market import Market
 from tests.nets import checked, one, with_load
 
 ELASTICITY = [[-0.2, 0.1], [0.1, -0.2]]
-# Any lower price in the first hour draws the pump there, and any higher one sends it away.
-TOO_FINE = gs.TariffDesign([19.5, 20], ELASTICITY, [19, 20], [20.5, 20], bill_cap=1.2)
+WIDE = gs.TariffDesign(20, ELASTICITY, 10, 30)
 
 
 def rising_cost(**columns):
@@ -40,19 +40,44 @@ def test_the_loop_settles_once_the_pump_has_left_the_peak():
     assert loop.appliances[-1][0].on.pump.tolist() == [False, True]
 
 
-def test_a_cycle_is_named(caplog):
-    loop = price_loop(with_load(rising_cost(), [50, 45], TOO_FINE), pump(30))
-    assert loop.status == "cycle"
-    assert loop.load_mw.iloc[0].tolist() == [50, 20, 50, 20]
-    assert "round 3 repeats the prices and the load of round 1" in repr(loop)
-    assert "In a cycle" in caplog.text
+def pumps(count, p_mw=10):
+    return Customer([Appliance("pump", p_mw, 1, usual_hours=[0])], count)
 
 
-def test_the_history_survives_the_last_round_and_a_load_that_cannot_be_served():
-    loop = price_loop(with_load(rising_cost(ramp_up_mw_per_h=40), [50, 45], TOO_FINE), pump(30), max_rounds=2)
-    assert loop.status == "unsettled"
-    assert "No schedule serves the load of round 1." in loop.message
-    assert loop.history.supply_cost.isna().tolist() == [False, True, False]
+@pytest.mark.parametrize("commit", [False, True])
+def test_customers_who_would_overshoot_together_level_the_load_one_at_a_time(commit):
+    loop = price_loop(with_load(rising_cost(), [70, 30], WIDE), pumps(6), commit=commit)
+    assert (loop.status, loop.load_mw.iloc[:, -1].tolist()) == ("settled", [50, 50])
+    assert loop.history.supply_cost.iloc[[0, -1]].tolist() == approx([3900, 3500])
+    assert loop.appliances[-1][0].running.pump.tolist() == [4, 2]
+    assert loop.appliances[-1][0].on.pump.tolist() == [True, False]
+    assert (loop.history.bill <= 2000 + 1e-6).all()
+    assert loop.schedules[-1]["load", "p_mw"][0].tolist() == approx([50, 50])
+
+
+def test_many_customers_answer_in_blocks():
+    loop = price_loop(with_load(rising_cost(), [70, 30], WIDE), pumps(100_000, 4e-4))
+    assert loop.load_mw.iloc[:, -1].tolist() == approx([50, 50])
+
+
+def test_prices_follow_the_marginal_cost_up_to_the_bill_cap():
+    loop = price_loop(with_load(rising_cost(), [70, 30], WIDE), pumps(1))
+    # At 60 and 40 MW the marginal costs are 70 and 50.
+    assert loop.prices.iloc[:, -1].tolist() == approx(np.array([70, 50]) * 2000 / 6200, rel=1e-3)
+
+
+@pytest.mark.parametrize(("load_mw", "columns"), [([50, 45], {}), ([60, 40], {"ramp_up_mw_per_h": 30})])
+def test_an_offer_is_withdrawn_if_its_answer_costs_more_or_cannot_be_served(load_mw, columns):
+    # The first hour's price cannot fall below the second's.
+    design = gs.TariffDesign(20, ELASTICITY, [20, 10], [30, 20])
+    loop = price_loop(with_load(rising_cost(**columns), load_mw, design), pumps(1, 30))
+    assert (loop.status, loop.load_mw.iloc[:, -1].tolist()) == ("settled", load_mw)
+
+
+def test_a_loop_that_runs_out_of_rounds_says_so(monkeypatch, caplog):
+    monkeypatch.setattr(Market, "play_round", lambda _: True)
+    loop = price_loop(with_load(rising_cost(), [70, 30], WIDE), pumps(1), max_rounds=2)
+    assert (loop.status, len(loop.history), "Not settled" in caplog.text) == ("unsettled", 3, True)
 
 
 def test_revision_explains_the_load_and_changes_nothing_else():
@@ -68,9 +93,10 @@ def test_revision_explains_the_load_and_changes_nothing_else():
     ("features", "customers", "options", "message"),
     [
         ([], pump(5), {}, "needs a study with TariffDesign"),
-        ([TOO_FINE], [], {}, "customers must be"),
-        ([TOO_FINE], pump(5), {"max_rounds": 1}, "max_rounds is 1"),
-        ([TOO_FINE], pump(70), {}, "draw 70 MW in period 0, but the load on the tariff is 50 MW"),
+        ([WIDE], [], {}, "customers must be"),
+        ([WIDE], pump(5), {"max_rounds": 1}, "max_rounds is 1"),
+        ([gs.TariffDesign(20, ELASTICITY, 25, 30)], pump(5), {}, "above bill_cap"),
+        ([WIDE], pump(70), {}, "draw 70 MW in period 0, but the load on the tariff is 50 MW"),
     ],
 )
 def test_bad_input_is_named(features, customers, options, message):

@@ -85,3 +85,31 @@ def test_a_cap_that_is_too_low_says_where_and_by_how_much():
 def test_bad_input_is_named(make, message):
     with pytest.raises(gs.InputError, match=message):
         make()
+
+
+NIGHT = [22, 23, *range(6)]
+
+
+@pytest.mark.parametrize("days", [1, 2])
+def test_a_night_run_passes_midnight(days):
+    price = [{23: 1, 0: 1, 1: 1}.get(hour, 5) for hour in range(24)] * days
+    plan = schedule_appliances(Customer([Appliance("kiln", 2, 3, NIGHT, interruptible=False)]), price)
+    assert (plan.bill, plan.on.kiln.sum()) == (6 * days, 3 * days)
+    for across_midnight, bill in ((None, 14), (True, 6)):
+        kiln = Appliance("kiln", 2, 3, interruptible=False, across_midnight=across_midnight)
+        assert schedule_appliances(Customer([kiln]), price).bill == bill * days
+
+
+def test_a_night_run_between_two_noons():
+    price = pd.Series(1.0, pd.date_range("2030-01-07 12:00", periods=24, freq="h"))
+    on = schedule_appliances(Customer([Appliance("kiln", 2, 8, NIGHT, interruptible=False)]), price).on.kiln
+    assert on.index[on].hour.tolist() == NIGHT
+
+
+def test_a_programme_keeps_its_step_and_its_clock():
+    times = pd.date_range("2030-03-31", "2030-04-01 23:45", freq="15min", tz="Europe/Berlin")
+    programme = gs.Programme.time_of_use(4, {2: range(8)}, periods=times)
+    assert schedule_appliances(Customer([Appliance("pump", 0.4, 6)]), programme).bill == approx(2 * 0.4 * 6 * 2)
+    assert schedule_appliances(Customer([Appliance("fan", 1, 24)]), programme).bill == approx(15 * 2 + 32 * 4)
+    with pytest.raises(gs.InputError, match=r"steps of 0\.25 h"):
+        schedule_appliances(Customer([PUMP]), programme, len(times), 1)

@@ -1,14 +1,13 @@
 """The systems of Nwulu and Xia (2015), against the paper's tables and optima that were computed independently."""
 
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gridstudy as gs
-from examples import emission_dispatch
-from examples.emission_dispatch import weighted, without_marginal_losses
+from gridstudy.papers.nwulu.cases import weighted, without_marginal_losses
+from gridstudy.papers.nwulu.printed import WITHOUT_RESPONSE as PRINTED
 
 # Cost, emissions and losses.
 OPTIMA = {
@@ -19,36 +18,6 @@ OPTIMA = {
     ("deed10", 0.5): (1_049_492, 249_897, 1_322.8),
     ("deed10", 1): (1_032_290, 358_628, 1_408.7),
 }
-# Tables IV and VII, for w = 0, 0.1, ..., 1.
-PRINTED = {
-    "deed6": [
-        (342_946, 30_995, 339),
-        (342_348, 31_034, 342),
-        (341_503, 31_200, 345),
-        (340_673, 31_501, 349),
-        (339_927, 31_950, 354),
-        (339_105, 32_696, 360),
-        (338_450, 33_612, 366),
-        (337_935, 34_751, 373),
-        (337_613, 36_033, 381),
-        (337_502, 37_236, 389),
-        (337_541, 38_475, 397),
-    ],
-    "deed10": [
-        (1_054_224, 248_251, 1_322),
-        (1_053_155, 248_335, 1_322),
-        (1_051_556, 248_616, 1_322),
-        (1_051_049, 248_799, 1_322),
-        (1_050_295, 249_232, 1_323),
-        (1_049_419, 249_992, 1_324),
-        (1_047_376, 252_671, 1_326),
-        (1_043_923, 259_564, 1_330),
-        (1_039_460, 274_423, 1_343),
-        (1_034_599, 308_177, 1_374),
-        (1_032_513, 378_260, 1_424),
-    ],
-}
-
 load = cache(gs.load_study)
 
 
@@ -76,16 +45,6 @@ def test_no_energy_is_burnt_to_cut_emissions(name):
     rise_mw, gen = np.diff(output_mw, axis=0), study.net.gen
     assert (rise_mw <= gen.ramp_up_mw_per_h.to_numpy() + 1e-4).all()
     assert (-rise_mw <= gen.ramp_down_mw_per_h.to_numpy() + 1e-4).all()
-
-
-@pytest.mark.slow
-def test_the_example(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    emission_dispatch.main()
-    printed = capsys.readouterr().out
-    assert "339,105" in printed
-    assert "339,29" in printed
-    assert Path("emission_front.png").exists()
 
 
 def test_a_rise_beyond_the_ramps_is_named():

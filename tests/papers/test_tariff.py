@@ -6,19 +6,21 @@ import numpy as np
 import pytest
 
 import gridstudy as gs
-from examples.tariff_design import SHARES, customers, main, tariff_design
 from gridstudy.customers import schedule_appliances
+from gridstudy.papers.nwulu.cases import SHARES, customers, loop_of, tariff_design
 
 
 def test_each_customer_uses_the_papers_energy():
-    price = tariff_design().base_price
-    used_mwh = [schedule_appliances(replace(group, count=1), price).load_mw.sum() for group in customers()]
+    price = tariff_design(False).base_price
+    used_mwh = [
+        schedule_appliances(replace(group, count=1), price).load_mw.sum() for group in customers("deed6", size=1)
+    ]
     assert used_mwh == pytest.approx([739, 811])
 
 
 @pytest.mark.parametrize("name", ["deed6", pytest.param("deed10", marks=pytest.mark.slow)])
 def test_a_designed_tariff_keeps_its_limits_and_beats_todays(name):
-    study, design = gs.load_study(name).with_features(gs.EmissionPrice(1)), replace(tariff_design(), bands=None)
+    study, design = gs.load_study(name).with_features(gs.EmissionPrice(1)), tariff_design(True)
     schedule = gs.dispatch(study.with_features(design))
     price, today = schedule["load", "price"][0].to_numpy(), np.array(design.base_price)
     base_mw = study.profiles["load", "p_mw"][0].to_numpy()
@@ -35,10 +37,17 @@ def test_a_designed_tariff_keeps_its_limits_and_beats_todays(name):
 
 
 @pytest.mark.slow
-def test_the_example(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    main()
-    printed = capsys.readouterr().out
-    assert "337,873" in printed
-    assert printed.count("forecast_error_mw") == 2
-    assert (tmp_path / "tariff.png").exists()
+@pytest.mark.parametrize("is_hourly", [False, True])
+@pytest.mark.parametrize("name", ["deed6", "deed10"])
+def test_the_loop_settles_moves_load_and_keeps_the_bill_cap(name, is_hourly):
+    loop = loop_of(name, is_hourly)
+    first, last = loop.load_mw.iloc[:, 0], loop.load_mw.iloc[:, -1]
+    assert loop.status == "settled"
+    assert (last - first).clip(lower=0).sum() > 500
+    assert (last.sum(), last.max() < first.max()) == (pytest.approx(first.sum()), True)
+    assert loop.prices.iloc[:, -1] @ last <= loop.prices[0] @ first
+    assert loop.prices.iloc[:, -1].nunique() <= (24 if is_hourly else 3)
+    study = gs.load_study(name).with_features(gs.EmissionPrice(1))
+    served = gs.dispatch(gs.Study(study.net, {("load", "p_mw"): last}, study.features))
+    assert loop.history.supply_cost.iloc[-1] == pytest.approx(served.cost, rel=1e-6)
+    assert served.cost < gs.dispatch(study).cost - 1000

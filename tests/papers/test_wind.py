@@ -5,7 +5,9 @@ import pytest
 from pytest import approx
 
 import gridstudy as gs
-from examples import programme_ranking, wind_scenarios
+from examples import wind_scenarios
+from gridstudy.papers.hajibandeh import PRINTED
+from gridstudy.papers.hajibandeh.cases import CASES, CRITERIA, LIMIT_KG, at_cap, windy_days
 
 GAP = 0.005
 
@@ -33,7 +35,7 @@ def test_every_scenario_passes_dc_verification(plan):
 
 @pytest.mark.slow
 def test_the_scenarios_are_those_of_the_stated_recipe(study):
-    days = wind_scenarios.windy_days(study, 1000, seed=2018)
+    days = windy_days(study, 1000, seed=2018)
     ten, bundled = days.reduce(10, seed=2018), scenarios_of(study)
     assert ten.probabilities == approx(bundled.probabilities)
     np.testing.assert_allclose([each["sgen", "max_p_mw"] for each in bundled.profiles], ten.values, atol=0.006)
@@ -55,13 +57,14 @@ def test_the_optimum_lies_between_foresight_and_planning_for_the_mean(study, pla
 
 
 @pytest.mark.slow
-def test_the_ranking_example_runs_the_procedure(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    table = programme_ranking.main(points=3, gap=0.03, jobs=None, cases=["Base", "TOU 10%"])
-    assert (table.emissions <= programme_ranking.LIMIT_KG).all()
-    assert table.load_factor.tolist() == approx(table["paper's load factor"].tolist(), abs=6e-4)
-    assert "ssi" in capsys.readouterr().out
-    assert len(list(tmp_path.glob("*.png"))) == 3
+def test_the_savings_at_the_cap_have_the_papers_order():
+    """Against savings that were computed independently, to the gaps of both solves."""
+    table = gs.compare({name: at_cap(name, GAP) for name in CASES})
+    assert (table.emissions <= LIMIT_KG * (1 + 1e-6)).all()
+    cost = table.cost - table.cost_incentive
+    assert (100 * (1 - cost / cost["Base"])).tolist() == approx([0, 4.9, 8.6, 6.2, 11.1, 9.9, 14.6], abs=0.6)
+    assert cost.rank().tolist() == PRINTED.cost.rank().tolist()
+    assert gs.rank(table, CRITERIA).index[[0, -1]].tolist() == ["TOU and EDRP 20%", "Base"]
 
 
 @pytest.mark.slow

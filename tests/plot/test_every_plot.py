@@ -14,7 +14,7 @@ from tests.plot.pictures import drawn
 
 AWKWARD_NAME = r"_a $x^$ \b"
 # These take a front or a ranking, and are tested with it.
-OF_RESULTS = [name for name in plot.__all__ if name not in ("fronts", "ranking", "rank_sensitivity")]
+OF_RESULTS = [name for name in plot.__all__ if name not in ("fronts", "ranking", "rank_sensitivity", "rank_map")]
 # These show no element's name.
 OF_DEMAND = ("load_response", "tariffs", "programme_map")
 
@@ -30,7 +30,7 @@ def arguments_of(name, schedule, check, loop):
     }
     if name in made:
         return made[name]()
-    if name in ("loads", "mean_prices", "renewable_share"):
+    if name in ("loads", "mean_prices", "renewable_share", "swali"):
         return ({AWKWARD_NAME: schedule},)
     if name in ("dc_against_ac", "before_and_after", "loading_change"):
         return schedule, check

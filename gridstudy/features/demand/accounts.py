@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -26,8 +27,11 @@ class Account(NamedTuple):
     linear: Linear
     exact: Table | None = None
 
-    def value(self, solution: Solution) -> np.ndarray:
-        return self.exact(solution) if self.exact else solution.value(self.linear)
+    def value(self, load_ratio: np.ndarray | float, solution: Solution) -> np.ndarray:
+        return load_ratio * (self.exact(solution) if self.exact else solution.value(self.linear))
+
+    def by_period(self, load_ratio: np.ndarray | float, solution: Solution) -> np.ndarray:
+        return self.value(load_ratio, solution).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -62,20 +66,18 @@ class Accounts:
         """Call it once nothing more changes the load."""
         ledger, results = model.ledger, model.results
         for name, account in self.by_name.items():
-            add = ledger.add_cost if name in COSTS else ledger.add_total
+            add, exact = (
+                (ledger.add_cost, results.exact_costs) if name in COSTS else (ledger.add_total, results.exact_totals)
+            )
             add(name, (account.linear * load_ratio).sum(axis=1) + self.for_all_loads.get(name, 0))
             if name != BILL:
-
-                def table(solution: Solution, account: Account = account) -> np.ndarray:
-                    return account.value(solution) * load_ratio
-
-                results.tables["load", name] = table
-                results.exact[name] = lambda solution, table=table: table(solution).sum(axis=1)  # type: ignore[misc]
+                results.tables["load", name] = partial(account.value, load_ratio)
+                exact[name] = partial(account.by_period, load_ratio)
         if (price_paid := self.price_paid) is not None:
             served_mwh = model.power["load"] * model.step_hours
             if isinstance(shed_mw := results.tables.get(("load", "shed_mw")), Linear):
                 ledger.add_total(BILL, (shed_mw * shed_mw.varies * self.usual_price).sum(axis=1) * -model.step_hours)
             results.tables["load", PRICE_PAID] = price_paid
-            results.exact[BILL] = lambda solution: np.nansum(
+            results.exact_totals[BILL] = lambda solution: np.nansum(
                 price_paid(solution) * np.maximum(solution.value(served_mwh), 0), axis=1
             )

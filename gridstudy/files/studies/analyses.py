@@ -68,7 +68,7 @@ class Analyses:
     def notes(self) -> list[str]:
         notes = []
         if self.front is not None and (unused := sorted(self.options.keys() - {*FROM_RUN, "secure"})):
-            notes.append(f"The front is solved whole and to the end, without {listing(unused)}.")
+            notes.append(f"The front is solved whole, without the {listing(unused)} of [run].")
         if self.front is not None and self.options["secure"]:
             notes.append("The points of the front are DC schedules, not secured ones.")
         return notes

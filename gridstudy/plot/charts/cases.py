@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from gridstudy.analysis.indices import indices_by_period
 from gridstudy.features.obligation import RenewableObligation
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.plot import style
@@ -38,6 +39,18 @@ def mean_prices(results: Cases, *, ax: Axes | None = None) -> Axes:
     entries = _draw(ax, time, {name: _ratio(time, each, _paid_and_served) for name, each in cases.items()})
     style.hide_solver_noise(ax)
     return _finish(ax, time, cases, entries, "Mean nodal price", "Price (per MWh)", ["Buses count by their load."])
+
+
+def swali(results: Cases, *, ax: Axes | None = None) -> Axes:
+    """The share-weighted average Lerner index of one schedule, or of a mapping of names to schedules."""
+    cases, time = _cases_and_time(results)
+    ax = style.axes_for(ax)
+    entries = _draw(
+        ax, time, {name: time.mean(indices_by_period(each).swali.to_numpy()) for name, each in cases.items()}
+    )
+    return _finish(
+        ax, time, cases, entries, "Market power", "SWALI", ["Each unit's Lerner index counts by its capacity."]
+    )
 
 
 def renewable_share(results: Cases, *, ax: Axes | None = None) -> Axes:

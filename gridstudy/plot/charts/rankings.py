@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
@@ -56,4 +59,36 @@ def rank_sensitivity(sensitivity: pd.DataFrame, criterion: str | None = None, *,
     ax.set_ylabel(SSI_LABEL)
     style.add_legend(ax, entries)
     style.add_heading(ax, "Ranking against the weights", ["The other criteria share the rest. The best is at 100."])
+    return ax
+
+
+def rank_map(sensitivity: pd.DataFrame, option: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Over the two weights of `rank_sensitivity(..., pair=...)`: the best option, or one option's index."""
+    index = getattr(sensitivity, "index", None)
+    if not isinstance(index, pd.MultiIndex) or index.nlevels != 2 or index.names[1] == "weight":
+        raise InputError("rank_map() takes the table that gs.rank_sensitivity(..., pair=(..., ...)) returns.")
+    if option is not None and option not in sensitivity:
+        raise InputError(f'There is no option "{option}". {suggestion(option, map(str, sensitivity.columns))}')
+    ax = style.axes_for(ax, (7, 5), grid=None)
+    scale: dict[str, Any]
+    if option is None:
+        codes, winners = pd.factorize(sensitivity.idxmax(axis=1))
+        colours = [colour for colour, _ in zip(cycle(style.SERIES), winners)]
+        cells, scale = (
+            pd.Series(codes, index),
+            {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(winners) - 0.5},
+        )
+    else:
+        cells, scale = sensitivity[option], {"cmap": style.SHADES, "vmax": 100}
+    grid = cells.unstack(0)
+    mesh = ax.pcolormesh(grid.columns, grid.index, grid.to_numpy(float), **scale)
+    ax.set(xlabel=" ", ylabel=" ")
+    for label, name in zip((ax.xaxis.label, ax.yaxis.label), index.names, strict=True):
+        write(label, f"weight of {name}")
+    if option is None:
+        style.add_legend(ax, [(Patch(color=colour), str(name)) for colour, name in zip(colours, winners, strict=True)])
+    else:
+        style.add_colour_bar(ax, mesh, SSI_LABEL)
+    title = "The best option" if option is None else f"Index of {option}"
+    style.add_heading(ax, f"{title} against two weights", ["The other criteria share the rest."])
     return ax

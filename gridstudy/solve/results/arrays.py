@@ -71,8 +71,8 @@ def _read_one(model: Model, solution: Solution) -> Results:
     tables |= model.results.read(solution)
     totals = {name: solution.value(total) for name, total in model.ledger.totals.items()}
     costs = {name: solution.value(cost) for name, cost in model.ledger.costs.items()}
-    for name, exact in model.results.exact.items():
-        (costs if name in costs else totals)[name] = exact(solution)
+    costs |= {name: exact(solution) for name, exact in model.results.exact_costs.items()}
+    totals |= {name: exact(solution) for name, exact in model.results.exact_totals.items()}
     totals["cost"] = np.sum(list(costs.values()), axis=0)
     for name, total in model.results.totals.items():
         totals[name] = np.append(totals.get(name, []), total(solution) + 0.0)

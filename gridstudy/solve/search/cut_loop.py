@@ -55,11 +55,13 @@ class Search:
 
             self._solver = PyomoSolver(model.problem, settings.solver)
 
-    def run(self, curve_share: float = 0.0) -> Solution | None:
+    def run(self, curve_share: float = 0.0, deadline: float | None = None) -> Solution | None:
         """The best solution, with its true objective and its duals; None if there is none.
 
         `curve_share` is the share of the objective by which tangents may fall short of quadratic curves.
+        `deadline` takes the place of that of the settings.
         """
+        self._settings = self._settings if deadline is None else replace(self._settings, deadline=deadline)
         self._model.fleet.squares.allowed_share = curve_share
         for part in (self._model, *(scenario for _, scenario in self._model.scenarios)):
             for restart in part.cuts.restarts:
