@@ -50,8 +50,8 @@ def rank(
     ]
     ranked, notes = ranked.iloc[order], given.notes
     if ties:
-        pairs = listing(f"{first} and {second}" for first, second in ties)
-        notes.append(f"These differ by less than the solves can tell: {pairs}. A smaller gap may settle their order.")
+        pairs = listing(f'"{first}" from "{second}"' for first, second in ties)
+        notes.append(f"The solves cannot tell {pairs}: they differ by too little. A smaller gap may.")
     ranked.attrs = {"notes": notes, "ties": ties}
     for note in notes:
         logger.warning(note)

@@ -27,11 +27,18 @@ def bullets(texts: Iterable[str]) -> str:
     return f"<ul>{items}</ul>" if items else ""
 
 
-def table(rows: pd.DataFrame, at_most: int = 200) -> str:
-    """Without the index, and without the columns that are blank throughout."""
+def table(rows: pd.DataFrame, at_most: int = 200, is_aligned: bool = False) -> str:
+    """Without the index and the columns that are blank throughout. `is_aligned` gives a column one number format."""
     if rows.empty:
         return ""
-    columns = [(name, cells.dtype.kind in "fiu", [*map(_shown, cells)]) for name, cells in rows.head(at_most).items()]
+    columns = [
+        (
+            name,
+            cells.dtype.kind in "fiu",
+            _aligned(cells) if is_aligned and cells.dtype.kind in "fiu" else [*map(_shown, cells)],
+        )
+        for name, cells in rows.head(at_most).items()
+    ]
     columns = [column for column in columns if any(column[2])]
     head = "".join(tag("th", name, "number" * is_number) for name, is_number, _ in columns)
     body = "".join(
@@ -40,6 +47,15 @@ def table(rows: pd.DataFrame, at_most: int = 200) -> str:
     )
     rest = tag("p", f"And {len(rows) - at_most:,} more.", "aside") if len(rows) > at_most else ""
     return f'<div class="table"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>{rest}'
+
+
+def _aligned(cells: pd.Series) -> list[str]:
+    """Four digits of the smallest value that matters, and no decimals that all of them lack."""
+    sizes = cells.abs()[np.isfinite(cells)]
+    typical = sizes[sizes > 1e-3 * sizes.max()].min() if sizes.any() else 1
+    most = int(np.clip(3 - np.floor(np.log10(typical)), 0, 4))
+    decimals = next(count for count in range(most + 1) if (sizes.round(count) == sizes.round(most)).all())
+    return ["" if pd.isna(cell) else f"{round(cell, decimals) + 0:,.{decimals}f}" for cell in cells]
 
 
 def _shown(cell: Any) -> str:

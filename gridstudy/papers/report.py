@@ -43,7 +43,7 @@ def _written(exhibit: Exhibit, folder: Path) -> str:
     stem, shown = re.sub(r"\W+", "_", exhibit.label.lower()), ""
     if exhibit.table is not None:
         write_records(rows := exhibit.table.reset_index(), folder / f"{stem}.csv")
-        shown = table(rows)
+        shown = table(rows, is_aligned=True)
     pictures = {f"{stem}_{number}": png_of(draw, exhibit.height_in) for number, draw in enumerate(exhibit.pictures, 1)}
     for name, png in pictures.items():
         (folder / f"{name}.png").write_bytes(png)

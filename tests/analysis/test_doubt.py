@@ -29,7 +29,7 @@ def test_a_few_mwh_of_shedding_do_not_decide():
 def test_options_within_the_gap_are_named():
     ranked = gs.rank(table(1e-3), CRITERIA)
     assert ranked.attrs["ties"] == [("A", "B")]
-    assert "less than the solves can tell: A and B" in ranked.attrs["notes"][-1]
+    assert 'cannot tell "A" from "B"' in ranked.attrs["notes"][-1]
     assert gs.rank(table(1e-3), CRITERIA, tolerances={"swali": 0.001, "load_factor": 0}).attrs["ties"] == []
     costs = table(1e-3, cost=[1000.0, 1001.0, 1005.0])
     assert gs.rank(costs, {"cost": "min"}).attrs["ties"] == [("A", "B")]
@@ -49,7 +49,7 @@ def test_two_weights_at_once():
     assert sensitivity.loc[(0.5, 0.25)].to_dict() == approx(ranked.ssi.to_dict())
     cells = drawn(gs.plot.rank_map, sensitivity, "C", render=True).collections[0].get_array()
     assert (cells[0, 4], cells.count()) == (approx(75), 15)
-    assert [text.get_text() for text in drawn(gs.plot.rank_map, sensitivity).get_legend().get_texts()] == ["A"]
+    assert [text.get_text() for text in drawn(gs.plot.rank_map, sensitivity).get_legend().get_texts()] == ["a tie", "A"]
     with pytest.raises(gs.InputError, match="Name two"):
         gs.rank_sensitivity(table(0.0), CRITERIA, pair=("swali", "cost"))
 

@@ -8,6 +8,7 @@ from itertools import product
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from gridstudy import plot
 from gridstudy.analysis.compare import compare
@@ -17,6 +18,7 @@ from gridstudy.analysis.ranking import rank, rank_sensitivity
 from gridstudy.base.workers.tasks import run_tasks
 from gridstudy.papers.exhibit import DIFFERS, NEEDS_DATA, REPRODUCED, Exhibit, side_by_side
 from gridstudy.papers.hajibandeh.cases import CASES, CRITERIA, LIMIT_KG, at_cap, with_scenarios
+from gridstudy.plot.style import TITLE_PT
 from gridstudy.study.schedule import Schedule
 
 GAP, COARSE_GAP = 2e-3, 1e-2
@@ -56,18 +58,22 @@ def exhibits(executor: Any) -> Iterator[Exhibit]:
         ("Figures 8, 13 and 18", "hourly SWALI", plot.swali, "swali"),
     ):
         lower = (table[column] < table[column]["Base"]).sum()
-        remark = f"It rests on the wind. Over the day, {lower} of the six programmes lower it, as all do in the paper."
+        remark = f"It rests on the wind. Over the day, {lower} of the 6 programmes lower it, as all do in the paper."
         yield Exhibit(label, subject, NEEDS_DATA, remark, table[[column]], [partial(draw, each) for each in groups])
     yield Exhibit(
         "Figures 7, 12 and 17",
         "the units' Lerner indices",
         NEEDS_DATA,
-        "They rest on the wind. The pictures are for the base case, and then each programme at 20 %.",
-        pictures=[partial(plot.lerner_index, cases[name]) for name in list(CASES)[::2]],
+        "They rest on the wind.",
+        pictures=[partial(_lerner_index, name, cases[name]) for name in list(CASES)[::2]],
         height_in=6,
     )
     yield from _ranking(cases, table)
     yield _scenario_counts(executor)
+
+
+def _lerner_index(name: str, schedule: Schedule, ax: Axes) -> None:
+    plot.lerner_index(schedule, ax=ax).figure.suptitle(name, fontsize=TITLE_PT)
 
 
 def _costs(cases: Cases, table: pd.DataFrame, executor: Any) -> Exhibit:

@@ -61,6 +61,7 @@ def exhibits(executor: Any) -> Iterator[Exhibit]:
                     [("gen", n) for n in range(unit_count)],
                 )
             ],
+            height_in=2.5 + unit_count,
         )
         yield _schedules(name, schedules, hourly)
 
@@ -103,7 +104,8 @@ def _rounds(name: str, label: str, banded: PriceLoop, hourly: PriceLoop) -> Exhi
         f"{name}, load and prices round by round",
         NEEDS_DATA,
         "The paper's loop settles in three rounds, from elasticities and a rule to revise them that it does not give. "
-        f"With three prices: {banded.message} With hourly prices, which are drawn: {hourly.message}",
+        f"Ours is {banded.status} after {len(banded.history) - 1} rounds with three prices, and {hourly.status} after "
+        f"{len(hourly.history) - 1} with hourly prices, which are drawn.",
         pd.concat({"three": banded.history, "hourly": hourly.history}, names=["prices"]).drop(
             columns="forecast_error_mw"
         ),
@@ -121,7 +123,7 @@ def _schedules(name: str, label: str, loop: PriceLoop) -> Exhibit:
         label,
         f"{name}, the customers' schedules",
         DIFFERS,
-        "The printed schedules run most flexible loads in the dearest hours, and together draw more than the system's "
+        "The printed schedules run many flexible loads in the dearest hours, and together draw more than the system's "
         "load. Ours differ from customer to customer, and the table has the commonest.",
         pd.DataFrame(rows, ["hours: paper", "hours: gridstudy"]).T.rename_axis(["group", "load"]),
     )

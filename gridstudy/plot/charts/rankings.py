@@ -72,7 +72,9 @@ def rank_map(sensitivity: pd.DataFrame, option: Any = None, *, ax: Axes | None =
     ax = style.axes_for(ax, (7, 5), grid=None)
     scale: dict[str, Any]
     if option is None:
-        codes, winners = pd.factorize(sensitivity.idxmax(axis=1))
+        codes, winners = pd.factorize(
+            sensitivity.idxmax(axis=1).mask((sensitivity > 100 - 1e-9).sum(axis=1) > 1, "a tie")
+        )
         colours = [colour for colour, _ in zip(cycle(style.SERIES), winners)]
         cells, scale = (
             pd.Series(codes, index),
