@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.files.tables.sheets import Sheet
-from gridstudy.files.tables.spelling import BOOLEANS, NO_VALUE, OTHER_MARK, WITH_UNIT, is_number, number
+from gridstudy.files.tables.spelling import BOOLEANS, DATE_START, NO_VALUE, OTHER_MARK, WITH_UNIT, is_number, number
 from gridstudy.files.tables.workbooks import trimmed
 
 # A number with a slip of the hand, or with a unit.
@@ -36,6 +36,14 @@ def is_text(column: pd.Series) -> bool:
         or text.startswith("=")
         or is_number(text)
         for text in texts
+    )
+
+
+def may_be_a_value(text: str) -> bool:
+    return (
+        is_number(text)
+        or any(each.match(text) for each in (NEARLY_A_NUMBER, DATE_START))
+        or bool(NO_VALUE.fullmatch(text))
     )
 
 

@@ -11,13 +11,12 @@ import pandas as pd
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing, suggestion
 from gridstudy.files.tables.cells import booleans_of, is_text
-from gridstudy.files.tables.spelling import without_text_mark, words_of
-from gridstudy.files.tables.times.columns import texts_of
+from gridstudy.files.tables.spelling import IDENTIFIER, NAMES_HEADER, without_text_mark, words_of
+from gridstudy.files.tables.times.columns import COUNTER, texts_of
 from gridstudy.files.tables.units import unit_of
 from gridstudy.files.tables.workbooks import trimmed
 
 Columns = str | Sequence[str] | Mapping[str, str]
-IDENTIFIER = re.compile(r"\b(name|\w*id|index|bus|node|zone|area|region|element|unit|meter|number|no|nr|code)$")
 MOST_LISTED = 30
 
 
@@ -38,9 +37,7 @@ def row_names(cells: pd.DataFrame, periods: pd.Series) -> tuple[pd.Series, list[
     codes = pd.Series(pd.factorize(periods)[0], periods.index)
     if codes.duplicated(keep=False).mean() <= 0.5:
         return None
-    texts = {
-        header: texts_of(cells[header]) for header in cells if is_text(cells[header]) or _is_identifier(cells[header])
-    }
+    texts = {header: texts_of(cells[header]) for header in cells if _may_be_names(cells[header])}
     key, used = pd.DataFrame({"period": codes}), list[str]()
 
     def repeats(header: str) -> int:
@@ -66,8 +63,7 @@ def long_series(cells: pd.DataFrame, names: pd.Series, periods: pd.Series) -> li
     for is_no_value in (
         lambda column: booleans_of(column) is not None,
         _is_identifier,
-        lambda column: column.groupby(names).nunique().max() <= 1,
-        lambda column: column.groupby(periods).nunique().max() <= 1,
+        lambda column: COUNTER.search(words_of(column.name)) and column.groupby(periods).nunique().max() <= 1,
     ):
         headers = [header for header in headers if not is_no_value(cells[header])] or headers
     others = [header for header in cells if header not in headers]
@@ -89,6 +85,11 @@ def chosen(offered: list[Series], columns: Columns, source: str) -> list[Series]
             hint = suggestion(given, labels) if labels else ""
             hint = f"Its columns are {quoted(labels)}." if hint.startswith("Choose") else hint
             raise InputError(f'{source} has no column "{given}". {hint}'.strip())
+        if new_name is not None and found[0].name and len(headers := {series.header: 0 for series in found}) > 1:
+            raise InputError(
+                f'{source}: "{given}" would add up the columns {quoted(list(headers))}. '
+                f'Choose one, as in columns={{"{given}: {found[0].header}": "{new_name}"}}.'
+            )
         result += [replace(series, new_name=None if new_name is None else str(new_name)) for series in found]
     if not result:
         raise InputError(f"{source}: columns= is empty. Name at least one, or leave it out.")
@@ -119,12 +120,18 @@ def _matches(offered: list[Series], text: str) -> list[Series]:
     values = [series for series in offered if series.is_offered]
     return (
         [series for series in values if pattern.fullmatch(series.label)]
+        or [series for series in offered if series.name and pattern.fullmatch(f"{series.name}: {series.header}")]
         or [series for series in values if (unit := unit_of(series.label)) and text == unit.in_mega]
         or [
             replace(series, label=series.name) for series in offered if series.name and pattern.fullmatch(series.header)
         ]
         or [series for series in values if series.name and pattern.fullmatch(series.name)]
     )
+
+
+def _may_be_names(column: pd.Series) -> bool:
+    is_few = 2 * column.nunique() <= len(column) and NAMES_HEADER.search(words_of(str(column.name)))
+    return is_text(column) or _is_identifier(column) or bool(is_few and texts_of(column).str.isdecimal().all())
 
 
 def _is_identifier(column: pd.Series) -> bool:

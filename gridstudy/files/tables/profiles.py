@@ -20,7 +20,7 @@ from gridstudy.files.tables.times.periods import Periods, periods_of
 from gridstudy.files.tables.times.span import Span
 from gridstudy.files.tables.times.stamps import HOUR, usual_step
 from gridstudy.files.tables.times.steps import filled, grid_of, period_lengths, resampled, step_of, step_text
-from gridstudy.files.tables.units import Unit, split_units_row, unit_of
+from gridstudy.files.tables.units import UNITS_HEADER, Unit, may_hide_a_unit, split_header_rows, unit_in_cells, unit_of
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Request:
 
 def profile_of(sheet: Sheet, request: Request) -> pd.DataFrame:
     """Its `attrs["notes"]` says what was left out, converted, filled or resampled."""
-    sheet, row_units = split_units_row(sheet)
+    sheet, row_units = split_header_rows(sheet)
     sheet, periods = periods_of(sheet, request.day_first, request.timezone, request.ending)
     for option in ("start and end",) * bool(request.span and request.span.needs_dates) + ("resample",) * bool(
         request.resample
@@ -53,12 +53,15 @@ def profile_of(sheet: Sheet, request: Request) -> pd.DataFrame:
         if not periods.has_dates:
             raise InputError(f"{sheet.source} has no dates, so {option} cannot apply. Add a column of times.")
     wanted, rows_by_name = _series(sheet, periods, request)
-    units = {
-        series: unit
-        for series in wanted
-        if series.label.casefold() not in request.names
-        and (unit := row_units.get(series.header) or (unit_of(series.header) if request.in_mw else None))
-    }
+    in_cells = (
+        {
+            name: unit_in_cells(sheet.cells.loc[rows_by_name[name]], sheet.source)
+            for name in {each.name for each in wanted}
+        }
+        if any(map(UNITS_HEADER.fullmatch, sheet.cells))
+        else {}
+    )
+    units = {series: unit for series in wanted if (unit := _unit(series, row_units, in_cells, request))}
     parts = [
         _values(sheet, periods, rows_by_name[name], [each for each in wanted if each.name == name], units, request)
         for name in dict.fromkeys(series.name for series in wanted)
@@ -70,8 +73,20 @@ def profile_of(sheet: Sheet, request: Request) -> pd.DataFrame:
     table = _scaled(_renamed(table, truths, units, sheet.source), request.scale, sheet.source)
     if not request.in_mw and (others := [each.label for each in wanted if each not in units and unit_of(each.header)]):
         sheet.notes.append(f"{sheet.source}: {quoted(others)} is as in the file. Choose it with columns= to have MW.")
+    if unknown := [each.label for each in wanted if may_hide_a_unit(each.header)]:
+        sheet.notes.append(f"{sheet.source}: the unit of {quoted(unknown)} is not known, so it is not converted.")
     table.attrs["notes"] = list(dict.fromkeys(sheet.notes))
     return table
+
+
+def _unit(series: Series, by_header: dict[str, Unit], by_name: dict[str, Unit | None], request: Request) -> Unit | None:
+    """One that is written apart from the header is always converted, since the result would not show it."""
+    if apart := by_header.get(series.header) or by_name.get(series.name):
+        return replace(apart, in_mega=series.label)
+    if not request.in_mw or series.label.casefold() in request.names:
+        return None
+    in_header = unit_of(series.header)
+    return unit_of(series.label) or (in_header and replace(in_header, in_mega=series.label))
 
 
 def _series(sheet: Sheet, periods: Periods, request: Request) -> tuple[list[Series], dict[str, pd.Index]]:
@@ -179,7 +194,7 @@ def _renamed(table: pd.DataFrame, truths: set[Series], units: dict[Series, Unit]
     """Series that get the same name are added up. A truth value holds only where it holds throughout."""
     columns: dict[str, np.ndarray] = {}
     for series, values in zip(table, table.to_numpy().T, strict=True):
-        label = series.label.replace(series.header, units[series].in_mega) if series in units else series.label
+        label = units[series].in_mega if series in units else series.label
         name = without_text_mark(label) if series.new_name is None else series.new_name
         if name in columns and series.new_name is None:
             raise InputError(f'{source} has two columns for "{name}". Choose one with columns=.')

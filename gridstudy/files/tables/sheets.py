@@ -194,7 +194,9 @@ def _find_header(source: str, all_rows: Iterable[Sequence[Any]]) -> tuple[int, l
         wide = [n for n, width in enumerate(widths) if width >= max(usual, 2)]
         found = wide[0] if wide else 0
         # A title with a delimiter in it is as wide, and a header that lacks a name is narrower.
-        if labelled := [n for n, row in enumerate(filled[:-1][: found + 3]) if _is_labelled(row)]:
+        if labelled := [
+            n for n, row in enumerate(filled[:-1][: found + 3]) if _is_labelled(row) and 2 * widths[n] >= usual
+        ]:
             found = labelled[0]
         elif found and len(filled[found - 1]) > 1 and rows[found][1][0] and any(map(_is_value, filled[found])):
             found -= 1

@@ -25,6 +25,9 @@ UNIT = r"( ?[(\[].*[)\]])?"
 PERIOD_HEADER = re.compile(rf"({PERIOD_WORDS}|t|hr?){UNIT}|unnamed: 0|", re.IGNORECASE)
 HOUR_HEADER = re.compile(rf"({HOUR_WORDS}|periode?|h[re]){UNIT}", re.IGNORECASE)
 LABEL_HEADER = re.compile(rf"({PERIOD_WORDS}){UNIT}|name|id", re.IGNORECASE)
+# These are for `words_of` a header. Beside repeated times, a column headed like an element holds names too.
+IDENTIFIER = re.compile(r"\b(name|\w*id|index|bus|node|zone|area|region|element|unit|meter|number|no|nr|code)$")
+NAMES_HEADER = re.compile(rf"{IDENTIFIER.pattern}|^(load|s?gen|line|trafo|storage)$")
 REMARKS_HEADER = re.compile(r"(remark|comment|note)s?", re.IGNORECASE)
 
 WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"

@@ -173,7 +173,12 @@ class Inputs:
             time, zone = pd.Timestamp(period), self.periods.tz
         except (AttributeError, TypeError, ValueError):
             return
-        if zone and time.tz is None and pd.isna(time.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")):
+        if (
+            zone
+            and time is not pd.NaT
+            and time.tz is None
+            and pd.isna(time.tz_localize(zone, ambiguous="NaT", nonexistent="NaT"))
+        ):
             passes = self.periods[self.periods.tz_localize(None) == time]
             mend = f"Add its offset, as in {' or '.join(map(str, passes))}." if len(passes) else "Choose another."
             raise InputError(f"The clocks of {zone} repeat or skip {period_name(time)}. {mend}")

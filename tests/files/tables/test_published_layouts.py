@@ -65,6 +65,18 @@ LAYOUTS = {
         "Europe/London",
         False,
     ),
+    "any language": ("Data;Godz.", lambda t: f"{t:%Y%m%d};{t.hour + 1}" + "A" * t.fold, "1h", BERLIN, False),
+    "ending without minutes": ("Date (HE)", lambda t: f"{t:%m/%d/%Y} {t.hour + 1:02}", "1h", CHICAGO, False),
+    "midnight beside hours": ("Date;HE", lambda t: f"{t:%m/%d/%Y} 12:00 AM;{t.hour + 1}", "1h", CHICAGO, False),
+    "one number": ("Time", lambda t: f"{t:%Y%m%d%H%M}", "1h", BERLIN, False),
+    "unix time": ("timestamp", lambda t: f"{t.value // 10**9}", "1h", BERLIN, True),
+    "two columns of zones": (
+        "Datum;von;Zeitzone von;bis;Zeitzone bis",
+        lambda t: f"{t:%d.%m.%Y;%H:%M;%Z};{t + H:%H:%M;%Z}",
+        "1h",
+        BERLIN,
+        True,
+    ),
     "quarters": ("Datum;Position", lambda t: f"{t:%d.%m.%Y};{count(t, '15min')}", "15min", BERLIN, False),
     "hour and interval": (
         "DeliveryDate;DeliveryHour;DeliveryInterval",
@@ -275,7 +287,16 @@ def test_resampling_weighs_each_reading_by_its_time(read):
     [
         *(("Last [MWh] Originalauflösungen", 8), ("load_kw", 0.002), ("ConsumptionMWh", 8), ("kWh", 0.008)),
         *(("a (GW)", 2000), ("a [W]", 2e-6), ("a (MWh/h)", 2), ("a (MW)", 2), ("Price (EUR/MWh)", 2)),
-        *(("Roof 10 kW", 2), ("KW Nord", 2), ("t per MWh", 2), ("実績(万kW)", 2), ("Gwent", 2)),
+        *(
+            ("Roof 10 kW", 2),
+            ("KW Nord", 2),
+            ("t per MWh", 2),
+            ("実績(万kW)", 2),
+            ("Gwent", 2),
+            ("Consumo Wh", 8e-6),
+            ("UsagekWh", 0.008),
+            ("KWH/hh", 0.008),
+        ),
     ],
 )
 def test_units_in_headers(read, header, mw):
@@ -393,3 +414,24 @@ def test_published_years(operators):
     assert (len(ercot), ercot.max(), ercot.idxmax()) == (8784, 74327.84, pd.Timestamp("2020-08-13 16:00", tz=CHICAGO))
     eso = gs.read_profile(operators / "eso_demand_2022.csv", timezone="Europe/London")
     assert (len(eso), len(eso.loc["2022-03-27"]), len(eso.loc["2022-10-30"])) == (15504, 46, 50)
+
+
+def test_a_flat_column_of_a_long_table_is_a_value(read):
+    text = long_table(lambda t, name, mvar: f"{t},{name},5,{mvar}", "time,load,p_mw,q_mvar", names=(0, 1))
+    assert read(text, timezone=BERLIN, columns={"*: p_mw": "total"}).total.tolist() == [10] * 8
+    with pytest.raises(gs.InputError, match='would add up the columns "p_mw", "q_mvar"'):
+        read(text, timezone=BERLIN, columns={"*": "total"})
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "choice"),
+    [
+        ("time,Type,Value", "{0},Import (kW),500\n{0},Export (kW),1", "Import (kW)"),
+        ("time,Register,Volume,Eenheid", "{0},Afname,125,kWh\n{0},Injectie,1,MWh", "Afname"),
+        ("Name,A. Customer\nAccount,17\n\nTYPE,DATE,USAGE,UNITS,COST", "Electric,{0},125,kWh,$1", "USAGE"),
+        ("time,Last\nDatum,Leistung (GW)\nIst,gesamt", "{0},0.0005", "Last"),
+    ],
+)
+def test_a_unit_that_is_not_in_the_header(read, header, row, choice):
+    text = [header, *(row.format(f"2030-01-07 00:{minute}") for minute in (15, 30, 45)), "T,3 lines"]
+    assert read(text, columns={choice: "total"}).total.tolist() == approx([0.5] * 3)

@@ -43,6 +43,9 @@ def case_of(net: Any) -> tuple[dict[str, Any], list[str]]:
         _hold_the_rest(bus, branch, running, net.sn_mva, notes)
     if others := [element for element in AS_LOAD if len(net[element])]:
         notes.append(f"Each {listing(others)} is part of its bus's load.")
+    branches = Branches(Inputs(net))
+    if (~branches.by_power & ~branches.is_placeholder).any():
+        notes.append("Ratings of current are written as MVA at 1 pu, so loadings differ where the voltage does.")
     if len(net.dcline):
         notes.append("Each dcline is a generator at either end.")
 

@@ -10,7 +10,16 @@ from typing import Any
 import pandas as pd
 
 from gridstudy.files.tables.sheets import Sheet
-from gridstudy.files.tables.spelling import DATE_PARTS, DAY_START, HOUR_HEADER, PERIOD_HEADER, words_of
+from gridstudy.files.tables.spelling import (
+    DATE,
+    DATE_PARTS,
+    DAY_START,
+    HOUR_HEADER,
+    NAMES_HEADER,
+    PERIOD_HEADER,
+    WEEKDAY,
+    words_of,
+)
 from gridstudy.files.tables.times.zones import offset_of, zones_named
 from gridstudy.files.tables.workbooks import trimmed
 
@@ -20,9 +29,14 @@ ENDING = re.compile(
 )
 BEGINNING = re.compile(r"begin|start|\b(from|hb|von|anfang|début|debut|inicio|desde|van)\b")
 COUNTER = re.compile(r"\b(hour|hr|he|hb|sp|interval|position|slot|stunde|heure|hora|ora)s?\b|period|hourend")
-ZONE_HEADER = re.compile(r"(time ?|zeit)zone|tz|(utc )?offset")
+ZONE_HEADER = re.compile(r"(time ?|zeit)zone|\b(tz|offset)\b")
 NOT_THE_PERIOD = re.compile(r"publish|creat|updat|modif|issue|posted")
 ZONE_TITLE = re.compile(r"time ?zone|zeitzone|all times|times (are )?in", re.IGNORECASE)
+MIDNIGHT = r"(?i)[ T](?:0?0:00(?::00(?:\.0+)?)?Z?|12:00(?::00)? ?AM)$"
+WITH_TIME = rf"(?i){WEEKDAY}(?:{DATE}|\d{{8}})[T_, ]+\d"
+COMPACT_DATE, UNIX_TIME = r"(?:19|2[01])\d\d[01]\d[0-3]\d", r"1\d{9}(?:\d{3})?"
+# The most periods in a day, with the days when the clocks change.
+DAY_LENGTHS = (*range(23, 26), *range(46, 51), *range(92, 101))
 SAMPLE_CELLS = 30
 
 
@@ -51,22 +65,31 @@ def time_columns(sheet: Sheet) -> TimeColumns | None:
         year, *rest = (texts_of(cells[by_word[word]]) for word in DATE_PARTS)
         labels, used = year.str.cat(rest, "-"), used + [by_word[word] for word in DATE_PARTS]
     elif stamps + days:
-        labels = texts_of(cells[min(stamps + days, key=lambda header: _rank(cells[header], header in stamps))])
+        labels = _as_dates(
+            texts_of(cells[min(stamps + days, key=lambda header: _rank(cells[header], header in stamps))])
+        )
     else:
         return None
     title, counts = str(labels.name), []
     if title not in stamps:
-        bare = labels.str.replace(r"[ T]00:00(:00(\.0+)?)?$", "", regex=True)
+        bare = labels.str.replace(MIDNIGHT, "", regex=True)
         if clocks:
             clock = texts_of(cells[min(clocks, key=says_ending)])
             clock = clock.str.replace(r"^(\d\d?)\s*-\s*\d\d?$", r"\1:00", regex=True)
             labels, title = (bare + " " + clock).rename(title), f"{title} {clock.name}"
-        elif counters := _counters(cells.drop(columns=used), bare.duplicated().any()):
+        elif counters := _counters(cells.drop(columns=used), bare):
             counts = [texts_of(cells[header]) for header in counters]
             labels, title, used = bare, f"{title} {counters[0]}", used + counters
     is_ending = says_ending(title) and bool(stamps or clocks or counts)
     title = title if zones_named(title) else " ".join([title, *filter(ZONE_TITLE.search, sheet.titles)])
-    return TimeColumns(labels, used, title, counts, texts_of(cells[zones[0]]) if zones else None, is_ending)
+    return TimeColumns(
+        labels,
+        used,
+        title,
+        counts,
+        texts_of(cells[min(zones, key=lambda each: says_ending(each) != is_ending)]) if zones else None,
+        is_ending,
+    )
 
 
 def says_ending(header: str) -> bool:
@@ -93,29 +116,40 @@ KINDS = ("stamp", "day", "clock", "zone")
 
 def _kind(column: pd.Series) -> str | None:
     header = str(column.name)
-    is_named = PERIOD_HEADER.fullmatch(header) or re.search(r"dat(e|um)|\bday\b", words_of(header))
+    is_named = PERIOD_HEADER.fullmatch(header) or re.search(
+        r"dat(e|um)|\b(day|data|fecha|dag|time|epoch)\b", words_of(header)
+    )
     if column.dtype.kind in "fiub" and not is_named:
         return None
     filled = column.dropna()
     texts = texts_of(filled.head(SAMPLE_CELLS))
     if texts.empty:
         return None
-    if texts.head(3).str.match(DAY_START).any():
+    if _are_numbered_times(texts, bool(is_named)) or texts.head(3).str.match(DAY_START).any():
         # In a long table the first rows may all be for midnight.
-        distinct = texts_of(filled.drop_duplicates().head(SAMPLE_CELLS))
-        has_times = distinct.str.contains(r"\d:\d\d|\dT\d|\d [ap]m", case=False) & ~distinct.str.contains(
-            r"[ T]00:00(?::00(?:\.0+)?)?$"
+        distinct = _as_dates(texts_of(filled.drop_duplicates().head(SAMPLE_CELLS))).str.replace(
+            MIDNIGHT, "", regex=True
         )
-        return "stamp" if has_times.any() else "day"
-    if is_named and texts.str.fullmatch(r"(19|20|21)\d{6}").all():
-        return "day"
+        return "stamp" if distinct.str.match(WITH_TIME).any() else "day"
     is_hours = COUNTER.search(words_of(header)) and texts.str.fullmatch(r"\d\d?\s*-\s*\d\d?").all()
     if is_hours or texts.head(3).str.match(r"\d\d?[AB]?:\d\d").any():
         return "clock"
-    is_zone = ZONE_HEADER.fullmatch(words_of(header)) and all(
+    is_zone = ZONE_HEADER.search(words_of(header)) and all(
         zones_named(text) or offset_of(text.upper()) is not None for text in {*texts}
     )
     return "zone" if is_zone else None
+
+
+def _are_numbered_times(texts: pd.Series, is_named: bool) -> bool:
+    return is_named and bool(texts.str.fullmatch(rf"{COMPACT_DATE}(\d{{4}}(\d\d)?)?|{UNIX_TIME}").all())
+
+
+def _as_dates(texts: pd.Series) -> pd.Series:
+    """Times that are written as one number, spelt out."""
+    if texts.head(1).str.fullmatch(UNIX_TIME).all():
+        seconds = pd.to_numeric(texts.where(texts.str.fullmatch(UNIX_TIME)).str[:10])
+        return pd.to_datetime(seconds, unit="s").dt.strftime("%Y-%m-%d %H:%M:%SZ").astype(object).fillna(texts)
+    return texts.str.replace(rf"^({COMPACT_DATE})(?=\d{{4}})", r"\1T", regex=True)
 
 
 def _rank(column: pd.Series, is_stamp: bool) -> tuple[bool, ...]:
@@ -127,20 +161,29 @@ def _rank(column: pd.Series, is_stamp: bool) -> tuple[bool, ...]:
     return bool(NOT_THE_PERIOD.search(header.lower())), not is_stamp, not is_absolute, says_ending(header)
 
 
-def _counters(cells: pd.DataFrame, dates_repeat: bool) -> list[str]:
+def _counters(cells: pd.DataFrame, dates: pd.Series) -> list[str]:
     """The column that counts each day's hours or periods, and one that counts within the hour."""
+    dates_repeat = dates.duplicated().any()
     found = [
         header
         for header in cells
         if HOUR_HEADER.fullmatch(header)
         or (
             (COUNTER.search(words_of(header)) and (dates_repeat or says_ending(header)))
-            and texts_of(cells[header].head(SAMPLE_CELLS)).str.fullmatch(r"\d{1,3}([.,]0+)? ?[X*]?").all()
+            and texts_of(cells[header].head(SAMPLE_CELLS)).str.fullmatch(r"\d{1,3}([.,]0+)? ?[AX*]?").all()
         )
     ]
+    found = found or [header for header in cells.columns[:2] if dates_repeat and _counts_up(cells[header], dates)]
     hours = [header for header in found if counts_hours(header)]
     parts = [header for header in cells if re.fullmatch(r"(\w+ )?(interval|minute)", words_of(header))]
     return [hours[0], parts[0]] if hours and parts and dates_repeat else found[:1]
+
+
+def _counts_up(column: pd.Series, dates: pd.Series) -> bool:
+    """Under a header in any language: whether it goes up in ones through each day."""
+    numbers = pd.to_numeric(texts_of(column).str.rstrip("AX*"), errors="coerce").groupby(dates)
+    is_names = NAMES_HEADER.search(words_of(str(column.name)))
+    return not is_names and numbers.max().max() in DAY_LENGTHS and (numbers.diff().abs() == 1).mean() > 0.8
 
 
 def counts_hours(header: str) -> bool:

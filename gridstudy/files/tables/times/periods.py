@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.wording import listing
+from gridstudy.files.tables.cells import may_be_a_value
 from gridstudy.files.tables.sheets import Sheet
-from gridstudy.files.tables.spelling import NO_VALUE, is_number
 from gridstudy.files.tables.times.columns import time_columns
 from gridstudy.files.tables.times.counted import check_counts, period_labels
 from gridstudy.files.tables.times.instants import instants, zones_that_fit
@@ -74,15 +74,11 @@ def periods_of(
     if (last := stamps.rows.start.last_valid_index()) is None:
         sheet.refuse(stamps.labels, stamps.rows.start.isna(), NOT_A_DATE)
     below = sheet.cells.loc[last + 1 :]
-    if len(below) and not any(_may_be_a_value(trimmed(cell)) for cell in below.stack()):
+    if len(below) and not any(may_be_a_value(trimmed(cell)) for cell in below.stack()):
         sheet.notes.append(f"{sheet.source}: the text under the table, from row {below.index[0]}, is left out.")
         sheet, stamps = replace(sheet, cells=sheet.cells.loc[:last]), stamps.of(sheet.cells.loc[:last].index)
     keys = stamps.rows.start.astype(str) + stamps.rows["mark"].astype(str)
     return sheet, Periods(columns.headers, keys, stamps, user_zone(timezone, sheet.source))
-
-
-def _may_be_a_value(text: str) -> bool:
-    return is_number(text) or text[:1].isdigit() or bool(NO_VALUE.fullmatch(text))
 
 
 def _refuse_timeless(
@@ -98,7 +94,12 @@ def _refuse_timeless(
         mend = hint or " Correct it or, if the clocks changed then, check timezone=."
         what = "hour" if stamps.step == DAY / 24 else "period"
         sheet.refuse(counts[0][rows.index].replace("", None), is_beyond, f"is no {what} of a day.{mend}")
-    sheet.refuse(stamps.labels, is_wrong, f"does not exist in {times.tz}: the clocks skip it. Check timezone=.")
+    sheet.refuse(
+        stamps.labels,
+        is_wrong,
+        f"does not exist in {times.tz}: the clocks skip it. "
+        "Check timezone=, or leave it out if the file ignores the changes.",
+    )
 
 
 def _zone_hint(stamps: Stamps, is_empty: np.ndarray) -> str:

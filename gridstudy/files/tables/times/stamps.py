@@ -21,7 +21,7 @@ CLOCK = (
 )
 MARK = rf"\(?(?P<mark>(?:Z|UTC|GMT)?[-+][01]?\d(?::?[0-5]\d)?|{'|'.join(OFFSET_HOURS)})\)?"
 # The order of the rows tells the two passes of a repeated hour apart, however the second is flagged.
-REPEAT_FLAG = r"DST|X|\*"
+REPEAT_FLAG = r"DST|[AX*]"
 STAMP = re.compile(
     rf"^{WEEKDAY}(?P<date>{DATE}|\d{{8}})(?:(?:[T_]|,?\s+){CLOCK}\s*(?:{MARK}|{REPEAT_FLAG})?"
     r"(?P<end>(?: - | ?\u2013 ?| to |/(?=\d{4})).+)?)?$",

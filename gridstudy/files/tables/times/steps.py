@@ -22,7 +22,7 @@ def step_text(step: pd.Timedelta) -> str:
 
 def step_of(resample: str | timedelta, source: str) -> pd.Timedelta:
     try:
-        has_unit = isinstance(resample, timedelta) or re.search("[a-zA-Z]", resample)
+        has_unit = isinstance(resample, timedelta) or re.search(r"(?!M[ES]?$)(?<![a-zA-Z])[a-zA-Z]", resample)
         step = pd.Timedelta(re.sub(r"^(?=\D)", "1", resample.lower()) if isinstance(resample, str) else resample)
         if has_unit and step >= pd.Timedelta(seconds=1):
             return step
@@ -39,6 +39,8 @@ def first_fault(times: pd.DatetimeIndex, allows_gaps: bool) -> tuple[int, str] |
         return None
     position = int(is_wrong.argmax())
     evenly = f'pass resample="{step_text(usual)}" for the mean in each step.'
+    if not steps[position] and times.duplicated().mean() > 0.4 and len(times) > 3:
+        return position + 1, "is repeated, as most are. Add a column of times or of names that tells the rows apart."
     if not steps[position]:
         return position + 1, f"is repeated. Keep one row for each period, or {evenly}"
     mend = (
