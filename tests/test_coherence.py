@@ -99,6 +99,8 @@ def test_pair(pair, verb):
         assert_sound(solved(verb, *pair), "dc")
 
 
-@pytest.mark.parametrize("name", FEATURES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow if n % 2 else ()) for n, name in enumerate(FEATURES)]
+)
 def test_under_secure(name):
     assert_sound(gs.secure(solved(gs.commit, name)), "ac")

@@ -38,6 +38,7 @@ def test_run_names_the_line_that_only_ac_overloads(gridstudy, tmp_path):
     assert [gridstudy(f"verify results{flag}").exit_code for flag in ("", " --dc")] == [1, 0]
 
 
+@pytest.mark.slow
 def test_run_secures_against_outages(gridstudy, tmp_path):
     net = double_circuit()
     pp.to_json(net, "pair.json")

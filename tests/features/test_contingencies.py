@@ -169,7 +169,7 @@ def test_prices_are_the_cost_of_more_load_under_unit_outages():
     assert schedule["bus", "lam_congestion"].iloc[0, 0] == approx(0)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))])
 def test_commitment_against_unit_outages_is_the_best_of_all_plans(seed):
     """Which unit is the slack, before and after, depends on the plan."""
     rng, net = np.random.default_rng(seed), tri()

@@ -48,6 +48,7 @@ def test_random_nets_with_islands(seed):
     assert 0 < schedule.totals["loss_mwh"] < 0.05 * schedule.totals["generation_mwh"] + 3
 
 
+@pytest.mark.slow
 def test_ieee118_losses_are_near_those_in_ac():
     schedule = gs.dispatch(gs.load_study("ieee118").with_features(gs.Losses()))
     check = gs.verify(schedule)

@@ -69,7 +69,7 @@ def cases_of(inputs, given, flow, options):
 @pytest.mark.parametrize(
     ("seed", "name"),
     [
-        pytest.param(seed, name, marks=() if (seed, name) in ((1, "q limits"), (2, "dc")) else pytest.mark.slow)
+        pytest.param(seed, name, marks=() if (seed, name) == (2, "dc") else pytest.mark.slow)
         for seed in range(4)
         for name in OPTIONS
     ],
@@ -126,6 +126,7 @@ def test_near_collapse_an_outage_diverges_just_where_pandapower_does(scaling, mo
     assert set(solved) == {True, False}
 
 
+@pytest.mark.slow
 def test_outages_need_one_run_of_pandapower_and_give_the_same_without_numba(monkeypatch, whole_runs):
     study = gs.Study(pn.case9(), {("load", "scaling"): [1.0, 1.3]})
     outages = [("line", 1), ("line", 3), ("line", 7), ("gen", 0), ("ext_grid", 0), ("bus", 4), ("load", 1)]

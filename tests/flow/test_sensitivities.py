@@ -19,7 +19,7 @@ STEP = 1e-3
 
 
 @pytest.mark.parametrize("options", [{}, {"distributed_slack": True}, {"enforce_q_lims": True}])
-@pytest.mark.parametrize("is_solved", [True, False])
+@pytest.mark.parametrize("is_solved", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_slopes_of_a_voltage_and_a_loading(options, is_solved):
     net = gs.load_study("pandapower:case30").net
     net.gen["slack_weight"], net.gen.max_q_mvar = [1.0, 0, 2, 0, 0], [60, 25, 60, 60, 60]

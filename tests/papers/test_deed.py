@@ -27,7 +27,7 @@ def test_the_true_optimum(name, w):
     assert weighted(load(name), w) == pytest.approx(OPTIMA[name, w], rel=1e-4, abs=0.05)
 
 
-@pytest.mark.parametrize("tenths", range(11))
+@pytest.mark.parametrize("tenths", [pytest.param(n, marks=pytest.mark.slow if n % 5 else ()) for n in range(11)])
 @pytest.mark.parametrize("name", PRINTED)
 def test_the_printed_rows_ignore_marginal_losses(name, tenths):
     # Rounded as the tables are.

@@ -26,6 +26,7 @@ def scenarios_of(study):
     return next(feature for feature in study.features if isinstance(feature, gs.Scenarios))
 
 
+@pytest.mark.slow
 def test_every_scenario_passes_dc_verification(plan):
     assert len(plan.scenarios) == 10
     for each in (plan, *plan.scenarios):

@@ -73,7 +73,7 @@ def judged(schedule):
 
 @pytest.mark.parametrize(
     ("case", "factor", "unsecured", "cost"),
-    [*REFERENCES[:2], *(pytest.param(*each, marks=pytest.mark.slow) for each in REFERENCES[2:] + HARDER)],
+    [REFERENCES[0], *(pytest.param(*each, marks=pytest.mark.slow) for each in REFERENCES[1:] + HARDER)],
 )
 def test_cost_is_that_of_the_full_problem(case, factor, unsecured, cost):
     schedule = gs.secure(secure_study(case, factor))
@@ -138,6 +138,7 @@ def weak_feed():
     return net
 
 
+@pytest.mark.slow
 def test_shadow_price_of_a_voltage_is_what_a_wider_band_saves():
     net = weak_feed()
     net.gen.in_service = False
@@ -150,6 +151,7 @@ def test_shadow_price_of_a_voltage_is_what_a_wider_band_saves():
     assert schedule.binding.query("quantity == 'vm_pu'").shadow_price.item() * 0.0005 == approx(saving, rel=0.05)
 
 
+@pytest.mark.slow
 def test_unit_is_started_for_the_voltage_after_an_outage():
     net = weak_feed()
     set_columns(net.gen, 0, min_p_mw=10.0, min_q_mvar=-50.0, max_q_mvar=50.0)
@@ -170,6 +172,7 @@ def test_no_unit_is_started_for_an_outage_that_it_cannot_mend():
     assert schedule.cost == approx(1000)
 
 
+@pytest.mark.slow
 def test_a_second_machine_is_started_where_dc_has_no_schedule():
     net = stiff_pair(min_p_mw=5.0, max_p_mw=10.0)
     net.line.max_i_ka *= [1, 2]
@@ -182,6 +185,7 @@ def test_a_second_machine_is_started_where_dc_has_no_schedule():
     assert schedule["gen", "p_mw"].iloc[0, 0] == approx(5, abs=0.01)
 
 
+@pytest.mark.slow
 def test_outage_is_secured_in_the_periods_in_which_it_can_be():
     net = stiff_pair(max_p_mw=30.0)
     schedule = gs.secure(with_load(net, [80, 100], gs.Contingencies()))
@@ -192,6 +196,7 @@ def test_outage_is_secured_in_the_periods_in_which_it_can_be():
     assert any("not secure against the loss of line 0, line 1" in note for note in schedule.notes)
 
 
+@pytest.mark.slow
 def test_outage_without_a_power_flow_is_secured():
     net = weak_feed()
     net.gen.in_service, net.line.x_ohm_per_km, net.load.q_mvar = False, 70.0, 0.0
@@ -209,7 +214,9 @@ def test_overloads_after_outages_may_be_priced():
     assert schedule.costs["overload"] == approx(2 * 40 * 5, abs=0.5)
 
 
-@pytest.mark.parametrize("how", [{}, {"window": 1}, {"enforce_p_lims": True}])
+@pytest.mark.parametrize(
+    "how", [{}, *(pytest.param(how, marks=pytest.mark.slow) for how in ({"window": 1}, {"enforce_p_lims": True}))]
+)
 def test_redispatch_moves_what_the_outages_need(how):
     with ThreadPoolExecutor(2) as executor:
         schedule = gs.redispatch(with_load(stiff_pair(), [50, 100], gs.Contingencies()), executor=executor, **how)
@@ -218,6 +225,7 @@ def test_redispatch_moves_what_the_outages_need(how):
     assert set(schedule.binding.period) == {1}
 
 
+@pytest.mark.slow
 def test_each_scenario_is_secure():
     outcomes = [{("load", "p_mw"): pd.DataFrame({0: [mw]})} for mw in (80, 100)]
     schedule = gs.secure(with_load(stiff_pair(), [90], gs.Scenarios(outcomes), gs.Contingencies()))
@@ -237,6 +245,7 @@ def test_every_kind_of_outage_on_every_kind_of_element(seed):
     assert failing[1] <= failing[0] / 2
 
 
+@pytest.mark.slow
 def test_results_folder_keeps_what_is_said_of_outages(tmp_path):
     net = stiff_pair(ramp_up_mw_per_h=60, max_p_mw=45.0)
     add_line(net, 0, 1, 1, x_ohm=1e6, in_service=False)

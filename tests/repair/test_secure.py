@@ -18,7 +18,9 @@ from tests.nets import KV, add_line, add_unit, passes_in_ac, set_columns, two, w
 from tests.papers.test_rts_gmlc import SCRIPT
 
 
-@pytest.mark.parametrize("name", ["case9", "case14", "case30", "case39"])
+@pytest.mark.parametrize(
+    "name", ["case9", *(pytest.param(name, marks=pytest.mark.slow) for name in ("case14", "case30", "case39"))]
+)
 def test_cost_and_prices_agree_with_pandapowers_ac_opf(name):
     net = getattr(pn, name)()
     schedule = passes_in_ac(gs.secure(gs.dispatch(net)))
@@ -81,6 +83,7 @@ def test_unit_is_started_only_for_as_long_as_the_voltage_needs_it(windows):
     assert schedule.cost == approx(4000 + 100 + 2 * 10 * 40, abs=1)
 
 
+@pytest.mark.slow
 def test_one_of_like_units_is_started_for_a_need_that_grows_all_day():
     net = sagging().net
     columns = {"min_p_mw": 10, "initial_on_h": -5, "min_up_h": 2, "min_q_mvar": -60, "max_q_mvar": 60}
@@ -89,6 +92,7 @@ def test_one_of_like_units_is_started_for_a_need_that_grows_all_day():
     assert sorted(schedule["gen", "in_service"].sum()) == [0, 24]
 
 
+@pytest.mark.slow
 def test_a_plan_for_scenarios_starts_a_unit_before_it_sheds():
     loads = [{("load", "scaling"): [factor] * 4} for factor in (0.98, 1.02)]
     schedule = gs.secure(gs.commit(sagging().with_features(gs.Scenarios(loads), gs.LoadShedding(1000))))

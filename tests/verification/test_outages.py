@@ -72,6 +72,7 @@ def test_lost_bus_takes_its_load_with_it():
     assert "unsupplied_mw" not in set(check.violations.quantity)
 
 
+@pytest.mark.slow
 def test_pandapowers_cases_give_its_own_worst_values():
     net = pn.case14()
     net.line.loc[2, "parallel"] = 2

@@ -105,7 +105,8 @@ class PriceSearch:
             if gained <= self._most_gained() / self._scale + 1e-6:
                 best = min(best, (value, prices), key=lambda each: each[0])
             bound, prices = cuts.best(self._gained_share, prices)
-            if best[0] - bound <= CUT_GAP:
+            # Without a bound, no prices keep the cap, which more cuts of the cost would not change.
+            if bound == np.inf or best[0] - bound <= CUT_GAP:
                 break
         return best[0], prices
 

@@ -112,6 +112,7 @@ def test_mat_is_the_same_net_as_its_m_file(mpc, struct, tmp_path):
     assert dict(units.to_numpy()) == {"A": 1, "B": 2, "C": 3, "D": 4, "Süd": 5}
 
 
+@pytest.mark.slow
 def test_mistakes_in_a_mat_file_are_named(mpc, tmp_path):
     path = tmp_path / "case.mat"
     for variables, message in (

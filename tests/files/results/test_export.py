@@ -24,7 +24,7 @@ def assert_same_voltages(net, again):
     np.testing.assert_allclose(again.res_bus.loc[kept, columns], net.res_bus.loc[kept, columns], atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", [1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 14))])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 14))])
 def test_a_net_with_every_kind_of_element(seed, tmp_path):
     schedule = gs.dispatch(random_study(seed))
     for suffix in (".m", ".mat", ".json"):
@@ -44,6 +44,7 @@ def test_a_case_keeps_its_numbers_rows_limits_and_costs(tmp_path):
     assert gs.dispatch(gs.load_study(tmp_path / "1 hour.m")).cost == approx(schedule.cost)
 
 
+@pytest.mark.slow
 def test_another_reader_gets_the_same_power_flow(tmp_path):
     schedule = gs.dispatch(pn.case14())
     schedule.export(tmp_path / "case.mat")

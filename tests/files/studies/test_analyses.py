@@ -93,6 +93,7 @@ def test_one_variant_runs_in_the_studys_place(write):
     assert 'Did you mean "Dear"' in command_line("run study --variant Deer").output
 
 
+@pytest.mark.slow
 def test_with_a_compromise_each_variant_has_its_own_front(write):
     write(VARIANTS + "[front]\npoints = 4\ncompromise = true\nbounds = { emissions = 20 }")
     command_line("run study --out results")

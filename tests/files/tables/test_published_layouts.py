@@ -123,7 +123,7 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.parametrize("is_newest_first", [False, True])
+@pytest.mark.parametrize("is_newest_first", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("season", [0, 1])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_layout_through_a_change_of_the_clocks(read, layout, season, is_newest_first):

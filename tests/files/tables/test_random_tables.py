@@ -97,7 +97,7 @@ def profile_of(habits):
 
 
 @pytest.mark.parametrize(
-    "first_seed", [0, 50, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(100, 500, 50))]
+    "first_seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(50, 500, 50))]
 )
 def test_a_profile_is_read_as_written(first_seed, tmp_path):
     for seed in range(first_seed, first_seed + 50):
