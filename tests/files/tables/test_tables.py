@@ -203,6 +203,8 @@ def test_the_decimal_option(saved, decimal, value):
         ("hour\n1\n2\n", "period labels only"),
         ("time;a\n;%\n2030-01-07;5\n", "this row holds units"),
         (at("47496.5", "47496.75"), "a spreadsheet's number for a date"),
+        ("SETTLEMENT_DATE,SETTLEMENT_PERIOD,a\n47500,1,5\n47500,2,6\n", "a spreadsheet's number for a date"),
+        ("a,Delivery Day\n5,47500\n6,47501\n", "a spreadsheet's number for a date"),
         ("date,hour,a\n2030-01-07,17,1\n2030-01-07,18,1\n", "may count the hours from 0 or from 1"),
         ("date,period,a\n2030-01-07,24,1\n2030-01-07,25,1\n", 'row 3, column "period": "25" is no hour of a day'),
         (at(1, 2, 4), 'row 4, column "time": "4" is not the next period'),

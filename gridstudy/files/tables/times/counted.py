@@ -8,13 +8,20 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.files.tables.sheets import Sheet
-from gridstudy.files.tables.spelling import HOUR_HEADER, LABEL_HEADER, PERIOD_HEADER, is_number
+from gridstudy.files.tables.spelling import HOUR_HEADER, LABEL_HEADER, PERIOD_HEADER, is_number, words_of
 from gridstudy.files.tables.times.columns import says_ending, texts_of
 from gridstudy.files.tables.times.stamps import CLOCK, NOT_A_DATE, seconds_of
+
+DATE_HEADER = re.compile(
+    r"(\b|settlement|delivery|trading)date|datum|fecha|time ?stamp|(delivery|trading|operating) day"
+)
 
 
 def period_labels(sheet: Sheet) -> pd.Series | None:
     """The column that counts the periods or gives their times of day, if there is one."""
+    for header in sheet.cells:
+        if DATE_HEADER.search(words_of(header)):
+            _refuse_serial_dates(sheet, texts_of(sheet.cells[header].head(1)))
     first, *others = sheet.cells.columns
     labels = texts_of(sheet.cells[first])
     is_named = any(pattern.fullmatch(first) for pattern in (PERIOD_HEADER, HOUR_HEADER))
@@ -42,14 +49,18 @@ def check_counts(sheet: Sheet, labels: pd.Series) -> None:
         sheet.refuse(labels, steps_s != 3600, mend)
         return
     counts = pd.to_numeric(labels.str.replace(r"[.,]0{1,2}$|[ .,](?=\d{3}$)", "", regex=True), errors="coerce")
-    serial = "is a spreadsheet's number for a date. Format the column as dates, and save the file again."
-    sheet.refuse(labels.head(1), labels.head(1).str.fullmatch(r"[3-6]\d{4}([.,]\d+)?"), serial)
+    _refuse_serial_dates(sheet, labels)
     sheet.refuse(
         labels.replace("", None),
         counts != np.arange(len(counts)) + (counts.iloc[0] == 1),
         "is not the next period. Count the periods from 0 or 1 without gaps or repeats, "
         "or give dates and times such as 2030-01-07 18:00.",
     )
+
+
+def _refuse_serial_dates(sheet: Sheet, texts: pd.Series) -> None:
+    mend = "is a spreadsheet's number for a date. Format the column as dates, and save the file again."
+    sheet.refuse(texts.head(1), texts.head(1).str.fullmatch(r"[3-6]\d{4}([.,]\d+)?"), mend)
 
 
 def _are_clocks(labels: pd.Series) -> bool:
