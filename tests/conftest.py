@@ -1,9 +1,22 @@
+import copy
 import os
+from functools import cache
 from pathlib import Path
 
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _cases_read_once():
+    """Copying one of pandapower's cases is far quicker than reading it."""
+    from pandapower.networks import power_system_test_cases as cases
+
+    read = cache(cases.sorted_from_json)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cases, "sorted_from_json", lambda path, **options: copy.deepcopy(read(path, **options)))
+        yield
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import zipfile
 from contextlib import suppress
 from pathlib import Path
 
-from gridstudy.base.errors import InputError
+from gridstudy.base.errors import ZIP_ERRORS, InputError
 
 MOST_FILE_BYTES = 10**9
 # Each of these bounds periods times elements, but for the units' own.
@@ -22,7 +22,7 @@ def check_file_size(path: Path) -> None:
     """A workbook counts as it is when unpacked."""
     size_bytes, verb = path.stat().st_size, "has"
     if size_bytes <= MOST_FILE_BYTES and path.is_file():
-        with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        with suppress(*ZIP_ERRORS), zipfile.ZipFile(path) as archive:
             size_bytes, verb = sum(member.file_size for member in archive.infolist()), "unpacks to"
     if size_bytes > MOST_FILE_BYTES:
         raise InputError(

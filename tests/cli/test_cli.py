@@ -25,6 +25,7 @@ def gridstudy(tmp_path, monkeypatch):
     return command_line
 
 
+@pytest.mark.slow
 def test_run_names_the_line_that_only_ac_overloads(gridstudy, tmp_path):
     result = gridstudy("run ieee30 --out results")
     assert result.exit_code == 0

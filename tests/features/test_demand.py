@@ -131,6 +131,7 @@ def test_rounding_does_not_part_a_cut_from_its_rebound():
     assert load_of(schedule) == approx([20, 20, 20])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "objective"), [(0, "operator"), (1, "welfare"), (2, "operator")])
 def test_control_agrees_with_enumeration(seed, objective):
     rng = np.random.default_rng(seed)

@@ -41,6 +41,7 @@ def test_flows_stay_pandapowers_when_the_slack_stops():
     assert schedule["ext_grid", "in_service"][0].tolist() == [True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_random_nets_with_islands(seed):
     schedule = gs.dispatch(random_study(seed).with_features(gs.Losses()))

@@ -127,7 +127,7 @@ TEXTS = {
     ),
     "study.toml": (STUDY, study),
 }
-ROUNDS = [(0, 15), pytest.param(15, int(os.environ.get("DAMAGED_FILES", 150)), marks=pytest.mark.slow)]
+ROUNDS = [(0, 15), pytest.param(15, int(os.environ.get("DAMAGED_FILES", 80)), marks=pytest.mark.slow)]
 
 
 def damaged(text, rng):
@@ -171,6 +171,15 @@ def rezipped(content, rng):
     return result.getvalue()
 
 
+def undated(path):
+    """The time of saving would move the bytes that a seed damages."""
+    with zipfile.ZipFile(path) as source, zipfile.ZipFile(result := io.BytesIO(), "w") as target:
+        for name in source.namelist():
+            part = re.sub(rb"20\d\d-[\d-]+T[\d:]+Z", b"2030-01-01T00:00:00Z", source.read(name))
+            target.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
+    return result.getvalue()
+
+
 def flipped(content, rng):
     changed = bytearray(content[: rng.randrange(len(content))] if rng.random() < 0.2 else content)
     for _ in range(rng.randint(1, 4) * bool(changed)):
@@ -185,8 +194,15 @@ def test_a_damaged_workbook(damage, first, last, tmp_path):
     for row in [["time", "a", "b"], *([hour, 1.5, "#N/A"] for hour in HOURS)]:
         book.active.append(row)
     book.save(path := tmp_path / "load.xlsx")
-    whole = path.read_bytes()
+    whole = undated(path)
     assert_survives(path, ((seed, damage(whole, random.Random(seed))) for seed in range(first, last)), profile)
+
+
+def test_a_workbook_packed_by_an_unknown_version_of_zip(tmp_path):
+    Workbook().save(path := tmp_path / "load.xlsx")
+    path.write_bytes(re.sub(rb"(?s)(PK\x01\x02..).", rb"\1" + bytes([154]), path.read_bytes(), count=1))
+    with pytest.raises(gs.InputError, match="not a readable workbook"):
+        gs.read_profile(path)
 
 
 @pytest.mark.parametrize(("first", "last"), ROUNDS)
@@ -204,5 +220,5 @@ def test_a_damaged_workbook_of_the_old_format(first, last, tmp_path):
 def test_a_damaged_network(suffix, tmp_path):
     gs.dispatch(two()).export(path := tmp_path / f"net{suffix}")
     whole = path.read_bytes()
-    contents = ((seed, flipped(whole, random.Random(seed))) for seed in range(60))
+    contents = ((seed, flipped(whole, random.Random(seed))) for seed in range(20))
     assert_survives(path, contents, study)

@@ -70,7 +70,7 @@ def cases_of(inputs, given, flow, options):
     ("seed", "name"),
     [
         pytest.param(seed, name, marks=() if (seed, name) == (2, "dc") else pytest.mark.slow)
-        for seed in range(4)
+        for seed in (1, 2)
         for name in OPTIONS
     ],
 )

@@ -95,6 +95,7 @@ def test_start_from_results_carries_over_from_each_period_to_the_next(monkeypatc
         np.testing.assert_allclose(check["bus", "va_degree"].loc[period], net.res_bus.va_degree, rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_periods_that_diverge_are_left_to_pandapower(whole_runs):
     check = verified_like_a_loop(gs.Study(pn.case9(), {("load", "scaling"): [9, 1, 0.8, 9, 1.1, 0.7]}))
     assert check.converged.tolist() == [False, True, True, False, True, True]
@@ -137,6 +138,7 @@ def test_set_points_that_clash_in_a_later_period_are_refused():
         gs.verify(gs.Study(net, {("gen", "vm_pu"): pd.DataFrame({1: [1.0, 1.02]})}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flow", ["ac", "dc"])
 def test_outages_equal_a_study_without_the_branch(flow):
     net, profiles = pn.case9(), {("load", "scaling"): [0.7, 1.0, 0.8]}

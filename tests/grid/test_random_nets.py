@@ -17,6 +17,7 @@ def test_written_back_nets_give_the_models_flows(seed):
     assert set(gs.verify(schedule, "dc").violations.quantity) <= allowed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_relabelling_the_buses_changes_nothing(seed):
     study = random_study(seed)
@@ -26,6 +27,7 @@ def test_relabelling_the_buses_changes_nothing(seed):
     assert gs.dispatch(gs.Study(net, study.profiles, study.features)).cost == approx(gs.dispatch(study).cost, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_price_lies_between_the_costs_of_less_and_more_load(seed):
     study = random_study(seed, periods=1)

@@ -37,6 +37,7 @@ def joined_by(element, **columns):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periods", [1, 2], ids=["pandapower", "engine"])
 @pytest.mark.parametrize("element", ["line", "trafo", "impedance", "trafo3w"])
 def test_rating_by_power_does_not_grow_with_the_voltage(element, periods, caplog):

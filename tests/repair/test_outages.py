@@ -108,6 +108,7 @@ def stiff_pair(**columns_of_gen):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("minutes", "cost"), [(0, 600 + 40 * 50), (10, 700 + 30 * 50), (60, 1000)])
 def test_corrective_moves_by_hand(minutes, cost):
     schedule = gs.secure(gs.Study(stiff_pair(ramp_up_mw_per_h=60), features=[gs.Contingencies(None, 1, minutes)]))

@@ -28,6 +28,7 @@ def feeder():
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

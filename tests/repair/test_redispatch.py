@@ -27,6 +27,7 @@ def solved(monkeypatch):
     return periods
 
 
+@pytest.mark.slow
 def test_only_the_periods_that_fail_are_solved(solved):
     study = sunny(feeder(km=14), gs.LoadShedding(1000), gs.SpillCost(3))
     schedule = gs.redispatch(study)

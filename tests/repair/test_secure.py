@@ -73,6 +73,7 @@ def sagging():
     return gs.Study(net, {("load", "q_mvar"): [0, 50, 0, 0]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("windows", [{}, {"window": 2, "lookahead": 1}])
 def test_unit_is_started_only_for_as_long_as_the_voltage_needs_it(windows):
     plain = gs.commit(sagging(), **windows)
@@ -116,6 +117,7 @@ def test_many_units_near_their_bounds_leave_the_slack_on_its_schedule(rts_gmlc):
     assert gs.verify(gs.secure(gs.commit(day, gap=0.005))).ok
 
 
+@pytest.mark.slow
 def test_features_hold_in_the_repaired_schedule():
     net = lossy()
     add_line(net, 0, 1, 60, r_ohm=5)
@@ -207,6 +209,7 @@ def test_saved_repair_reopens_and_passes(tmp_path):
     assert passes_in_ac(gs.load_schedule(tmp_path)).flow == "ac"
 
 
+@pytest.mark.slow
 def test_days_in_stretches_pass_and_cost_about_what_they_do_whole(monkeypatch):
     net = pn.case9()
     net.gen[["ramp_up_mw_per_h", "ramp_down_mw_per_h"]] = 8.0

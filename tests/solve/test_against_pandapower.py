@@ -16,8 +16,9 @@ import gridstudy as gs
 from gridstudy.grid.quiet import quietly
 from tests.nets import KV, add_line, add_unit, assert_pandapower_agrees, empty
 
-QUICK = ["case5", "case9", "case24_ieee_rts", "case30", "case39", "case118", "example_multivoltage"]
+QUICK = ["case9", "case24_ieee_rts", "case30"]
 SLOW = [
+    *("case5", "case39", "case118", "example_multivoltage"),
     *("case4gs", "case6ww", "case11_iwamoto", "case14", "case_ieee30", "case33bw", "case57", "case89pegase", "case145"),
     *("case_illinois200", "case300", "case1354pegase", "case1888rte", "case2848rte", "case2869pegase", "case3120sp"),
     *("GBreducednetwork", "GBnetwork", "iceland", "example_simple", "mv_oberrhein", "lv_schutterwald"),

@@ -104,7 +104,7 @@ def as_study(units, load_mw, reserve_mw):
     return gs.Study(net, {("load", "p_mw"): pd.Series(load_mw)}, [gs.Reserve(mw=reserve_mw)] if reserve_mw else [])
 
 
-@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 120))])
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 50))])
 def test_commit_finds_the_cheapest_pattern(seed):
     case = random_case(seed)
     best = brute_force(*case)

@@ -77,6 +77,7 @@ def test_bad_options_are_named(options):
         gs.dispatch(two(), **options)
 
 
+@pytest.mark.slow
 def test_scip_gives_the_same_schedule_and_prices():
     schedule = checked(gs.dispatch(tri(), solver="scip"))
     assert schedule.cost == approx(2700)

@@ -15,6 +15,7 @@ import pandas as pd
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 
+from gridstudy.base.errors import ZIP_ERRORS
 from gridstudy.base.limits import EXCEL_ROWS
 from gridstudy.base.wording import printable
 from gridstudy.files.sealing import BLANK_SEAL, check_replaceable, replace_file
@@ -110,5 +111,5 @@ def _is_unsealed_own(content: bytes) -> bool:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             return bool(re.search(rf"lastModifiedBy[^>]*>{AUTHOR}<".encode(), archive.read("docProps/core.xml")))
-    except (zipfile.BadZipFile, KeyError):
+    except (*ZIP_ERRORS, KeyError):
         return False

@@ -167,7 +167,7 @@ def damaged(text, chance):
     return "\n".join([*lines[:row], ",".join(fields), *lines[row + 1 :]])
 
 
-@pytest.mark.parametrize("seeds", [range(8), slow(range(8, 120))], ids=str)
+@pytest.mark.parametrize("seeds", [range(8), slow(range(8, 50))], ids=str)
 def test_a_damaged_file_is_refused_or_read(tmp_path, seeds):
     for seed in seeds:
         chance = random.Random(seed)

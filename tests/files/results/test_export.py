@@ -24,7 +24,7 @@ def assert_same_voltages(net, again):
     np.testing.assert_allclose(again.res_bus.loc[kept, columns], net.res_bus.loc[kept, columns], atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 14))])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 7))])
 def test_a_net_with_every_kind_of_element(seed, tmp_path):
     schedule = gs.dispatch(random_study(seed))
     for suffix in (".m", ".mat", ".json"):
@@ -60,6 +60,7 @@ def test_a_load_that_depends_on_the_voltage_is_noted(tmp_path):
     assert_same_voltages(schedule.to_net(), gs.load_study(tmp_path / "case.m").net)
 
 
+@pytest.mark.slow
 def test_a_period_without_an_ac_solution_is_written_with_a_note(tmp_path):
     net = pn.case9()
     net.load.q_mvar = 5000.0

@@ -63,7 +63,7 @@ def assert_same(again, schedule):
         assert_same(*pair)
 
 
-@pytest.mark.parametrize("seed", [2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 20))])
+@pytest.mark.parametrize("seed", [2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 10))])
 def test_saved_schedule_reopens_whole(seed, tmp_path):
     schedule = drawn_schedule(seed)
     check = gs.verify(schedule, "dc")

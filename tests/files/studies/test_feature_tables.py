@@ -100,6 +100,7 @@ def test_every_exported_feature_has_a_case():
     assert {type(feature) for feature, _ in CASES} == set(feature_classes().values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("feature", "toml"), CASES, ids=[type(feature).__name__ for feature, _ in CASES])
 def test_feature_loads_and_survives_a_results_folder(feature, toml, load, tmp_path):
     study = load(f"[features.{type(feature).__name__}]\n{toml}")

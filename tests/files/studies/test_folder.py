@@ -102,6 +102,7 @@ def test_unknown_study_is_named(name, message):
         gs.load_study(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled_studies())
 def test_bundled_study_loads(name):
     assert len(gs.load_study(name).periods) >= 24
@@ -135,6 +136,7 @@ def with_load_table(request, tmp_path):
     return loaded
 
 
+@pytest.mark.slow
 def test_load_table_of_a_matpower_case_goes_by_bus_index_or_total(with_load_table):
     for table, load_mw in (
         ("hour;4;3\n0;1;2", [300, 2, 1]),

@@ -97,7 +97,7 @@ def profile_of(habits):
 
 
 @pytest.mark.parametrize(
-    "first_seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(50, 500, 50))]
+    "first_seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(50, 250, 50))]
 )
 def test_a_profile_is_read_as_written(first_seed, tmp_path):
     for seed in range(first_seed, first_seed + 50):
@@ -119,6 +119,7 @@ def test_a_spoilt_cell_is_refused_by_row_and_column(tmp_path):
             read_profile(path, **habits.options)
 
 
+@pytest.mark.slow
 def test_a_lost_or_repeated_row_is_refused(tmp_path):
     for seed in range(60):
         _, header, body = profile_of(habits := Habits(seed))

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import io
 import zipfile
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from gridstudy.base import limits
-from gridstudy.base.errors import InputError
+from gridstudy.base.errors import ZIP_ERRORS, InputError
 
 SUFFIXES = (".xml", ".zip")
 MOST_MEMBERS, MOST_NESTED = 5_000, 4
 # Python unpacks the other methods without a bound on the size.
 METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, OverflowError)
 
 
 def is_hidden(name: str) -> bool:

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from gridstudy.base.errors import InputError
-from gridstudy.files.networks.cgmes.archives import SUFFIXES, ZIP_ERRORS, Unpacker, is_hidden
+from gridstudy.base.errors import ZIP_ERRORS, InputError
+from gridstudy.files.networks.cgmes.archives import SUFFIXES, Unpacker, is_hidden
 from gridstudy.files.networks.cgmes.documents import PROFILES, Document, cim_document
 from gridstudy.files.networks.cgmes.model import Model
 from gridstudy.files.networks.converted import groups
