@@ -45,7 +45,7 @@ def indices(result: Schedule | Evaluation) -> pd.Series:
 
 def indices_by_period(result: Schedule | Evaluation) -> pd.DataFrame:
     """The `indices` in each period, and its `load_mwh`. A period's `load_factor` is its demand over the peak."""
-    demand_mw = _expected(result, lambda each: _demand_mw(each).sum(axis=1))
+    demand_mw = _expected(result, total_demand_mw)
     paid, served_mw = _expected(result, _paid_and_served)
     units, lerner = _lerner(result)
     capacity_mw = np.where(units.max_p_mw < UNLIMITED_MW, units.max_p_mw, 0) * units.available * _competes(units)
@@ -95,9 +95,10 @@ def _expected(result: Any, figure: Callable[[Schedule], Any]) -> Any:
     return sum(probability * figure(each) for probability, each in _weighted(result))
 
 
-def _demand_mw(schedule: Schedule) -> np.ndarray:
+def total_demand_mw(schedule: Schedule) -> np.ndarray:
+    """In each period, with what is shed."""
     shed_mw = schedule["load", "shed_mw"].to_numpy() if ("load", "shed_mw") in schedule else 0
-    return schedule["load", "p_mw"].to_numpy() + shed_mw
+    return (schedule["load", "p_mw"].to_numpy() + shed_mw).sum(axis=1)
 
 
 def _lost_mw(schedule: Schedule) -> np.ndarray:

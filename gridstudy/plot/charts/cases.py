@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from gridstudy.analysis.indices import indices_by_period
+from gridstudy.analysis.indices import indices_by_period, total_demand_mw
 from gridstudy.features.obligation import RenewableObligation
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.plot import style
@@ -27,7 +27,7 @@ def loads(results: Cases, *, ax: Axes | None = None) -> Axes:
     """The total load of one schedule or of a mapping of names to schedules, after response and before shedding."""
     cases, time = _cases_and_time(results)
     ax = style.axes_for(ax)
-    entries = _draw(ax, time, {name: time.mean(expected(each, _demand_mw)) for name, each in cases.items()})
+    entries = _draw(ax, time, {name: time.mean(expected(each, total_demand_mw)) for name, each in cases.items()})
     style.hide_solver_noise(ax)
     return _finish(ax, time, cases, entries, "Total load", "Load (MW)", [])
 
@@ -114,11 +114,6 @@ def _ratio(time: TimeAxis, schedule: Schedule, part_and_whole: Callable[[Schedul
     """Of the sums over scenarios and over the periods of a step, so that each counts by its energy."""
     part, whole_mw = map(time.mean, expected(schedule, part_and_whole))
     return part / np.where(whole_mw > LEAST_MW, whole_mw, np.nan)
-
-
-def _demand_mw(schedule: Schedule) -> np.ndarray:
-    keys = [key for key in (("load", "p_mw"), ("load", "shed_mw")) if key in schedule]
-    return np.sum([schedule[key].sum(axis=1).to_numpy(dtype=float) for key in keys], axis=0)
 
 
 def _paid_and_served(schedule: Schedule) -> np.ndarray:
