@@ -25,6 +25,7 @@ from .features import DirectLoadControl as DirectLoadControl
 from .features import ElasticResponse as ElasticResponse
 from .features import EmissionCap as EmissionCap
 from .features import EmissionPrice as EmissionPrice
+from .features import Interface as Interface
 from .features import KronLosses as KronLosses
 from .features import LoadShedding as LoadShedding
 from .features import LoadShifting as LoadShifting
@@ -39,6 +40,7 @@ from .features import TariffDesign as TariffDesign
 from .features.demand.elasticity import elasticity_matrix as elasticity_matrix
 from .features.demand.programme import Programme as Programme
 from .files.results.folder import load_schedule as load_schedule
+from .files.results.report import interactive_map as interactive_map
 from .files.results.report import report as report
 from .files.studies.folder import load_study as load_study
 from .files.studies.folder import load_variants as load_variants

@@ -40,6 +40,7 @@ FEATURES = {
         gs.LoadShifting(0.1, price=1),
         gs.TariffDesign(30, ELASTICITY, 20, 45),
         gs.Scenarios([wind(0.8), wind(1.3)], [0.6, 0.4], spill_cost=5),
+        gs.Interface([("line", 0), ("line", 4)], 72),
     )
 }
 REFUSED = [{"Losses", "KronLosses"}]

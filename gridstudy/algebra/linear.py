@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
@@ -80,9 +81,13 @@ class Linear:
         constant = self.constant * factor
         if not self.matrix.nnz:
             return Linear(constant)
-        matrix = self.broadcast_to(constant.shape).matrix.copy()
-        matrix.data *= np.repeat(np.broadcast_to(factor, constant.shape).ravel(), np.diff(matrix.indptr))
-        matrix.eliminate_zeros()
+        # scipy's own copy checks the whole format again, which takes longer than the product.
+        matrix = copy.copy(self.broadcast_to(constant.shape).matrix)
+        if np.ndim(factor):
+            factor = np.repeat(np.broadcast_to(factor, constant.shape).ravel(), np.diff(matrix.indptr))
+        matrix.data, matrix.indices, matrix.indptr = matrix.data * factor, matrix.indices.copy(), matrix.indptr.copy()
+        if not matrix.data.all():
+            matrix.eliminate_zeros()
         return Linear(constant, matrix)
 
     __radd__ = __add__

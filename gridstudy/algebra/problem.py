@@ -35,6 +35,8 @@ class Solution:
     bound: float
     timed_out: bool = False
     duals: dict[Rows, np.ndarray] = field(default_factory=dict)
+    # Where the solver that found it can start again.
+    basis: Any = None
 
     def value(self, expression: Linear) -> np.ndarray:
         return expression.value(self.x)
@@ -83,13 +85,7 @@ class Problem:
         """An array of variables in the shape of the bounds. Equal bounds give a constant."""
         lower, upper = np.broadcast_arrays(np.asarray(lower, float), np.asarray(upper, float))
         free = lower < upper
-        members: list[Any] = []
-        if free.any():
-            with PauseGC():
-                component = pyo.Var(pyo.RangeSet(free.sum()), domain=pyo.Integers if integer else pyo.Reals)
-                self.add_component(name, component)
-                members = list(component.values())
-                _write_bounds(members, lower[free], upper[free])
+        members = self._new_members(name, lower[free], upper[free], integer) if free.any() else []
         columns = np.full(free.shape, -1)
         columns[free] = self.register(members, lower[free], upper[free], integer)
         starts = np.concatenate([[0], np.cumsum(free)])
@@ -97,6 +93,13 @@ class Problem:
         variables = Variables(np.where(free, 0, lower), matrix)
         variables.columns = columns
         return variables
+
+    def _new_members(self, name: str, lower: np.ndarray, upper: np.ndarray, integer: bool) -> list[Any]:
+        with PauseGC():
+            component = pyo.Var(pyo.RangeSet(len(lower)), domain=pyo.Integers if integer else pyo.Reals)
+            members = list(self.add_component(name, component).values())
+            _write_bounds(members, lower, upper)
+        return members
 
     def register(self, members: list[Any], lower: np.ndarray, upper: np.ndarray, integer: ArrayLike) -> np.ndarray:
         """Give Pyomo variables their columns."""
@@ -198,8 +201,11 @@ class Problem:
         cost, offset = objective.widened(len(self.members)).toarray().ravel(), float(objective.constant)
         if offset != self.offset or not np.array_equal(cost, self.cost):
             self.cost, self.offset = cost, offset
-            with PauseGC():
-                self.pyomo.objective.expr = self.to_pyomo(objective)
+            self._write_objective(objective)
+
+    def _write_objective(self, objective: Linear) -> None:
+        with PauseGC():
+            self.pyomo.objective.expr = self.to_pyomo(objective)
 
     def break_ties(self, preference: Linear) -> None:
         """Adds to `tie_break` during a search."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from gridstudy.analysis.indices import indices
 from gridstudy.base.budget import Budget
-from gridstudy.base.errors import InputError, reason_of
+from gridstudy.base.errors import InputError, MissingSolverError, reason_of
 from gridstudy.base.progress import logger, progress
 from gridstudy.base.wording import suggestion
 from gridstudy.base.workers.tasks import run_tasks
@@ -21,6 +21,8 @@ from gridstudy.repair.first_schedule import first_schedule
 from gridstudy.solve import verbs
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import as_study
+
+MoreFigures = Callable[[Schedule], dict[str, Any]]
 
 
 def compare(
@@ -44,6 +46,19 @@ def compare(
 
     A variant that fails has the status `"failed"` and the reason under `error`. The others are kept.
     """
+    return comparison(variants, None, options, commit, secure, executor, total_time_s)[0]
+
+
+def comparison(
+    variants: Mapping[Any, Any],
+    more: MoreFigures | None,
+    options: dict[str, Any],
+    commit: bool,
+    secure: bool,
+    executor: Any,
+    total_time_s: float | None = None,
+) -> tuple[pd.DataFrame, dict[Any, Exception]]:
+    """The table of `compare` with `more` columns, and the error of each variant that failed."""
     if not isinstance(variants, Mapping) or not variants:
         raise InputError('variants must be a mapping of names to studies, such as {"base": study, "capped": other}.')
     known = list(inspect.signature(verbs.dispatch).parameters)[1:]
@@ -52,16 +67,21 @@ def compare(
     if total_time_s is not None and not (isinstance(total_time_s, Real) and float(total_time_s) >= 0):
         raise InputError(f"total_time_s is {total_time_s!r}. Give a number of seconds, or None.")
     rows: list[dict[str, Any]] = []
+    errors = {}
     with progress("compare") as report:
         budget = Budget.of(total_time_s)
         tasks = [
-            (variant, commit, secure, options, budget, len(variants) - n) for n, variant in enumerate(variants.values())
+            (variant, more, commit, secure, options, budget, len(variants) - n)
+            for n, variant in enumerate(variants.values())
         ]
         for outcome, name in zip(run_tasks(executor, _figures, tasks), variants, strict=False):
             report(f"variant {len(rows) + 1} of {len(tasks)}")
             try:
                 rows.append(outcome())
+            except MissingSolverError:
+                raise
             except Exception as error:  # a worker may die, or a user's feature raise anything
+                errors[name] = error
                 rows.append({"status": "failed", "error": reason_of(error)})
                 logger.warning("The variant %r failed: %s", name, rows[-1]["error"])
     table = pd.DataFrame(rows, pd.Index(list(variants)))
@@ -70,11 +90,17 @@ def compare(
     # A cost that a variant does not have is 0, where a total that it does not have is unknown.
     parts = [column for column in table if column.startswith("cost_") and not column.startswith("cost_of_")]
     table.loc[table.status != "failed", parts] = table.loc[table.status != "failed", parts].fillna(0)
-    return table
+    return table, errors
 
 
 def _figures(
-    variant: Any, commit: bool, secure: bool, options: dict[str, Any], budget: Budget, variants_left: int
+    variant: Any,
+    more: MoreFigures | None,
+    commit: bool,
+    secure: bool,
+    options: dict[str, Any],
+    budget: Budget,
+    variants_left: int,
 ) -> dict[str, Any]:
     if (share_s := budget.share_s(variants_left)) < np.inf:
         given_s = options.get("time_limit_s")
@@ -92,6 +118,7 @@ def _figures(
         **schedule.totals,
         **schedule.costs.add_prefix("cost_"),
         **indices(schedule),
+        **(more(schedule) if more else {}),
         "status": schedule.status,
         "gap": schedule.gap,
         "error": "",

@@ -15,7 +15,7 @@ from gridstudy.features.uncertainty.deployment import Deployment, Plan, PlannedS
 from gridstudy.features.uncertainty.scenarios import Scenarios
 from gridstudy.solve.horizon import solve_horizon
 from gridstudy.solve.results.assembly import assemble
-from gridstudy.solve.search.cut_loop import Settings
+from gridstudy.solve.search.branch_and_cut import Settings
 from gridstudy.study.feature import Feature
 from gridstudy.study.scenarios import expected, inherit, with_decisions_of
 from gridstudy.study.schedule import Schedule

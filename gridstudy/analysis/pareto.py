@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -13,18 +14,18 @@ from gridstudy.analysis.front import SIGNS, Front, signed_bounds
 from gridstudy.analysis.tradeoff import TIE_WEIGHT, Point, Tradeoff, spans_of
 from gridstudy.base.budget import Budget
 from gridstudy.base.errors import InputError
-from gridstudy.base.progress import progress
+from gridstudy.base.progress import Report, progress
 from gridstudy.base.wording import suggestion
 from gridstudy.base.workers.tasks import run_tasks
 from gridstudy.grid.data.size import check_solve_size
 from gridstudy.solve.results.assembly import assemble
-from gridstudy.solve.search.cut_loop import Settings
+from gridstudy.solve.search.branch_and_cut import Settings
 from gridstudy.solve.verbs import checked_settings
 from gridstudy.study.study import Study, as_study
 
 METHODS = ("augmented", "epsilon", "weighted")
 MAXIMISED = ("renewable_mwh", "customer_benefit")
-# The same however many workers there are, so that the results are too. Without commitment a warm point is cheap.
+# Each task builds the model and starts cold. Without commitment a warm point is cheap.
 POINTS_PER_TASK = {True: 8, False: 25}
 # Each end is solved a second time.
 TIE_BREAKS = 2
@@ -77,26 +78,17 @@ def pareto(
         payoff = pd.DataFrame([end.values * signs for end in best], pd.Index(directions, name="best"), list(directions))
         if not (ends := tradeoff.within(best, worst)):
             raise InputError(f"No schedule is within the bounds. Loosen them. The front's ends are:\n{payoff}")
-        size = POINTS_PER_TASK[bool(commit)]
-        tasks = [
-            (
-                study,
-                directions,
-                commit,
-                settings,
-                ends,
-                method,
-                shares[first : first + size],
-                budget,
-                len(shares) - first,
-            )
-            for first in range(0, len(shares), size)
-        ]
-        found, is_cut_short = list(ends), tradeoff.ran_out_of_time
-        for number, outcome in enumerate(run_tasks(executor, _solve_group, tasks)):
-            report(f"from point {number * size + 1} of {len(shares)} between the ends")
-            between, ran_out_of_time = outcome()
-            found, is_cut_short = found + between, is_cut_short or ran_out_of_time
+        if executor is None:
+            found = [*ends, *_between(tradeoff, ends, method, shares, report)]
+            is_cut_short = tradeoff.ran_out_of_time
+        else:
+            size, found, is_cut_short = POINTS_PER_TASK[bool(commit)], list(ends), tradeoff.ran_out_of_time
+            work = partial(_solve_group, study, directions, commit, settings, ends, method, budget)
+            tasks = [(shares[first : first + size], len(shares) - first) for first in range(0, len(shares), size)]
+            for number, outcome in enumerate(run_tasks(executor, work, tasks)):
+                report(f"from point {number * size + 1} of {len(shares)} between the ends")
+                between, ran_out_of_time = outcome()
+                found, is_cut_short = found + between, is_cut_short or ran_out_of_time
 
     schedules, kept = [], _efficient(found, spans_of(ends))
     for point in kept:
@@ -130,11 +122,12 @@ def _directions(objectives: Any) -> dict[str, str]:
     return directions
 
 
-def _between(tradeoff: Tradeoff, ends: list[Point], method: str, shares: np.ndarray) -> Iterator[Point]:
+def _between(tradeoff: Tradeoff, ends: list[Point], method: str, shares: np.ndarray, report: Report) -> Iterator[Point]:
     spans, reached = spans_of(ends), ends[0].values[1]
     if reached - ends[1].values[1] < spans[1]:
         return
-    for share in shares:
+    for number, share in enumerate(shares, 1):
+        report(f"point {number} of {len(shares)} between the ends")
         bound = ends[0].values[1] - share * spans[1]
         if method == "weighted":
             point = tradeoff.solve(np.array([1, share / (1 - share) * spans[0] / spans[1]]))
@@ -155,15 +148,15 @@ def _solve_group(
     settings: Settings,
     ends: list[Point],
     method: str,
-    shares: np.ndarray,
     budget: Budget,
+    shares: np.ndarray,
     points_left: int,
 ) -> tuple[list[Point], bool]:
     """Also whether any ran out of time."""
     if not budget.share_s():
         return [], True
     tradeoff = Tradeoff(study, directions, commit, settings, lambda _: None, budget, points_left)
-    return list(_between(tradeoff, ends, method, shares)), tradeoff.ran_out_of_time
+    return list(_between(tradeoff, ends, method, shares, lambda _: None)), tradeoff.ran_out_of_time
 
 
 def _efficient(points: list[Point], spans: np.ndarray) -> list[Point]:

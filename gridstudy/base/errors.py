@@ -43,6 +43,10 @@ class SolverError(GridStudyError):
     """The solver is missing, failed, or ran out of time before it had any schedule."""
 
 
+class MissingSolverError(InputError, SolverError):
+    """The solver that was asked for is unknown or not installed, which is bad input."""
+
+
 def is_lack_of_memory(error: BaseException | None) -> bool:
     """Under a cap it may also show in loading a library, or in starting a thread or a process."""
     signs = ("Cannot allocate memory", "failed to map segment", "can't start new thread", "bad_alloc")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -10,6 +10,9 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.wording import figure_text, printable
+
+# A column of texts no longer than a date and time is not wrapped.
+BRIEF = 16
 
 
 def tag(name: str, text: Any, css_class: str = "") -> str:
@@ -22,13 +25,28 @@ def section(title: str, *parts: str) -> str:
     return f"<section>{tag('h2', title)}{''.join(parts)}</section>" if any(parts) else ""
 
 
+def titled(title: str, *parts: str) -> str:
+    """A part of a section, and nothing where there are no parts."""
+    return tag("h3", title) + "".join(parts) if any(parts) else ""
+
+
+def aside(sentences: Iterable[str]) -> str:
+    text = " ".join(sentences)
+    return tag("p", text, "aside") if text else ""
+
+
 def bullets(texts: Iterable[str]) -> str:
     items = "".join(tag("li", text) for text in dict.fromkeys(texts))
     return f"<ul>{items}</ul>" if items else ""
 
 
-def table(rows: pd.DataFrame, at_most: int = 200, is_aligned: bool = False) -> str:
-    """Without the index and the columns that are blank throughout. `is_aligned` gives a column one number format."""
+def table(
+    rows: pd.DataFrame, at_most: int = 200, is_aligned: bool = False, row_data: Sequence[Mapping[str, Any]] = ()
+) -> str:
+    """Without the index and the columns that are blank throughout.
+
+    `is_aligned` gives a column one number format. `row_data` has each row's `data-` attributes, for a script.
+    """
     if rows.empty:
         return ""
     columns = [
@@ -40,13 +58,20 @@ def table(rows: pd.DataFrame, at_most: int = 200, is_aligned: bool = False) -> s
         for name, cells in rows.head(at_most).items()
     ]
     columns = [column for column in columns if any(column[2])]
+    kinds = ["number" if is_number else "brief" * (max(map(len, texts)) <= BRIEF) for _, is_number, texts in columns]
     head = "".join(tag("th", name, "number" * is_number) for name, is_number, _ in columns)
     body = "".join(
-        "<tr>" + "".join(tag("td", texts[row], "number" * is_number) for _, is_number, texts in columns) + "</tr>"
+        f"<tr{_data_attributes(row_data[row]) if row_data else ''}>"
+        + "".join(tag("td", texts[row], kind) for (*_, texts), kind in zip(columns, kinds, strict=True))
+        + "</tr>"
         for row in range(min(len(rows), at_most))
     )
     rest = tag("p", f"And {len(rows) - at_most:,} more.", "aside") if len(rows) > at_most else ""
     return f'<div class="table"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>{rest}'
+
+
+def _data_attributes(data: Mapping[str, Any]) -> str:
+    return "".join(f' data-{name}="{escape(str(value))}"' for name, value in data.items() if value is not None)
 
 
 def _aligned(cells: pd.Series) -> list[str]:

@@ -11,18 +11,6 @@ from unicodedata import category
 LISTED_AT_MOST = 6
 
 
-def element_name(net: Any, element: str, index: Any) -> str:
-    """`gen 4 ("Arnold 2")`, or `gen 4` where it has no name."""
-    name = given_name(net, element, index)
-    return f'{element} {index} ("{name}")' if name else f"{element} {index}"
-
-
-def given_name(net: Any, element: str, index: Any) -> str:
-    """The text in an element's `name` column, or an empty string."""
-    name = net[element]["name"].get(index) if "name" in net.get(element, ()) else None
-    return name if isinstance(name, str) else ""
-
-
 def period_name(period: Any) -> str:
     """`2030-01-07 18:00` or `period 18`."""
     return f"{period:%Y-%m-%d %H:%M}" if isinstance(period, datetime) else f"period {period}"
@@ -40,12 +28,9 @@ def listing(items: Iterable[Any], at_most: int = LISTED_AT_MOST) -> str:
     return ", ".join(texts[:at_most]) + rest
 
 
-def elements_listing(labels: Iterable[tuple[str, Any]]) -> str:
-    """`gen 3, 4; sgen 1` from `(element, index)` pairs."""
-    by_element: dict[str, dict[Any, None]] = {}
-    for element, index in labels:
-        by_element.setdefault(element, {})[index] = None
-    return "; ".join(f"{element} {listing(indices)}" for element, indices in by_element.items())
+def counted(number: int, one: str, many: str = "") -> str:
+    """`1 period`, `1,200 periods`."""
+    return f"{number:,} {one if number == 1 else many or f'{one}s'}"
 
 
 def suggestion(typed: Any, known: Iterable[str]) -> str:

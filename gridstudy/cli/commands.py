@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import gridstudy as gs
-from gridstudy.base.errors import GridStudyError, InfeasibleError
+from gridstudy.base.errors import GridStudyError, InfeasibleError, InputError
+from gridstudy.base.wording import listing
 from gridstudy.files.messages import placed
 from gridstudy.files.studies.analyses import Analyses
 from gridstudy.files.studies.folder import OpenedStudy
@@ -19,18 +20,25 @@ from gridstudy.flow.outages import BRANCH_ELEMENTS, criterion_of
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.size import check_solve_size, check_study_size, check_workbook_size
 from gridstudy.repair.first_schedule import RELAXED, first_schedule
+from gridstudy.repair.whole import LOCAL
 from gridstudy.reporting.findings import Findings, verified
-from gridstudy.reporting.text import check_lines, front_lines, variant_lines
-from gridstudy.study.summary import note_lines, schedule_lines
+from gridstudy.reporting.text import check_lines, result_lines, variant_lines
+from gridstudy.solve.results.assembly import NOT_SECURE
+from gridstudy.solve.solvers.finding import checked_solver
+from gridstudy.study.summary import note_lines
 
 Say = Callable[[Iterable[str]], None]
 
 
 def run_study(
-    opened: OpenedStudy, executor: Any, say: Say, for_workbook: bool
-) -> tuple[Findings, GridStudyError | None]:
-    """A failure that comes after the first schedule is returned, so that what was found can still be written."""
+    opened: OpenedStudy, executor: Any, say: Say, for_workbook: bool, checks_variants: bool
+) -> tuple[Findings, Exception | None]:
+    """A failure that comes after the first schedule is returned, so that what was found can still be written.
+
+    With `checks_variants`, each variant is verified as the schedule is, and one without a schedule is a failure.
+    """
     file = opened.file
+    checked_solver(file.run.solver)
     opened = replace(opened, check_size=partial(_check_sizes, file.run.window, file.run.lookahead))
     study, variants = opened.study(), opened.variants()
     options, power_flow = (
@@ -40,12 +48,11 @@ def run_study(
     if for_workbook:
         check_workbook_size(study.inputs)
     analyses = Analyses(file.front, options, executor)
-    say([file.title] if file.title else [])
 
-    front, notes, schedule, failure = None, analyses.notes(), None, None
+    front, notes, schedule = None, analyses.notes(), None
+    failure: Exception | None = None
     if file.front is not None:
         front = analyses.front_of(study)
-        say(front_lines(front))
         if analyses.takes_compromise:
             schedule = analyses.compromise_of(front)
             point = next(number for number, each in enumerate(front) if each is schedule)
@@ -53,22 +60,21 @@ def run_study(
     if schedule is None:
         solving = {key: value for key, value in options.items() if key not in ("commit", "secure")}
         if file.run.secure:
-            schedule = first_schedule(study, file.run.commit, **solving)
+            schedule = first_schedule(study, file.run.commit, executor=executor, **solving)
         else:
-            schedule = (gs.commit if file.run.commit else gs.dispatch)(study, **solving)
-    say(schedule_lines(schedule) + note_lines({RELAXED} & {*schedule.notes}))
+            schedule = (gs.commit if file.run.commit else gs.dispatch)(study, executor=executor, **solving)
     findings = verified(schedule, executor=executor, **power_flow)
-    say(check_lines(findings))
     if file.run.secure:
         secure = partial(gs.secure, schedule, time_limit_s=file.run.time_limit_s, executor=executor, **power_flow)
-        findings, failure = _repaired(findings, secure, executor, say)
-    elif not findings.ok:
-        say(["Add --secure to repair the schedule."])
+        findings, failure = _repaired(findings, secure, executor)
+        notes += [RELAXED] * (RELAXED in schedule.notes)
     findings = replace(findings, title=file.title, front=front, run_notes=notes)
+    say(result_lines(findings, _advice(findings, is_repaired=file.run.secure)))
     if variants:
         # A variant that changes nothing has been solved already.
         solved = {name: findings.schedule for name, each in file.variants.items() if each == Variant() and not failure}
-        table, fronts = analyses.compared({**variants, **solved})  # type: ignore[dict-item]
+        more = partial(_violations, **power_flow) if checks_variants else None
+        table, fronts, errors = analyses.compared({**variants, **solved}, more)  # type: ignore[dict-item]
         if fronts and front is not None:
             fronts = {name: fronts.get(name, front) for name in variants if name in fronts or name in solved}
         if not file.run.secure:
@@ -79,9 +85,27 @@ def run_study(
                 findings = replace(findings, ranking=None if file.rank is None else gs.rank(table, **file.rank))
         except GridStudyError as error:
             failure = failure or error
+        if checks_variants and errors:
+            failure = failure or _failure_of_variants(errors)
         say(["", *variant_lines(table, findings.ranking)])
-    say(note_lines(findings.notes))
+        say(f'  Violations in "{name}": {count:,}' for name, count in findings.violating_variants.items())
+    say(_notes(findings))
     return findings, failure
+
+
+def _violations(schedule: gs.Schedule, **power_flow: Any) -> dict[str, int]:
+    findings = verified(schedule, **power_flow)
+    return {"violations": sum(len(check.violations) for check in (findings.check, *findings.scenario_checks))}
+
+
+def _failure_of_variants(errors: dict[str, Exception]) -> Exception:
+    """Of the kind that gives the right exit code: a fault of ours first, and then bad input."""
+    for error in errors.values():
+        if not isinstance(error, GridStudyError):
+            return error
+    kind = InputError if any(isinstance(error, InputError) for error in errors.values()) else GridStudyError
+    names = listing(f'"{name}"' for name in errors)
+    return kind(f"--strict asks for a schedule of every variant, and there is none of {names}. The reasons are above.")
 
 
 def _check_sizes(window: int | None, lookahead: int | None, inputs: Inputs) -> None:
@@ -99,16 +123,29 @@ def redispatch_study(
     options = run.model_dump(include={"time_limit_s", "window", "lookahead"}, exclude_none=True) | _power_flow(
         run.run_control
     )
-    say([opened.file.title] if opened.file.title else [])
     findings = Findings(
         gs.verify(study, outages=criterion_of(study.features), executor=executor, **_power_flow(run.run_control))
     )
-    say(check_lines(findings))
-    findings, failure = _repaired(findings, partial(gs.redispatch, study, executor=executor, **options), executor, say)
+    findings, failure = _repaired(findings, partial(gs.redispatch, study, executor=executor, **options), executor)
+    findings = replace(findings, title=opened.file.title)
+    say(result_lines(findings, _advice(findings, is_repaired=True)))
     if failure is not None and findings.schedule is None:
         raise failure
-    say(note_lines(findings.notes))
-    return replace(findings, title=opened.file.title), failure
+    say(_notes(findings))
+    return findings, failure
+
+
+def _advice(findings: Findings, is_repaired: bool) -> list[str]:
+    if findings.ok or not is_repaired:
+        return ["Add --secure to repair the schedule."] * (not findings.ok)
+    is_unsecured = findings.before is not None and findings.schedule is not None and len(findings.schedule.unsecured)
+    return ["The repair found no schedule that withstands these outages."] if is_unsecured else []
+
+
+def _notes(findings: Findings) -> list[str]:
+    """Without those that the schedule's lines have said."""
+    lines = note_lines(note for note in findings.notes if not note.startswith((NOT_SECURE, LOCAL)))
+    return ["", *lines] * bool(lines)
 
 
 def _power_flow(run_control: bool | None) -> dict[str, Any]:
@@ -116,7 +153,7 @@ def _power_flow(run_control: bool | None) -> dict[str, Any]:
 
 
 def _repaired(
-    findings: Findings, repair: Callable[[], gs.Schedule], executor: Any, say: Say
+    findings: Findings, repair: Callable[[], gs.Schedule], executor: Any
 ) -> tuple[Findings, GridStudyError | None]:
     failure = None
     try:
@@ -125,9 +162,7 @@ def _repaired(
         if not isinstance(error, InfeasibleError) or error.schedule is None:
             return findings, error
         schedule, failure = error.schedule, error
-    secured = replace(verified(schedule, executor=executor), before=findings.check)
-    say(["", *schedule_lines(schedule), *check_lines(secured)])
-    return secured, failure
+    return replace(verified(schedule, executor=executor), before=findings.check, planned=findings.schedule), failure
 
 
 def file_and_sheet(path: Path) -> tuple[Path, str | None]:
@@ -136,16 +171,23 @@ def file_and_sheet(path: Path) -> tuple[Path, str | None]:
     return (Path(name), sheet) if name and not path.exists() else (path, None)
 
 
-def outages_of(result: gs.Schedule | gs.Study, every_branch: bool, file: Path | None) -> Any:
-    """`verify`'s argument for the flags."""
-    if file is None:
-        return every_branch
-    net, (path, sheet) = (
-        (result.study if isinstance(result, gs.Schedule) else result).inputs.net,
-        file_and_sheet(file.expanduser()),
-    )
-    branches = {f"{element} {index}": [(element, index)] for element in BRANCH_ELEMENTS for index in net[element].index}
-    return (branches if every_branch else {}) | read_outages(path, net, sheet)
+def outages_of(result: gs.Schedule | gs.Study, every_branch: bool, file: Path | None, emergency: dict[str, Any]) -> Any:
+    """`verify`'s argument for the flags. `emergency` goes over the arguments of the study's `Contingencies`."""
+    study = result.study if isinstance(result, gs.Schedule) else result
+    net, own = study.inputs.net, criterion_of(study.features)
+    if file is not None:
+        path, sheet = file_and_sheet(file.expanduser())
+        branches = {f"{each} {index}": [(each, index)] for each in BRANCH_ELEMENTS for index in net[each].index}
+        return _with_limits((branches if every_branch else {}) | read_outages(path, net, sheet), own, emergency)
+    if emergency and not every_branch and own is None:
+        raise InputError(f"--{next(iter(emergency)).replace('_', '-')} is about outages. Add --n-1 or --outages.")
+    return _with_limits(every_branch, own, emergency)
+
+
+def _with_limits(outages: Any, own: Any, emergency: dict[str, Any]) -> Any:
+    if not emergency:
+        return outages
+    return replace(own or gs.Contingencies(), **emergency | ({"outages": outages} if outages else {}))
 
 
 def verify_result(

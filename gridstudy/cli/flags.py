@@ -16,6 +16,7 @@ import gridstudy as gs
 from gridstudy.base.errors import GridStudyError, InputError, is_lack_of_memory
 from gridstudy.base.wording import printable
 from gridstudy.cli.profile_flags import PROFILE_OPTIONS, open_with_profiles
+from gridstudy.cli.wording import for_the_command_line
 from gridstudy.files.replacing import KEPT, SUMMARY, check_writable, lacks_checksums, recover
 from gridstudy.files.studies.bundled import bundled_studies, title_of
 from gridstudy.papers import PAPERS
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from gridstudy.files.studies.folder import OpenedStudy
 
 VIOLATIONS, BAD_INPUT, NO_SCHEDULE, FAULT, INTERRUPTED = 1, 2, 3, 4, 130
+EMERGENCY = ("emergency_factor", "emergency_rating")
 NO_MEMORY = (
     "Error: There is not enough memory. Take fewer periods with --start and --end, a longer step with --resample, "
     "a stretch at a time with --window, or fewer --jobs."
@@ -53,7 +55,7 @@ class Commands(click.Group):
 def _say(lines: Iterable[str], err: bool = False) -> None:
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     for line in lines:
-        click.echo(printable(line).encode(encoding, "backslashreplace").decode(encoding), err=err)
+        click.echo(printable(for_the_command_line(line)).encode(encoding, "backslashreplace").decode(encoding), err=err)
 
 
 WORKER_OPTIONS = (
@@ -61,15 +63,23 @@ WORKER_OPTIONS = (
     click.option("--scheduler", metavar="ADDRESS", help="Spread it over the Dask cluster at this address."),
 )
 RUN_CONTROL = click.option("--run-control", is_flag=True, default=None, help="Let the net's own controllers act in AC.")
+EMERGENCY_OPTIONS = (
+    click.option(
+        "--emergency-factor", type=float, metavar="F", help="Allow F times the usual loading after an outage."
+    ),
+    click.option(
+        "--emergency-rating",
+        type=click.Choice(["rateB", "rateC"]),
+        help="After an outage, apply this rating of a MATPOWER or PSS/E file.",
+    ),
+)
 SCHEDULING_OPTIONS = (
     click.option(
         "--out", type=click.Path(path_type=Path), metavar="DIR", help="Write tables, plots and a report here."
     ),
     click.option("--excel", is_flag=True, help="Add a workbook of the results to that folder."),
     click.option("--n-1", "outages", is_flag=True, help="Secure it against the loss of each branch too."),
-    click.option(
-        "--emergency-factor", type=float, metavar="F", help="Allow F times the usual loading after an outage."
-    ),
+    *EMERGENCY_OPTIONS,
     click.option("--corrective-minutes", type=float, metavar="M", help="Let units move for M minutes after an outage."),
     click.option(
         "--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Stop with the best schedule so far."
@@ -77,7 +87,10 @@ SCHEDULING_OPTIONS = (
     click.option("--window", type=int, metavar="PERIODS", help="Solve this many periods at a time."),
     click.option("--lookahead", type=int, metavar="PERIODS", help="Let each window see this many more."),
     click.option(
-        "--strict", is_flag=True, help="Exit with 1 if the AC power flow finds violations, after outages too."
+        "--strict",
+        is_flag=True,
+        help="Exit with 1 if the AC power flow finds violations, after outages and in variants too, "
+        "and with 3 if a variant has no schedule.",
     ),
     click.option("--variant", metavar="NAME", help="Run this variant of the study in its place."),
     click.option("--free-taps", is_flag=True, help="Make every transformer's tap and every shunt's step a decision."),
@@ -132,7 +145,7 @@ def run(study: str, **flags: Any) -> None:
     \b
         gridstudy run case.m --profile load.p_mw=load.csv --secure --out results
     """
-    _schedule("run_study", study, **flags)
+    _schedule("run_study", {"checks_variants": flags["strict"]}, study, **flags)
 
 
 @main.command()
@@ -146,11 +159,18 @@ def redispatch(study: str, **flags: Any) -> None:
     \b
         gridstudy redispatch simbench:1-MV-rural--2-sw --free-taps --out results
     """
-    _schedule("redispatch_study", study, no_front=True, no_variants=True, **flags)
+    _schedule("redispatch_study", {}, study, no_front=True, no_variants=True, **flags)
 
 
 def _schedule(
-    command: str, study: str, out: Path | None, excel: bool, profiles: dict[str, Path], strict: bool, **flags: Any
+    command: str,
+    arguments: dict[str, Any],
+    study: str,
+    out: Path | None,
+    excel: bool,
+    profiles: dict[str, Path],
+    strict: bool,
+    **flags: Any,
 ) -> None:
     if out is not None:
         out = out.expanduser()
@@ -162,15 +182,21 @@ def _schedule(
         from gridstudy.files.results.folder import write_results
 
         opened = _with_flags(open_with_profiles(study, profiles, flags), **flags)
-        findings, failure = getattr(commands, command)(opened, executor, _say, excel)
+        findings, failure = getattr(commands, command)(opened, executor, _say, excel, **arguments)
     if out is not None:
         keeps_earlier = lacks_checksums(out)
         write_results(out, findings, True, excel, opened)
         _say([f"The earlier results have no checksums to show changes, and are kept in {out / KEPT}."] * keeps_earlier)
-    _say([f"Results are in {out}. Open {out / 'report.html'}" if out else "Add --out DIR for tables and a report."])
+    _say(
+        [
+            f"Results are in {out}, where names.csv is the key to the tables' indices. Open {out / 'report.html'}"
+            if out
+            else "Add --out DIR for tables and a report."
+        ]
+    )
     if failure is not None:
         raise failure
-    sys.exit(VIOLATIONS if strict and not findings.ok else 0)
+    sys.exit(VIOLATIONS if strict and not (findings.ok and findings.violating_variants.empty) else 0)
 
 
 def _with_flags(
@@ -182,7 +208,7 @@ def _with_flags(
     elif no_variants:
         changes |= {"variants": {}, "rank": None}
     file, given = opened.file, {name: value for name, value in run.items() if value is not None}
-    after = {name: given.pop(name) for name in ("emergency_factor", "corrective_minutes") if name in given}
+    after = {name: given.pop(name) for name in (*EMERGENCY, "corrective_minutes") if name in given}
     if given.pop("outages"):
         file, given = file.with_outages(), {"secure": True} | given
     if after and "Contingencies" not in file.features:
@@ -205,7 +231,7 @@ def _with_flags(
     help="Also check the outages in this table, which has the columns element, index or name, and group.",
 )
 @click.option("--report", type=click.Path(path_type=Path), metavar="FILE", help="Write an HTML report of the check.")
-@with_options(RUN_CONTROL)
+@with_options(*EMERGENCY_OPTIONS, RUN_CONTROL)
 def verify(
     study_or_results: str,
     dc: bool,
@@ -222,6 +248,7 @@ def verify(
     """
     if dc and run_control:
         raise InputError("Controllers act only in AC. Leave out --dc or --run-control.")
+    emergency = {name: value for name in EMERGENCY if (value := flags.pop(name)) is not None}
     folder = Path(study_or_results).expanduser()
     recover(folder)
     is_results = (folder / SUMMARY).is_file()
@@ -238,7 +265,12 @@ def verify(
             gs.load_schedule(folder) if is_results else open_with_profiles(study_or_results, profiles, flags).study()
         )
         findings = verify_result(
-            result, "dc" if dc else "ac", outages_of(result, outages, outage_file), run_control, executor, _say
+            result,
+            "dc" if dc else "ac",
+            outages_of(result, outages, outage_file, emergency),
+            run_control,
+            executor,
+            _say,
         )
     if target is not None:
         write_report(target, findings)

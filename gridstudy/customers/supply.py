@@ -14,7 +14,8 @@ from gridstudy.features.demand.tariff import TariffDesign
 from gridstudy.model.model import Model
 from gridstudy.solve.diagnosis import diagnose
 from gridstudy.solve.problems import dc_problem
-from gridstudy.solve.search.cut_loop import Search, Settings
+from gridstudy.solve.search.branch_and_cut import Settings
+from gridstudy.solve.search.cut_loop import Search
 from gridstudy.study.feature import Feature
 from gridstudy.study.study import Study
 

@@ -6,6 +6,7 @@ from .demand.siting import ResponseSiting as ResponseSiting
 from .demand.tariff import TariffDesign as TariffDesign
 from .emissions import EmissionCap as EmissionCap
 from .emissions import EmissionPrice as EmissionPrice
+from .interface import Interface as Interface
 from .load_shedding import LoadShedding as LoadShedding
 from .losses import KronLosses as KronLosses
 from .losses import Losses as Losses

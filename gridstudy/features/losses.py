@@ -26,6 +26,7 @@ class Losses(Feature):
     """Cover each branch's resistance times its DC flow squared. See `totals["loss_mwh"]`, `["bus", "lam_loss"]`."""
 
     order: ClassVar[int] = 90
+    replaces_rows: ClassVar[bool] = True
     repeatable: ClassVar[bool] = False
 
     def build_in_ac(self, model: Model, block: Any, start: Any) -> None:
@@ -71,6 +72,7 @@ class KronLosses(Feature):
     b: Any
     marginal: bool = True
     order: ClassVar[int] = 90
+    replaces_rows: ClassVar[bool] = True
     repeatable: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

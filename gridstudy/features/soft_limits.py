@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SoftLimits(Feature):
-    """Let any branch carry more than its limit, at `cost_per_mwh` of overload.
+    """Let any branch or interface carry more than its limit, at `cost_per_mwh` of overload.
 
     Results: `costs["overload"]`, `totals["overload_mwh"]`, and a note that names the overloaded branches.
     """
@@ -35,14 +35,17 @@ class SoftLimits(Feature):
         total_mw = problem.variables("total_overload_mw", 0, np.full(len(model.periods), np.inf))
         model.ledger.add_cost("overload", total_mw * model.step_hours * self.cost_per_mwh)
         model.ledger.add_total("overload_mwh", total_mw * model.step_hours)
-        uncovered_mw: Linear = -total_mw
+        rest_mw: Linear = total_mw
 
-        def overload_slack(period: np.ndarray, branch: np.ndarray) -> Linear:
-            nonlocal uncovered_mw
+        def overload_slack(period: np.ndarray) -> Linear:
+            """Takes the new overloads out of the total, and leaves the rest of it to those that come later."""
+            nonlocal rest_mw
             each_way = problem.variables("overload_mw", 0, np.full((2, len(period)), np.inf))
-            uncovered_mw += each_way.sum(axis=0).placed(period, total_mw.shape)
             is_touched = np.isin(np.arange(len(model.periods)), period)
-            problem.constrain("total overload", uncovered_mw, upper=0, where=is_touched)
+            later_mw = problem.variables("later overload_mw", 0, np.where(is_touched, np.inf, 0))
+            taken_mw = each_way.sum(axis=0).placed(period, total_mw.shape) + later_mw
+            problem.constrain("total overload", taken_mw - rest_mw, upper=0, where=is_touched)
+            rest_mw = later_mw + rest_mw * ~is_touched
             return each_way[0] - each_way[1]
 
         model.network.overload_slack, model.network.overload_mw = overload_slack, total_mw

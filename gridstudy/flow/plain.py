@@ -19,7 +19,7 @@ from pandapower.powerflow import _powerflow
 from pandapower.results import reset_results
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import element_name
+from gridstudy.base.names import Names
 from gridstudy.flow.loadings import complete_loadings
 from gridstudy.flow.options import Options, start_of
 from gridstudy.grid.data.columns import Key
@@ -139,12 +139,14 @@ def _voltage_conflict(net: Any) -> str | None:
     if node_of_bus is None or len(node_of_bus) == 0:
         return None
     first_at: dict[int, tuple[str, float]] = {}
+    names = Names(net)
     for element, column in VOLTAGE_SETPOINTS:
         table = net[element][net[element].in_service]
         buses = table[column.replace("vm_", "").replace("pu", "bus")]
         for index, bus, vm_pu in zip(table.index, buses, table[column], strict=True):
-            name = element_name(net, element, index)
+            name = names.full(element, index)
             other, other_pu = first_at.setdefault(node_of_bus[bus], (name, vm_pu))
             if not np.isclose(vm_pu, other_pu):
-                return f"{name} holds bus {bus} at {vm_pu:g} pu, but {other} at {other_pu:g} pu. Give both one vm_pu."
+                place = names.full("bus", bus)
+                return f"{name} holds {place} at {vm_pu:g} pu, but {other} at {other_pu:g} pu. Give both one vm_pu."
     return None

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
+from gridstudy.algebra.branch import Branch
 from gridstudy.algebra.problem import Problem, Solution
 from gridstudy.algebra.pyomo_blocks import BlockReader
 from gridstudy.flow.dc.grid import DcGrid, grid_like
@@ -20,6 +23,7 @@ from gridstudy.model.model import Model
 from gridstudy.model.network.balance import Balance
 from gridstudy.model.network.dclines import DcLines
 from gridstudy.model.units.fleet import new_fleet, scenario_fleet
+from gridstudy.model.units.squares import Squares
 from gridstudy.model.units.storage import Storage
 from gridstudy.study.feature import Feature
 
@@ -41,9 +45,18 @@ def scenario_model(plan: Model, inputs: Inputs) -> Model:
     return _with_accounts(model)
 
 
+def on_a_branch(plan: Model) -> Model:
+    """The plan as a scenario sees it, if that scenario is to have a problem of its own."""
+    seen = copy.copy(plan)
+    seen.problem = problem = Branch(plan.problem)
+    seen.blocks, seen.fleet = BlockReader(problem), replace(plan.fleet, squares=Squares(problem))
+    return seen
+
+
 def add_features(
     model: Model, features: Sequence[Feature], build: Build = lambda feature, model, block: feature.build(model, block)
 ) -> None:
+    model.features += features
     for feature in sorted(features, key=lambda feature: feature.order):
         block = model.problem.add_component(type(feature).__name__, pyo.Block(concrete=True))
         build(feature, model, block)
@@ -62,6 +75,8 @@ def add_unit_limits(model: Model) -> None:
         model.cuts.generators.append(storage.refine)
         model.results.tables["storage", "soc_percent"] = storage.soc_percent
         model.notes += storage.stores.notes
+        for limit in model.storage_limits:
+            limit(storage)
 
 
 def add_injections(model: Model) -> None:

@@ -20,6 +20,8 @@ class Ledger:
         self.costs: dict[str, Linear] = {}
         # Never paid: a slight preference among schedules of equal cost.
         self.tie_break = Linear(0.0)
+        # Never paid: what aversion to risk adds to the expected cost.
+        self.risk_premium = Linear(0.0)
         self._totals: dict[str, Linear] = {"loss_mwh": self._nothing}
 
     def add_cost(self, name: str, by_period: Linear) -> None:

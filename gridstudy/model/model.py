@@ -23,7 +23,8 @@ from gridstudy.model.network.terms import NetworkTerms
 from gridstudy.model.result_tables import ResultTables
 from gridstudy.model.units.fleet import Fleet
 from gridstudy.model.units.storage import Storage
-from gridstudy.study.timing import check_timing
+from gridstudy.study.feature import Feature
+from gridstudy.study.timing import over_time
 
 Part = TypeVar("Part")
 
@@ -43,7 +44,11 @@ class Model:
         self.power = {element: self._power_of(element) for element in (*INJECTION_SIGN, "dcline")}
         self.ledger = Ledger(len(self.periods))
         self.network = NetworkTerms(Linear(np.zeros(grid.island.shape)))
+        # For a part that several features share, and that must know them all before the first is built.
+        self.features: list[Feature] = []
         self.storage: Storage | None = None
+        # Each is called once the stores have their state of charge, which is after the features.
+        self.storage_limits: list[Callable[[Storage], None]] = []
         self.cuts = Cuts()
         self.results = ResultTables()
         # The probability and the model of each scenario.
@@ -95,15 +100,7 @@ class Model:
 
     def over_time(self, owner: Any, field: str, whole: bool = False) -> np.ndarray:
         """A feature's number, or its list with one per period, in this model's window or in the `whole` study."""
-        values = np.asarray(getattr(owner, field), dtype=float)
-        first, count = self.inputs.within or (0, len(self.inputs))
-        if values.ndim and len(values) != count:
-            raise InputError(
-                f"{type(owner).__name__}: {field} has {len(values)} values, but the study has {count} periods. "
-                "Give one for each."
-            )
-        check_timing(owner, field, getattr(owner, field), self.inputs)
-        return np.broadcast_to(values, count)[slice(None) if whole else slice(first, first + len(self.inputs))]
+        return over_time(owner, field, self.inputs, whole)
 
     def refine(self, solution: Solution) -> bool:
         """Let every part look at a solution. True if the model changed, so that it must be solved again."""

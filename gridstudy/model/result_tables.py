@@ -29,6 +29,8 @@ class ResultTables:
     records: dict[str, Callable[[Solution], pd.DataFrame]] = field(default_factory=dict)
     # What to tell the user when these rows are why there is no schedule.
     explanations: dict[Rows, Callable[[Solution], str]] = field(default_factory=dict)
+    # What each scenario counts for in the objective, where that is not its probability.
+    scenario_weights: Callable[[Solution], np.ndarray] | None = None
 
     def read(self, solution: Solution) -> dict[Key, np.ndarray]:
         return {key: _read(table, solution) for key, table in self.tables.items()}

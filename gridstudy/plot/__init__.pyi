@@ -5,13 +5,16 @@ from .charts.cases import swali as swali
 from .charts.comparisons import before_and_after as before_and_after
 from .charts.comparisons import dc_against_ac as dc_against_ac
 from .charts.comparisons import loading_change as loading_change
+from .charts.curtailed import curtailment as curtailment
 from .charts.demand import load_response as load_response
 from .charts.demand import tariffs as tariffs
+from .charts.feeders.profile import voltage_profile as voltage_profile
 from .charts.generation import dispatch_stack as dispatch_stack
 from .charts.loading_over_time import loading_duration as loading_duration
 from .charts.loading_over_time import loading_heatmap as loading_heatmap
 from .charts.market_power import lerner_index as lerner_index
 from .charts.nodal_prices import prices as prices
+from .charts.outages.matrix import outage_matrix as outage_matrix
 from .charts.outcomes import scenarios as scenarios
 from .charts.priorities import bus_priority as bus_priority
 from .charts.rankings import rank_map as rank_map
@@ -19,6 +22,7 @@ from .charts.rankings import rank_sensitivity as rank_sensitivity
 from .charts.rankings import ranking as ranking
 from .charts.rounds import loop_rounds as loop_rounds
 from .charts.sweeps import sweep as sweep
+from .charts.tap_positions import taps as taps
 from .charts.tradeoffs import fronts as fronts
 from .charts.unit_changes import unit_outputs as unit_outputs
 from .charts.unit_states import commitment as commitment

@@ -9,8 +9,9 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.base.errors import InputError
+from gridstudy.flow.outages import criterion_of
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.study import Study
+from gridstudy.study.study import Study, as_study
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
 
@@ -60,9 +61,33 @@ def as_ac_check(given: Any) -> Verification:
     return given
 
 
-def check_top(top: Any) -> None:
+def as_ac_result(given: Any) -> Verification:
+    """An AC verification as it is; a schedule, a study or a net, verified."""
+    result = as_result(given)
+    if isinstance(result, Schedule):
+        return verify(result)
+    if result.flow != "ac":
+        raise InputError(f'result is {_kind(result)}, which has no voltages. Give verify(..., "ac") instead.')
+    return result
+
+
+def as_outage_check(given: Any) -> Verification:
+    """A verification with outages as it is; anything else, verified under its own `Contingencies` or every branch."""
+    if isinstance(given, Schedule | Study | pandapowerNet):
+        study = given.study if isinstance(given, Schedule) else as_study(given)
+        return verify(given, outages=criterion_of(study.features) or True)
+    check = as_result(given)
+    assert isinstance(check, Verification)
+    if ("line", "loading_percent_nminus1") not in check and check.outages.empty:
+        raise InputError(
+            'result was verified without outages. Give verify(..., outages="all"), or the schedule itself.'
+        )
+    return check
+
+
+def check_top(top: Any, counted: str = "branches") -> None:
     if isinstance(top, bool) or not isinstance(top, int | np.integer) or top < 1:
-        raise InputError(f"top is {top!r}. Give the number of branches to show, 1 or more.")
+        raise InputError(f"top is {top!r}. Give the number of {counted} to show, 1 or more.")
 
 
 def _kind(given: Any) -> str:

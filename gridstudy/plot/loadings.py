@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridstudy.base.wording import element_name, listing, period_name
+from gridstudy.base.wording import counted, listing, period_name
+from gridstudy.flow.outages import SecurityCriterion, emergency_band_pu
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import Branches, table_of
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS, loading_limit_percent
@@ -35,10 +37,6 @@ def percentiles_by_period(values: np.ndarray, percentiles: list[int]) -> np.ndar
     return found
 
 
-def counted(number: int, one: str, many: str) -> str:
-    return f"{number:,} {one if number == 1 else many}"
-
-
 def failed_periods(result: Result) -> np.ndarray:
     """Whether each period's power flow did not converge."""
     if isinstance(result, Verification):
@@ -51,8 +49,15 @@ def convergence_notes(result: Result, window: slice = slice(None)) -> list[str]:
     return [f"The power flow did not converge in {listing(map(period_name, failed), 3)}."] if len(failed) else []
 
 
+class Emergency(NamedTuple):
+    """The loadings after an outage, as periods x rows for each table, and what sets their limits."""
+
+    percent: Mapping[str, np.ndarray]
+    criterion: SecurityCriterion
+
+
 class Loadings:
-    """Every rated branch of a result in a window of its periods.
+    """Every rated branch of a result in a window of its periods: in the intact net, or else in an `emergency`.
 
     Attributes:
         labels: The `(element, index)` of each column.
@@ -60,9 +65,9 @@ class Loadings:
         limit_percent: Infinite where there is no limit.
     """
 
-    def __init__(self, result: Result, window: slice = slice(None)) -> None:
+    def __init__(self, result: Result, window: slice = slice(None), emergency: Emergency | None = None) -> None:
         inputs = result.study.inputs
-        self._result, self._window, self._net = result, window, inputs.net
+        self._result, self._window, self._names = result, window, inputs.names
         self.flow = result.flow.upper()
         self.periods = result.periods[window]
         self.failed = failed_periods(result)[window]
@@ -72,11 +77,9 @@ class Loadings:
             index = inputs.net[element].index
             rows = inputs.static(element, "in_ka") > 0 if element == "switch" else np.ones(len(index), dtype=bool)
             self.labels += [(element, label) for label in index[rows]]
-            limits.append(loading_limit_percent(inputs, element)[window][:, rows])
-            if (element, "loading_percent") in result:
-                loadings.append(result[element, "loading_percent"].to_numpy(dtype=float)[window][:, rows])
-            else:
-                loadings.append(np.full(limits[-1].shape, np.nan))
+            percent, limit_percent = _beside_limits(result, element, emergency)
+            loadings.append(percent[window][:, rows])
+            limits.append(limit_percent[window][:, rows])
         self.is_placeholder = _is_placeholder(inputs, self.labels)
         self.percent, self.limit_percent = np.hstack(loadings), np.hstack(limits)
         self.percent[:, self.is_placeholder] = np.nan
@@ -99,23 +102,23 @@ class Loadings:
         return ranked(highest(self.share_of_limit), top)
 
     def name(self, branch: int) -> str:
-        return element_name(self._net, *self.labels[branch])
+        return self._names.short(*self.labels[branch])
 
-    def notes(self) -> list[str]:
+    def notes(self, among: np.ndarray | slice = slice(None)) -> list[str]:
         """What a reader must know of the loadings that are not shown."""
         notes = convergence_notes(self._result, self._window)
-        if self.is_placeholder.any():
+        if (is_placeholder := self.is_placeholder[among]).any():
             notes.append(
-                f"Placeholder rating on {self.is_placeholder.sum():,} of {len(self.labels):,} branches: "
+                f"Placeholder rating on {is_placeholder.sum():,} of {len(is_placeholder):,} branches: "
                 "their loading means nothing."
             )
         return notes if self.labels else [*notes, "The net has no rated branches."]
 
-    def verdict(self) -> list[str]:
+    def verdict(self, among: np.ndarray | slice = slice(None)) -> list[str]:
         """A sentence that counts the overloaded branches, if there are any loadings."""
-        if over := int(self.is_over.any(axis=0).sum()):
+        if over := int(self.is_over[:, among].any(axis=0).sum()):
             return [counted(over, "branch is over its limit.", "branches are over their limits.")]
-        if np.isnan(self.percent).all():
+        if np.isnan(self.percent[:, among]).all():
             return []
         return ["No overload in the periods that converged." if self.failed.any() else "No branch is over its limit."]
 
@@ -123,6 +126,16 @@ class Loadings:
 def ranked(scores: np.ndarray, top: int) -> np.ndarray:
     """The positions of the highest scores, highest first, without those that are NaN."""
     return np.argsort(-scores, kind="stable")[: min(top, np.isfinite(scores).sum())]
+
+
+def _beside_limits(result: Result, element: str, emergency: Emergency | None) -> tuple[np.ndarray, np.ndarray]:
+    inputs, key = result.study.inputs, (element, "loading_percent")
+    unknown = np.broadcast_to(np.nan, (len(inputs), len(inputs.net[element])))
+    if emergency is None:
+        percent = result[key].to_numpy(dtype=float) if key in result else unknown
+        return percent, loading_limit_percent(inputs, element)
+    limit_percent = emergency.criterion.emergency_percent(inputs, element)
+    return emergency.percent.get(element, unknown), np.broadcast_to(limit_percent, unknown.shape)
 
 
 def _is_placeholder(inputs: Inputs, labels: list[Label]) -> np.ndarray:
@@ -133,16 +146,31 @@ def _is_placeholder(inputs: Inputs, labels: list[Label]) -> np.ndarray:
 
 
 class Voltages:
-    """The bus voltages of an AC verification. A limit that is not given is NaN."""
+    """The bus voltages of an AC result, or else those after an outage. A limit that is not given is NaN."""
 
-    def __init__(self, check: Verification, window: slice = slice(None)) -> None:
+    def __init__(self, check: Result, window: slice = slice(None), emergency_pu: np.ndarray | None = None) -> None:
         inputs = check.study.inputs
-        self.vm_pu = check["bus", "vm_pu"].to_numpy(dtype=float)[window]
-        self.min_vm_pu, self.max_vm_pu = (inputs.values("bus", f"{end}_vm_pu")[window] for end in ("min", "max"))
+        if emergency_pu is None:
+            vm_pu = check["bus", "vm_pu"].to_numpy(dtype=float)
+            band_pu = inputs.values("bus", "min_vm_pu"), inputs.values("bus", "max_vm_pu")
+        else:
+            vm_pu, band_pu = emergency_pu, emergency_band_pu(inputs)
+        self.vm_pu = vm_pu[window]
+        self.min_vm_pu, self.max_vm_pu = (np.broadcast_to(limit, vm_pu.shape)[window] for limit in band_pu)
         self.is_low = self.vm_pu < self.min_vm_pu - VOLTAGE_TOLERANCE_PU
         self.is_high = self.vm_pu > self.max_vm_pu + VOLTAGE_TOLERANCE_PU
 
-    def verdict(self) -> list[str]:
+    @cached_property
+    def excess_pu(self) -> np.ndarray:
+        """What ranks the buses: the distance beyond the nearer limit, or from 1 pu less 1 where there is no limit."""
+        beyond_pu = np.fmax(self.min_vm_pu - self.vm_pu, self.vm_pu - self.max_vm_pu)
+        return np.where(np.isnan(beyond_pu), np.abs(self.vm_pu - 1) - 1, beyond_pu)
+
+    def critical_periods(self) -> np.ndarray:
+        """For each bus, the row in which it is nearest to a limit, or furthest beyond one."""
+        return np.nan_to_num(self.excess_pu, nan=-np.inf).argmax(axis=0)
+
+    def verdict(self, among: np.ndarray | slice = slice(None)) -> list[str]:
         """A sentence that counts the buses outside their limits, if there are any."""
-        wrong = int((self.is_low | self.is_high).any(axis=0).sum())
+        wrong = int((self.is_low | self.is_high)[:, among].any(axis=0).sum())
         return [counted(wrong, "bus breaks a voltage limit.", "buses break voltage limits.")] if wrong else []

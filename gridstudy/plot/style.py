@@ -15,7 +15,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from gridstudy.base.errors import InputError
-from gridstudy.plot.lettering import shortened, write
+from gridstudy.plot.lettering import report_unplaced, shortened, shortened_apart, write
 from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT
 
 # These stay apart under the common colour-vision deficiencies. ALARM is kept for broken limits.
@@ -36,6 +36,10 @@ LABEL_PT = 9
 SMALL_PT = 8
 LETTER_WIDTH_EM = 0.56
 LINE_HEIGHT_EM = 1.3
+FIGURE_PT = 7
+LEGEND_LINE_LETTERS = 36
+PANEL_LABEL_LETTERS = 72
+CATEGORIES_AT_MOST = 40
 
 LegendEntries = list[tuple[Artist, str]]
 
@@ -77,6 +81,7 @@ def add_heading(ax: Axes, title: str, notes: Iterable[str] = ()) -> None:
     pad_pt = 9 + len(lines) * SMALL_PT * LINE_HEIGHT_EM
     heading = ax.set_title("", loc="center", x=0, y=1, horizontalalignment="left", size=TITLE_PT, pad=pad_pt)
     write(heading, textwrap.fill(title, max(24, int(width_pt / (LETTER_WIDTH_EM * TITLE_PT)))))
+    report_unplaced(ax)
 
 
 def _tick_label_width_pt(ax: Axes) -> float:
@@ -92,11 +97,12 @@ def say_empty(ax: Axes, title: str, notes: Iterable[str], what: str) -> Axes:
     return ax
 
 
-def add_legend(ax: Axes, entries: LegendEntries, below: bool = False) -> None:
-    """Outside the axes, where it hides no data."""
+def add_legend(ax: Axes, entries: LegendEntries, below: bool = False, wrap: bool = False) -> None:
+    """Outside the axes, where it hides no data. Long entries are shortened, or with `wrap` get several lines."""
     if not entries:
         return
-    handles, names = [handle for handle, _ in entries], [shortened(name) for _, name in entries]
+    handles, names = [handle for handle, _ in entries], [name for _, name in entries]
+    names = [_wrapped(name) for name in names] if wrap else shortened_apart(names)
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
     if below:
         column_pt = (max(map(len, names)) * LETTER_WIDTH_EM + 4) * SMALL_PT
@@ -105,6 +111,10 @@ def add_legend(ax: Axes, entries: LegendEntries, below: bool = False) -> None:
     legend = ax.legend(handles, ["entry"] * len(names), frameon=False, fontsize=SMALL_PT, borderaxespad=0, **place)
     for text, name in zip(legend.get_texts(), names, strict=True):
         write(text, name)
+
+
+def _wrapped(name: str) -> str:
+    return "\n".join(textwrap.fill(line, LEGEND_LINE_LETTERS, break_on_hyphens=False) for line in name.splitlines())
 
 
 def percent_scale(allowed_percent: np.ndarray) -> Normalize:
@@ -128,9 +138,9 @@ def name_ticks(axis: Axis, positions: Sequence[int], names: Iterable[str], font_
     # The tick labels take their text from the formatter each time that they are drawn.
     axis.set_ticks(list(positions))
     labels = axis.get_majorticklabels()
-    for label, name in zip(labels, names, strict=True):
+    for label, name in zip(labels, shortened_apart(names), strict=True):
         label.set_fontsize(font_pt)
-        write(label, shortened(name))
+        write(label, name)
     axis.set_ticklabels([label.get_text() for label in labels])
 
 
@@ -143,6 +153,17 @@ def name_columns(ax: Axes, names: Sequence[str]) -> None:
     ax.set_xlim(-0.5, len(names) - 0.5)
 
 
+def name_categories(ax: Axes, names: Sequence[str]) -> None:
+    """Like `name_columns`, for names that cannot be guessed from their neighbours. They slant, so that more fit."""
+    most = np.clip(size_pt(ax)[0] / (2.2 * SMALL_PT), 1, CATEGORIES_AT_MOST)
+    stride = int(np.ceil(len(names) / most))
+    name_ticks(ax.xaxis, range(0, len(names), stride), names[::stride])
+    ax.set_xlim(-0.5, len(names) - 0.5)
+    name_pt = (max(len(shortened(name)) for name in names) + 2) * LETTER_WIDTH_EM * SMALL_PT
+    if name_pt * len(names) / stride > size_pt(ax)[0]:
+        slant_column_names(ax)
+
+
 def name_rows(ax: Axes, names: Sequence[str]) -> list[str]:
     """Name the rows 0, 1, ... from the top. Returns a note if only some of the names fit."""
     row_pt = size_pt(ax)[1] / len(names)
@@ -151,6 +172,20 @@ def name_rows(ax: Axes, names: Sequence[str]) -> list[str]:
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     return [f"One row in {stride} is named."] if stride > 1 else []
+
+
+def remark_on_rows(ax: Axes, remarks: Sequence[str]) -> None:
+    """A few words to the right of each of the rows 0, 1, ..."""
+    for row, words in enumerate(remarks):
+        if words:
+            remark = ax.annotate("", (1, row), (5, 0), ("axes fraction", "data"), "offset points", gid="remark")
+            remark.set(va="center", size=FIGURE_PT, color=INK, linespacing=1.25)
+            write(remark, words)
+
+
+def slant_column_names(ax: Axes) -> None:
+    for label in ax.get_xticklabels():
+        label.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")
 
 
 def height_for_rows_in(rows: int) -> float:
@@ -178,8 +213,8 @@ def panels(ax: Axes, labels: Sequence[str]) -> list[Axes]:
             strip.xaxis.set_visible(False)
             strip.patch.set_visible(False)
     letters = max(10, int(size_pt(ax)[1] / len(labels) / (LETTER_WIDTH_EM * LABEL_PT)))
-    for strip, label in zip(strips, labels, strict=True):
-        write(strip.yaxis.label, textwrap.fill(shortened(label), letters))
+    for strip, label in zip(strips, shortened_apart(labels, PANEL_LABEL_LETTERS), strict=True):
+        write(strip.yaxis.label, textwrap.fill(label, letters))
         strip.yaxis.set_major_formatter("{x:,.10g}")
     return strips
 

@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridstudy.base.wording import listing
 from gridstudy.flow.control.laws import InverterLaw, State, TapLaw
 from gridstudy.flow.control.settling import Settings, settle
 from gridstudy.flow.options import Options
@@ -33,7 +32,7 @@ HELD = (
     "The repair and the controllers kept answering each other. The taps are at positions where their controllers "
     "rest, but which these might not reach from the period before."
 )
-OUTRANKED = "{} {} is controllable, but follows its controller."
+OUTRANKED = "{} is controllable, but follows its controller."
 
 
 def under_controllers(
@@ -60,7 +59,7 @@ def under_controllers(
         results.notes += [HELD] * (is_held and any(isinstance(law, TapLaw) for law in settings.laws))
         for element in (element for element, column in cells if column in ("p_mw", STEPPED.get(element))):
             if (rows := is_dispatchable(inputs, element) & ~is_dispatchable(fixed, element)).any():
-                results.notes.append(OUTRANKED.format(element, listing(inputs.net[element].index[rows])))
+                results.notes.append(OUTRANKED.format(inputs.names.several(element, inputs.net[element].index[rows])))
         if results.timed_out:
             break
         setpoints = scheduled_inputs(grid, Frames(inputs, results.tables))

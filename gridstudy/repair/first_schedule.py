@@ -22,7 +22,7 @@ from gridstudy.study.study import Study
 BREACH_COST_PER_MWH = 1e4
 # Losses and loads that follow the voltage may add or take away this share of the load.
 MOST_MISSING_SHARE = 0.3
-RELAXED = "No schedule keeps every DC limit, so this one leaves some out. It is only a start for the AC repair."
+RELAXED = "No schedule keeps every DC limit, so the AC repair starts from one that leaves some limits out."
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def first_schedule(study: Study, commit: bool, **options: Any) -> Schedule:
     settings, errors = checked_settings(gap, options.get("time_limit_s"), options.get("solver")), []
     for each in (study, intact, loose) if criterion_of(study.features) else (study, loose):
         try:
-            schedule = optimise(each, commit, settings, options.get("window"), options.get("lookahead"))
+            schedule = optimise(each, commit, settings, *map(options.get, ("window", "lookahead", "executor")))
         except InfeasibleError as error:
             errors.append(error)
             continue

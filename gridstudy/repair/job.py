@@ -19,7 +19,7 @@ from gridstudy.grid.steps.changers import Changers
 from gridstudy.model.builders import add_features, add_injections, add_unit_limits, new_model
 from gridstudy.model.model import Model
 from gridstudy.repair.objective import Aim, Tables
-from gridstudy.solve.search.cut_loop import Settings
+from gridstudy.solve.search.branch_and_cut import Settings
 from gridstudy.study.feature import Feature
 from gridstudy.study.tables import Frames
 

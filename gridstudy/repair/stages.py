@@ -100,13 +100,12 @@ def _with_reserve_for(plan: Schedule, first: Plan, outcomes: list[Schedule]) -> 
     """The plan with enough reserve for every outcome, and its cost."""
     units, tables = first.units, {}
     moved_mw = np.array([unit_values(each, units, "p_mw") for each in outcomes]) - first.mw.constant
-    plan.costs["reserve"] = 0.0
     for (way, sign), held, room_mw in zip(WAYS, (first.up_mw, first.down_mw), _room_mw(first), strict=True):
         held_mw = np.clip((sign * moved_mw).max(axis=0), held.constant, held.constant + room_mw) * units.is_conventional
-        plan.costs["reserve"] += (
-            held_mw * units.values(f"reserve_{way}_cost_per_mw", 0)
-        ).sum() * units.inputs.step_hours
-        plan.totals[f"reserve_{way}_mwh"] = held_mw.sum() * units.inputs.step_hours
+        # The accounts also have what storage holds, which stays as it is.
+        more_mwh = (held_mw - held.constant) * units.is_conventional * units.inputs.step_hours
+        plan.costs["reserve"] += (more_mwh * units.values(f"reserve_{way}_cost_per_mw", 0)).sum()
+        plan.totals[f"reserve_{way}_mwh"] += more_mwh.sum()
         for element in GENERATORS:
             key = element, f"reserve_{way}_mw"
             tables[key] = pd.DataFrame(held_mw[:, units.element == element], plan.periods, plan[key].columns)

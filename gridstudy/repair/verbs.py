@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from gridstudy.base.errors import InfeasibleError, InputError
-from gridstudy.base.wording import elements_listing
 from gridstudy.features.contingencies import Contingencies
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.steps.positions import stepped_tables
@@ -62,7 +61,7 @@ def secure(
         study = call.with_sources(study)
         # DC limits after outages shape a commitment, but they would only be a detour for a dispatch.
         own = study if commit else study.without_features(Contingencies)
-        schedule = for_study(first_schedule(own, commit, time_limit_s=time_limit_s), study)
+        schedule = for_study(first_schedule(own, commit, time_limit_s=time_limit_s, executor=executor), study)
     return priced(schedule.study, partial(_secure_as, schedule), call)
 
 
@@ -82,6 +81,8 @@ def _secure_as(schedule: Schedule, study: Study, call: Call) -> Schedule:
     if "scenario" in schedule.options:
         # An outcome secured by itself has still paid for the plan's reserve.
         secured.costs["reserve"] = schedule.costs.get("reserve", 0.0)
+        if "reserve_shortfall" in schedule.costs:
+            secured.costs["reserve_shortfall"] = schedule.costs["reserve_shortfall"]
         secured.totals["cost"] = secured.cost
         secured.notes.append("This scenario is secured by itself, so its units may go beyond the plan's reserve.")
     return passed(_with_cost_of_security(secured, schedule), check)
@@ -119,5 +120,6 @@ def _with_cost_of_security(secured: Schedule, schedule: Schedule) -> Schedule:
         if more
     ]
     if started:
-        secured.notes.append(f"To pass in AC, more periods on than planned are given to {elements_listing(started)}.")
+        units = secured.study.inputs.names.listing(started)
+        secured.notes.append(f"To pass in AC, these units run in more periods than planned: {units}.")
     return secured

@@ -12,6 +12,7 @@ from gridstudy.base.errors import InfeasibleError, SolverError
 from gridstudy.flow.options import START_OPTIONS, Options
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.steps.positions import DEAD, stepped_tables
+from gridstudy.study.requirements import reserves_of
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.summary import describe_violation, worst_violations
 from gridstudy.study.verification import Verification
@@ -43,7 +44,7 @@ def confirmed(schedule: Schedule, physics: Options, executor: Any) -> tuple[Sche
         if remedy != "iterations" or isinstance(most, str):
             other.notes += [note for note in other_check.notes if "as the slack" in note]
             schedule, check, missed = other, other_check, still_missed
-        elif other_check.ok:
+        elif _unpaid(other_check).empty:
             check.notes.append(f"{ITERATION_LIMIT}: max_iteration is {most}, and {PATIENT_ITERATIONS} passes.")
             break
     return schedule, check
@@ -73,8 +74,7 @@ def _missed(schedule: Schedule, check: Verification) -> int:
 
 def passed(schedule: Schedule, check: Verification) -> Schedule:
     """The schedule, if pandapower passes it and no slack has to make up for it."""
-    found = check.violations if not check.ok else _imbalances(schedule, check)
-    if found.empty:
+    if (found := _unpaid(check)).empty and (found := _imbalances(schedule, check)).empty:
         return schedule
     if schedule.status == "time_limit":
         raise SolverError("The time limit passed before any schedule passed in AC. Raise time_limit_s.")
@@ -82,7 +82,7 @@ def passed(schedule: Schedule, check: Verification) -> Schedule:
     causes["shortfall"] = (found.value - found.limit).abs()
     for note in (note for note in check.notes if note.startswith(ITERATION_LIMIT)):
         raise InfeasibleError(f"{note} Raise it, or leave it out.", causes, schedule)
-    worst = [describe_violation(row) for row in worst_violations(found).to_dict("records")]
+    worst = [describe_violation(row, schedule.study.inputs.names) for row in worst_violations(found).to_dict("records")]
     more = f", and {len(worst) - 3} more" if len(worst) > 3 else ""
     raise InfeasibleError(
         f"No schedule was found that passes AC power flow. The nearest, which is this error's schedule, still has: "
@@ -90,6 +90,13 @@ def passed(schedule: Schedule, check: Verification) -> Schedule:
         causes,
         schedule,
     )
+
+
+def _unpaid(check: Verification) -> pd.DataFrame:
+    """The violations, but for reserve that the study lets fall short at a price."""
+    found, reserves = check.violations, reserves_of(check.study.features)
+    priced = [number for number, each in enumerate(reserves) if each.shortfall_cost_per_mwh]
+    return found[~((found.element == "reserve") & found["index"].isin(priced))]
 
 
 def _imbalances(schedule: Schedule, check: Verification) -> pd.DataFrame:
@@ -110,7 +117,8 @@ def _advice(schedule: Schedule, found: pd.DataFrame) -> str:
         return "The q_mvar of storage moves only if it is controllable. Make it so, or set it within its limits."
     if Options.of(inputs.net, remembered=schedule.power_flow_options)["tdpf"]:
         return "The search does not see what tdpf changes. Use consider_line_temperature in its place."
-    mends = ["make more units controllable"]
+    is_stiff = len(inputs.net.sgen) > 0 and not inputs.static("sgen", "controllable", 0).any()
+    mends = ["let the sgens be curtailed with controllable True" if is_stiff else "make more units controllable"]
     if quantities & {"vm_pu", "q_mvar", "converged"}:
         if (inputs.static("ext_grid", "controllable", 0) == 0).any():
             mends.append("free the ext_grid's voltage with controllable True")

@@ -30,7 +30,7 @@ from gridstudy.repair.verdict import confirmed
 from gridstudy.solve.results.arrays import Results
 from gridstudy.solve.results.assembly import assemble, load_indices, note_unsecured
 from gridstudy.solve.rolling import Windows, roll
-from gridstudy.solve.search.cut_loop import Settings
+from gridstudy.solve.search.branch_and_cut import Settings
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.solve.verbs import OUT_OF_TIME, add_cost_of_outages, checked_settings, checked_windows
 from gridstudy.study.feature import Feature

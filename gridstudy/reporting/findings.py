@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gridstudy.base.errors import InputError
+from gridstudy.base.names import KEYED_ELEMENTS
 from gridstudy.base.progress import progress
 from gridstudy.base.workers.tasks import run_tasks
 from gridstudy.flow.outages import criterion_of
 from gridstudy.study.schedule import Schedule
+from gridstudy.study.summary import distinct_notes
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
 
@@ -35,16 +37,25 @@ class Findings:
     variants: pd.DataFrame | None = None
     ranking: pd.DataFrame | None = None
     run_notes: Sequence[str] = ()
+    # The DC schedule that `before` is the check of.
+    planned: Schedule | None = None
 
     @property
     def ok(self) -> bool:
         return self.check.ok and all(check.ok for check in self.scenario_checks)
 
     @property
+    def violating_variants(self) -> pd.Series:
+        """How many violations each variant has, for those that were verified and do not pass."""
+        if self.variants is None or "violations" not in self.variants:
+            return pd.Series(dtype=int)
+        return self.variants.violations[self.variants.violations > 0].astype(int)
+
+    @property
     def notes(self) -> list[str]:
         of_schedule = [] if self.schedule is None else self.schedule.notes
         of_ranking = [] if self.ranking is None else self.ranking.attrs.get("notes", [])
-        return list(dict.fromkeys([*of_schedule, *self.check.notes, *self.run_notes, *of_ranking]))
+        return distinct_notes([*of_schedule, *self.check.notes, *self.run_notes, *of_ranking])
 
     def scenarios(self) -> pd.DataFrame:
         assert self.schedule is not None
@@ -77,7 +88,12 @@ class Findings:
         for name, table in (("variants", self.variants), ("ranking", self.ranking)):
             if table is not None:
                 tables[name] = table.rename_axis("variant").reset_index()
-        return tables
+        return tables | {"names": self.check.study.names}
+
+
+def is_comparable(before: Verification, after: Schedule | Verification) -> bool:
+    first, second = before.study.inputs.net, after.study.inputs.net
+    return before.periods.equals(after.periods) and all(first[e].index.equals(second[e].index) for e in KEYED_ELEMENTS)
 
 
 def verified(

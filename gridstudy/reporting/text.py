@@ -8,16 +8,106 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.analysis.front import Front
-from gridstudy.base.wording import figure_text
-from gridstudy.reporting.findings import Findings
-from gridstudy.study.summary import MOST_VIOLATIONS, NOISE, verification_lines
+from gridstudy.base.wording import counted, figure_text
+from gridstudy.grid.data.columns import STEPPED, Key
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.reporting.findings import Findings, is_comparable
+from gridstudy.reporting.moves import UnitMoves
+from gridstudy.study.summary import (
+    MOST_VIOLATIONS,
+    NOISE,
+    cost_of_security,
+    schedule_lines,
+    verdict_of,
+    verification_lines,
+)
 from gridstudy.study.verification import Verification
+from gridstudy.study.vocabulary import amount_text, total_words
 
-MOST_FIGURES = 6
+MOST_FIGURES, MOST_MENDED, MOST_POINTS = 6, 3, 21
+SETTINGS = {
+    "voltage set point": (("gen", "vm_pu"), ("ext_grid", "vm_pu")),
+    "reactive power set point": (("sgen", "q_mvar"), ("storage", "q_mvar")),
+    "tap or shunt setting": tuple(STEPPED.items()),
+}
+
+
+def result_lines(findings: Findings, advice: Sequence[str] = ()) -> list[str]:
+    """The verdict first, then the repair, the schedule and the front, each as a paragraph."""
+    schedule, front = findings.schedule, findings.front
+    of_schedule = [] if schedule is None else schedule_lines(schedule, findings.before is None)
+    if findings.before is not None and findings.check.violations.outage.isna().any():
+        of_schedule = [line.replace("locally optimal in AC", "the nearest to passing") for line in of_schedule]
+    paragraphs = [
+        [*check_lines(findings), *advice],
+        repair_lines(findings),
+        [*filter(None, [findings.title]), *of_schedule],
+        [] if front is None else front_lines(front),
+    ]
+    return [line for paragraph in paragraphs if paragraph for line in ("", *paragraph)][1:]
+
+
+def verdict_line(findings: Findings) -> str:
+    check, failing = findings.check, sum(not each.ok for each in findings.scenario_checks)
+    line = f"{check.flow.upper()} power flow: "
+    if failing and check.ok:
+        return (
+            f"{line}fails in {failing:,} of {counted(len(findings.scenario_checks), 'scenario')}, but not in the plan"
+        )
+    return line + verdict_of(check)
 
 
 def check_lines(findings: Findings) -> list[str]:
-    return verification_lines(findings.check, findings.schedule) + scenario_lines(findings.scenario_checks)
+    details = verification_lines(findings.check, findings.schedule)[1:]
+    return [verdict_line(findings), *details, *scenario_lines(findings.scenario_checks)]
+
+
+def repair_lines(findings: Findings) -> list[str]:
+    """What was wrong before a repair, and what was done about it."""
+    if findings.before is None:
+        return []
+    verdict, *details = verification_lines(findings.before, findings.planned, MOST_MENDED)
+    violations = [line for line in details if line.startswith("  ") and not line.startswith("  not checked")]
+    return [f"Before the repair, {verdict}", *violations, *change_lines(findings)]
+
+
+def change_lines(findings: Findings) -> list[str]:
+    """Sentences on what a repair changed, and what that cost."""
+    before, after, schedule = findings.before, findings.check, findings.schedule
+    lines = [] if before is None or before.replay is None or after.replay is None else _changes(before, after)
+    costs = [] if schedule is None else cost_of_security(schedule)
+    return lines + [f"The {cost.replace(' security ', ' security is ')}." for cost in costs]
+
+
+def _changes(before: Verification, after: Verification) -> list[str]:
+    assert before.replay is not None
+    assert after.replay is not None
+    inputs, old, new = after.study.inputs, before.replay.inputs, after.replay.inputs
+    if not is_comparable(before, after):
+        return []
+    moves = UnitMoves(before, after)
+    labels, rise_mwh = moves.labels, moves.rise_mw * inputs.step_hours
+    moved_mwh, parts = np.abs(rise_mwh).sum(axis=0), []
+    if moved_mwh.any():
+        up, down = (amount_text(np.maximum(way * rise_mwh, 0).sum(), "MWh") for way in (1, -1))
+        # An upstream grid only makes up for the others.
+        own_mwh = moved_mwh * [element != "ext_grid" for element, _ in labels]
+        most = inputs.names.short(*labels[(own_mwh if own_mwh.any() else moved_mwh).argmax()])
+        parts.append(
+            f"moves {counted(int(np.count_nonzero(moved_mwh)), 'unit')} by {up} up and {down} down, led by {most}"
+        )
+    counts = {
+        words: sum(_count_changed(old, new, key, len(inputs.net[key[0]])) for key in keys)
+        for words, keys in SETTINGS.items()
+    }
+    if settings := [counted(count, words) for words, count in counts.items() if count]:
+        parts.append(f"changes {' and '.join(settings)}")
+    return [f"The repair {'. It '.join(parts) or 'changes no set point'}."]
+
+
+def _count_changed(old: Inputs, new: Inputs, key: Key, count: int) -> int:
+    """The power flows may have added gens after the net's own `count`."""
+    return int((np.abs(new.values(*key)[:, :count] - old.values(*key)[:, :count]) > 1e-4).any(axis=0).sum())
 
 
 def scenario_lines(checks: Sequence[Verification]) -> list[str]:
@@ -32,8 +122,19 @@ def scenario_lines(checks: Sequence[Verification]) -> list[str]:
 
 
 def front_lines(front: Front) -> list[str]:
-    title, *rows = repr(front).splitlines()
-    return [title, *(f"  {row.rstrip()}" for row in rows if row.strip() != "point"), ""]
+    rows = _table_lines(front.table[list(front.objectives)].rename_axis(None), MOST_POINTS)
+    return [repr(front).splitlines()[0], *(f"  {row}" for row in rows)]
+
+
+def _table_lines(table: pd.DataFrame, most_rows: int | None = None) -> list[str]:
+    """Headed in words, with units."""
+    words = {name: total_words(str(name)) for name in table}
+    shares = table.assign(**{name: 100 * table[name] for name, each in words.items() if each.unit == "share"})
+    headers = [", ".join(filter(None, [each.text, each.unit.replace("share", "%")])) for each in words.values()]
+    spaced = shares.set_axis([f" {header}" for header in headers], axis=1)
+    return [
+        row.rstrip() for row in spaced.to_string(float_format=figure_text, na_rep="", max_rows=most_rows).splitlines()
+    ]
 
 
 def variant_lines(variants: pd.DataFrame, ranking: pd.DataFrame | None) -> list[str]:
@@ -41,7 +142,7 @@ def variant_lines(variants: pd.DataFrame, ranking: pd.DataFrame | None) -> list[
     table = variants.select_dtypes("number") if ranking is None else ranking
     table = table[telling_columns(table, kept=["cost"])[:MOST_FIGURES]] if ranking is None else table
     table = table.drop(variants.index[variants.status == "failed"])
-    rows = table.to_string(float_format=figure_text, na_rep="").splitlines() if len(table) else []
+    rows = _table_lines(table) if len(table) else []
     return ["Variants" if ranking is None else "Variants, best first"] + [
         f"  {line}" for line in rows + failure_lines(variants)
     ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,14 +15,16 @@ from gridstudy.algebra.problem import Solution
 from gridstudy.algebra.rows import Priority, Rows
 from gridstudy.base.errors import GridStudyError, InfeasibleError, SolverError
 from gridstudy.base.progress import Report
-from gridstudy.base.wording import element_name, listing, period_name
+from gridstudy.base.wording import listing, period_name
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import table_of
 from gridstudy.model.model import Model
 from gridstudy.solve.problems import diagnosis_problem, imbalance_mw
-from gridstudy.solve.search.cut_loop import Search, Settings
+from gridstudy.solve.search.branch_and_cut import Settings
+from gridstudy.solve.search.cut_loop import Search
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.study.feature import Feature
+from gridstudy.study.vocabulary import amount_text
 
 NEGLIGIBLE = 1e-7
 SHORT, SURPLUS = "balance", "surplus"
@@ -37,7 +40,10 @@ class Cause(NamedTuple):
     shortfall: float  # 0 for a limit that holds but stands in the way
 
 
-def diagnose(inputs: Inputs, features: Sequence[Feature], commit: bool, report: Report) -> GridStudyError:
+def diagnose(
+    inputs: Inputs, features: Sequence[Feature], commit: bool, report: Report, numbers: Sequence[int] = ()
+) -> GridStudyError:
+    """`numbers` are those that the user knows the scenarios by, if these are only some of them."""
     report("no schedule exists; looking for the cause")
     model = diagnosis_problem(inputs, features, commit)
     parts: dict[int | None, Model] = {None: model} | dict(enumerate(outcome for _, outcome in model.scenarios))
@@ -58,6 +64,7 @@ def diagnose(inputs: Inputs, features: Sequence[Feature], commit: bool, report: 
         )
     if not model.scenarios:
         return errors[None]
+    errors = {numbers[at] if numbers and at is not None else at: error for at, error in errors.items()}
     first, *others = errors
     text = f"{'The plan' if first is None else f'Scenario {first}'}: {errors[first]}"
     text += f" Scenario {listing(others)} fails too." * bool(others)
@@ -85,7 +92,8 @@ def _explain(model: Model, solution: Solution, scenario: int | None) -> Infeasib
         for rows, amount in _slacks(model)
         if rows in model.results.explanations and solution.value(amount).sum() > NEGLIGIBLE
     ]
-    return InfeasibleError(" ".join([_message(model, broken, binding), *more]), _table(model.inputs, broken + binding))
+    text = " ".join([_message(model, broken, binding), *dict.fromkeys(more)])
+    return InfeasibleError(text, _table(model.inputs, broken + binding))
 
 
 def _slacks(model: Model) -> list[Slack]:
@@ -144,14 +152,18 @@ def _table(inputs: Inputs, causes: list[Cause]) -> pd.DataFrame:
 
 
 def _message(model: Model, broken: list[Cause], binding: list[Cause]) -> str:
-    inputs, first = model.inputs, broken[0]
+    inputs, first, lacks = model.inputs, broken[0], _lack_of_capacity(model)
+    if plainest := [cause for cause in broken if (cause.period, cause.constraint) in lacks]:
+        first = plainest[0]
     same_period = [cause for cause in broken if cause.period == first.period]
     text = "No schedule" + ("" if first.period < 0 else f" for {period_name(inputs.periods[first.period])}")
-    text += ": " + listing((_phrase(inputs, cause) for cause in same_period), 3)
-
     near = [cause for cause in binding if abs(cause.period - first.period) <= cause.constraint.startswith("ramp")]
-    limits = dict.fromkeys(f"{_subject(inputs, cause)} is at its {cause.constraint}" for cause in near)
-    if limits:
+    limits = dict.fromkeys(f"{_subject(inputs, cause)} is at its {_rule(inputs, cause)}" for cause in near)
+    phrases = [lacks[first.period, first.constraint]] if plainest else [_phrase(inputs, each) for each in same_period]
+    text += f": {listing(phrases, 3)}"
+    if plainest:
+        near = same_period = []
+    elif limits:
         text += f", while {listing(limits, 3)}"
     elif first.constraint in (SHORT, SURPLUS):
         text += f", and the units that reach it can go no {'higher' if first.constraint == SHORT else 'lower'}"
@@ -162,13 +174,34 @@ def _message(model: Model, broken: list[Cause], binding: list[Cause]) -> str:
         text += " LoadShedding(...) would price the shortfall."
     elif first.constraint == SURPLUS:
         text += " Lower a min_p_mw, make fixed generation controllable, or let commit() stop units."
-    if any(cause.constraint.startswith(("loading", "N-1")) for cause in near + same_period):
+    if any(cause.constraint.startswith(("loading", "N-1", "flow limit")) for cause in near + same_period):
         text += " SoftLimits(...) would price overloads."
     return text
 
 
+def _lack_of_capacity(model: Model) -> dict[tuple[int, str], str]:
+    """By period and side, where the units could not meet the load even if there were no network."""
+    sides = {
+        SHORT: "the net is {} short of capacity, since the load is {} and all units together can give {}",
+        SURPLUS: "the net has {} too much, since the units must give {} and the load is at most {}",
+    }
+    ranges = [model.problem.range_of(feed_mw) for feed_mw, element, _ in model.network.feeds if element != "dcline"]
+    low_mw, high_mw = (np.hstack(ends) for ends in zip(*ranges, strict=True)) if ranges else np.zeros((2, 0, 0))
+    lacks = {}
+    for side, best_mw in ((SHORT, high_mw), (SURPLUS, -low_mw)):
+        needed_mw, given_mw = np.maximum(-best_mw, 0).sum(axis=1), np.maximum(best_mw, 0).sum(axis=1)
+        for period in np.flatnonzero(needed_mw > given_mw + NEGLIGIBLE):
+            amounts = needed_mw[period] - given_mw[period], needed_mw[period], given_mw[period]
+            lacks[int(period), side] = sides[side].format(*(amount_text(each, "MW") for each in amounts))
+    return lacks
+
+
+def _rule(inputs: Inputs, cause: Cause) -> str:
+    return re.sub(r"(?<=without ).*", lambda found: inputs.names.outage(found[0]), cause.constraint)
+
+
 def _subject(inputs: Inputs, cause: Cause) -> str:
-    return element_name(inputs.net, cause.element, cause.label) if cause.element else ""
+    return inputs.names.full(cause.element, cause.label) if cause.element else ""
 
 
 def _phrase(inputs: Inputs, cause: Cause) -> str:
@@ -177,8 +210,9 @@ def _phrase(inputs: Inputs, cause: Cause) -> str:
         return f"{subject} is {amount} MW short"
     if cause.constraint == SURPLUS:
         return f"{subject} has {amount} MW too much"
-    unit = " MWh" if "charge" in cause.constraint else " h" if cause.constraint.endswith("_h") else " MW"
+    rule = cause.constraint.partition(" (")[0]
+    unit = " MWh" if "charge" in rule else " h" if rule.endswith("_h") else " MW"
     if subject:
-        return f"{subject} misses its {cause.constraint} by {amount}{unit}"
+        return f"{subject} misses its {_rule(inputs, cause)} by {amount}{unit}"
     member = "" if cause.label is None else f"[{cause.label}]"
-    return f"{cause.constraint}{member} is missed by {amount}{unit if cause.period >= 0 else ''}"
+    return f"{_rule(inputs, cause)}{member} is missed by {amount}{unit if cause.period >= 0 else ''}"

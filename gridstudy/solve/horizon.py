@@ -17,7 +17,8 @@ from gridstudy.model.model import Model
 from gridstudy.solve.diagnosis import diagnose
 from gridstudy.solve.problems import dc_problem
 from gridstudy.solve.results.arrays import Results, add_steps, read_results
-from gridstudy.solve.search.cut_loop import Search, Settings, relative_gap
+from gridstudy.solve.search.branch_and_cut import Settings, relative_gap
+from gridstudy.solve.search.cut_loop import Search
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.study.feature import Feature
 

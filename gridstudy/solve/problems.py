@@ -11,7 +11,14 @@ from gridstudy.algebra.problem import Problem, Variables
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import to_buses
 from gridstudy.grid.steps.changers import Changers, position_tables
-from gridstudy.model.builders import add_dc_network, add_features, add_injections, add_unit_limits, new_model
+from gridstudy.model.builders import (
+    add_dc_network,
+    add_features,
+    add_injections,
+    add_unit_limits,
+    new_model,
+    on_a_branch,
+)
 from gridstudy.model.model import Model
 from gridstudy.model.network.shifters import Shifters
 from gridstudy.study.feature import Feature
@@ -30,6 +37,25 @@ def dc_problem(inputs: Inputs, features: Sequence[Feature], commit: bool, free: 
     _add_firm_network(model)
     _add_scenarios(model, features, _add_firm_network)
     model.problem.tie_break = model.ledger.tie_break
+    model.problem.minimise(model.ledger.cost.sum() + model.ledger.risk_premium)
+    return model
+
+
+def plan_problem(inputs: Inputs, features: Sequence[Feature], commit: bool) -> Model:
+    """The plan of a study whose scenarios are solved apart. It has no objective yet."""
+    model = new_model(Problem(), inputs, commit)
+    add_features(model, in_plan(features))
+    _add_firm_network(model)
+    if scenarios := scenarios_of(features):
+        model.problem.tie_break = scenarios.tie_break_apart(model)
+    return model
+
+
+def outcome_problem(plan: Model, features: Sequence[Feature], place: int, number: int) -> Model:
+    """The scenario at this place among the plan's, in a problem of its own. The user knows it by `number`."""
+    scenarios = scenarios_of(features)
+    assert scenarios is not None
+    model = scenarios.outcome_apart(on_a_branch(plan), place, number, features, _add_firm_network)
     model.problem.minimise(model.ledger.cost.sum())
     return model
 

@@ -22,7 +22,7 @@ from gridstudy.grid.network.states import Grid
 from gridstudy.grid.steps.changers import Changers
 from gridstudy.grid.steps.positions import days_of
 from gridstudy.solve.results.arrays import Results
-from gridstudy.solve.search.cut_loop import Settings
+from gridstudy.solve.search.branch_and_cut import Settings
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.study.feature import Feature
 
@@ -99,6 +99,7 @@ def _append(whole: Results, part: Results, start: int, kept: int, count: int) ->
                 target[key][start : start + kept] = values[:kept]  # type: ignore[index]
     whole.notes[:] = dict.fromkeys(whole.notes + part.notes)
     whole.gap, whole.timed_out = max(whole.gap, part.gap), whole.timed_out or part.timed_out
+    whole.has_choices |= part.has_choices
 
 
 class Carry:

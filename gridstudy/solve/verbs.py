@@ -11,13 +11,16 @@ import numpy as np
 
 from gridstudy.base.errors import InfeasibleError, InputError, SolverError
 from gridstudy.base.progress import progress
+from gridstudy.base.workers.tasks import check_executor
 from gridstudy.flow.dc.grid import DcGrid
 from gridstudy.flow.outages import SecurityCriterion, criterion_of
 from gridstudy.grid.data.size import check_solve_size
+from gridstudy.solve.decomposition.choice import solved_apart
 from gridstudy.solve.horizon import solve_horizon
 from gridstudy.solve.results.assembly import assemble
 from gridstudy.solve.rolling import Windows, refuse_whole_horizon_features, roll
-from gridstudy.solve.search.cut_loop import Settings
+from gridstudy.solve.search.branch_and_cut import Settings
+from gridstudy.solve.solvers.finding import checked_solver
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
@@ -34,6 +37,7 @@ def dispatch(
     solver: Any = "highs",
     window: int | None = None,
     lookahead: int = 0,
+    executor: Any = None,
 ) -> Schedule:
     """The cheapest schedule in which every unit in service runs, under DC power flow.
 
@@ -44,13 +48,14 @@ def dispatch(
         solver: The name of any Pyomo solver, or what `SolverFactory` returned.
         window: Solve this many periods at a time, each stretch starting where the last one ended.
         lookahead: Periods that each window also sees, and that the next one solves again.
+        executor: Shares out the scenarios where they are solved apart, as from `gs.workers(jobs=4)`.
 
     Raises:
-        InputError: The study's data are wrong.
+        InputError: The study's data are wrong, or the solver is not installed.
         InfeasibleError: No schedule keeps every limit.
         SolverError: The solver is missing, failed, or found nothing within the time limit.
     """
-    return _priced(as_study(study), False, checked_settings(gap, time_limit_s, solver), window, lookahead)
+    return _priced(as_study(study), False, checked_settings(gap, time_limit_s, solver), window, lookahead, executor)
 
 
 def commit(
@@ -61,9 +66,10 @@ def commit(
     solver: Any = "highs",
     window: int | None = None,
     lookahead: int = 0,
+    executor: Any = None,
 ) -> Schedule:
     """Like `dispatch`, but it also decides when each committable unit is on. Prices are those of that plan."""
-    return _priced(as_study(study), True, checked_settings(gap, time_limit_s, solver), window, lookahead)
+    return _priced(as_study(study), True, checked_settings(gap, time_limit_s, solver), window, lookahead, executor)
 
 
 def checked_settings(gap: Any, time_limit_s: Any, solver: Any) -> Settings:
@@ -71,8 +77,9 @@ def checked_settings(gap: Any, time_limit_s: Any, solver: Any) -> Settings:
         raise InputError(f"gap is {gap!r}. Give a share from 0 to below 1, such as 0.001 for 0.1 %.")
     if time_limit_s is not None and not (isinstance(time_limit_s, Real) and float(time_limit_s) >= 0):
         raise InputError(f"time_limit_s is {time_limit_s!r}. Give a number of seconds, or None.")
+    solver = checked_solver(solver)
     deadline = np.inf if time_limit_s is None else time.monotonic() + float(time_limit_s)
-    return Settings(float(gap), deadline, solver or "highs")
+    return Settings(float(gap), deadline, solver)
 
 
 def checked_windows(study: Study, window: Any, lookahead: Any) -> Windows | None:
@@ -96,22 +103,32 @@ def add_cost_of_outages(schedule: Schedule, baseline: Schedule | None) -> None:
         schedule.totals["cost_of_outages"] = schedule.cost - baseline.cost
 
 
-def _priced(study: Study, commit: bool, settings: Settings, window: Any, lookahead: Any) -> Schedule:
-    schedule = optimise(study, commit, settings, window, lookahead)
+def _priced(
+    study: Study, commit: bool, settings: Settings, window: Any, lookahead: Any, executor: Any = None
+) -> Schedule:
+    schedule = optimise(study, commit, settings, window, lookahead, executor)
     if criterion_of(study.features):
         baseline = None
         with suppress(InfeasibleError, SolverError):
-            baseline = optimise(study.without_features(SecurityCriterion), commit, settings, window, lookahead)
+            if schedule.status != "time_limit" or time.monotonic() < settings.deadline:
+                baseline = optimise(
+                    study.without_features(SecurityCriterion), commit, settings, window, lookahead, executor
+                )
         add_cost_of_outages(schedule, baseline)
     return schedule
 
 
-def optimise(study: Study, commit: bool, settings: Settings, window: Any, lookahead: Any) -> Schedule:
+def optimise(
+    study: Study, commit: bool, settings: Settings, window: Any, lookahead: Any, executor: Any = None
+) -> Schedule:
     windows, features = checked_windows(study, window, lookahead), study.features
     check_solve_size(study.inputs, window, lookahead)
+    check_executor(executor)
     options: dict[str, Any] = {"commit": commit, "gap": settings.gap}
     try:
         with progress("commit" if commit else "dispatch") as report:
+            if (apart := solved_apart(study, commit, settings, report, executor)) is not None:
+                return apart
             if windows is None:
                 model, results = solve_horizon(study.inputs, features, commit, settings, report)
                 return assemble(study, model.grid, results, options)

@@ -33,6 +33,13 @@ def check_choice(feature: Any, field: str, choices: tuple[Any, ...]) -> None:
         raise InputError(f"{type(feature).__name__}: {field} is {value!r}. Give {listed}.")
 
 
+def check_name(feature: Any, field: str) -> None:
+    """For a name that may be left out."""
+    value = getattr(feature, field)
+    if value is not None and not (isinstance(value, str) and value.strip() and value.isprintable()):
+        raise InputError(f"{type(feature).__name__}: {field} is {value!r}. Give a line of text, or leave it out.")
+
+
 def check_series(feature: Any, field: str, lowest: float = 0, highest: float = np.inf) -> None:
     """For a number or a list of them. A list is kept as a tuple, so that the feature cannot change."""
     value = getattr(feature, field)

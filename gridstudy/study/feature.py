@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -32,12 +32,18 @@ class Feature:
     spans_horizon: ClassVar[bool] = False
     """Whether it ties all periods together, so that it must not be solved in rolling windows."""
 
+    replaces_rows: ClassVar[bool] = False
+    """For built-in features: whether a search replaces its constraints, so that scenarios cannot be solved apart."""
+
     stage: ClassVar[str] = "both"
     """With `Scenarios`: `"plan"` if it is decided once beforehand, `"outcome"` if it holds in each scenario only.
 
     With `"both"` it holds in the plan and in each scenario, and its costs are those of the scenarios. With `"mean"`
     it is built last, on their expected totals.
     """
+
+    def check_beside(self, features: Sequence[Feature]) -> None:
+        """For built-in features: refuse a study whose other features this one cannot work with."""
 
     def prepare(self, inputs: Inputs) -> Inputs:
         """For built-in features: check and complete a study's inputs as the study is made."""
@@ -68,4 +74,6 @@ def checked_features(features: Iterable[Feature] | Feature) -> tuple[Feature, ..
             raise InputError(f"features[{position}] is {feature!r}, not a Feature such as LoadShedding(1000).")
         if not feature.repeatable and any(type(other) is type(feature) for other in listed[:position]):
             raise InputError(f"The study has {type(feature).__name__} twice. Keep one.")
+    for feature in listed:
+        feature.check_beside(listed)
     return listed

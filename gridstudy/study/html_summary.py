@@ -1,4 +1,4 @@
-"""Short accounts of results as HTML, for notebooks and the report."""
+"""Short accounts of studies and results as HTML tables, for notebooks and the report."""
 
 from __future__ import annotations
 
@@ -8,70 +8,145 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.markup import bullets, table, tag
-from gridstudy.base.wording import period_name
-from gridstudy.study.summary import MOST_VIOLATIONS, NOISE, schedule_lines, verification_lines, worst_violations
+from gridstudy.base.names import ENDS, Names
+from gridstudy.base.wording import counted, period_name
+from gridstudy.grid.data.columns import GENERATORS
+from gridstudy.study.summary import (
+    MOST_VIOLATIONS,
+    NOISE,
+    distinct_notes,
+    schedule_lines,
+    security_lines,
+    size_of,
+    verification_lines,
+    worst_violations,
+)
+from gridstudy.study.vocabulary import amount_text, cost_words, quantity_words, total_words
 
 if TYPE_CHECKING:
     from gridstudy.study.schedule import Schedule
+    from gridstudy.study.study import Study
     from gridstudy.study.verification import Verification
+
+# These have a number among the study's features, and no row in the net.
+REQUIREMENTS = ("reserve", "interface")
+
+
+def study_in_notebook(study: Study) -> str:
+    inputs, periods = study.inputs, study.periods
+
+    def count(*elements: str) -> str:
+        return ", ".join(counted(len(inputs.net[each]), each) for each in elements if len(inputs.net[each]))
+
+    load_mw = (inputs.values("load", "p_mw") * inputs.values("load", "scaling", 1) * inputs.in_service("load")).sum(
+        axis=1
+    )
+    facts = {
+        "Net": str(inputs.net.get("name") or ""),
+        "Periods": " to ".join(dict.fromkeys(map(period_name, periods[[0, -1]]))),
+        "Branches": count(*(element for element in ENDS if element != "switch")),
+        "Units": count(*GENERATORS, "storage"),
+        "Load": " to ".join(dict.fromkeys(amount_text(mw, "MW") for mw in (load_mw.min(), load_mw.max()))),
+        "Profiles": ", ".join(f"{element}.{column}" for element, column in study.profiles),
+        "Features": ", ".join(type(feature).__name__ for feature in study.features),
+    }
+    rows = "".join(f"<tr>{tag('th', name)}{tag('td', text)}</tr>" for name, text in facts.items() if text)
+    return _in_notebook(f"Study: {size_of(study)}", f"<table>{rows}</table>")
 
 
 def schedule_in_notebook(schedule: Schedule) -> str:
-    heading = tag("strong", schedule_lines(schedule)[0])
-    return f"<div><p>{heading}</p>{cost_table(schedule)}{totals_table(schedule)}{bullets(schedule.notes)}</div>"
+    costs = cost_rows(schedule).rename(columns={"Cost": "Total"})
+    costs["Total"] = [f"cost of {name}" for name in costs.Total[:-1]] + ["total cost"]
+    rows = pd.concat([costs.tail(1) if len(costs) == 2 else costs, total_rows(schedule)])
+    security = bullets(line.strip() for line in security_lines(schedule))
+    return _in_notebook(schedule_lines(schedule)[0], table(rows), security, _folded_notes(schedule.notes))
 
 
 def verification_in_notebook(check: Verification) -> str:
-    rows = "" if check.ok else table(violation_rows(check.violations), MOST_VIOLATIONS)
-    unchecked = "".join(tag("p", f"Not checked: {each}.") for each in check.unchecked)
-    return f"<div><p>{tag('strong', verification_lines(check)[0])}</p>{unchecked}{rows}{bullets(check.notes)}</div>"
+    inputs, lines = check.study.inputs, verification_lines(check)
+    if check.ok:
+        rows = table(_extreme_rows(check))
+    else:
+        rows = table(violation_rows(worst_violations(check.violations), inputs.names), MOST_VIOLATIONS)
+    remarks = [f"Not checked: {each}." for each in check.unchecked]
+    remarks += [line for line in lines[1:] if not line.startswith(" ")]
+    return _in_notebook(lines[0], rows, bullets(remarks), _folded_notes(check.notes))
 
 
-def violation_rows(violations: pd.DataFrame) -> pd.DataFrame:
-    worst = worst_violations(violations)
-    diverged = worst.quantity == "converged"
+def _in_notebook(heading: str, *parts: str) -> str:
+    # With these classes, a notebook's MathJax leaves a name such as $x$ alone.
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{tag("strong", heading)}</p>{"".join(parts)}</div>'
+
+
+def _folded_notes(notes: list[str]) -> str:
+    notes = distinct_notes(notes)
+    return f"<details>{tag('summary', counted(len(notes), 'note'))}{bullets(notes)}</details>" if notes else ""
+
+
+def _extreme_rows(check: Verification) -> pd.DataFrame:
+    """How near a check that passes comes to failing."""
+    wanted = [
+        ("highest loading", "loading_percent", 1),
+        ("highest loading after an outage", "loading_percent_nminus1", 1),
+    ]
+    wanted += [("lowest voltage", "vm_pu", -1), ("highest voltage", "vm_pu", 1)] * (check.flow == "ac")
+    rows = []
+    for words, column, sign in wanted:
+        found = []
+        for element in ["bus"] if column == "vm_pu" else ENDS:
+            if (element, column) in check and (values := check.frames[element, column]).notna().any(axis=None):
+                period, row = np.unravel_index(np.nanargmax(sign * values.to_numpy()), values.shape)
+                name = check.study.inputs.names.short(element, values.columns[row])
+                found.append((values.iat[period, row], name, period_name(values.index[period])))
+        if found:
+            value, name, when = max(found)
+            rows.append((words, amount_text(value, "pu" if column == "vm_pu" else "%"), name, when))
+    return pd.DataFrame(rows, columns=["Quantity", "Value", "Element", "Period"])
+
+
+def violation_rows(worst: pd.DataFrame, names: Names) -> pd.DataFrame:
+    """From what `worst_violations` gives."""
+    diverged, words = worst.quantity == "converged", [quantity_words(quantity) for quantity in worst.quantity]
+    subjects = zip(worst.element, worst["index"], worst["name"], strict=True)
     return pd.DataFrame(
         {
-            "Element": worst.element + worst["index"].astype(object).map(lambda i: "" if pd.isna(i) else f" {i}"),
-            "Name": worst["name"],
-            "Quantity": worst.quantity.mask(diverged, "no convergence"),
+            "Element": [_subject(names, *subject) for subject in subjects],
+            "Quantity": [each.text for each in words],
             "Value": worst.value.mask(diverged),
             "Limit": worst.limit.mask(diverged),
+            "Unit": [each.unit for each in words],
+            "Without": outage_names(worst.outage, names),
             "Worst in": [period_name(period) for period in worst.period],
             "Scenario": worst.get("scenario"),
             "Periods": worst.periods,
-            "Without": worst.outage,
         }
     )
 
 
-def outage_rows(outages: pd.DataFrame) -> pd.DataFrame:
-    def at(elements: Any, indices: pd.Series, periods: pd.Series) -> list[str]:
-        places = zip(np.broadcast_to(elements, len(indices)), indices, periods, strict=True)
-        return [
-            "" if pd.isna(index) else f"{element} {index}, {period_name(period)}" for element, index, period in places
-        ]
-
-    return pd.DataFrame(
-        {
-            "Outage": outages.index + np.where(outages.islanding, " (islanding)", ""),
-            "Violations": outages.violations,
-            "Periods with no solution": outages.periods_diverged.where(outages.periods_diverged > 0).astype("Int64"),
-            "Highest loading, %": outages.max_loading_percent,
-            "On": at(outages.max_loading_element, outages.max_loading_index, outages.max_loading_period),
-            "Lowest voltage, pu": outages.min_vm_pu,
-            "At": at("bus", outages.min_vm_bus, outages.min_vm_period),
-            "Load cut off, MW": outages.load_cut_off_mw,
-            "Generation cut off, MW": outages.generation_cut_off_mw,
-        }
-    )
+def _subject(names: Names, element: str, index: Any, name: str) -> str:
+    if element in REQUIREMENTS:
+        return f"{element} {name or ''}".strip()
+    return "the whole net" if element == "net" or pd.isna(index) else names.short(element, index)
 
 
-def cost_table(schedule: Schedule) -> str:
+def outage_names(keys: pd.Series, names: Names) -> list[str]:
+    return [names.outage(key, short=True) if isinstance(key, str) else "" for key in keys]
+
+
+def cost_rows(schedule: Schedule) -> pd.DataFrame:
     parts = schedule.costs[np.abs(schedule.costs) >= 0.005]
-    return table(pd.DataFrame({"Cost": [*parts.index, "total"], "Amount": [*parts, schedule.cost]}))
+    return pd.DataFrame({"Cost": [*map(cost_words, parts.index), "total"], "Amount": [*parts, schedule.cost]})
 
 
-def totals_table(schedule: Schedule) -> str:
+def total_rows(schedule: Schedule) -> pd.DataFrame:
     totals = schedule.totals.drop("cost", errors="ignore")
-    return table(totals[totals.abs() > NOISE].rename_axis("Total").reset_index(name="Amount"))
+    rows = [(*in_words(name), amount) for name, amount in totals.items() if abs(amount) > NOISE]
+    return pd.DataFrame(
+        [(text, factor * amount, unit) for text, unit, factor, amount in rows], columns=["Total", "Amount", "Unit"]
+    )
+
+
+def in_words(total: str) -> tuple[str, str, int]:
+    """A total's words, its unit, and the factor that gives its amount in that unit."""
+    text, unit = total_words(total)
+    return (text, "%", 100) if unit == "share" else (text, unit, 1)

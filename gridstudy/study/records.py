@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.base.wording import given_name
 from gridstudy.grid.data.inputs import Inputs
 
 PLACE = ["period", "element", "index", "name", "quantity"]
@@ -26,7 +25,7 @@ def record(
     name: str, inputs: Inputs, period: np.ndarray, labels: Sequence[tuple[str, Any]], **columns: Any
 ) -> pd.DataFrame:
     """One of `RECORD_COLUMNS`, by period. `period` holds positions, and `labels` each row's element and index."""
-    names = {label: given_name(inputs.net, *label) for label in set(labels)}
+    names = {label: inputs.names.given(*label) for label in set(labels)}
     place = {
         "period": inputs.periods[np.asarray(period, dtype=int)],
         "element": [element for element, _ in labels],

@@ -9,15 +9,51 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.grid.data.inputs import Inputs
 from gridstudy.study.feature import Feature
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
+
+LEAST_WEIGHT = 1e-4
 
 
 class TwoStage(Feature, ABC):
     """A feature that makes a study a plan for several scenarios."""
 
     probabilities: Sequence[float]
+    risk_weight: float
+    confidence: float
+    decompose: bool | None
+
+    @property
+    def tail_weight(self) -> float:
+        """A trace of weight is left to the mean, so that the scenarios outside the tail are still run cheaply."""
+        return min(self.risk_weight, 1 - LEAST_WEIGHT)
+
+    def tail(self, costs: np.ndarray) -> np.ndarray:
+        """Each scenario's share of the conditional value at risk, which is the mean of the dearest costs."""
+        order, shares = np.argsort(-costs, kind="stable"), np.zeros(len(costs))
+        reached = np.minimum(np.array(self.probabilities)[order].cumsum() / (1 - self.confidence), 1)
+        shares[order] = np.diff(reached, prepend=0)
+        return shares
+
+    def weights(self, costs: np.ndarray) -> np.ndarray:
+        """What each scenario counts for in the objective, if these are their costs."""
+        return (1 - self.tail_weight) * np.array(self.probabilities) + self.tail_weight * self.tail(costs)
+
+    @abstractmethod
+    def only(self, study: Study, numbers: Sequence[int]) -> tuple[Inputs, list[Feature]]:
+        """The study's inputs and features with these scenarios alone, all equally likely, and the same plan."""
+
+    @abstractmethod
+    def outcome_apart(
+        self, plan: Any, place: int, number: int, features: Sequence[Feature], complete: Callable[[Any], None]
+    ) -> Any:
+        """The model of one scenario, with all that it costs. Unlike `add_scenarios`, this leaves the plan as it is."""
+
+    @abstractmethod
+    def tie_break_apart(self, plan: Any) -> Any:
+        """A slight preference among plans that cost the same in every scenario."""
 
     @abstractmethod
     def studies(self, study: Study) -> list[Study]:
@@ -50,6 +86,9 @@ def with_outcomes(plan: Schedule, outcomes: list[Schedule], probabilities: Seque
     plan.totals = expected([each.totals for each in outcomes], probabilities).rename("total")
     generation_mwh = plan.totals["generation_mwh"]
     plan.totals["renewable_share"] = plan.totals["renewable_mwh"] / generation_mwh if generation_mwh else 0.0
+    if (scenarios := scenarios_of(plan.study.features)) and scenarios.risk_weight:
+        costs = np.array([each.cost for each in outcomes])
+        plan.totals["cvar"] = scenarios.tail(costs) @ costs
     known = set(plan.notes)
     for number, outcome in enumerate(outcomes):
         new = [note for note in outcome.notes if note not in known]

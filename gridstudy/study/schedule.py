@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import given_name, suggestion
+from gridstudy.base.wording import suggestion
 from gridstudy.flow.contingency import changes_after
 from gridstudy.flow.options import Options, start_of
 from gridstudy.flow.outages import Outage, SecurityCriterion, criterion_of, listed_outages, with_moves
@@ -40,7 +40,7 @@ class Schedule(Tables):
         study: What was optimised.
         costs: The parts of `cost`, by name.
         totals: Sums over the horizon, such as `cost` and `load_mwh`.
-        status: `"optimal"` within the gap asked for, or `"time_limit"`.
+        status: `"optimal"` within the gap asked for, `"time_limit"`, or `"feasible"` if the search ended otherwise.
         gap: `cost` is proven to be at most this share above the optimum. NaN for a local optimum.
         notes: Each default that was applied to the data, and each limit that is not kept.
         options: How it was made: `commit`, `gap`, `window` and `lookahead` if it rolled, and `power_flow`.
@@ -87,6 +87,11 @@ class Schedule(Tables):
         return str(self.options.get("flow", "dc"))
 
     @property
+    def is_redispatch(self) -> bool:
+        """For gridstudy's own modules. A redispatch minimises change, so its duals are not money."""
+        return "redispatch_mwh" in self.totals
+
+    @property
     def power_flow_options(self) -> dict[str, Any]:
         """Those that it was secured with, over the net's own. `verify`, `to_net` and `attach` apply them."""
         return dict(self.options.get("power_flow", {}))
@@ -99,7 +104,7 @@ class Schedule(Tables):
             quantity, change = column.removeprefix("delta_"), self._tables[element, column].to_numpy()
             period, row = at = np.nonzero(np.abs(change) > LEAST_CHANGE)
             names, after = (
-                np.array([given_name(net, element, each) for each in net[element].index], object),
+                np.array([self.study.inputs.names.given(element, each) for each in net[element].index], object),
                 self._tables[element, quantity].to_numpy()[at],
             )
             columns = (

@@ -13,9 +13,10 @@ from gridstudy.base.errors import InputError
 from gridstudy.grid.data.checks import check_values, checked_copy
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.data.profiles import read_inputs, with_constant_power_factor
+from gridstudy.grid.data.profiles import read_inputs, unused_plan_notes, with_constant_power_factor
 from gridstudy.grid.steps.positions import stepped_tables
 from gridstudy.study.feature import Feature, checked_features
+from gridstudy.study.html_summary import study_in_notebook
 
 
 class Study:
@@ -36,9 +37,8 @@ class Study:
     ) -> None:
         self._given = read_inputs(checked_copy(net), profiles, step_hours)
         # What `read_profile` changed or left out.
-        if notes := [
-            note for table in (profiles or {}).values() for note in getattr(table, "attrs", {}).get("notes", ())
-        ]:
+        read = [note for table in (profiles or {}).values() for note in getattr(table, "attrs", {}).get("notes", ())]
+        if notes := read + unused_plan_notes(self._given):
             self._given.net["notes"] = list(dict.fromkeys([*self._given.net.get("notes", ()), *notes]))
         self._features = checked_features(features)
         self._inputs = self._prepared()
@@ -73,6 +73,14 @@ class Study:
     @property
     def step_hours(self) -> float:
         return self._inputs.step_hours
+
+    @property
+    def names(self) -> pd.DataFrame:
+        """The key from each `element` and `index` of the result tables to its `name`, its `label` and its `buses`.
+
+        The label is what messages, pictures and reports call the element.
+        """
+        return self._inputs.names.key()
 
     @property
     def inputs(self) -> Inputs:
@@ -110,6 +118,9 @@ class Study:
         features = "".join(f", {type(feature).__name__}" for feature in self._features)
         size = f"{len(self._inputs.net.bus)} buses, {len(self._inputs)} x {self.step_hours:g} h"
         return f"Study({size}{features})"
+
+    def _repr_html_(self) -> str:
+        return study_in_notebook(self)
 
 
 def as_study(given: Any) -> Study:

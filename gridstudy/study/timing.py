@@ -42,6 +42,19 @@ def timed_like(given: Any, values: Iterable[Any]) -> tuple[Any, ...]:
     return timed(values, timing_of(given))
 
 
+def over_time(owner: Any, field: str, inputs: Inputs, whole: bool = False) -> np.ndarray:
+    """A feature's number, or its list with one per period, in the window of these inputs or in the `whole` study."""
+    values = np.asarray(getattr(owner, field), dtype=float)
+    first, count = inputs.within or (0, len(inputs))
+    if values.ndim and len(values) != count:
+        raise InputError(
+            f"{type(owner).__name__}: {field} has {len(values)} values, but the study has {count} periods. "
+            "Give one for each."
+        )
+    check_timing(owner, field, getattr(owner, field), inputs)
+    return np.broadcast_to(values, count)[slice(None) if whole else slice(first, first + len(inputs))]
+
+
 def check_timing(owner: Any, field: str, values: Any, inputs: Inputs) -> None:
     """Other dates may stand in for the study's, but not another step or other times of the day."""
     if (timing := timing_of(values)) is None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridstudy.flow.replay import Replay
 from gridstudy.grid.data.columns import Key
 from gridstudy.study.html_summary import verification_in_notebook
 from gridstudy.study.study import Study
@@ -42,6 +43,7 @@ class Verification(Tables):
         islanding: list[tuple[str, Any]],
         outages: pd.DataFrame | None = None,
         unchecked: Sequence[str] = (),
+        replay: Replay | None = None,
     ) -> None:
         super().__init__(tables)
         self.study = study
@@ -52,6 +54,8 @@ class Verification(Tables):
         self.unchecked = list(unchecked)
         self.islanding = islanding
         self.outages = pd.DataFrame() if outages is None else outages
+        # For gridstudy's own modules.
+        self.replay = replay
 
     @property
     def ok(self) -> bool:

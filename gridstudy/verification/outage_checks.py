@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.base.wording import elements_listing, listing
 from gridstudy.flow.contingency import SLACK_ELEMENTS, OutageFlows, solve_outages
 from gridstudy.flow.outages import (
     Outage,
@@ -20,6 +19,7 @@ from gridstudy.flow.outages import (
     label_of,
 )
 from gridstudy.flow.series import Flows
+from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import INJECTION_SIGN
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.study.study import Study
@@ -53,18 +53,19 @@ class OutageResults:
         splitting = set(self.table.index[self.table.islanding])
         return [label_of(net, outage) for outage in self.outages if outage.name in splitting]
 
-    def notes(self, net: Any, tolerance_mw: float) -> list[str]:
-        notes, table = [], self.table
+    def notes(self, inputs: Inputs, tolerance_mw: float) -> list[str]:
+        notes, table, net = [], self.table, inputs.net
         if islanding := self.islanding(net):
+            breaking = int((table.islanding & (table.violations > 0)).sum())
             notes.append(
-                f"Islanding outages do not count in the verdict: {elements_listing(islanding)}. They cut off up to "
+                f"Islanding outages do not count in the verdict: {inputs.names.listing(islanding)}. They cut off up to "
                 f"{table.load_cut_off_mw[table.islanding].max():.4g} MW of load, and "
-                f"{(table.islanding & (table.violations > 0)).sum()} of them break a limit in what stays supplied."
+                f"{breaking or 'none'} of them break{'s' * (breaking <= 1)} a limit in what stays supplied."
             )
         if len(short := table.slack_excess_mw[table.slack_excess_mw > tolerance_mw].sort_values(ascending=False)):
             notes.append(
                 f"The slack goes up to {short.iloc[0]:.4g} MW beyond its limits to make up for the loss of "
-                f"{listing(short.index)}. That does not count in the verdict."
+                f"{inputs.names.outages(short.index)}. That does not count in the verdict."
             )
         if net.get("pf_options_nminus1"):
             notes.append("net.pf_options_nminus1 is not read: outages have the options of the intact net.")

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridstudy.base.wording import elements_listing, period_name
+from gridstudy.base.wording import period_name
 from gridstudy.flow.engine.solver import can_solve
 from gridstudy.flow.options import Options
 from gridstudy.flow.series import solve_periods
@@ -62,10 +62,10 @@ def tap_hints(
     if not best or left[best] > (1 - HELPFUL_SHARE) * left[0]:
         return []
     changer, position = trials[best - 1]
-    named, when = elements_listing(each.label for each in changers.members[changer]), setpoints.periods[period]
+    named, when = setpoints.names.listing(each.label for each in changers.members[changer]), setpoints.periods[period]
     return [
-        f"With tap_pos {position} on {named}, the limits in {period_name(when)} would be broken by "
-        f"{1 - left[best] / left[0]:.0%} less. {HINT}"
+        f"With tap_pos {position} on {named}, the violations in {period_name(when)} would shrink by "
+        f"{100 * (1 - left[best] / left[0]):.0f} %. {HINT}"
     ]
 
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridstudy.base.wording import elements_listing
 from gridstudy.grid.data.columns import INVERTERS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.capability import inverter_rating_mva, stated_rating_mva
@@ -36,7 +35,7 @@ def unchecked_limits(inputs: Inputs, flow: str, has_outages: bool) -> list[str]:
     for name, element, is_stated in _stated(inputs, flow, has_outages):
         for index in inputs.net[element].index[is_stated & inputs.in_service(element).any(axis=0)]:
             by_name.setdefault(name, []).append((element, index))
-    return unchecked + [name.format(elements_listing(labels)) for name, labels in by_name.items()]
+    return unchecked + [name.format(inputs.names.listing(labels)) for name, labels in by_name.items()]
 
 
 def _stated(inputs: Inputs, flow: str, has_outages: bool) -> Iterator[tuple[str, str, np.ndarray]]:

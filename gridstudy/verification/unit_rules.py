@@ -52,12 +52,7 @@ def check_unit_rules(
     ):
         found.above(element, column, np.where(when, output_mw, np.nan), inputs.static(element, column), tolerance)
 
-    # How long each unit had been in its previous state when each period began.
-    lasted_h = np.empty(running.shape)
-    hours = np.abs(initial_h)
-    for period, changes in enumerate(starts | stops):
-        lasted_h[period] = hours
-        hours = np.where(changes, 0, hours) + inputs.step_hours
+    lasted_h = hours_in_state(starts | stops, initial_h, inputs.step_hours)
     min_down_h = inputs.static(element, "min_down_h")
     for column, when in (("min_up_h", stops & available), ("min_down_h", starts)):
         found.below(element, column, np.where(when, lasted_h, np.nan), inputs.static(element, column), HOURS_TOLERANCE)
@@ -65,6 +60,15 @@ def check_unit_rules(
     still_resting = ~was_running & (lasted_h < min_down_h - HOURS_TOLERANCE)
     ordered_on = (inputs.values(element, "must_run", 0) != 0) & available & ~still_resting
     found.flag(ordered_on & ~running, element, "must_run", 0.0, 1.0)
+
+
+def hours_in_state(switches: np.ndarray, initial_h: np.ndarray, step_hours: float) -> np.ndarray:
+    """How long each unit had been in its previous state when each period began."""
+    lasted_h, hours = np.empty(switches.shape), np.abs(initial_h)
+    for period, changes in enumerate(switches):
+        lasted_h[period] = hours
+        hours = np.where(changes, 0, hours) + step_hours
+    return lasted_h
 
 
 def check_state_of_charge(found: Violations, p_mw: np.ndarray, must_refill: bool, tolerance: float) -> None:

@@ -15,7 +15,8 @@ from gridstudy.flow.control.settling import Settings, settle
 from gridstudy.flow.control.sources import NOT_RUN, controllers_act, running_controllers, with_sources
 from gridstudy.flow.loadings import with_coupler_loadings
 from gridstudy.flow.options import Options
-from gridstudy.flow.outages import listed_outages, with_moves
+from gridstudy.flow.outages import criterion_of, listed_outages, with_moves
+from gridstudy.flow.replay import Replay
 from gridstudy.flow.series import solve_periods
 from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.columns import GENERATORS, STEPPED, UNIT_TABLES
@@ -26,6 +27,7 @@ from gridstudy.grid.network.couplers import coupler_flows
 from gridstudy.grid.network.states import Grid
 from gridstudy.grid.setpoints.write_back import scheduled_inputs
 from gridstudy.grid.steps.positions import stepped_tables
+from gridstudy.study.requirements import interfaces_of, reserves_of
 from gridstudy.study.scenarios import scenarios_of
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import as_study
@@ -33,14 +35,20 @@ from gridstudy.study.tables import Frames
 from gridstudy.study.verification import Verification
 from gridstudy.verification import network_limits
 from gridstudy.verification.flows import OwnResults
+from gridstudy.verification.interfaces import check_interfaces
 from gridstudy.verification.move_checks import check_moves
 from gridstudy.verification.network_limits import Results
 from gridstudy.verification.outage_checks import as_criterion, check_outages
 from gridstudy.verification.outage_table import OutageTable
+from gridstudy.verification.reserve_requirements import check_requirements
+from gridstudy.verification.reserve_room import Operating
 from gridstudy.verification.steps import check_steps, tap_hints
 from gridstudy.verification.unchecked import unchecked_limits
 from gridstudy.verification.unit_rules import check_all_units, check_reserve
 from gridstudy.verification.violations import Violations, power_tolerance_mw
+
+# From here on, an emergency factor is probably a percentage.
+UNLIKELY_FACTOR = 50
 
 
 def verify(
@@ -99,13 +107,15 @@ def verify(
     is_telling = converged & (flow == "ac" or schedule is None or not schedule.totals["loss_mwh"])
     actual_mw = partial(_actual_mw, setpoints, results=results, converged=is_telling)
     check_all_units(found, grid, setpoints, actual_mw, is_schedule=schedule is not None)
-    ramps = {getattr(each, "direction", ""): each.ramps for each in study.features if hasattr(each, "ramps")}
-    for element, direction in product(GENERATORS, ("up", "down")):
-        if schedule is not None and (key := (element, f"reserve_{direction}_mw")) in schedule:
-            rule = ramps.get(direction, ramps.get("both", "shared"))
-            check_reserve(found, element, direction, schedule[key].to_numpy(), setpoints, rule)
+    if schedule is None:
+        check_requirements(found, study.features, Operating(grid, setpoints, actual_mw, False, None), 0.0)
+    else:
+        _check_scheduled_reserve(found, schedule, grid, setpoints)
+    check_interfaces(found, study.features, results)
     check_steps(found, setpoints)
-    notes = grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
+    # A schedule has the notes on how its net and profiles were read.
+    notes = [str(note) for note in inputs.net.get("notes", ())] if schedule is None else []
+    notes += grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
     notes += [note for table in stepped_tables(setpoints) for note in table.notes()] + _control_notes(inputs, settings)
     if flow == "ac" and found.broken:
         notes += tap_hints(found, plan.inputs, options, settings.cells if settings else {})
@@ -114,22 +124,46 @@ def verify(
 
     tables, by_period = Frames(inputs, results), pd.Series(converged, study.periods, name="converged")
     unchecked = unchecked_limits(inputs, flow, has_outages=criterion is not None)
+    if criterion is not None and interfaces_of(study.features):
+        unchecked.append("interface limits after outages")
+    if criterion is not None and (factor := criterion.emergency_factor) >= UNLIKELY_FACTOR:
+        notes.append(
+            f"The emergency factor {factor:g} allows {100 * factor:,.0f} % of the usual loading after an outage. "
+            f"For {factor:g} %, give {factor / 100:g}."
+        )
+    if criterion is None and criterion_of(study.features):
+        unchecked.append("the outages of the study's Contingencies, since no outages were asked for")
+    replay = Replay(plan.inputs, options, flows.uses_engine)
     if criterion is None:
         no_outages = OutageTable(inputs, []).frame()
-        return Verification(study, flow, tables, by_period, found.table(), notes, [], no_outages, unchecked)
+        return Verification(study, flow, tables, by_period, found.table(), notes, [], no_outages, unchecked, replay)
     listed = listed_outages(inputs.net, criterion.outages)
     if schedule is not None and criterion.corrective_minutes and len(schedule.moves):
         listed = with_moves(inputs.net, listed, schedule.moves)
         check_moves(found, setpoints, listed, criterion.corrective_minutes)
         if moved := [outage.name for outage in listed if outage.moves is not None]:
-            notes.append(f"The limits are checked after the schedule's corrective moves for {listing(moved)}.")
+            notes.append(
+                f"The limits are checked after the schedule's corrective moves for {inputs.names.outages(moved)}."
+            )
     after = check_outages(found, flows, criterion, listed, executor)
     for element, loading in after.loading_percent.items():
         results[element, "loading_percent_nminus1"] = loading
     violations = found.table([outage.name for outage in after.outages])
     islanding = after.islanding(inputs.net)
-    notes += after.notes(inputs.net, tolerance)
-    return Verification(study, flow, tables, by_period, violations, notes, islanding, after.table, unchecked)
+    notes += after.notes(inputs, tolerance)
+    replay = replace(replay, criterion=criterion, outages=listed)
+    return Verification(study, flow, tables, by_period, violations, notes, islanding, after.table, unchecked, replay)
+
+
+def _check_scheduled_reserve(found: Violations, schedule: Schedule, grid: Grid, setpoints: Inputs) -> None:
+    """What each generator is said to hold, and then whether the set points leave room for the requirements."""
+    features = schedule.study.features
+    for element, direction in product(GENERATORS, ("up", "down")):
+        if (key := (element, f"reserve_{direction}_mw")) in schedule:
+            rule = next((each.ramps for each in reserves_of(features, direction)), "shared")
+            check_reserve(found, element, direction, schedule[key].to_numpy(), setpoints, rule)
+    point = Operating(grid, setpoints, partial(setpoint_mw, setpoints), True, schedule.options.get("window"))
+    check_requirements(found, features, point, np.asarray(schedule.frames.get(("load", "shed_mw"), 0.0)))
 
 
 def _actual_mw(setpoints: Inputs, element: str, results: Results, converged: np.ndarray) -> np.ndarray:
@@ -157,7 +191,8 @@ def _notes(setpoints: Inputs, flow: str, results: Results, tolerance: float) -> 
     net = setpoints.net
     unlimited = np.isnan(setpoints.values("bus", "min_vm_pu")[0]) & np.isnan(setpoints.values("bus", "max_vm_pu")[0])
     if flow == "ac" and unlimited.any():
-        notes.append(f"No min_vm_pu or max_vm_pu on bus {listing(net.bus.index[unlimited])}: any voltage passes.")
+        buses = setpoints.names.several("bus", net.bus.index[unlimited])
+        notes.append(f"No min_vm_pu or max_vm_pu on {buses}: any voltage passes.")
     for element in ("ext_grid", "gen"):
         if not (scheduled := setpoints.in_service(element) & setpoints.has_profile(element, "p_mw")).any():
             continue
@@ -171,5 +206,6 @@ def _notes(setpoints: Inputs, flow: str, results: Results, tolerance: float) -> 
     if is_rated_coupler(setpoints).any():
         in_ring = np.any([flows.is_in_ring for flows in coupler_flows(setpoints)], axis=0)
         if len(ring := net.switch.index[is_rated_coupler(setpoints)][in_ring]):
-            notes.append(f"switch {listing(ring)} is in a ring of closed switches, which are taken to be alike.")
+            switches = setpoints.names.several("switch", ring)
+            notes.append(f"{switches} is in a ring of closed switches, which are taken to be alike.")
     return notes

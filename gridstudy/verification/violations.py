@@ -48,11 +48,23 @@ class Violations:
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
         self.broken: list[Broken] = []
+        # For what is no table of the net, such as "reserve": the name of each, by its number in the study.
+        self._names: dict[str, dict[int, str]] = {}
 
     def flag(self, wrong: np.ndarray, element: str, quantity: str, value: ArrayLike, limit: ArrayLike) -> None:
         if wrong.any():
             period, row, value, limit = entries(wrong, value, limit)
             self.broken.append(Broken(element, quantity, period, row, value, limit, np.full(len(row), NO_OUTAGE)))
+
+    def flag_feature(
+        self, wrong: np.ndarray, subject: tuple[str, int, str], quantity: str, value: np.ndarray, limit: np.ndarray
+    ) -> None:
+        """Arrays are by period. `subject` is a kind of feature, its number among those of the study, and its name."""
+        if len(period := np.flatnonzero(wrong)):
+            kind, number, name = subject
+            self._names.setdefault(kind, {})[number] = name
+            row, outage = np.full(len(period), number), np.full(len(period), NO_OUTAGE)
+            self.broken.append(Broken(kind, quantity, period, row, value[period], limit[period], outage))
 
     def above(self, element: str, quantity: str, value: np.ndarray, limit: ArrayLike, tolerance: float) -> None:
         self.flag(value > np.add(_without_repeats(limit), tolerance), element, quantity, value, limit)
@@ -90,7 +102,10 @@ class Violations:
         kind, row = kind[order], row[order]
         index, name = np.zeros(len(row), dtype=np.int64), np.full(len(row), "", dtype=object)
         elements, quantities = np.array([*kinds], dtype=object).reshape(-1, 2).T
-        for element in set(elements) - {"net"}:
+        for element, by_number in self._names.items():
+            own = (elements == element)[kind]
+            index[own], name[own] = row[own], [by_number[number] for number in row[own]]
+        for element in set(elements) - {"net", *self._names}:
             table, own = self.inputs.net[element], (elements == element)[kind]
             names = np.array(
                 [each if isinstance(each, str) else "" for each in table.get("name", [""] * len(table))], object

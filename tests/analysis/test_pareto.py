@@ -1,11 +1,13 @@
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import pandapower.networks as pn
 import pytest
 from matplotlib.figure import Figure
 from pytest import approx
 
 import gridstudy as gs
+from gridstudy.solve.solvers.highs import Highs
 from tests.nets import add_unit, checked, one, passes_in_ac, set_columns, with_load
 
 
@@ -59,6 +61,58 @@ def test_quadratic_front_lies_on_its_curve():
     cost, emissions = points_of(front).T
     assert emissions == approx(np.linspace(100, 0, 6), abs=1e-3)
     assert cost[:-1] == approx(5000 - 400 * np.sqrt(emissions[:-1]), rel=1e-5)
+
+
+def curved_day(*features):
+    """The IEEE 30-bus net with quadratic costs, on which lines fill up as the dirtiest units give way."""
+    net = pn.case30()
+    net.gen["emission_per_mwh"], net.ext_grid["emission_per_mwh"] = [1.0, 0.1, 0.8, 0.3, 0.6], 0.5
+    net.gen["emission_per_mw2h"] = 0.002
+    return gs.Study(net, {("load", "scaling"): [0.6, 0.8, 1.0]}, features)
+
+
+# SoftLimits adds variables along with the limit of a line.
+@pytest.mark.parametrize("features", [(), (gs.SoftLimits(50),)], ids=["firm", "soft"])
+def test_points_on_curves_cost_what_they_do_when_solved_apart(features):
+    study = curved_day(*features)
+    for point in gs.pareto(study, points=6)[1:-1]:
+        apart = gs.dispatch(study.with_features(gs.EmissionCap(point.totals["emissions"])))
+        assert point.cost == approx(apart.cost, rel=1e-6)
+        np.testing.assert_allclose(point["gen", "p_mw"], apart["gen", "p_mw"], atol=0.02)
+
+
+def test_front_is_built_once_and_a_point_takes_one_lp_of_few_pivots(monkeypatch):
+    built, pivots, solve = [], [], Highs.solve
+
+    class Counted(gs.Feature):
+        def build(self, model, block):
+            built.append(model)
+
+    def counting(self, request):
+        solution = solve(self, request)
+        pivots.append(self._lp.getInfo().simplex_iteration_count)
+        return solution
+
+    monkeypatch.setattr(Highs, "solve", counting)
+    assert len(gs.pareto(curved_day(Counted()), points=30)) == 30
+    # A cold start would take at least a pivot for each of the 18 curves.
+    assert (len(built), np.median(pivots[-25:]) < 6) == (1, True)
+    assert len(pivots) < 2 * 30
+
+
+@pytest.mark.slow
+def test_model_that_is_built_anew_for_its_piled_up_losses_keeps_to_the_front():
+    study = gs.load_study("deed6")
+    late = gs.pareto(study, points=18)[-2]
+    assert late.cost == approx(gs.dispatch(study.with_features(gs.EmissionCap(late.totals["emissions"]))).cost)
+
+
+@pytest.mark.slow
+def test_groups_of_points_on_curves_give_the_front_of_one_model():
+    study = curved_day()
+    with ThreadPoolExecutor(1) as executor:
+        spread = gs.pareto(study, points=29, executor=executor)
+    np.testing.assert_allclose(points_of(spread), points_of(gs.pareto(study, points=29)), rtol=1e-6)
 
 
 def test_commitment_front_skips_its_gaps_and_maximises_renewables():

@@ -96,10 +96,12 @@ VERBS = [verification, comparison, front, evaluation]
 @pytest.fixture(scope="module", params=VERBS, ids=lambda verb: verb.__name__)
 def assert_serial_results(request):
     serial = request.param(None)
+    # Without workers a front is solved on one model, so it is the same only within the gap.
+    closeness = {"rtol": 1e-6, "atol": 0.01} if request.param is front else {"check_exact": True}
 
     def check(executor):
         for found, expected in zip(request.param(executor), serial, strict=True):
-            pd.testing.assert_frame_equal(found, expected, check_exact=True)
+            pd.testing.assert_frame_equal(found, expected, **closeness)
 
     return check
 

@@ -71,6 +71,16 @@ def pglib_day(case):
     return net, {("load", "scaling"): daily_curve()}
 
 
+def commitment_day(case):
+    """`pglib_day` with shallower nights, in which each gen has a minimum output, a start cost and minimum times."""
+    net, profiles = pglib_day(case)
+    gen = net.gen
+    gen["min_p_mw"] = np.maximum(gen.min_p_mw, 0.35 * gen.max_p_mw)
+    gen["startup_cost"] = 40 * gen.max_p_mw
+    gen["min_up_h"] = gen["min_down_h"] = np.where(gen.max_p_mw > 200, 6.0, 2.0)
+    return net, {key: 0.3 + 0.7 * curve for key, curve in profiles.items()}
+
+
 def plain_table(table):
     """For a peer: the `index` and each column as an array, or as a list with None for blanks if it holds objects."""
     columns = {"index": table.index.to_numpy()}

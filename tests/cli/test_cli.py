@@ -29,7 +29,7 @@ def gridstudy(tmp_path, monkeypatch):
 def test_run_names_the_line_that_only_ac_overloads(gridstudy, tmp_path):
     result = gridstudy("run ieee30 --out results")
     assert result.exit_code == 0
-    assert "line 9: loading_percent 111" in result.output
+    assert "line 9 from bus 6 to bus 8: loading 111" in result.output
     assert "DC passes it" in result.output
     results = tmp_path / "results"
     summary = json.loads((results / "summary.json").read_text())
@@ -53,7 +53,10 @@ def test_run_secures_against_outages(gridstudy, tmp_path):
     pp.to_json(net, "pair.json")
     (tmp_path / "study.toml").write_text('network = "pair.json"\n[run]\nn-1 = true\n')
     result = gridstudy("run . --out failed")
-    assert (result.exit_code, "NOT SECURE against the loss of line 0, line 1" in result.output) == (0, True)
+    assert (result.exit_code, "NOT SECURE against the loss of line 0 (0 to 1), line 1 (0 to 1)" in result.output) == (
+        0,
+        True,
+    )
     assert set(pd.read_csv("failed/unsecured.csv").outage) == {"line 0", "line 1"}
     assert [
         gridstudy(each).exit_code for each in ("run failed/study --strict", "verify failed", "run . --no-secure")
@@ -96,7 +99,7 @@ def test_list_and_help_do_not_import_pandapower(arguments, words):
 def test_verify_writes_a_report(gridstudy, monkeypatch):
     monkeypatch.setattr(pictures, "pictures_of", lambda findings: {})
     assert gridstudy("verify two.json --dc --report check.html").exit_code == 1
-    assert "DC power flow: fails in 1 of 1" in Path("check.html").read_text()
+    assert "DC power flow: fails in its one period" in Path("check.html").read_text()
 
 
 @pytest.fixture
@@ -150,7 +153,7 @@ def test_ambiguous_profile_names_the_flag_that_settles_it(gridstudy, table, hint
     Path("load.csv").write_text(table, encoding="cp1250")
     command = "verify two.json --dc --profile load.p_mw=load.csv"
     assert hint in gridstudy(command).output
-    assert "loading_percent 333.33" in gridstudy(f"{command} {flag}").output
+    assert "loading 333.3 %" in gridstudy(f"{command} {flag}").output
 
 
 def test_sheet_follows_the_file_name(gridstudy):
@@ -158,7 +161,7 @@ def test_sheet_follows_the_file_name(gridstudy):
         for name, mw in (("Low", 30), ("High", 120)):
             pd.DataFrame({"hour": [0], "total": [mw]}).to_excel(book, sheet_name=name, index=False)
     assert '"FILE#Low"' in gridstudy("verify two.json --profile load.p_mw=day.xlsx").output
-    assert "loading_percent 200," in gridstudy("verify two.json --dc --profile load.p_mw=day.xlsx#High").output
+    assert "loading 200 %," in gridstudy("verify two.json --dc --profile load.p_mw=day.xlsx#High").output
 
 
 def test_run_refuses_a_solve_beyond_the_limit(gridstudy, monkeypatch):

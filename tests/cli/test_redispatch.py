@@ -23,7 +23,7 @@ def run(tmp_path, monkeypatch):
 def test_redispatch_says_what_is_curtailed_and_what_would_help(run):
     result = run("redispatch net.json --strict --out out")
     assert result.exit_code == 0
-    for words in ("fails in 1 of 1", "for vm_pu of bus 2", "passes in its one", "--free-taps", "--run-control"):
+    for words in ("fails in its one", "for voltage of bus 2", "passes in its one", "--free-taps", "--run-control"):
         assert words in result.output
     assert gs.load_schedule("out").curtailment.curtailed_mwh.sum() > 1
     assert run("verify out").exit_code == 0

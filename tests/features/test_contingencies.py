@@ -46,7 +46,7 @@ def test_spur_is_listed_as_islanding():
     pp.create_load(net, 2, 5)
     schedule = secured(net)
     assert schedule["line", "islanding"].iloc[0].tolist() == [False, False, True]
-    assert "Islanding outages are not secured: line 2." in schedule.notes
+    assert "Islanding outages are not secured: line 2 (bus 1 to 2)." in schedule.notes
     assert gs.verify(schedule, outages="all").islanding == [("line", 2)]
 
 
@@ -64,7 +64,9 @@ def test_three_winding_transformer_goes_out_whole():
 def test_shortfall_names_the_outage():
     net = double_circuit()
     net.gen.max_p_mw = 30.0
-    with pytest.raises(gs.InfeasibleError, match=r"bus 1 is 10 MW short.*line . is at its N-1 limit without line"):
+    with pytest.raises(
+        gs.InfeasibleError, match=r"bus 1 is 10 MW short.*line . from bus 0 to bus 1 is at its N-1 limit without line"
+    ):
         secured(net)
 
 
@@ -88,7 +90,7 @@ def test_price_of_outages_and_the_limit_behind_it():
     assert (len(schedule.binding), row.outage, row.element, row["index"]) == (1, "line 0", "line", 1)
     # A percent is 0.6 MW, each of which saves 50 - 10.
     assert (row.limit, row.price_per_mwh, row.shadow_price) == approx((100, 40, 24))
-    assert "line 1 binds without line 0 in 1 period: one more % would save 24.00" in str(schedule)
+    assert "line 1 (0 to 1) binds without line 0 (0 to 1) in 1 period: one more % would save 24.00" in str(schedule)
 
 
 def test_lost_unit_must_not_overload_the_way_from_the_slack():

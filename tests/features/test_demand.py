@@ -46,7 +46,7 @@ def test_loads_can_differ_and_none_goes_negative():
     response = gs.ElasticResponse(gs.Programme(40, 20), [[-0.5]], {0: 0.4, "Mill": 1}, {"Mill": 3})
     schedule = gs.dispatch(gs.Study(net, features=[response]))
     assert schedule["load", "p_mw"].iloc[0].tolist() == approx([40, 0, 20])
-    assert any("load 1 below zero" in note for note in schedule.notes)
+    assert any("load 1" in note and "below zero" in note for note in schedule.notes)
 
 
 def test_response_sets_the_reserve_and_survives_windows():

@@ -29,7 +29,7 @@ def test_a_dead_tap_is_named_with_its_column(kind, column, value):
     check = gs.verify(gs.Study(net, moving))
     assert np.ptp(check["bus", "vm_pu"][2]) == 0
     for result in (check, gs.secure(freed(net))):
-        assert any(f"of {element} 0 does nothing" in note and column in note for note in result.notes)
+        assert any(f"of {element} 0 " in note and "does nothing" in note and column in note for note in result.notes)
 
 
 def test_a_shunt_without_power_is_named():
@@ -45,7 +45,7 @@ def test_a_shunt_without_power_is_named():
 def test_a_position_outside_its_range_is_named(key, value, limit):
     net = with_shunt(feeder())
     assert any(
-        f"of {key[0]} 0 is outside" in note and limit in note
+        f"of {key[0]} 0 " in note and "is outside" in note and limit in note
         for note in gs.verify(gs.Study(net, {key: [0, value]})).notes
     )
     net[key[0]][key[1]] = value
@@ -61,7 +61,9 @@ def test_a_controllable_tap_without_a_range_is_named():
 def test_a_step_missing_from_its_table_is_refused_or_left_out():
     net = feeder("tabular")
     net["trafo_characteristic_table"] = net.trafo_characteristic_table.query("step != -3")
-    with pytest.raises(gs.InputError, match="trafo 0: tap_pos -3 is not in trafo_characteristic_table"):
+    with pytest.raises(
+        gs.InputError, match="trafo 0 from bus 0 to bus 1: tap_pos -3 is not in trafo_characteristic_table"
+    ):
         gs.Study(net, {("trafo", "tap_pos"): [0, -3]})
     schedule = gs.secure(freed(net))
     assert schedule["trafo", "tap_pos"].iloc[0, 0] == -2
@@ -70,7 +72,7 @@ def test_a_step_missing_from_its_table_is_refused_or_left_out():
 
 @pytest.mark.parametrize(("column", "value"), [("step_cost", -1), ("step_cost", np.inf), ("max_steps_per_day", "few")])
 def test_a_wrong_price_or_limit_is_refused(column, value):
-    with pytest.raises(gs.InputError, match=f"trafo 0: {column} is"):
+    with pytest.raises(gs.InputError, match=f"trafo 0 from bus 0 to bus 1: {column} is"):
         gs.Study(freed(feeder(), **{column: value}))
 
 

@@ -103,3 +103,35 @@ def test_two_days_pass_in_dc(rts_gmlc, tmp_path, monkeypatch, capsys):
     assert "DC power flow: passes in all 48 periods" in output
     assert "Left out: the concentrating solar plant" in output
     assert {path.name for path in tmp_path.iterdir()} == {"commitment.png", "dispatch.png"}
+
+
+@pytest.mark.slow
+def test_a_day_with_its_own_regional_spinning_reserves(rts_gmlc):
+    example = runpy.run_path(SCRIPT)
+    study = example["build_study"](rts_gmlc, "2020-07-06", 1).without_features(gs.Reserve)
+    net, folder = study.net, rts_gmlc / "timeseries_data_files" / "Reserves"
+    required_mw = {
+        region: pd.read_csv(folder / f"DAY_AHEAD_regional_Spin_Up_R{region}.csv").query("Month == 7 and Day == 6")
+        for region in (1, 2, 3)
+    }
+    required_mw = pd.DataFrame({region: table.iloc[:, -1].to_numpy() for region, table in required_mw.items()})
+    reserves = [
+        gs.Reserve(mw=mw, buses=net.bus.index[net.bus.zone == region], within_minutes=10)
+        for region, mw in required_mw.items()
+    ]
+    schedule = gs.commit(study.with_features(*reserves), gap=0.005)
+    assert gs.verify(schedule, "dc").ok
+
+    # What the thermal units could give in ten minutes, by the source's own ramp rates.
+    source = pd.read_csv(rts_gmlc / "SourceData" / "gen.csv", index_col=0).loc[net.gen.name].set_axis(net.gen.index)
+    headroom_mw = (source["PMax MW"] - schedule["gen", "p_mw"]) * schedule["gen", "in_service"]
+    room_mw = headroom_mw.clip(upper=10 * source["Ramp Rate MW/Min"], axis=1) * (source["Fuel Price $/MMBTU"] > 0)
+    held_mw = schedule["gen", "reserve_up_mw"]
+    assert (held_mw <= room_mw + 1e-4).all(axis=None)
+    spare_mw = held_mw.T.groupby(net.gen.bus // 100).sum().T.to_numpy() - required_mw.to_numpy()
+    assert spare_mw.min() > -1e-4
+    # Each region has one price, and has it only while it holds no more than it must.
+    prices = schedule["bus", "lam_reserve_up"].T.groupby(net.bus.zone)
+    np.testing.assert_allclose(prices.min(), prices.max())
+    np.testing.assert_allclose(prices.max().T * spare_mw, 0, atol=1e-3)
+    assert prices.max().max(axis=None) > 0

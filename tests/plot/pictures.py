@@ -1,6 +1,7 @@
 """Draws as the command line does, and reads back what was drawn."""
 
 import io
+import re
 import warnings
 
 import numpy as np
@@ -42,6 +43,20 @@ def legend(ax):
 
 def row_names(ax):
     return [label.get_text() for label in ax.get_yticklabels()]
+
+
+def without_ends(names):
+    """`line 2` from `line 2 (0 to 2)`, for the tests that are about something else."""
+    return [re.sub(r" \(\d+ to \d+\)", "", name) for name in names]
+
+
+def column_names(ax):
+    return [label.get_text() for label in ax.get_xticklabels()]
+
+
+def remarks(ax):
+    """By the name of the row."""
+    return {row_names(ax)[text.xy[1]]: text.get_text() for text in parts(ax, "remark")}
 
 
 def cells(ax, gid):

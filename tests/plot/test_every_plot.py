@@ -10,13 +10,15 @@ import gridstudy as gs
 from gridstudy import plot
 from gridstudy.weather import ScenarioSet
 from tests import nets
-from tests.plot.pictures import drawn
+from tests.plot.pictures import drawn, notes
 
 AWKWARD_NAME = r"_a $x^$ \b"
 # These take a front or a ranking, and are tested with it.
 OF_RESULTS = [name for name in plot.__all__ if name not in ("fronts", "ranking", "rank_sensitivity", "rank_map")]
 # These show no element's name.
 OF_DEMAND = ("load_response", "tariffs", "programme_map")
+# These have nothing to show of the schedules here, and their names are tested with them.
+OF_REPAIRS = ("taps", "curtailment")
 
 
 def arguments_of(name, schedule, check, loop):
@@ -34,7 +36,8 @@ def arguments_of(name, schedule, check, loop):
         return ({AWKWARD_NAME: schedule},)
     if name in ("dc_against_ac", "before_and_after", "loading_change"):
         return schedule, check
-    return (schedule,) if name in ("dispatch_stack", "prices", "commitment", "lerner_index", *OF_DEMAND) else (check,)
+    of_schedules = ("dispatch_stack", "prices", "commitment", "lerner_index", "outage_matrix", *OF_DEMAND, *OF_REPAIRS)
+    return (schedule,) if name in of_schedules else (check,)
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +45,7 @@ def awkward(reactive_two):
     net = reactive_two[0].study.net
     for element in ("bus", "line", "sgen", "ext_grid"):
         # No font has the last letter.
-        net[element]["name"] = AWKWARD_NAME + "\U0010fffd"
+        net[element]["name"] = [f"{AWKWARD_NAME}\U0010fffd{index}" for index in net[element].index]
     schedule = gs.dispatch(gs.Study(net, {("load", "scaling"): pd.Series([1.0, 0.9], ["$_$", "night"])}))
     return schedule, gs.verify(schedule)
 
@@ -59,7 +62,9 @@ def test_names_are_shown_as_typed_and_nothing_else_changes(name, awkward, loop):
     tables = [{key: result[key] for key in result} for result in awkward]
     buses = awkward[0].study.net.bus
     ax = drawn(getattr(plot, name), *arguments_of(name, *awkward, loop), render=True)
-    assert name in OF_DEMAND or any(AWKWARD_NAME in text.get_text() for text in ax.findobj(Text))
+    texts = [text.get_text() for text in ax.findobj(Text)]
+    assert name in OF_DEMAND + OF_REPAIRS or any(AWKWARD_NAME in text.replace("\n", " ") for text in texts)
+    assert notes(ax).count("No installed font") == any(AWKWARD_NAME + "?" in text.replace("\n", " ") for text in texts)
     assert (rc_settings(), pyplot.get_fignums()) == (settings, figures)
     assert all(result[key].equals(kept[key]) for result, kept in zip(awkward, tables, strict=True) for key in kept)
     assert awkward[0].study.inputs.net.bus.equals(buses)
@@ -89,7 +94,9 @@ def test_wrong_options_are_named(tri_day, reactive_two, diverging):
         "ac_check is a Verification by DC": lambda: plot.voltage_band(gs.verify(tri_day, "dc")),
         "Give a DC Schedule first": lambda: plot.dc_against_ac(*reactive_two[::-1]),
         "other periods": lambda: plot.dc_against_ac(reactive_two[0], diverging[1]),
-        "different nets: only one has line 1, 2": lambda: plot.before_and_after(tri_day, reactive_two[0]),
+        "different nets: only before has line 1 .bus 1 to 2., 2": lambda: plot.before_and_after(
+            tri_day, reactive_two[0]
+        ),
     }
     for message, mistake in mistakes.items():
         with pytest.raises(gs.InputError, match=message):

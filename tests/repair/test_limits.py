@@ -59,7 +59,9 @@ def test_rating_by_power_holds_after_outages():
 
 
 def test_unknown_kind_of_rating_is_refused():
-    with pytest.raises(gs.InputError, match=r'line 0: rated_by is "MVA". It must be "current" or "power"'):
+    with pytest.raises(
+        gs.InputError, match=r'line 0 from bus 0 to bus 1: rated_by is "MVA". It must be "current" or "power"'
+    ):
         gs.Study(joined_by("line", rated_by="MVA"))
 
 
@@ -113,7 +115,7 @@ def test_coupler_without_an_impedance(count):
     through_mva = np.hypot(100 - solved.res_gen.p_mw[0], solved.res_gen.q_mvar[0])
     assert through_mva / solved.res_bus.vm_pu[1] == approx(30, abs=1e-3)
     check = gs.verify(schedule, outages="all")
-    assert check.unchecked == [f"in_ka of switch {'0, 1' if count > 1 else 0} after outages"]
+    assert check.unchecked == [f"in_ka of switch 0 (bus 2 to 1){', 1 (bus 2 to 1)' * (count > 1)} after outages"]
     assert any("ring" in note for note in check.notes) == (count > 1)
     net.gen.p_mw = 60.0
     assert broken(gs.verify(net)) == {("switch", "loading_percent")}
@@ -156,7 +158,10 @@ def test_limit_that_is_not_checked_is_named_beside_the_verdict():
     net = joined_by("trafo3w", max_angle_degree=30.0)
     net.gen[["p_mw", "sn_mva"]], net.bus["max_vm_pu"] = (50.0, 40.0), 1.1
     check = gs.verify(net)
-    assert check.unchecked == ["min_angle_degree and max_angle_degree of trafo3w 0", "sn_mva of gen 0"]
+    assert check.unchecked == [
+        "min_angle_degree and max_angle_degree of trafo3w 0 (bus 0 to 1 to 2)",
+        "sn_mva of gen 0",
+    ]
     assert "not checked: min_angle" in repr(check).splitlines()[1]
     assert "sn_mva of gen 0" in check._repr_html_()
     assert "voltage limits" in gs.verify(net, "dc").unchecked[0]

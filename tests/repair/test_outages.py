@@ -193,8 +193,8 @@ def test_outage_is_secured_in_the_periods_in_which_it_can_be():
     assert judged(schedule) == ["line 0", "line 1"]
     assert schedule["gen", "p_mw"][0].tolist() == approx([20, 0], abs=0.02)
     assert list(schedule.unsecured.columns) == list(gs.verify(schedule).violations.columns)
-    assert "NOT SECURE against the loss of line 0, line 1" in str(schedule)
-    assert any("not secure against the loss of line 0, line 1" in note for note in schedule.notes)
+    assert "NOT SECURE against the loss of line 0 (0 to 1), line 1 (0 to 1)" in str(schedule)
+    assert any("not secure against the loss of line 0 (0 to 1), line 1 (0 to 1)" in note for note in schedule.notes)
 
 
 @pytest.mark.slow

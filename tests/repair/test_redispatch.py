@@ -82,7 +82,7 @@ def test_curtailment_names_each_units_own_cause(tmp_path):
         [2, "sgen", 2, "max_p_mw"],
     ]
     np.testing.assert_allclose(table.curtailed_mwh, (net.sgen.p_mw - schedule["sgen", "p_mw"].iloc[0]) / 2)
-    assert "vm_pu of bus 2" in repr(schedule)
+    assert "voltage of bus 2" in repr(schedule)
     schedule.save(tmp_path / "out", pictures=False)
     pd.testing.assert_frame_equal(gs.load_schedule(tmp_path / "out").curtailment, table, check_dtype=False)
 

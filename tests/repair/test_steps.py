@@ -127,7 +127,7 @@ def test_a_fixed_transformer_in_parallel_is_named():
     net.trafo["controllable"] = [True, False]
     schedule = gs.secure(net)
     assert schedule["trafo", "tap_pos"][1].tolist() == [0]
-    assert any(note.startswith("trafo 1 is in parallel") for note in schedule.notes)
+    assert any(note.startswith("trafo 1 (bus 0 to 1) is in parallel") for note in schedule.notes)
 
 
 def test_no_step_is_made_for_no_gain():

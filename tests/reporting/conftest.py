@@ -1,6 +1,11 @@
 import shutil
+from contextlib import contextmanager
 
 import pytest
+
+import gridstudy as gs
+from tests.nets import with_load
+from tests.reporting.pages import NAME, named_net
 
 
 @pytest.fixture(scope="session")
@@ -17,20 +22,67 @@ def browser():
         chromium.close()
 
 
-@pytest.fixture
-def open_report(browser):
-    """Opens a file. The test fails if the page logs anything, opens a dialog or asks for anything else."""
-    context, complaints = browser.new_context(offline=True, viewport={"width": 1100, "height": 1400}), []
+@contextmanager
+def watched(browser):
+    """Opens files, and fails if a page logs anything, opens a dialog or asks for anything else."""
+    context, complaints = browser.new_context(offline=True, viewport={"width": 1100, "height": 1000}), []
 
-    def opened(path):
+    def opened(path, ready="#map path"):
         page = context.new_page()
         for event in ("console", "pageerror", "dialog"):
             page.on(event, complaints.append)
         page.on("request", lambda request: request.url == path.as_uri() or complaints.append(request.url))
         page.goto(path.as_uri())
-        page.wait_for_selector("#network")
+        page.wait_for_selector(ready, state="attached")
         return page
 
     yield opened
     context.close()
     assert not complaints
+
+
+@pytest.fixture
+def open_report(browser):
+    with watched(browser) as opened:
+        yield opened
+
+
+@pytest.fixture(scope="session")
+def repair_page(browser, repair_report):
+    with watched(browser) as opened:
+        yield opened(repair_report, "body.drawn")
+
+
+@pytest.fixture
+def page(repair_page):
+    """The report of `repair`, which is opened once, with its map put back as it was."""
+    for button in ("#after", "#course-close", "#zoom-reset"):
+        repair_page.dispatch_event(button, "click")
+    repair_page.select_option("#view", "intact")
+    repair_page.select_option("#bus-colour", "none")
+    repair_page.check("#arrows")
+    return repair_page
+
+
+@pytest.fixture(scope="session")
+def repair():
+    """Loads of 30, 100 and 48 MW. Before, the two lines of 60 MVA carry it all; after, no more than one can."""
+    study = with_load(named_net(), [30, 100, 48])
+    secured = gs.secure(gs.dispatch(study.with_features(gs.Contingencies())))
+    before = gs.verify(gs.dispatch(study), outages="all")
+    return {"result": secured, "check": gs.verify(secured, outages="all"), "before": before}
+
+
+@pytest.fixture(scope="session")
+def repair_report(repair, tmp_path_factory):
+    gs.report(**repair, path=(path := tmp_path_factory.mktemp("repair") / "report.html"), title=NAME)
+    return path
+
+
+@pytest.fixture
+def report_of(tmp_path):
+    def written(result, **arguments):
+        gs.report(result, tmp_path / "report.html", **arguments)
+        return tmp_path / "report.html"
+
+    return written

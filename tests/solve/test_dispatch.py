@@ -5,7 +5,6 @@ import pickle
 from dataclasses import dataclass
 
 import pandapower as pp
-import pandapower.networks as pn
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
@@ -57,7 +56,7 @@ def test_shortfall_behind_a_line_is_named():
 
 
 def test_surplus_and_ramps_are_named():
-    with pytest.raises(gs.InfeasibleError, match="period 1: bus 0 has 15 MW too much"):
+    with pytest.raises(gs.InfeasibleError, match="period 1: the net has 15 MW too much"):
         gs.dispatch(with_load(one(min_p_mw=20), [50, 5]))
     with pytest.raises(gs.InfeasibleError, match=r'period 1: bus 0 is 30 MW short.*gen 0 \("C"\) is at its ramp'):
         gs.dispatch(with_load(one(ramp_up_mw_per_h=10), [20, 160]))
@@ -75,20 +74,6 @@ def test_trade_without_limits_is_refused():
 def test_bad_options_are_named(options):
     with pytest.raises(gs.InputError, match=next(iter(options))):
         gs.dispatch(two(), **options)
-
-
-@pytest.mark.slow
-def test_scip_gives_the_same_schedule_and_prices():
-    schedule = checked(gs.dispatch(tri(), solver="scip"))
-    assert schedule.cost == approx(2700)
-    assert schedule["bus", "lam_p"].iloc[0].tolist() == approx([10, 30, 50])
-    net = pn.case30()
-    assert gs.dispatch(net, solver="scip").cost == approx(gs.dispatch(net).cost, rel=1e-6)
-
-
-def test_missing_solver_is_named():
-    with pytest.raises(gs.SolverError, match='"nonesuch"'):
-        gs.dispatch(two(), solver="nonesuch")
 
 
 def test_the_callers_net_and_tables_are_never_changed():

@@ -116,7 +116,7 @@ def test_phase_shifter():
     assert first(schedule, "line", "p_from_mw") + first(schedule, "trafo", "p_hv_mw") == approx([60, 17.76], abs=0.01)
     assert schedule.cost == approx(1889.48, abs=0.01)
     net.trafo.shift_degree = np.nan
-    with pytest.raises(gs.InputError, match="trafo 0: shift_degree"):
+    with pytest.raises(gs.InputError, match="trafo 0 from bus 0 to bus 1: shift_degree"):
         gs.dispatch(net)
 
 

@@ -30,7 +30,7 @@ def test_fixed_slack_is_not_reported_at_a_power_that_it_does_not_give():
     net = two()
     net.ext_grid.in_service = False
     net.gen.p_mw, net.gen.slack, net.gen.controllable = 50.0, True, False
-    with pytest.raises(gs.InfeasibleError, match="gen 0: unscheduled_mw 50"):
+    with pytest.raises(gs.InfeasibleError, match="gen 0: unscheduled power 50 MW"):
         gs.redispatch(net)
 
 
@@ -78,7 +78,7 @@ def test_blank_voltage_dependence_means_none():
 def test_impossible_value_is_named(element, column, value):
     net = two()
     net[element][column] = value
-    with pytest.raises(gs.InputError, match=f"{element} 0: {column} is {value}"):
+    with pytest.raises(gs.InputError, match=f"{element} 0( from bus 0 to bus 1)?: {column} is {value}"):
         gs.secure(net)
 
 

@@ -15,6 +15,7 @@ from numbers import Integral
 from typing import Any
 
 from gridstudy.base.errors import InputError, SolverError
+from gridstudy.base.workers.tasks import WorkerLostError
 
 ANSWER_WITHIN_S = 5
 # Each worker is given one core, so its linear algebra must not spread over all of them.
@@ -23,7 +24,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 @contextmanager
 def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Executor | None]:
-    """Yields an `executor=` for `verify`, `compare`, `pareto` and `evaluate`; None if there is one job or none.
+    """Yields an `executor=` for `commit`, `verify`, `compare` and their like; None if there is one job or none.
 
     Leaving the block, also by Ctrl-C, ends the local processes, or withdraws the work from the cluster.
 
@@ -88,7 +89,7 @@ class Processes(ThreadPoolExecutor):
             return future.result()
         except BrokenExecutor as error:
             del self._process_of_thread[thread]
-            raise SolverError("A worker process died. If memory ran out, use fewer jobs.") from error
+            raise WorkerLostError("A worker process died. If memory ran out, use fewer jobs.") from error
 
 
 def _serve(parent_id: int) -> None:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
@@ -16,6 +16,12 @@ Result = TypeVar("Result")
 # Each task carries its net, so a cluster is not sent thousands of them at once.
 MOST_TASKS_AHEAD = 512
 WAKE_S = 0.2
+MOST_RETRIES = 2
+
+
+def check_executor(executor: Any) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor is {executor!r}. Give one, as in: with gs.workers(jobs=4) as executor: ...")
 
 
 def run_tasks(
@@ -28,8 +34,7 @@ def run_tasks(
     if executor is None:
         yield from (partial(work, *task) for task in tasks)
         return
-    if not hasattr(executor, "submit"):
-        raise InputError(f"executor is {executor!r}. Give one, as in: with gs.workers(jobs=4) as executor: ...")
+    check_executor(executor)
     waiting = iter(tasks)
     futures: deque[Any] = deque()
     try:
@@ -45,6 +50,27 @@ def run_tasks(
             future.cancel()
 
 
+def run_surely(executor: Any, work: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
+    """The results in order, for work that needs them all. A task whose worker is lost is handed out again."""
+    with closing(run_tasks(executor, work, tasks)) as outcomes:
+        for task, outcome in zip(tasks, outcomes, strict=False):
+            yield _surely(outcome, partial(run_tasks, executor, work, [task]), MOST_RETRIES)
+
+
+def _surely(outcome: Callable[[], Result], again: Callable[[], Generator[Any, None, None]], retries: int) -> Result:
+    try:
+        return outcome()
+    except WorkerLostError:
+        if not retries:
+            raise
+    with closing(again()) as outcomes:
+        return _surely(next(outcomes), again, retries - 1)
+
+
+class WorkerLostError(SolverError):
+    """The work itself may be sound."""
+
+
 def _result(future: Any) -> Any:
     try:
         # Some libraries install a signal handler under which Ctrl-C cannot end a wait that has no time limit.
@@ -54,7 +80,7 @@ def _result(future: Any) -> Any:
         return future.result()
     except Exception as error:
         if isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker":
-            raise SolverError(
+            raise WorkerLostError(
                 f"The workers were lost ({type(error).__name__}). Look at their logs and memory."
             ) from error
         raise

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from itertools import chain, islice, starmap
 from typing import Any, TypeVar
 
@@ -36,3 +37,16 @@ def on_all_cores(work: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]) 
     ):
         for outcome in outcomes:
             yield outcome()
+
+
+@contextmanager
+def beside(work: Callable[[], Result], stop: threading.Event) -> Iterator[Callable[[], Result]]:
+    """Yields a function that gives the work's result. With a second core, the work begins at once.
+
+    `stop` is set as the block ends, and the work must then end soon.
+    """
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            yield work if thread_count() == 1 else thread.submit(work).result
+        finally:
+            stop.set()

@@ -55,6 +55,7 @@ class TariffDesign(Feature):
     stage: ClassVar[str] = "plan"
     repeatable: ClassVar[bool] = False
     spans_horizon: ClassVar[bool] = True
+    replaces_rows: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_base_price(self)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import elements_listing, listing, period_name
+from gridstudy.base.wording import listing, period_name
 from gridstudy.grid.data.checks import check_values
 from gridstudy.grid.data.columns import PHASE_POWERS, POLY_TERMS, Key
 from gridstudy.grid.data.inputs import Inputs
@@ -129,4 +129,5 @@ def _with_weather_marked(given: Inputs, changes: list[Inputs]) -> tuple[Inputs, 
             marked += [(element, index) for index in net[element].index[rows]]
     if not marked:
         return given, []
-    return replace(given, net=net), [f"The scenarios vary {elements_listing(marked)}: renewable is taken to be True."]
+    note = f"The scenarios vary {given.names.listing(marked)}: renewable is taken to be True."
+    return replace(given, net=net), [note]

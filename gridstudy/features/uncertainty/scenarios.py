@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from gridstudy.algebra.linear import Linear
 from gridstudy.base.errors import InputError
 from gridstudy.features.reserve import Reserve
 from gridstudy.features.spill_cost import SpillCost
-from gridstudy.features.uncertainty.scenario_inputs import PlanInputs, plan_inputs
-from gridstudy.features.uncertainty.two_stage import add_scenario_models
+from gridstudy.features.uncertainty.risk import add_risk
+from gridstudy.features.uncertainty.scenario_inputs import PlanInputs, in_scenario, plan_inputs
+from gridstudy.features.uncertainty.two_stage import add_scenario_models, outcome_model, plan_of, tie_break
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.model.builders import add_features
 from gridstudy.model.units.reserve import HeldReserve
-from gridstudy.study.arguments import check_number
+from gridstudy.study.arguments import check_choice, check_number
 from gridstudy.study.feature import Feature
 from gridstudy.study.scenarios import TwoStage
 from gridstudy.study.study import Study
@@ -38,11 +40,19 @@ class Scenarios(TwoStage):
         profiles: A profile mapping per scenario, which replaces the study's values for the elements that it names.
         probabilities: One per scenario, summing to 1. By default they are equal.
         spill_cost: Per MWh of renewable energy that is not taken.
+        risk_weight: From 0 to 1: the weight of the conditional value at risk, `totals["cvar"]`. The expected cost has
+            the rest.
+        confidence: That value is the mean cost of the dearest scenarios, with `1 - confidence` of the probability.
+        decompose: Whether to solve the scenarios apart, by Benders cuts. By default that is done where it pays.
     """
 
     profiles: Sequence[Mapping[Key, Any]]
     probabilities: Sequence[float] = None  # type: ignore[assignment]
     spill_cost: float = 0.0
+    _: KW_ONLY
+    risk_weight: float = 0.0
+    confidence: float = 0.95
+    decompose: bool | None = None
     stage: ClassVar[str] = "plan"
     repeatable: ClassVar[bool] = False
     spans_horizon: ClassVar[bool] = True
@@ -62,14 +72,23 @@ class Scenarios(TwoStage):
             raise InputError(f"Scenarios: {error}") from None
         object.__setattr__(self, "probabilities", tuple(probabilities.tolist()))
         check_number(self, "spill_cost")
+        check_number(self, "risk_weight", highest=1)
+        check_number(self, "confidence", highest=1)
+        if self.confidence == 1:
+            raise InputError("Scenarios: confidence is 1, which leaves no scenario at risk. Give less, such as 0.95.")
+        if self.decompose is not None:
+            check_choice(self, "decompose", (True, False))
 
     def __repr__(self) -> str:
-        return f"Scenarios({len(self.profiles)} scenarios, spill_cost={self.spill_cost:g})"
+        risk = f", risk_weight={self.risk_weight:g}, confidence={self.confidence:g}" * bool(self.risk_weight)
+        return f"Scenarios({len(self.profiles)} scenarios, spill_cost={self.spill_cost:g}{risk})"
 
     def prepare(self, inputs: Inputs) -> PlanInputs:
         return plan_inputs(inputs, self.profiles, self.probabilities)
 
     def build(self, model: Model, block: Any) -> None:
+        if isinstance(model.inputs, PlanInputs):
+            model.notes += model.inputs.notes
         for direction in ("up", "down"):
             model.shared(HeldReserve, direction)
 
@@ -86,7 +105,30 @@ class Scenarios(TwoStage):
 
     def add_scenarios(self, model: Model, features: Sequence[Feature], complete: Callable[[Model], None]) -> None:
         add_scenario_models(model, self.probabilities, self.in_outcomes(features), complete)
+        if self.risk_weight:
+            add_risk(model, self.tail_weight, self.confidence)
         add_features(model, [feature for feature in features if feature.stage == "mean"])
+
+    def only(self, study: Study, numbers: Sequence[int]) -> tuple[Inputs, list[Feature]]:
+        assert isinstance(study.inputs, PlanInputs)
+        inputs = replace(study.inputs, outcomes=tuple(study.inputs.outcomes[number] for number in numbers))
+        # The inputs have the profiles already.
+        few = Scenarios([{}] * len(numbers), spill_cost=self.spill_cost)
+        return inputs, [few if feature is self else feature for feature in study.features]
+
+    def outcome_apart(
+        self, plan: Model, place: int, number: int, features: Sequence[Feature], complete: Callable[[Model], None]
+    ) -> Model:
+        assert isinstance(plan.inputs, PlanInputs)
+        with in_scenario(number):
+            outcome = outcome_model(
+                plan, plan_of(plan), plan.inputs.outcomes[place], self.in_outcomes(features), complete
+            )
+        outcome.ledger.inherit(plan.ledger)
+        return outcome
+
+    def tie_break_apart(self, plan: Model) -> Linear:
+        return tie_break(plan, plan.ledger.cost)
 
     def in_outcomes(self, features: Iterable[Feature]) -> list[Feature]:
         return [feature for feature in features if feature.stage not in ("plan", "mean")] + [SpillCost(self.spill_cost)]

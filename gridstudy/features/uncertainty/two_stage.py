@@ -12,6 +12,7 @@ from gridstudy.features.demand.accounts import Accounts
 from gridstudy.features.demand.response import Response
 from gridstudy.features.uncertainty.deployment import Deployment, Plan, PlannedShedding
 from gridstudy.features.uncertainty.scenario_inputs import PlanInputs, in_scenario
+from gridstudy.grid.data.inputs import Inputs
 from gridstudy.model.builders import add_features, scenario_model
 from gridstudy.model.ledger import Ledger
 from gridstudy.model.model import Model
@@ -25,19 +26,24 @@ def add_scenario_models(
     model: Model, probabilities: Sequence[float], features: Sequence[Feature], complete: Callable[[Model], None]
 ) -> None:
     assert isinstance(model.inputs, PlanInputs)
-    model.notes += model.inputs.notes
-    plan = _plan_of(model)
+    plan = plan_of(model)
     with PauseGC():  # each collection would walk through all the variables so far
         for number, (probability, inputs) in enumerate(zip(probabilities, model.inputs.outcomes, strict=True)):
             with in_scenario(number), model.problem.in_scenario(number):
-                scenario = scenario_model(model, inputs)
-                add_features(scenario, [*features, Deployment(plan), PlannedShedding(plan)])
-                complete(scenario)
-            model.scenarios.append((probability, scenario))
+                model.scenarios.append((probability, outcome_model(model, plan, inputs, features, complete)))
         _expect(model)
 
 
-def _plan_of(model: Model) -> Plan:
+def outcome_model(
+    model: Model, plan: Plan, inputs: Inputs, features: Sequence[Feature], complete: Callable[[Model], None]
+) -> Model:
+    outcome = scenario_model(model, inputs)
+    add_features(outcome, [*features, Deployment(plan), PlannedShedding(plan)])
+    complete(outcome)
+    return outcome
+
+
+def plan_of(model: Model) -> Plan:
     output, tables = (
         model.fleet.output,
         (model.results.tables.get(("load", column)) for column in ("response_mw", "shed_mw")),
@@ -58,16 +64,21 @@ def _plan_of(model: Model) -> Plan:
 
 def _expect(model: Model) -> None:
     """Give each outcome the accounts that only the plan has, and the plan the outcomes' expected ones."""
-    planned, problem = model.ledger, model.problem
+    planned = model.ledger
     unpaid = sum(
         (cost for name, cost in planned.costs.items() if name in model.scenarios[0][1].ledger.costs), Linear(0.0)
     )
     for probability, outcome in model.scenarios:
         unpaid += outcome.ledger.cost * (probability == 0)
         outcome.ledger.inherit(planned)
+    preference = tie_break(model, unpaid)
     model.ledger = Ledger.expected([(probability, outcome.ledger) for probability, outcome in model.scenarios])
-    # Reserve that costs nothing is kept to what is needed, even where more would make the plan look cheaper.
-    terms, output = planned.costs["generation"].matrix, model.fleet.output
-    dearest = np.abs(terms.data[~problem.integer[terms.indices]])
+    model.ledger.tie_break = preference
+
+
+def tie_break(model: Model, unpaid: Linear) -> Linear:
+    """Reserve that costs nothing is kept to what is needed, even where more would make the plan look cheaper."""
+    terms, output = model.ledger.costs["generation"].matrix, model.fleet.output
+    dearest = np.abs(terms.data[~model.problem.integer[terms.indices]])
     held_mw = output.reserve_up_mw + output.reserve_down_mw
-    model.ledger.tie_break = TIE_WEIGHT * (unpaid.sum() + held_mw.sum() * dearest.max(initial=1))
+    return TIE_WEIGHT * (unpaid.sum() + held_mw.sum() * dearest.max(initial=1))

@@ -11,6 +11,7 @@ import pandapower as pp
 import pandas as pd
 
 from gridstudy.base.errors import InputError
+from gridstudy.base.names import KNOWN_BY_NAME
 from gridstudy.features.reserve import Reserve
 from gridstudy.files.decoding import read_text
 from gridstudy.files.networks.empty_net import empty_net
@@ -72,6 +73,7 @@ def _study(case: dict[str, Any], place: list[str]) -> Study:
     profiles = {("load", "p_mw"): pd.DataFrame({0: demand_mw})}
     reserve_mw = series(case, "reserves") if case.get("reserves") else np.zeros(0)
     features = [Reserve(mw=reserve_mw.tolist())] if reserve_mw.any() else []
+    net[KNOWN_BY_NAME] = True
     net["notes"] = [f'{place[0]}: "{key}" is not read.' for key in case if key not in SECTIONS]
 
     thermal, renewable = [], {}

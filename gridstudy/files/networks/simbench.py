@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import InputError
+from gridstudy.base.names import KNOWN_BY_NAME
 from gridstudy.base.wording import suggestion
 from gridstudy.grid.quiet import quietly
 from gridstudy.study.study import Study
@@ -39,6 +40,7 @@ def read_simbench(code: str) -> Study:
         # A plant at rest may draw a little.
         if (draws := (p_mw < 0).any()).any():
             profiles["sgen", "min_p_mw"] = p_mw.loc[:, draws].clip(upper=0)
+    net[KNOWN_BY_NAME] = True
     net["notes"] = [*_mend_taps(net), *_mend_storage(net)]
     return Study(net, profiles)
 

@@ -77,10 +77,9 @@ def write_results(
         for name, table in findings.records().items():
             write_records(table, staging / f"{name}.csv")
         if pictures:
-            drawn = draw_pictures(findings)
-            for name, png in drawn.items():
+            for name, png in draw_pictures(findings).items():
                 (staging / f"{name}.png").write_bytes(png)
-            write_report(staging / "report.html", findings, drawn)
+            write_report(staging / "report.html", findings)
         if excel:
             write_workbook(staging / "results.xlsx", findings)
         scenarios = zip(schedule.probabilities, schedule.scenarios, findings.scenario_checks, strict=True)

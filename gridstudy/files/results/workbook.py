@@ -91,7 +91,7 @@ def _add_sheet(book: Workbook, name: str, rows: Iterable[Iterable[Any]]) -> None
 def _cell(sheet: Any, value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
-    if value is None or value is pd.NA or value != value:
+    if value is None or value is pd.NA or value != value or value == "":
         return None
     if isinstance(value, int | float) and np.isfinite(value):
         return value

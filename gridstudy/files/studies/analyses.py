@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridstudy.analysis.compare import compare
+from gridstudy.analysis.compare import MoreFigures, comparison
 from gridstudy.analysis.front import Front
 from gridstudy.analysis.pareto import pareto
 from gridstudy.analysis.ranking import rank
@@ -73,19 +73,27 @@ class Analyses:
             notes.append("The points of the front are DC schedules, not secured ones.")
         return notes
 
-    def compared(self, variants: Mapping[str, Study | Schedule]) -> tuple[pd.DataFrame, dict[str, Front]]:
-        """With a compromise, each variant has its own front, and their compromises are compared."""
-        chosen, fronts, errors = dict(variants), {}, {}
+    def compared(
+        self, variants: Mapping[str, Study | Schedule], more: MoreFigures | None
+    ) -> tuple[pd.DataFrame, dict[str, Front], dict[str, Exception]]:
+        """The table, the fronts and the errors of the variants.
+
+        With a compromise, each variant has its own front, and their compromises are compared.
+        """
+        chosen, fronts, errors = dict(variants), {}, dict[str, Exception]()
         for name, variant in variants.items():
             if self.takes_compromise and isinstance(variant, Study):
                 try:
                     fronts[name] = self.front_of(variant)
                     chosen[name] = self.compromise_of(fronts[name])
                 except GridStudyError as error:
-                    errors[name] = str(error)
+                    errors[name] = error
                     del chosen[name]
-        table = compare(chosen, executor=self.executor, **self.options) if chosen else pd.DataFrame(columns=["cost"])
+        table, later, solving = pd.DataFrame(columns=["cost"]), dict[str, Exception](), dict(self.options)
+        if chosen:
+            commit, secure = solving.pop("commit"), solving.pop("secure")
+            table, later = comparison(chosen, more, solving, commit, secure, self.executor)
         table = table.reindex(list(variants))
-        for name, message in errors.items():
-            table.loc[name, ["status", "error"]] = "failed", message
-        return table, fronts
+        for name, failure in errors.items():
+            table.loc[name, ["status", "error"]] = "failed", str(failure)
+        return table, fronts, errors | later

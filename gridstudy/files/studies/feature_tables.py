@@ -14,8 +14,9 @@ from gridstudy import features as built_in
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion, zoned_name
 from gridstudy.files.messages import placed, settled_in_toml
-from gridstudy.files.studies.profile_files import Reading, indices_of, is_power, key_of
+from gridstudy.files.studies.profile_files import Reading, indices_of, is_power, joined
 from gridstudy.files.studies.study_file import ProfileFile, Profiles, validated
+from gridstudy.grid.data.columns import Key
 from gridstudy.study.feature import Feature
 
 
@@ -27,7 +28,7 @@ class Setting:
     net: Any
     periods: pd.Index | None
     reading: Reading
-    read_profile: Callable[[str, ProfileFile], pd.DataFrame | pd.Series]
+    read_profiles: Callable[[str, ProfileFile], dict[Key, Any]]
 
 
 def feature_classes() -> dict[str, type[Feature]]:
@@ -122,7 +123,10 @@ def _scenario_profiles(listed: Any, where: str, setting: Setting) -> list[dict[A
     for number, given in enumerate(listed):
         files = validated(Profiles, given, f"{where}[{number}]")
         with placed(f"{where}[{number}]"):
-            scenarios.append({key_of(dotted): setting.read_profile(dotted, file) for dotted, file in files.items()})
+            profiles: dict[Key, Any] = {}
+            for dotted, file in files.items():
+                profiles = joined(profiles, setting.read_profiles(dotted, file), file.file)
+            scenarios.append(profiles)
     return scenarios
 
 
@@ -130,7 +134,7 @@ def _load_profile(given: Any, where: str, setting: Setting) -> Any:
     if not (isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str))):
         return _value(given, where, setting)
     file = validated(ProfileFile, given, where)
-    table = setting.read_profile("load.p_mw", file)
+    table = setting.read_profiles("load.p_mw", file)["load", "p_mw"]
     _check_times(table, file, setting)
     return table if isinstance(table, pd.DataFrame) else dict.fromkeys(setting.net.load.index, table)
 

@@ -26,11 +26,12 @@ from gridstudy.files.studies.bundled import STUDY_FILE, bundled_studies
 from gridstudy.files.studies.feature_tables import Setting, read_features
 from gridstudy.files.studies.profile_files import (
     Reading,
+    joined,
     key_of,
     note_missing_loads,
     on_one_clock,
-    read_listed_profile,
-    read_matched_profile,
+    read_listed_profiles,
+    read_matched_profiles,
 )
 from gridstudy.files.studies.study_file import ProfileFile, StudyFile, TableFile, Variant, named_file, read_study_file
 from gridstudy.files.tables.element_data import apply_table, drop_rows
@@ -98,19 +99,21 @@ class OpenedStudy:
         for element in STEPPED if self.frees_taps else ():
             net[element]["controllable"] = True
         reading = Reading(self.file.step_hours, Span(self.file.start, self.file.end), self.check_size)
-        read = partial(read_listed_profile, net, folder, reading)
-        profiles = _within(self.whole, reading.span, self.file.network) if self.whole else {}
+        read = partial(read_listed_profiles, net, folder, reading)
+        profiles: dict[Key, Any] = {}
         for dotted, given in (self.file.profiles | dict(self.more_profiles) | variant.profiles).items():
             if given is self.more_profiles.get(dotted):
                 earlier = len(net["notes"])
                 with settled_by_flags():
-                    profiles[key_of(dotted)] = read_matched_profile(net, Path(), reading, dotted, given)
+                    more = read_matched_profiles(net, Path(), reading, dotted, given)
                 net["notes"][earlier:] = map(with_flags, net["notes"][earlier:])
             else:
-                profiles[key_of(dotted)] = read(dotted, given)
+                more = read(dotted, given)
+            profiles = joined(profiles, more, given.path(Path()).name)
             if dotted in ("load.p_mw", "load.scaling"):
                 note_missing_loads(net, profiles[key_of(dotted)], given, key_of(dotted)[1])
-        profiles = on_one_clock(net, profiles)
+        own_profiles = _within(self.whole, reading.span, self.file.network) if self.whole else {}
+        profiles = on_one_clock(net, own_profiles | profiles)
         periods = next((table.index for table in profiles.values()), None)
         if reading.span and periods is None:
             raise InputError(

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import InputError
+from gridstudy.base.names import KNOWN_BY_NAME
 from gridstudy.files.networks.formats import network_files
 from gridstudy.files.studies.bundled import STUDY_FILE
 from gridstudy.files.studies.feature_tables import feature_classes
@@ -25,7 +26,7 @@ from gridstudy.files.tables.spelling import is_number
 from gridstudy.files.tables.stored import column_headers, write_records
 from gridstudy.grid.data.columns import EMISSION_TERMS, GENERATORS, POLY_TERMS, RAMPS, RESERVE_TERMS
 
-LIMITS = ("name", "bus", "controllable", "min_p_mw", "max_p_mw")
+LIMITS = ("name", "bus", "in_service", "controllable", "min_p_mw", "max_p_mw")
 OF_GENERATORS = (
     *(*LIMITS, *POLY_TERMS, *RAMPS, "min_up_h", "min_down_h", "startup_cost", "shutdown_cost"),
     *("startup_limit_mw", "shutdown_limit_mw", "initial_on_h", "initial_p_mw", "committable", "must_run", "renewable"),
@@ -146,7 +147,8 @@ def _write_draft(folder: Path, opened: OpenedStudy, source: str) -> None:
 def _unit_table(net: Any, element: str) -> pd.DataFrame:
     costs = net.poly_cost[net.poly_cost.et == element].drop_duplicates("element", keep=False).set_index("element")
     table = net[element].assign(**costs.reindex(net[element].index)[list(POLY_TERMS)])
-    table = table.reindex(columns=UNIT_COLUMNS[element])
+    # The column has our index of a bus, which a user would take for the number in their file.
+    table = table.reindex(columns=UNIT_COLUMNS[element]).drop(columns=["bus"] * bool(net.get(KNOWN_BY_NAME)))
     return table.mask(table.isin([np.inf, -np.inf])).rename_axis("index").reset_index()
 
 

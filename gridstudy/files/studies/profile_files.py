@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import element_name, listing
+from gridstudy.base.names import KNOWN_BY_NAME, Names
+from gridstudy.base.wording import listing
 from gridstudy.files.messages import SAY_BY, settled_in_toml
 from gridstudy.files.studies.study_file import ProfileFile
 from gridstudy.files.tables.bus_columns import by_bus_number
@@ -24,10 +25,12 @@ from gridstudy.files.tables.readers import read_requested
 from gridstudy.files.tables.times.span import Span
 from gridstudy.files.tables.times.stamps import HOUR, usual_step
 from gridstudy.files.tables.units import without_unit
-from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.columns import GENERATORS, VARYING, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.profiles import check_key, row_positions, whole
 from gridstudy.grid.data.size import check_study_size
+
+Profiles = dict[Key, Any]
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,10 @@ class Reading:
         return read_requested(given.path(folder), request, **given.options)
 
 
-def read_listed_profile(
-    net: Any, folder: Path, reading: Reading, dotted: str, given: ProfileFile
-) -> pd.DataFrame | pd.Series:
+def read_listed_profiles(net: Any, folder: Path, reading: Reading, dotted: str, given: ProfileFile) -> Profiles:
     """For a file that a `study.toml` names."""
     with settled_in_toml(dotted, given.file):
-        return read_matched_profile(net, folder, reading, dotted, given)
+        return read_matched_profiles(net, folder, reading, dotted, given)
 
 
 def is_power(column: str) -> bool:
@@ -65,17 +66,49 @@ def key_of(dotted: str) -> Key:
     return element, column
 
 
-def read_matched_profile(
-    net: Any, folder: Path, reading: Reading, dotted: str, given: ProfileFile
-) -> pd.DataFrame | pd.Series:
-    """A column per element index, or a Series for all of them."""
+def read_matched_profiles(net: Any, folder: Path, reading: Reading, dotted: str, given: ProfileFile) -> Profiles:
+    """A column per element index, or a Series for all of them.
+
+    A plan lists generators without regard to pandapower's three tables, so each column goes to the one with its name.
+    """
     (element, column), source = key_of(dotted), given.path(folder).name
-    known = [*_names(net, element), *map(str, net[element].index)]
+    others = [each for each in GENERATORS if each != element in GENERATORS and column in VARYING[each]]
+    known = [*(name for each in (element, *others) for name in _names(net, each)), *map(str, net[element].index)]
     table = reading.table(folder, given, is_power(column), known)
     net["notes"] += table.attrs.pop("notes")
     reading.check_size(Inputs(net, table.index, _step_hours(table.index)))
-    matched = _matched(net, dotted, table, source, given)
-    return _at_peak(net, dotted, matched, source) if given.scale == "peak" else matched
+    homes, profiles = np.array([_table_with(net, header, element, others) for header in table.columns]), {}
+    moved: list[tuple[str, Any]] = []
+    for home in dict.fromkeys(homes.tolist() or [element]):
+        matched = _matched(net, f"{home}.{column}", table.loc[:, homes == home], source, given)
+        moved += [(home, index) for index in matched.columns] if home != element else []
+        is_scaled = given.scale == "peak"
+        profiles[home, column] = _at_peak(net, f"{home}.{column}", matched, source) if is_scaled else matched
+    net["notes"] += [f"{source} also sets the {column} of {Names(net).listing(moved)}."] * bool(moved)
+    return profiles
+
+
+def _table_with(net: Any, header: str, element: str, others: list[str]) -> str:
+    """`element`, unless just one of the other tables has a unit of this name. A number may be an index."""
+    if not others or whole(header).isdecimal():
+        return element
+    spellings = {header.casefold(), without_unit(header).casefold()}
+    homes = [each for each in (element, *others) if spellings & {name.casefold() for name in _names(net, each)}]
+    return homes[0] if len(homes) == 1 else element
+
+
+def joined(profiles: Profiles, more: Profiles, source: str) -> Profiles:
+    """Two files may each have some of a table's units."""
+    both = {}
+    for key in profiles.keys() & more.keys():
+        first, second = profiles[key], more[key]
+        are_tables = isinstance(first, pd.DataFrame) and isinstance(second, pd.DataFrame)
+        if not (are_tables and first.columns.intersection(second.columns).empty and first.index.equals(second.index)):
+            raise InputError(
+                f"{source} and another file both set {'.'.join(key)}. Give each unit once, for the same periods."
+            )
+        both[key] = first.join(second)
+    return profiles | more | both
 
 
 def _step_hours(periods: pd.Index) -> float:
@@ -91,7 +124,7 @@ def _at_peak(net: Any, dotted: str, table: pd.DataFrame | pd.Series, source: str
     for index in own.index[own.isna() | ((peaks == 0) & (own != 0))]:
         raise InputError(
             f'{source}: scale="peak" needs a peak, and the network\'s own {column} of '
-            f"{element_name(net, element, index)}. Give a number as the scale."
+            f"{Names(net).full(element, index)}. Give a number as the scale."
         )
     net["notes"].append(f"{source} is scaled so that each {element} peaks at its {column} in the network.")
     return table * (own.abs() / peaks).fillna(0) * np.where((own < 0) & (table.min() >= 0), -1, 1)
@@ -116,18 +149,26 @@ def _matched(net: Any, dotted: str, table: pd.DataFrame, source: str, given: Pro
     if element == "load" and (by_bus := by_bus_number(net, table, source, given.by)) is not None:
         return by_bus
     try:
-        return table.set_axis(indices_of(net, element, table.columns, f"{source}, column", given.by), axis=1)
+        indices = indices_of(net, element, table.columns, f"{source}, column", given.by)
     except InputError as error:
-        raise InputError(f"{error} {_choice(element, dotted, table.set_axis(headers, axis=1))}") from None
+        raise InputError(f"{error} {_choice(net, dotted, table.set_axis(headers, axis=1))}") from None
+    numbers = {header: index for header, index in zip(table.columns, indices, strict=True) if header not in names}
+    if net.get(KNOWN_BY_NAME) and element != "load" and given.by is None and any(map(str.isdecimal, numbers)):
+        meanings = listing(f"{header} is {Names(net).full(element, index)}" for header, index in numbers.items())
+        net["notes"].append(f"{source}: the headers are taken as indices, not as bus numbers, so {meanings}.")
+    return table.set_axis(indices, axis=1)
 
 
-def _choice(element: str, dotted: str, table: pd.DataFrame) -> str:
-    example = table.astype(float).mean().idxmax()
+def _choice(net: Any, dotted: str, table: pd.DataFrame) -> str:
+    (element, column), example = key_of(dotted), table.astype(float).mean().idxmax()
     if dotted == "load.p_mw":
         use = (
             f'To share one among the loads, call it "total", as in columns={{"{example}": "total"}}; '
             'to give it to each, "all".'
         )
+    elif element in GENERATORS and column == "p_mw" and table.shape[1] > 1:
+        names = [name for each in GENERATORS for name in _names(net, each)]
+        use = f"Head each with the name of a generator: {quoted(names)}." if names else "Head each with an index."
     else:
         use = f'To set every {element} from one, call it "all", as in columns={{"{example}": "all"}}.'
     return f"The file's columns are {quoted(table.columns)}. {use}"
@@ -158,7 +199,7 @@ def note_missing_loads(net: Any, table: pd.DataFrame | pd.Series, file: ProfileF
     """A column that an export lost would else go unnoticed."""
     drawing = net.load.index[net.load.in_service.astype(bool) & (net.load.p_mw != 0)]
     if isinstance(table, pd.DataFrame) and len(missing := drawing.difference(table.columns)):
-        loads = listing(element_name(net, "load", index) for index in missing)
+        loads = Names(net).several("load", missing)
         net["notes"].append(f"{file.path(Path()).name} has no column for {loads}: the network's {column} is kept.")
 
 

@@ -81,10 +81,10 @@ def read_stored_study(folder: Path, periods: pd.Index) -> Study:
     net = read_network(folder / NETWORK_FILE)
     net["notes"] = [*net["notes"], *file.notes]
 
-    def read(dotted: str, given: ProfileFile) -> pd.DataFrame:
-        return read_table(given.path(folder), periods)
+    def read(dotted: str, given: ProfileFile) -> dict[Key, Any]:
+        return {key_of(dotted): read_table(given.path(folder), periods)}
 
-    profiles = {key_of(dotted): read(dotted, given) for dotted, given in file.profiles.items()}
+    profiles = {key_of(dotted): read_table(given.path(folder), periods) for dotted, given in file.profiles.items()}
     features = read_features(file.features, STUDY_FILE, Setting(folder, net, periods, Reading(file.step_hours), read))
     return Study(net, profiles, features, step_hours=file.step_hours)
 

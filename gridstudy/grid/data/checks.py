@@ -11,7 +11,7 @@ import pandapower as pp
 import pandas as pd
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import element_name
+from gridstudy.base.names import Names
 from gridstudy.grid.data import columns
 from gridstudy.grid.data.inputs import Inputs
 
@@ -32,7 +32,7 @@ BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 RATINGS = ("max_i_ka", "max_loading_percent", "max_loading_percent_nminus1", *columns.EMERGENCY_RATINGS.values())
 FINITE_EXTRAS = (
     *("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "initial_p_mw", "step_cost"),
-    *("reserve_up_cost_per_mw", "reserve_down_cost_per_mw"),
+    *("reserve_up_cost_per_mw", "reserve_down_cost_per_mw", "offline_reserve_cost_per_mw"),
 )
 
 
@@ -162,7 +162,7 @@ def _refuse_cell(net: Any, element: str, column: str, wrong: pd.Series, wanted: 
     if wrong.any():
         index = wrong.idxmax()
         value = net[element].at[index, column]
-        raise InputError(f'{element_name(net, element, index)}: {column} is "{value}". It must be {wanted}.')
+        raise InputError(f'{Names(net).full(element, index)}: {column} is "{value}". It must be {wanted}.')
 
 
 def _check_references(net: Any, element: str, column: str, references: pd.Series, target: str) -> None:
@@ -170,7 +170,7 @@ def _check_references(net: Any, element: str, column: str, references: pd.Series
     if unknown.any():
         index = unknown.idxmax()
         raise InputError(
-            f"{element_name(net, element, index)}: {column} is {references[index]}, but the net has no such "
+            f"{Names(net).full(element, index)}: {column} is {references[index]}, but the net has no such "
             f"{target}. Correct it or drop the {element}."
         )
 

@@ -56,6 +56,7 @@ NOT_NEGATIVE_EXTRAS = (
     *RAMPS,
     *("startup_limit_mw", "shutdown_limit_mw", "min_up_h", "min_down_h", "startup_cost", "shutdown_cost"),
     *RESERVE_TERMS,
+    *("startup_minutes", "offline_reserve_cost_per_mw"),
 )
 NUMBER_EXTRAS = (
     *NOT_NEGATIVE_EXTRAS,
@@ -97,7 +98,7 @@ STRUCTURAL = {
     "xward": ("in_service", "pz_mw"),
 }
 _LIMITS = ("in_service", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", *RAMPS)
-_GENERATOR = (*_LIMITS, *RESERVE_TERMS, *DEPLOYMENT_TERMS, *EMISSION_TERMS, "must_run")
+_GENERATOR = (*_LIMITS, *RESERVE_TERMS, *DEPLOYMENT_TERMS, *EMISSION_TERMS, "must_run", "offline_reserve_cost_per_mw")
 _OPERATING = {
     "bus": ("min_vm_pu", "max_vm_pu", "min_vm_nminus1_pu", "max_vm_nminus1_pu"),
     "line": ("max_i_ka", "df", "max_loading_percent"),
@@ -108,8 +109,8 @@ _OPERATING = {
     "ext_grid": ("p_mw", "vm_pu", "va_degree", *_GENERATOR),
     "gen": ("p_mw", "scaling", "vm_pu", *_GENERATOR),
     "sgen": ("p_mw", "q_mvar", "scaling", *_GENERATOR),
-    "load": ("p_mw", "q_mvar", "scaling", *_LIMITS),
-    "storage": ("p_mw", "q_mvar", "scaling", *_LIMITS),
+    "load": ("p_mw", "q_mvar", "scaling", *_LIMITS, "reserve_up_cost_per_mw", "max_reserve_mw"),
+    "storage": ("p_mw", "q_mvar", "scaling", *_LIMITS, *RESERVE_TERMS),
     "dcline": ("p_mw", "in_service", "min_p_mw", "max_p_mw", "vm_from_pu", "vm_to_pu", *RAMPS),
     "shunt": ("q_mvar",),
     "ward": ("ps_mw", "qs_mvar", "qz_mvar"),

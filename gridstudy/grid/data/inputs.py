@@ -12,7 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import element_name, period_name
+from gridstudy.base.names import Names
+from gridstudy.base.wording import period_name
 from gridstudy.grid.data.columns import FLAGS, Key
 
 
@@ -47,6 +48,12 @@ class Inputs:
     def scenario_count(self) -> int:
         """How many scenarios these inputs are the plan of."""
         return 0
+
+    @property
+    def names(self) -> Names:
+        if "names" not in self._read:
+            self._read["names"] = Names(self.net)
+        return self._read["names"]
 
     def static(self, element: str, column: str, default: ArrayLike = np.nan) -> np.ndarray:
         """A column of the net as floats, with `default` where it is missing or blank."""
@@ -185,7 +192,7 @@ class Inputs:
 
     def where(self, element: str, position: int, period: int | None = None) -> str:
         """`gen 4 ("Arnold 2") in period 3`, for messages; the period is left out if there is only one."""
-        name = element_name(self.net, element, self.net[element].index[position])
+        name = self.names.full(element, self.net[element].index[position])
         return name if period is None or len(self) == 1 else f"{name} in {period_name(self.periods[period])}"
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing, period_name, suggestion, zoned_name
-from gridstudy.grid.data.columns import FLAGS, VARYING, Key
+from gridstudy.grid.data.columns import FLAGS, GENERATORS, VARYING, Key
 from gridstudy.grid.data.inputs import Inputs, Profile
 from gridstudy.grid.data.size import check_study_size
 
@@ -144,6 +144,19 @@ def _resolve(net: Any, key: Key, table: pd.DataFrame | pd.Series) -> Profile:
         return Profile(np.arange(count), np.broadcast_to(values, (len(table), count)))
     positions = row_positions(net[element], element, table.columns, f"{_title(key)}, column")
     return Profile(positions, _numbers(key, table, in_columns=True))
+
+
+def unused_plan_notes(inputs: Inputs) -> list[str]:
+    """For generators that have an output in a profile, but never run. A file may have them out of service."""
+    idle = []
+    for element in (each for each in GENERATORS if (each, "p_mw") in inputs.profiles):
+        rows, p_mw = inputs.profiles[element, "p_mw"]
+        is_idle = ~inputs.in_service(element)[:, rows].any(axis=0) & (np.nan_to_num(p_mw) != 0).any(axis=0)
+        idle += [(element, index) for index in inputs.net[element].index[rows[is_idle]]]
+    return [
+        f"The planned output of {inputs.names.listing(idle)} is NOT USED, since that is out of service. "
+        "To run it, set its in_service, in the net or in a profile."
+    ] * bool(idle)
 
 
 def row_positions(

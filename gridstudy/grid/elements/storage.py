@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import listing
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.states import is_dispatchable
 
@@ -22,12 +21,12 @@ class Stores:
         initial_mwh, final_mwh = map(self._energy_mwh, ("soc_percent", "final_soc_percent"))
         self._refuse("soc_percent", self.scheduled & (initial_mwh < self.min_mwh - 1e-6), "no less than min_e_mwh")
         self.notes: list[str] = []
-        self._note(self.scheduled & np.isnan(initial_mwh), "No soc_percent on storage {}: it starts empty.")
+        self._note(self.scheduled & np.isnan(initial_mwh), "No soc_percent on {}: it starts empty.")
         self.initial_mwh = np.where(self.scheduled & np.isnan(initial_mwh), self.min_mwh, initial_mwh)
         self.final_mwh = np.where(np.isnan(final_mwh), self.initial_mwh, final_mwh)
         if "efficiency_percent" in inputs.net.storage:
             unread = self.scheduled & np.isnan(inputs.static("storage", "charge_efficiency"))
-            self._note(unread, "efficiency_percent is not read on storage {}. Give charge_ and discharge_efficiency.")
+            self._note(unread, "efficiency_percent is not read on {}. Give charge_ and discharge_efficiency.")
 
     def energy_mwh(self, p_mw: np.ndarray) -> np.ndarray:
         """At the end of each period."""
@@ -54,4 +53,6 @@ class Stores:
 
     def _note(self, mask: np.ndarray, sentence: str) -> None:
         if mask.any():
-            self.notes.append(sentence.format(listing(self._inputs.net.storage.index[mask])))
+            self.notes.append(
+                sentence.format(self._inputs.names.several("storage", self._inputs.net.storage.index[mask]))
+            )

@@ -9,7 +9,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import elements_listing
 from gridstudy.grid.data.columns import EXTRAS, GENERATORS, UNIT_TABLES
 from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.grid.network.states import Grid, is_dispatchable
@@ -73,7 +72,7 @@ class Units:
         """Add a note, with the units that the mask picks in place of `{}`, if it picks any in service."""
         picked = np.flatnonzero((mask & self.available).any(axis=0))
         if len(picked):
-            self.notes.append(sentence.format(elements_listing(self.labels[unit] for unit in picked)))
+            self.notes.append(sentence.format(self.inputs.names.listing(self.labels[unit] for unit in picked)))
 
     def refuse(self, mask: np.ndarray, problem: Callable[[int, int], str]) -> None:
         """Raise for the first unit that a mask picks. `problem` takes its period and the unit."""

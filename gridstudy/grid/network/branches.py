@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gridstudy.base.wording import elements_listing
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 
@@ -139,7 +138,7 @@ class Branches:
             for index in net[element].index[np.isnan(self._column(element, "max_loading_percent")[0])]
         ]
         if defaulted:
-            notes.append(f"No max_loading_percent on {elements_listing(defaulted)}: 100 % is the limit.")
+            notes.append(f"No max_loading_percent on {self._inputs.names.listing(defaulted)}: 100 % is the limit.")
         unlimited = np.isinf(self.limit_percent[0]) & ~self.is_placeholder
         if unlimited.any():
             notes.append(f"max_loading_percent is 0 on {self.named(unlimited)}: that means no limit.")
@@ -152,7 +151,7 @@ class Branches:
 
     def named(self, mask: np.ndarray) -> str:
         labels = (self.labels[branch] for branch in np.flatnonzero(mask))
-        return elements_listing((table_of(kind), index) for kind, index in labels)
+        return self._inputs.names.listing((table_of(kind), index) for kind, index in labels)
 
     def _column(self, kind: str, column: str, default: float = np.nan) -> np.ndarray:
         """A row per period if the column varies, else one row."""

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import element_name
 from gridstudy.grid.data.columns import GENERATORS, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import Branches
@@ -48,7 +47,7 @@ def refuse_unsupported(inputs: Inputs) -> None:
         running = np.flatnonzero(inputs.static(element, "in_service", 1))
         if len(running):
             instead = "an impedance" if element == "tcsc" else "a dcline"
-            name = element_name(inputs.net, element, inputs.net[element].index[running[0]])
+            name = inputs.names.full(element, inputs.net[element].index[running[0]])
             raise InputError(f"{name} has no DC model here. Replace it with {instead}, or take it out of service.")
 
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandapower as pp
 
-from gridstudy.base.wording import elements_listing
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.data.inputs import Inputs, equal_rows
 from gridstudy.grid.network.states import Grid, can_be_slack
@@ -122,13 +121,16 @@ def arrange_slacks(grid: Grid, setpoints: Inputs, rules: SlackRules = AS_MARKED)
 
     def named(mask: np.ndarray) -> str:
         units = np.flatnonzero(mask.any(axis=0))
-        return elements_listing((str(elements[u]), setpoints.net[elements[u]].index[rows[u]]) for u in units)
+        return setpoints.names.listing((str(elements[u]), setpoints.net[elements[u]].index[rows[u]]) for u in units)
 
     notes = []
     if replaced.any():
         notes.append(f"Power flows hold the schedule of {named(replaced)} with a gen in its place.")
     if accompanied.any():
-        notes.append(f"Power flows give {named(accompanied)} a gen beside it, and the two together are its result.")
+        notes.append(
+            f"So that pandapower shares out power rightly, power flows give {named(accompanied)} a gen beside it. "
+            "Its result is the sum of the two."
+        )
     if (is_slack & ~marked).any() and rules.largest_leads:
         notes.append(f"Power flows use {named(is_slack & ~marked)} as the slack, since they fail with the net's own.")
     elif (is_slack & ~marked).any():

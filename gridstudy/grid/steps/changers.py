@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridstudy.base.wording import elements_listing
 from gridstudy.grid.data.columns import STEPPED, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import WINDINGS
@@ -140,7 +139,7 @@ class Changers:
             (is_left, "{} is in parallel with a transformer that moves. Make it controllable, so that it follows."),
         ):
             if rows.any():
-                self.notes.append(sentence.format(elements_listing((table.element, each) for each in index[rows])))
+                self.notes.append(sentence.format(self.inputs.names.several(table.element, index[rows])))
         pairs = np.vstack([parallel, sharing])
         pairs = pairs[is_free[pairs].all(axis=1)]
         group = islands_of(pairs[:, 0], pairs[:, 1], count)

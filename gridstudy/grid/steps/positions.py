@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import listing
 from gridstudy.grid.data.columns import STEPPED
 from gridstudy.grid.data.inputs import Inputs
 
@@ -109,7 +108,7 @@ class Positions:
         notes, index = [], self.inputs.net[self.element].index
         for is_wrong, sentence in self._faults() if len(index) else ():
             if (is_wrong := is_wrong & self._in_service).any():
-                notes.append(sentence.format(f"{self.element} {listing(index[is_wrong])}"))
+                notes.append(sentence.format(self.inputs.names.several(self.element, index[is_wrong])))
         return notes
 
     def _faults(self) -> Iterator[tuple[np.ndarray, str]]:
@@ -148,6 +147,11 @@ class Positions:
             return
         sides = ("hv", "lv") if self.element == "trafo" else ("hv", "mv", "lv")
         if "tap_changer_type" in self.inputs.net[self.element]:
+            yield (
+                is_plain & ~self._has_step & ~np.isin(self._text("tap_side"), sides),
+                "it has no tap changer. Give it a tap_changer_type, tap_side, tap_neutral, tap_min, tap_max and "
+                "tap_step_percent.",
+            )
             has_type = np.isin(self._text("tap_changer_type"), CHANGER_TYPES)
             yield (
                 is_plain & ~has_type,

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,8 +25,10 @@ OVERLOAD_TOLERANCE_MW = 1e-6
 MOST_ROWS_PER_PERIOD = 20
 NEGLIGIBLE_FACTOR = 1e-10
 
-# Takes the period and the branch of each new limit, and returns the MW by which it may be exceeded.
-OverloadSlack = Callable[[np.ndarray, np.ndarray], Linear]
+# An element, its index or name, and the name of its rule.
+Subject = tuple[Any, ...]
+# Takes the period of each new limit, and returns the MW by which it may be exceeded.
+OverloadSlack = Callable[[np.ndarray], Linear]
 # Takes a balance and its periods x branches of flows, and returns True if it has added limits to it.
 ContingencyScreening = Callable[["Balance", np.ndarray], bool]
 
@@ -132,7 +135,30 @@ class Balance:
         range_mw: tuple[np.ndarray, np.ndarray],
     ) -> Rows:
         """Keep weighted sums of branch flows within a range. Each row is about `branch` in `period`."""
-        rows = self._limit(names, period, branch, self._weighted_flow(state, period, weights), range_mw)
+        return self._limit_flows(self._labels(names, branch), state, period, weights, 0.0, range_mw)
+
+    def limit_sum(
+        self,
+        subject: Subject,
+        state: DcState,
+        period: np.ndarray,
+        weights: sparse.csr_array,
+        more_mw: Linear,
+        range_mw: tuple[np.ndarray, np.ndarray],
+    ) -> Rows:
+        """Like `limit`, for sums that are about no one branch and have `more_mw` in them."""
+        return self._limit_flows([subject], state, period, weights, more_mw, range_mw)
+
+    def _limit_flows(
+        self,
+        labels: list[Subject],
+        state: DcState,
+        period: np.ndarray,
+        weights: sparse.csr_array,
+        more_mw: Linear | float,
+        range_mw: tuple[np.ndarray, np.ndarray],
+    ) -> Rows:
+        rows = self._limit(labels, period, self._weighted_flow(state, period, weights) + more_mw, range_mw)
         self.flow_rows.append(FlowRows(state, weights[rows.entry], rows))
         return rows
 
@@ -146,21 +172,23 @@ class Balance:
         range_mw: tuple[np.ndarray, np.ndarray],
     ) -> Rows:
         """Like `limit`, for flows that are rows x buses of `factors` times the injections, and `more_mw`."""
-        rows = self._limit(names, period, branch, self.injection_mw.weighted(period, factors) + more_mw, range_mw)
+        flow_mw = self.injection_mw.weighted(period, factors) + more_mw
+        rows = self._limit(self._labels(names, branch), period, flow_mw, range_mw)
         self._other_rows.append((rows, factors[rows.entry]))
         return rows
 
+    def _labels(self, names: list[str], branch: np.ndarray) -> list[Subject]:
+        return [(*self._grid.branches.labels[each], name) for each, name in zip(branch, names, strict=True)]
+
     def _limit(
         self,
-        names: list[str],
+        labels: list[Subject],
         period: np.ndarray,
-        branch: np.ndarray,
         flow: Linear,
         range_mw: tuple[np.ndarray, np.ndarray],
     ) -> Rows:
         if self._overload_slack is not None:
-            flow -= self._overload_slack(period, branch)
-        labels = [(*self._grid.branches.labels[each], name) for each, name in zip(branch, names, strict=True)]
+            flow -= self._overload_slack(period)
         return self._problem.constrain(
             "branch limit", flow, *range_mw, of=labels, period=period, priority=Priority.NETWORK
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,18 @@ MOST_FACTORS_KEPT = 4e7
 MOST_VALUES_AT_ONCE = 4_000_000
 
 
+class Overloads(NamedTuple):
+    """One entry for each period, branch and outage. `opened` and `factors` have a column for each branch lost."""
+
+    step: np.ndarray
+    branch: np.ndarray
+    loading: np.ndarray
+    position: np.ndarray
+    loss: np.ndarray
+    opened: np.ndarray
+    factors: np.ndarray
+
+
 class BranchScreening:
     """Finds the overloads after outages in the periods of one network, and limits the worst."""
 
@@ -28,11 +41,31 @@ class BranchScreening:
         self._kept = list(outages.factor_blocks()) if is_small else None
         # For each balance and block, the (period, branch, outage) that have a row, as flat positions.
         self._limited: dict[tuple[Balance, int], set[int]] = {}
+        self._chosen: dict[Balance, np.ndarray] = {}
 
     def refine(self, balance: Balance, flow_mw: np.ndarray) -> bool:
+        """Each branch's worst outage is enough for one round, and then only for the worst branches."""
         flow_mw = flow_mw[self._state.periods]
-        added = [self._refine_block(balance, flow_mw, number, block) for number, block in enumerate(self._blocks())]
-        return any(added)
+        worst = np.zeros(flow_mw.shape)
+        found = [self._worst_in(balance, flow_mw, number, block, worst) for number, block in enumerate(self._blocks())]
+        is_chosen = worst_in_each_row(worst, MOST_ROWS_PER_PERIOD)
+        if not is_chosen.any():
+            return False
+        # Outages that leave a branch alone all tie. They get rows only if one row has not relieved it, as when it pays.
+        was_chosen = self._chosen.get(balance, np.zeros_like(is_chosen))
+        self._chosen[balance] = was_chosen | is_chosen
+        for number, overloads in enumerate(found):
+            step, branch = overloads.step, overloads.branch
+            picked = np.flatnonzero(is_chosen[step, branch] & (overloads.loading >= worst[step, branch]))
+            is_first = np.isin(
+                np.arange(len(picked)), np.unique([step[picked], branch[picked]], axis=1, return_index=True)[1]
+            )
+            picked = picked[is_first | was_chosen[step, branch][picked]]
+            is_chosen[step[picked], branch[picked]] = was_chosen[step, branch][picked]
+            if len(picked):
+                self._limited[balance, number].update(overloads.position[picked].tolist())
+                self._limit(balance, overloads, picked)
+        return True
 
     def overloading(self, flow_mw: np.ndarray) -> list[str]:
         """The outages that overload a branch."""
@@ -43,32 +76,31 @@ class BranchScreening:
     def _blocks(self) -> Iterable[FactorBlock]:
         return self._outages.factor_blocks() if self._kept is None else self._kept
 
-    def _refine_block(self, balance: Balance, flow_mw: np.ndarray, number: int, block: FactorBlock) -> bool:
-        limited = self._limited.setdefault((balance, number), set())
-        shape = (*flow_mw.shape, len(block.outages))
+    def _worst_in(
+        self, balance: Balance, flow_mw: np.ndarray, number: int, block: FactorBlock, worst: np.ndarray
+    ) -> Overloads:
+        """Raises `worst`, periods x branches, by the overloads without a row, and returns those that reach it."""
         step, branch, outage, loading = self._overloads(flow_mw, block)
-        position = np.ravel_multi_index((step, branch, outage), shape)
-        is_new = ~np.isin(position, list(limited))
-        if not is_new.any():
-            return False
-        # Each branch's worst outage is enough for one round, and then only for the worst branches.
-        worst = np.zeros(flow_mw.shape)
+        position = np.ravel_multi_index((step, branch, outage), (*flow_mw.shape, len(block.outages)))
+        is_new = ~np.isin(position, list(self._limited.setdefault((balance, number), set())))
         np.maximum.at(worst, (step[is_new], branch[is_new]), loading[is_new])
-        chosen = worst_in_each_row(worst, MOST_ROWS_PER_PERIOD)[step, branch] & (loading == worst[step, branch])
-        picked = np.flatnonzero(chosen & is_new)
-        limited.update(position[picked].tolist())
-        step, branch, outage = step[picked], branch[picked], outage[picked]
+        kept = np.flatnonzero(is_new & (loading >= worst[step, branch]))
+        step, branch, outage = step[kept], branch[kept], outage[kept]
+        losses = np.fromiter(block.outages, dtype=object, count=len(block.outages))[outage]
+        opened, factors = block.opened[outage], block.factors[branch, outage]
+        return Overloads(step, branch, loading[kept], position[kept], losses, opened, factors)
 
-        columns = np.column_stack([branch, block.opened[outage]])
-        shares = np.column_stack([np.ones(len(branch)), block.factors[branch, outage]])
+    def _limit(self, balance: Balance, overloads: Overloads, picked: np.ndarray) -> None:
+        step, branch = overloads.step[picked], overloads.branch[picked]
+        columns = np.column_stack([branch, overloads.opened[picked]])
+        shares = np.column_stack([np.ones(len(branch)), overloads.factors[picked]])
         rows = np.repeat(np.arange(len(branch)), columns.shape[1])
-        weights = sparse.csr_array((shares.ravel(), (rows, columns.ravel())), (len(branch), shape[1]))
-        names, limit_mw = [self._names[block.outages[each]] for each in outage], self._limit_mw[step, branch]
+        weights = sparse.csr_array((shares.ravel(), (rows, columns.ravel())), (len(branch), self._limit_mw.shape[1]))
+        names, limit_mw = [self._names[loss] for loss in overloads.loss[picked]], self._limit_mw[step, branch]
         added = balance.limit(
             limit_names(names), self._state, self._state.periods[step], branch, weights, (-limit_mw, limit_mw)
         )
         self._limits.keep(added, branch, names)
-        return True
 
     def _overloads(self, flow_mw: np.ndarray, block: FactorBlock) -> tuple[np.ndarray, ...]:
         """The step, branch, outage and share of its limit of each overload."""

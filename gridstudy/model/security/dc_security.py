@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.algebra.problem import Solution
-from gridstudy.base.wording import elements_listing
 from gridstudy.flow.dc.grid import DcState
 from gridstudy.flow.dc.outage_factors import OutageSet
 from gridstudy.flow.dc.outage_networks import OutageNetwork, network_after
@@ -48,7 +47,7 @@ class SortedOutages:
             model.results.tables[element, "islanding"] = marked
         labels = [(e, index) for e, marked in islanding.items() for index in net[e].index[marked.any(axis=0)]]
         if labels or splitting:
-            model.notes.append(f"Islanding outages are not secured: {elements_listing(labels + splitting)}.")
+            model.notes.append(f"Islanding outages are not secured: {model.inputs.names.listing(labels + splitting)}.")
 
 
 class DcSecurity:

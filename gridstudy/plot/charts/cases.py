@@ -10,10 +10,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gridstudy.analysis.indices import indices_by_period, total_demand_mw
+from gridstudy.base.wording import listing
 from gridstudy.features.obligation import RenewableObligation
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_cases
+from gridstudy.plot.charts.nodal_prices import NO_PRICES
 from gridstudy.plot.charts.time_axis import TimeAxis
 from gridstudy.plot.expectation import expectation_notes, expected
 from gridstudy.study.schedule import Schedule
@@ -36,21 +38,26 @@ def mean_prices(results: Cases, *, ax: Axes | None = None) -> Axes:
     """The nodal prices weighted by the load that pays them, of one schedule or of a mapping of names to schedules."""
     cases, time = _cases_and_time(results)
     ax = style.axes_for(ax)
+    title, (cases, notes) = "Mean nodal price", _priced(cases)
+    if not cases:
+        return style.say_empty(ax, title, notes, "prices")
     entries = _draw(ax, time, {name: _ratio(time, each, _paid_and_served) for name, each in cases.items()})
     style.hide_solver_noise(ax)
-    return _finish(ax, time, cases, entries, "Mean nodal price", "Price (per MWh)", ["Buses count by their load."])
+    return _finish(ax, time, cases, entries, title, "Price (per MWh)", ["Buses count by their load.", *notes])
 
 
 def swali(results: Cases, *, ax: Axes | None = None) -> Axes:
     """The share-weighted average Lerner index of one schedule, or of a mapping of names to schedules."""
     cases, time = _cases_and_time(results)
     ax = style.axes_for(ax)
+    title, (cases, notes) = "Market power (SWALI)", _priced(cases)
+    if not cases:
+        return style.say_empty(ax, title, notes, "prices")
     entries = _draw(
         ax, time, {name: time.mean(indices_by_period(each).swali.to_numpy()) for name, each in cases.items()}
     )
-    return _finish(
-        ax, time, cases, entries, "Market power", "SWALI", ["Each unit's Lerner index counts by its capacity."]
-    )
+    notes.insert(0, "Each unit's Lerner index counts by its capacity.")
+    return _finish(ax, time, cases, entries, title, "Share-weighted average Lerner index", notes)
 
 
 def renewable_share(results: Cases, *, ax: Axes | None = None) -> Axes:
@@ -72,12 +79,19 @@ def renewable_share(results: Cases, *, ax: Axes | None = None) -> Axes:
         notes.append("An obligation holds for the energy of all periods together.")
     top_percent = max(np.nan_to_num(list(percent.values())).max(), *obliged_percent, 1)
     ax.set_ylim(-0.02 * top_percent, 1.05 * top_percent)
-    return _finish(ax, time, cases, entries, "Renewable share of generation", "Share (%)", notes)
+    return _finish(ax, time, cases, entries, "Renewable share of generation", "Renewable share (%)", notes)
 
 
 def _cases_and_time(results: Cases) -> tuple[dict[Any, Schedule], TimeAxis]:
     cases = as_cases(results)
     return cases, TimeAxis(next(iter(cases.values())).study)
+
+
+def _priced(cases: Mapping[Any, Schedule]) -> tuple[dict[Any, Schedule], list[str]]:
+    """The cases that have prices, and notes on the others."""
+    priced = {name: each for name, each in cases.items() if not each.is_redispatch}
+    left_out = [name for name in cases if name not in priced]
+    return priced, [f"Not shown: {listing(left_out)}."] * bool(priced and left_out) + [NO_PRICES] * bool(left_out)
 
 
 def _draw(ax: Axes, time: TimeAxis, lines: Mapping[Any, np.ndarray]) -> style.LegendEntries:

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import elements_listing
+from gridstudy.base.wording import counted
 from gridstudy.plot import style
 from gridstudy.plot.arguments import Result, as_ac_check, as_result, check_top
 from gridstudy.plot.callouts import Callout, add_callouts
 from gridstudy.plot.charts.time_axis import TimeAxis
-from gridstudy.plot.lettering import shortened
-from gridstudy.plot.loadings import Loadings, counted, highest, ranked
+from gridstudy.plot.lettering import NAME_LENGTH_AT_MOST, shortened, shortened_apart
+from gridstudy.plot.loadings import Loadings, highest, ranked
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
@@ -35,7 +35,7 @@ def dc_against_ac(schedule_or_dc_check: Any, ac_check: Verification | None = Non
         raise InputError("schedule_or_dc_check holds AC flows. Give a DC Schedule first and the AC check second.")
     ac_check = _verified_in_ac(dc_result) if ac_check is None else as_ac_check(ac_check)
     dc, ac = Loadings(dc_result), Loadings(ac_check)
-    _check_same_branches(dc, ac, "schedule_or_dc_check", "ac_check")
+    _check_same_branches(schedule_or_dc_check=(dc_result, dc), ac_check=(ac_check, ac))
     if not dc.periods.equals(ac.periods):
         raise InputError("ac_check has other periods than schedule_or_dc_check. Give the AC check of that schedule.")
     ax = style.axes_for(ax, (8, 6), grid="both")
@@ -115,9 +115,10 @@ def before_and_after(before: Any, after: Any, *, top: int = 15, ax: Axes | None 
     Each result is a `Schedule`, a `Verification`, or a `Study` or net, which is verified in AC first.
     """
     check_top(top)
-    sides = {"before": Loadings(as_result(before, "before")), "after": Loadings(as_result(after, "after"))}
+    before, after = as_result(before, "before"), as_result(after, "after")
+    sides = {"before": Loadings(before), "after": Loadings(after)}
     first, second = sides.values()
-    _check_same_branches(first, second, *sides)
+    _check_same_branches(before=(before, first), after=(after, second))
     shown = ranked(np.fmax(highest(first.share_of_limit), highest(second.share_of_limit)), top)
     ax = style.axes_for(ax, (9, style.height_for_rows_in(len(shown)) + 0.5), grid="x")
     title = f"Worst {_flows(first, second)} before and after"
@@ -162,7 +163,7 @@ def loading_change(before: Any, after: Any, *, top: int = 20, ax: Axes | None = 
     check_top(top)
     results = as_result(before, "before"), as_result(after, "after")
     first, second = map(Loadings, results)
-    _check_same_branches(first, second, "before", "after")
+    _check_same_branches(before=(results[0], first), after=(results[1], second))
     if not first.periods.equals(second.periods):
         raise InputError("before and after have different periods. Give two results of the same periods.")
     change, time = second.percent - first.percent, TimeAxis(results[1].study)
@@ -179,8 +180,10 @@ def loading_change(before: Any, after: Any, *, top: int = 20, ax: Axes | None = 
     time.hatch_failed(ax, first.failed | second.failed)
     time.label(ax)
     style.add_colour_bar(ax, cells, "Change (percentage points)")
-    worst = zip(shown, highest(first.percent)[shown], highest(second.percent)[shown], strict=True)
-    names = [f"{first.name(branch)}: {was:.0f} to {now:.0f} %" for branch, was, now in worst]
+    worst = zip(highest(first.percent)[shown], highest(second.percent)[shown], strict=True)
+    figures = [f": {was:.0f} to {now:.0f} %" for was, now in worst]
+    branches = shortened_apart(map(first.name, shown), NAME_LENGTH_AT_MOST - max(map(len, figures)))
+    names = [branch + figure for branch, figure in zip(branches, figures, strict=True)]
     notes = ["Beside each name is its worst loading, before and after.", *notes, *style.name_rows(ax, names)]
     style.add_heading(ax, title, notes + time.notes("largest change"))
     return ax
@@ -190,11 +193,17 @@ def _flows(first: Loadings, second: Loadings) -> str:
     return f"{first.flow} loading" if first.flow == second.flow else f"loading ({first.flow}, then {second.flow})"
 
 
-def _check_same_branches(first: Loadings, second: Loadings, first_name: str, second_name: str) -> None:
+def _check_same_branches(**arguments: tuple[Result, Loadings]) -> None:
+    (_, first), (_, second) = arguments.values()
     if first.labels != second.labels:
-        unmatched = sorted(set(first.labels) ^ set(second.labels))
-        difference = f"only one has {elements_listing(unmatched)}" if unmatched else "their branches differ in order"
+        shared = set(first.labels) & set(second.labels)
+        extras = [
+            f"only {argument} has {result.study.inputs.names.listing(own)}"
+            for argument, (result, loadings) in arguments.items()
+            if (own := [label for label in loadings.labels if label not in shared])
+        ]
+        difference = ", and ".join(extras) or "their branches differ in order"
         raise InputError(
-            f"{first_name} and {second_name} are results of different nets: {difference}. "
+            f"{' and '.join(arguments)} are results of different nets: {difference}. "
             "Give both the same branch tables; a branch may be out of service in one."
         )

@@ -31,7 +31,7 @@ def load_response(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     after_mw = served_mw + (
         schedule["load", "shed_mw"].sum(axis=1).to_numpy() if ("load", "shed_mw") in schedule else 0
     )
-    notes = _response_notes(schedule, before_mw, after_mw)
+    notes = response_notes(schedule, before_mw, after_mw)
     ax, time = style.axes_for(ax), TimeAxis(schedule.study)
     before_mw, after_mw, served_mw = map(time.mean, (before_mw, after_mw, served_mw))
     entries: style.LegendEntries = [
@@ -53,7 +53,7 @@ def load_response(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _response_notes(schedule: Schedule, before_mw: np.ndarray, after_mw: np.ndarray) -> list[str]:
+def response_notes(schedule: Schedule, before_mw: np.ndarray, after_mw: np.ndarray) -> list[str]:
     if ("load", "response_mw") not in schedule:
         return ["The study has no demand response."]
     energies = [f"{schedule.totals[f'{way}_mwh']:,.1f} MWh {way}" for way in ("shifted", "reduced", "added")]
@@ -64,13 +64,13 @@ def tariffs(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     """The prices and incentives of a schedule's programmes and load control, and the tariff that it designed."""
     lines: dict[str, np.ndarray] = {}
     bases: list[np.ndarray] = []
-    for name, price, base_price, incentive in _tariffs_of(as_schedule(schedule)):
+    for name, price, base_price, incentive in tariffs_of(as_schedule(schedule)):
         if base_price is not None:
-            bases.append(_by_period(schedule, base_price))
-        if price is not None and (base_price is None or (_by_period(schedule, price) != bases[-1]).any()):
-            lines[name] = _by_period(schedule, price)
+            bases.append(by_period(schedule, base_price))
+        if price is not None and (base_price is None or (by_period(schedule, price) != bases[-1]).any()):
+            lines[name] = by_period(schedule, price)
         if np.any(incentive):
-            lines[f"{name}: incentive"] = _by_period(schedule, incentive)
+            lines[f"{name}: incentive"] = by_period(schedule, incentive)
     ax, time, title = style.axes_for(ax), TimeAxis(schedule.study), "Tariffs and incentives"
     if not lines and not bases:
         return style.say_empty(ax, title, [], "tariffs")
@@ -89,7 +89,7 @@ def tariffs(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _tariffs_of(schedule: Schedule) -> Iterator[Tariff]:
+def tariffs_of(schedule: Schedule) -> Iterator[Tariff]:
     features = schedule.study.features
     programmes = [feature.programme for feature in features if isinstance(feature, ElasticResponse)]
     for number, each in enumerate(programmes, 1):
@@ -103,5 +103,5 @@ def _tariffs_of(schedule: Schedule) -> Iterator[Tariff]:
             yield "designed tariff", schedule["load", "price"].max(axis=1), feature.base_price, 0
 
 
-def _by_period(schedule: Schedule, values: Any) -> np.ndarray:
+def by_period(schedule: Schedule, values: Any) -> np.ndarray:
     return np.broadcast_to(np.asarray(values, dtype=float), len(schedule.periods))

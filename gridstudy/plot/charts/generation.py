@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from gridstudy.base.wording import element_name
+from gridstudy.base.wording import counted
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_schedule
 from gridstudy.plot.charts.time_axis import TimeAxis
-from gridstudy.plot.loadings import counted
 from gridstudy.study.schedule import Schedule
 
 GROUP_COLUMNS = ("fuel", "type")
@@ -38,10 +37,10 @@ def dispatch_stack(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     schedule = as_schedule(schedule)
     time = TimeAxis(schedule.study)
     ax = style.axes_for(ax)
-    shed_mw = _table_mw(schedule, "load", "shed_mw")
-    storage_mw = -_table_mw(schedule, "storage")
+    shed_mw = table_mw(schedule, "load", "shed_mw")
+    storage_mw = -table_mw(schedule, "storage")
     layers = [
-        *_generator_layers(schedule),
+        *generator_layers(schedule),
         Layer("storage discharging", np.maximum(storage_mw, 0), {"facecolor": "#44AA99", "hatch": "...."}),
         Layer("storage charging", np.minimum(storage_mw, 0), {"facecolor": "#A8DAD1", "hatch": "...."}),
         Layer("shed load", shed_mw, {"facecolor": style.ALARM, "hatch": "////"}),
@@ -57,7 +56,7 @@ def dispatch_stack(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
                 bands.append(time.band(ax, start_mw, ends_mw[sign], edgecolor="white", gid=name, **look))
         stacked += [(band, name) for band in bands[:1]]
 
-    load_mw = time.mean(_table_mw(schedule, "load").sum(axis=1) + shed_mw.sum(axis=1))
+    load_mw = time.mean(table_mw(schedule, "load").sum(axis=1) + shed_mw.sum(axis=1))
     width_pt = 1.6 if len(load_mw) <= 200 else 0.8
     entries: style.LegendEntries = [(time.line(ax, load_mw, color=style.INK, linewidth=width_pt, gid="load"), "load")]
     supplied_mw = ends_mw[1] + ends_mw[-1]
@@ -77,21 +76,21 @@ def dispatch_stack(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _table_mw(schedule: Schedule, element: str, column: str = "p_mw") -> np.ndarray:
+def table_mw(schedule: Schedule, element: str, column: str = "p_mw") -> np.ndarray:
     if (element, column) not in schedule:
         return np.zeros((len(schedule.periods), 0))
     return np.nan_to_num(schedule[element, column].to_numpy(dtype=float))
 
 
-def _generator_layers(schedule: Schedule) -> list[Layer]:
+def generator_layers(schedule: Schedule) -> list[Layer]:
     """A layer per unit or group, the largest at the bottom."""
     net = schedule.study.inputs.net
     units = [(element, index) for element in GENERATORS for index in net[element].index]
-    output_mw = np.hstack([_table_mw(schedule, element) for element in GENERATORS])
+    output_mw = np.hstack([table_mw(schedule, element) for element in GENERATORS])
     runs = (np.abs(output_mw) > NEGLIGIBLE_MW).any(axis=0)
     units, output_mw = [unit for unit, ran in zip(units, runs, strict=True) if ran], output_mw[:, runs]
     kinds = _kinds(net, units) if len(units) > len(style.SERIES) else None
-    names = np.array(kinds or [element_name(net, *unit) for unit in units], dtype=object)
+    names = np.array(kinds or [schedule.study.inputs.names.short(*unit) for unit in units], dtype=object)
     sizes = pd.Series(np.abs(output_mw).sum(axis=0)).groupby(names).sum().sort_values(ascending=False, kind="stable")
     named = dict(zip(sizes.index, style.SERIES, strict=False))
     layers = [Layer(name, output_mw[:, names == name], {"facecolor": colour}) for name, colour in named.items()]

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_result, check_top
 from gridstudy.plot.charts.time_axis import TimeAxis
-from gridstudy.plot.lettering import shortened
+from gridstudy.plot.lettering import shortened_apart
 from gridstudy.plot.loadings import Loadings
 
 CURVES_IN_LEGEND_AT_MOST = 18
@@ -65,7 +65,7 @@ def _write_figures(ax: Axes, time: TimeAxis, percent: np.ndarray, is_over: np.nd
     for step, row in np.argwhere(np.isfinite(percent) if cell_width_pt >= 60 else is_over).tolist():
         figure = f"{percent[step, row]:.{1 if cell_width_pt >= 27 else 0}f}"
         colour = "white" if is_over[step, row] or percent[step, row] > 45 else style.INK
-        ax.text(time.middles[step], row, figure, ha="center", va="center_baseline", size=7, color=colour)
+        ax.text(time.middles[step], row, figure, ha="center", va="center_baseline", size=style.FIGURE_PT, color=colour)
 
 
 def loading_duration(result: Any, *, top: int = 6, ax: Axes | None = None) -> Axes:
@@ -85,15 +85,14 @@ def loading_duration(result: Any, *, top: int = 6, ax: Axes | None = None) -> Ax
     hours = np.repeat(np.arange(len(loadings.periods) + 1), 2)[1:-1] * step_hours
     entries: style.LegendEntries = []
     colours = [style.SERIES[rank % len(style.SERIES)] for rank in range(len(shown))]
+    names = shortened_apart(map(loadings.name, shown), 32)
     for rank, (branch, colour) in enumerate(zip(shown, colours, strict=True)):
         dashes = "-" if rank < len(style.SERIES) else "-."
         # NaN sorts last, so a curve ends early by the hours that have no result.
         falling_percent = -np.sort(-loadings.percent[:, branch])
         (curve,) = ax.plot(hours, np.repeat(falling_percent, 2), color=colour, linestyle=dashes, linewidth=1.6)
         over_hours = loadings.is_over[:, branch].sum() * step_hours
-        entries.append(
-            (curve, shortened(loadings.name(branch), 32) + (f", {over_hours:g} h over" if over_hours else ""))
-        )
+        entries.append((curve, names[rank] + (f", {over_hours:g} h over" if over_hours else "")))
     notes = loadings.verdict() + loadings.notes()
     if len(entries) > CURVES_IN_LEGEND_AT_MOST:
         notes.append(f"The first {CURVES_IN_LEGEND_AT_MOST} curves are named.")

@@ -8,26 +8,29 @@ from matplotlib.colors import Normalize
 
 from gridstudy.analysis import indices
 from gridstudy.analysis.evaluation import Evaluation
-from gridstudy.base.wording import element_name
 from gridstudy.plot import style
 from gridstudy.plot.arguments import wrong_kind
+from gridstudy.plot.charts.nodal_prices import NO_PRICES
 from gridstudy.plot.charts.time_axis import TimeAxis
 from gridstudy.study.schedule import Schedule
 
 NO_INDEX = "#C8C8C8"
+TITLE = "Lerner index: (price - marginal cost) / price"
 
 
 def lerner_index(result: Schedule | Evaluation, *, ax: Axes | None = None) -> Axes:
     """A row per unit, coloured by its Lerner index in each period; the highest mean first."""
     if not isinstance(result, Schedule | Evaluation):
         raise wrong_kind("result", result, "a Schedule, or the Evaluation that evaluate() returns")
+    if isinstance(result, Schedule) and result.is_redispatch:
+        return style.say_empty(style.axes_for(ax), TITLE, [NO_PRICES], "prices")
     table = indices.lerner_index(result)
     study = next(each for each in result.scenarios or [result] if isinstance(each, Schedule)).study
     shown = table[table.mean().dropna().sort_values(ascending=False, kind="stable").index]
     ax = style.axes_for(ax, (9, style.height_for_rows_in(shown.shape[1])), grid=None)
-    title, never = "Lerner index: (price - marginal cost) / price", table.shape[1] - shown.shape[1]
+    never = table.shape[1] - shown.shape[1]
     if shown.empty:
-        return style.say_empty(ax, title, [], "unit that runs at a price above 0")
+        return style.say_empty(ax, TITLE, [], "unit that runs at a price above 0")
 
     time = TimeAxis(study)
     index = time.mean(shown.to_numpy())
@@ -36,10 +39,10 @@ def lerner_index(result: Schedule | Evaluation, *, ax: Axes | None = None) -> Ax
     # An index of 0 is nearly white, so no index must not be.
     ax.set_facecolor(NO_INDEX)
     time.label(ax)
-    style.add_colour_bar(ax, cells, "Index", shrink=min(1, 300 / style.size_pt(ax)[1]))
+    style.add_colour_bar(ax, cells, "Lerner index", shrink=min(1, 300 / style.size_pt(ax)[1]))
     notes = ["Grey: the unit gives nothing, or its price is not above 0."]
     notes += [f"Units that are grey throughout are not shown: {never:,}."] if never else []
     notes += ["Values beyond the scale have the colour of its end."] if (np.abs(index) > 1).any() else []
-    notes += style.name_rows(ax, [element_name(study.inputs.net, *unit) for unit in shown.columns])
-    style.add_heading(ax, title, notes + time.notes("mean"))
+    notes += style.name_rows(ax, [study.inputs.names.short(*unit) for unit in shown.columns])
+    style.add_heading(ax, TITLE, notes + time.notes("mean"))
     return ax

@@ -5,15 +5,16 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
-from gridstudy.base.wording import element_name
+from gridstudy.base.wording import counted
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_schedule
 from gridstudy.plot.charts.spread import draw_by_bus, draw_spread
 from gridstudy.plot.charts.time_axis import TimeAxis
-from gridstudy.plot.loadings import counted, highest, lowest
+from gridstudy.plot.loadings import highest, lowest
 from gridstudy.study.schedule import Schedule
 
 BUS_LINES_AT_MOST = 6
+NO_PRICES = "A result of redispatch has no prices, since it minimises the MW moved. dispatch and secure give prices."
 
 
 def prices(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
@@ -22,7 +23,9 @@ def prices(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     price_per_mwh = table.to_numpy(dtype=float, copy=True)
     price_per_mwh[np.isinf(price_per_mwh)] = np.nan
     ax = style.axes_for(ax)
-    title, notes = "Nodal prices", []
+    title, notes, names = "Nodal prices", [], schedule.study.inputs.names
+    if schedule.is_redispatch:
+        return style.say_empty(ax, title, [NO_PRICES], "prices")
     if unpriced := int(np.isnan(price_per_mwh).any(axis=0).sum()):
         notes.append(f"{counted(unpriced, 'bus has', 'buses have')} no price in some or all periods.")
     priced = np.flatnonzero(np.isfinite(price_per_mwh).any(axis=0))
@@ -33,7 +36,7 @@ def prices(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
         notes.append("No price differs between buses.")
     time = TimeAxis(schedule.study)
     if len(table) == 1:
-        draw_by_bus(ax, price_per_mwh[0], table.columns)
+        draw_by_bus(ax, price_per_mwh[0], [names.bus(bus) for bus in table.columns])
     elif len(priced) > BUS_LINES_AT_MOST or time.is_condensed:
         style.add_legend(ax, draw_spread(ax, time, price_per_mwh))
     else:
@@ -42,7 +45,7 @@ def prices(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
         entries: style.LegendEntries = []
         for bus, colour, width_pt in zip(priced, style.SERIES, widths_pt, strict=False):
             line = time.line(ax, price_per_mwh[:, bus], color=colour, linewidth=width_pt)
-            entries.append((line, element_name(schedule.study.inputs.net, "bus", table.columns[bus])))
+            entries.append((line, names.short("bus", table.columns[bus])))
         time.label(ax)
         style.add_legend(ax, entries)
     style.hide_solver_noise(ax)

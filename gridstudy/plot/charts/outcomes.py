@@ -8,11 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gridstudy.base.errors import InputError
+from gridstudy.base.wording import counted
 from gridstudy.features.uncertainty.scenario_inputs import PlanInputs
 from gridstudy.plot import style
 from gridstudy.plot.arguments import wrong_kind
+from gridstudy.plot.charts.quantities import in_words
 from gridstudy.plot.charts.time_axis import Horizon, TimeAxis
-from gridstudy.plot.loadings import counted
+from gridstudy.plot.lettering import shortened
 from gridstudy.study.scenarios import scenarios_of
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
@@ -62,8 +64,8 @@ def scenarios(source: ScenarioSet | Study | Schedule, *, ax: Axes | None = None)
 def _by_site(source: ScenarioSet) -> dict[str, np.ndarray]:
     """Labels with scenarios x periods. The values may be speeds, which have no sum."""
     if len(source.sites) > SITES_AT_MOST:
-        return {f"mean of {len(source.sites):,} sites": source.values.mean(axis=2)}
-    return {f"site {site}": source.values[:, :, at] for at, site in enumerate(source.sites)}
+        return {f"Mean of {len(source.sites):,} sites": source.values.mean(axis=2)}
+    return {f"Site {site}": source.values[:, :, at] for at, site in enumerate(source.sites)}
 
 
 def _by_column(inputs: PlanInputs) -> dict[str, np.ndarray]:
@@ -76,8 +78,9 @@ def _by_column(inputs: PlanInputs) -> dict[str, np.ndarray]:
             varies = inputs.outcomes[0].has_profile(element, column)
         if count := int(varies.sum()):
             is_power = column.endswith(("_mw", "_mvar")) and "_per_" not in column
-            label = f"{element} {column}, {'sum' if is_power else 'mean'} of {count:,}"
+            whose = f"{'sum' if is_power else 'mean'} of {count:,} {element} elements"
             if count == 1:
-                label = f"{element} {inputs.net[element].index[varies][0]} {column}"
+                whose = shortened(inputs.names.short(element, inputs.net[element].index[varies][0]), 40)
+            label = f"{in_words(column)}, {whose}"
             quantities[label] = values[:, :, varies].sum(axis=2) / (1 if is_power else count)
     return quantities

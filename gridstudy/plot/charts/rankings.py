@@ -16,7 +16,7 @@ from gridstudy.base.wording import suggestion
 from gridstudy.plot import style
 from gridstudy.plot.lettering import write
 
-SSI_LABEL = "strategy success index"
+SSI_LABEL = "Strategy success index"
 DASHES = ("-", "--", ":", "-.")
 
 
@@ -55,7 +55,7 @@ def rank_sensitivity(sensitivity: pd.DataFrame, criterion: str | None = None, *,
     for start, name in zip(starts, criteria, strict=True):
         label = ax.annotate("", (start + 0.5, 0), (0, -20), ("data", "axes fraction"), "offset points")
         label.set(horizontalalignment="center", verticalalignment="top", size=style.LABEL_PT)
-        write(label, f"weight of {name}")
+        write(label, f"Weight of {name}")
     ax.set_ylabel(SSI_LABEL)
     style.add_legend(ax, entries)
     style.add_heading(ax, "Ranking against the weights", ["The other criteria share the rest. The best is at 100."])
@@ -86,7 +86,7 @@ def rank_map(sensitivity: pd.DataFrame, option: Any = None, *, ax: Axes | None =
     mesh = ax.pcolormesh(grid.columns, grid.index, grid.to_numpy(float), **scale)
     ax.set(xlabel=" ", ylabel=" ")
     for label, name in zip((ax.xaxis.label, ax.yaxis.label), index.names, strict=True):
-        write(label, f"weight of {name}")
+        write(label, f"Weight of {name}")
     if option is None:
         style.add_legend(ax, [(Patch(color=colour), str(name)) for colour, name in zip(colours, winners, strict=True)])
     else:

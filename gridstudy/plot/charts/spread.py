@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
 from gridstudy.plot import style
 from gridstudy.plot.charts.time_axis import TimeAxis
+from gridstudy.plot.lettering import shortened_apart
 from gridstudy.plot.loadings import highest, lowest, percentiles_by_period
 
 INNER_BAND_FROM_BUSES = 20
+BUS_NAME_LETTERS = 24
 
 
 def draw_spread(ax: Axes, time: TimeAxis, values: np.ndarray) -> style.LegendEntries:
@@ -25,10 +26,10 @@ def draw_spread(ax: Axes, time: TimeAxis, values: np.ndarray) -> style.LegendEnt
     return [*entries, (line, "median bus, averaged" if time.is_condensed else "median bus")]
 
 
-def draw_by_bus(ax: Axes, values: np.ndarray, buses: pd.Index) -> style.LegendEntries:
+def draw_by_bus(ax: Axes, values: np.ndarray, buses: list[str]) -> style.LegendEntries:
     """A point per bus, since the band of a single period would be one rectangle."""
     size_pt = 5 if len(buses) <= 200 else 2.5
     (points,) = ax.plot(values, "o", color=style.BLUE, markersize=size_pt, markeredgewidth=0, gid="buses")
-    style.name_columns(ax, [str(bus) for bus in buses])
+    style.name_categories(ax, shortened_apart(buses, BUS_NAME_LETTERS))
     ax.set_xlabel("Bus")
     return [(points, "bus")]

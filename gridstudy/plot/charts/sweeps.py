@@ -15,13 +15,13 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing, suggestion
 from gridstudy.plot import style
 from gridstudy.plot.arguments import wrong_kind
+from gridstudy.plot.charts.quantities import in_words, shared_label
 from gridstudy.plot.charts.tradeoffs import MARKERS
 from gridstudy.plot.lettering import shortened, write
 from gridstudy.plot.loadings import highest, lowest
 
 # A column that moves by less than this share of a common axis would look flat on it.
 LEAST_SHARE_OF_AXIS = 0.1
-NAMES_AT_MOST = 40
 
 
 def sweep(table: pd.DataFrame, columns: str | Sequence[str] = "cost", *, ax: Axes | None = None) -> Axes:
@@ -55,7 +55,7 @@ def draw_columns(
 ) -> Axes:
     """Each column against the index, with an upright line named `mark` through each marked row."""
     values, names = table.replace([np.inf, -np.inf], np.nan).to_numpy(), [str(column) for column in table]
-    labels = [names[0] if len(names) == 1 else ""] if _fit_one_axis(values) else names
+    labels = [shared_label(names)] if _fit_one_axis(values) else [in_words(name) for name in names]
     ax = style.axes_for(ax, (9, style.height_for_panels_in(len(labels))))
     is_numbered = pd.api.types.is_any_real_numeric_dtype(table.index) and bool(np.isfinite(table.index).all())
     x = table.index.to_numpy(dtype=float) if is_numbered else np.arange(len(table))
@@ -77,8 +77,8 @@ def draw_columns(
         ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=is_whole, min_n_ticks=1))
         ax.xaxis.set_major_formatter("{x:,.10g}")
     else:
-        _name_variants(ax, [listing(name) if isinstance(name, tuple) else str(name) for name in table.index])
-    write(ax.xaxis.label, shortened(str(table.index.name or "variant")))
+        style.name_categories(ax, [listing(name) if isinstance(name, tuple) else str(name) for name in table.index])
+    write(ax.xaxis.label, shortened(in_words(str(table.index.name or "variant"))))
     style.add_legend(ax, entries)
     style.add_heading(ax, title, notes)
     return ax
@@ -87,13 +87,3 @@ def draw_columns(
 def _fit_one_axis(values: np.ndarray) -> bool:
     tops, bottoms = highest(values), lowest(values)
     return not (tops - bottoms < LEAST_SHARE_OF_AXIS * (highest(tops) - lowest(bottoms))).any()
-
-
-def _name_variants(ax: Axes, names: list[str]) -> None:
-    stride = int(np.ceil(len(names) / NAMES_AT_MOST))
-    style.name_ticks(ax.xaxis, range(0, len(names), stride), names[::stride])
-    ax.set_xlim(-0.5, len(names) - 0.5)
-    name_pt = (max(len(shortened(name)) for name in names) + 2) * style.LETTER_WIDTH_EM * style.SMALL_PT
-    if name_pt * len(names) / stride > style.size_pt(ax)[0]:
-        for label in ax.get_xticklabels():
-            label.set(rotation=40, horizontalalignment="right", rotation_mode="anchor")

@@ -51,8 +51,8 @@ class TimeAxis:
     def is_condensed(self) -> bool:
         return self._block_periods > 1
 
-    def notes(self, statistic: str) -> list[str]:
-        return [f"Each step is the {statistic} of {self._block_name}."] if self.is_condensed else []
+    def notes(self, statistic: str, subject: str = "Each step") -> list[str]:
+        return [f"{subject} is the {statistic} of {self._block_name}."] if self.is_condensed else []
 
     def step_of(self, period: int) -> int:
         return period // self._block_periods

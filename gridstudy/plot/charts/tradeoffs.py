@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from gridstudy.analysis.front import Front
 from gridstudy.base.errors import InputError
 from gridstudy.plot import style
+from gridstudy.plot.charts.quantities import in_words
 from gridstudy.plot.lettering import write
 
 MARKERS = "osD^vP"
@@ -34,7 +35,7 @@ def fronts(
         chosen = front.compromise(bounds).totals
         ring = ax.scatter(chosen[second], chosen[first], s=130, facecolor="none", edgecolor=style.INK, zorder=3)
     for axis, name in ((ax.xaxis, second), (ax.yaxis, first)):
-        write(axis.label, f"{name} ({'less' if objectives[name] == 'min' else 'more'} is better)")
+        write(axis.label, f"{in_words(name)}, {'less' if objectives[name] == 'min' else 'more'} is better")
         axis.set_major_formatter("{x:,.10g}")
     style.add_legend(ax, [*entries, (ring, "the choice within the bounds" if bounds else "nearest to the ideal point")])
     style.add_heading(ax, "Pareto front" if len(named) == 1 else "Pareto fronts")

@@ -10,12 +10,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import element_name, elements_listing
+from gridstudy.base.names import Names
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_schedule, check_same_periods
 from gridstudy.plot.charts.time_axis import TimeAxis
 from gridstudy.plot.expectation import expectation_notes, expected
+from gridstudy.plot.lettering import shortened_apart
 from gridstudy.plot.loadings import ranked
 from gridstudy.study.schedule import Schedule
 
@@ -38,20 +39,21 @@ def unit_outputs(
     before_mw, after_mw = expected(before, _output_mw).align(expected(after, _output_mw), axis=1, fill_value=0)
     moved_mw = (after_mw - before_mw).abs().sum().to_numpy()
     is_changed = moved_mw > LEAST_CHANGE_MW
-    title, notes = "Output before and after (MW)", [f"Units that change: {is_changed.sum():,} of {len(moved_mw):,}."]
+    title, notes = "Output before and after", [f"Units that change: {is_changed.sum():,} of {len(moved_mw):,}."]
     if units is None:
         shown = list(after_mw.columns[ranked(np.where(is_changed, moved_mw, np.nan), UNITS_BY_DEFAULT)])
         notes += ["Those that change most are shown."] if is_changed.sum() > len(shown) else []
     else:
-        shown = _checked_units(units, list(after_mw.columns))
+        shown = _checked_units(units, list(after_mw.columns), after.study.inputs.names)
     ax, time = style.axes_for(ax, (9, style.height_for_panels_in(len(shown)))), TimeAxis(after.study)
     if not shown:
         return style.say_empty(ax, title, notes, "change")
 
     width_pt = 1.6 if len(time.middles) <= 200 else 0.8
-    nets = [side.study.inputs.net for side in (after, before)]
-    names = [next(element_name(net, *unit) for net in nets if unit[1] in net[unit[0]].index) for unit in shown]
-    for unit, strip in zip(shown, style.panels(ax, names), strict=True):
+    owners = [side.study.inputs for side in (after, before)]
+    names = [next(each.names.short(*unit) for each in owners if unit[1] in each.net[unit[0]].index) for unit in shown]
+    labels = [f"{name} (MW)" for name in shortened_apart(names)]
+    for unit, strip in zip(shown, style.panels(ax, labels), strict=True):
         was_mw, now_mw = (time.mean(table[unit].to_numpy()) for table in (before_mw, after_mw))
         entries: style.LegendEntries = [
             (time.line(strip, was_mw, color=style.NEUTRAL, linewidth=2.2 * width_pt, gid="before"), "before"),
@@ -71,7 +73,7 @@ def _output_mw(schedule: Schedule) -> pd.DataFrame:
     return pd.concat(fed, axis=1).astype(float).fillna(0)
 
 
-def _checked_units(given: Any, known: list[Unit]) -> list[Unit]:
+def _checked_units(given: Any, known: list[Unit], names: Names) -> list[Unit]:
     listed = list(given) if pd.api.types.is_list_like(given) else []
     if not listed or not all(isinstance(unit, tuple | list) and len(unit) == 2 for unit in listed):
         raise InputError(f'units is {given!r}. Give a list of pairs, such as [("gen", 0)].')
@@ -79,5 +81,6 @@ def _checked_units(given: Any, known: list[Unit]) -> list[Unit]:
         raise InputError(f"There are {len(listed)} units. Give at most {UNITS_AT_MOST}; commitment() shows them all.")
     for element, index in listed:
         if (element, index) not in known:
-            raise InputError(f"The schedules have no {element} {index!r}. Choose from {elements_listing(known)}.")
+            choices = names.listing(known)
+            raise InputError(f"The schedules have no {element} with the index {index!r}. They have {choices}.")
     return [(element, index) for element, index in listed]

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from gridstudy.base.wording import element_name
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_schedule
@@ -21,7 +20,7 @@ REAL_CAPACITY_MW_BELOW = 1e6
 def commitment(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     """A row per unit, blank while it is off and shaded by its output while it is on; longest running first."""
     inputs = as_schedule(schedule).study.inputs
-    names = [element_name(inputs.net, element, index) for element in GENERATORS for index in inputs.net[element].index]
+    names = [inputs.names.short(element, index) for element in GENERATORS for index in inputs.net[element].index]
     ax = style.axes_for(ax, (9, style.height_for_rows_in(len(names))), grid=None)
     title = "Unit commitment"
     if not names:

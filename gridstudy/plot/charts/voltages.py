@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from gridstudy.base.wording import element_name
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_ac_check
 from gridstudy.plot.callouts import Callout, add_callouts
@@ -23,18 +22,17 @@ LIMIT_STYLE: dict[str, Any] = {"color": style.ALARM, "linewidth": 1, "linestyle"
 def voltage_band(ac_check: Verification, *, ax: Axes | None = None) -> Axes:
     """The range of the bus voltages in each period against their limits; for a single period, each bus's voltage."""
     check = as_ac_check(ac_check)
-    voltages, net = Voltages(check), check.study.inputs.net
+    voltages, net, names = Voltages(check), check.study.inputs.net, check.study.inputs.names
     ax = style.axes_for(ax)
     title, notes = "Bus voltages", convergence_notes(check)
     if np.isnan(voltages.vm_pu).all():
         return style.say_empty(ax, title, notes, "voltages")
 
-    # pandapower fills in 0 and 2 pu for a bus without limits.
-    lower_pu = np.where(voltages.min_vm_pu > 0, voltages.min_vm_pu, np.nan)
-    upper_pu = np.where(voltages.max_vm_pu < 2, voltages.max_vm_pu, np.nan)
+    lower_pu, upper_pu = real_limits_pu(voltages)
     time = TimeAxis(check.study) if len(check.periods) > 1 else None
     if time is None:
-        entries = draw_by_bus(ax, voltages.vm_pu[0], net.bus.index) + _draw_bus_limits(ax, lower_pu[0], upper_pu[0])
+        entries = draw_by_bus(ax, voltages.vm_pu[0], [names.bus(bus) for bus in net.bus.index])
+        entries += _draw_bus_limits(ax, lower_pu[0], upper_pu[0])
     else:
         entries = draw_spread(ax, time, voltages.vm_pu) + _draw_limits(ax, time, lower_pu, upper_pu)
         entries += time.hatch_failed(ax, failed_periods(check))
@@ -52,7 +50,7 @@ def voltage_band(ac_check: Verification, *, ax: Axes | None = None) -> Axes:
             entries.append((marks, name if time is None else f"{name} (worst bus)"))
             excess_pu = np.nan_to_num(sign * (wrong_pu - limit_pu))
             period, bus = map(int, np.unravel_index(np.where(is_wrong, excess_pu, -1).argmax(), is_wrong.shape))
-            words = f"{shortened(element_name(net, 'bus', net.bus.index[bus]))}: {wrong_pu[period, bus]:.3f} pu"
+            words = f"{shortened(names.short('bus', net.bus.index[bus]))}: {wrong_pu[period, bus]:.3f} pu"
             callouts.append(((x[bus if time is None else time.step_of(period)], wrong_pu[period, bus]), words))
 
     has_limits = np.isfinite(lower_pu).any() or np.isfinite(upper_pu).any()
@@ -64,6 +62,12 @@ def voltage_band(ac_check: Verification, *, ax: Axes | None = None) -> Axes:
     style.add_heading(ax, title, (voltages.verdict() or [all_clear]) + notes)
     add_callouts(ax, callouts, np.vstack([line.get_xydata() for line in ax.lines]))
     return ax
+
+
+def real_limits_pu(voltages: Voltages) -> tuple[np.ndarray, np.ndarray]:
+    """NaN for the 0 and 2 pu that pandapower fills in for a bus without limits."""
+    lower_pu, upper_pu = voltages.min_vm_pu, voltages.max_vm_pu
+    return np.where(lower_pu > 0, lower_pu, np.nan), np.where(upper_pu < 2, upper_pu, np.nan)
 
 
 def _draw_bus_limits(ax: Axes, lower_pu: np.ndarray, upper_pu: np.ndarray) -> style.LegendEntries:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,8 +33,12 @@ class BranchPath(NamedTuple):
 
     @property
     def middle_xy(self) -> np.ndarray:
+        return self.points_at(np.array([0.5]))[0]
+
+    def points_at(self, shares: np.ndarray) -> np.ndarray:
+        """A row for each share of the way from the first bus."""
         along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(self.xy, axis=0).T))])
-        return np.array([np.interp(along[-1] / 2, along, values) for values in self.xy.T])
+        return np.column_stack([np.interp(shares * along[-1], along, values) for values in self.xy.T])
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,23 @@ def net_geometry(net: Any) -> Geometry:
     points = _fanned_out(points, spacing)
     is_known = np.isfinite(known)
     return Geometry(_xy(points[:buses]), _paths(links, points, spacing), ~is_known[:buses], _aspect(known[is_known]))
+
+
+def with_wider_lanes(geometry: Geometry, gap: float) -> Geometry:
+    """Parallel circuits about `gap` apart, as far as their length allows."""
+    paths, corridors = list(geometry.paths), defaultdict(list)
+    for at, path in enumerate(paths):
+        if len(path.buses) == 2 and len(path.xy) == 4:
+            corridors[frozenset(path.buses)].append(at)
+    for members in (members for members in corridors.values() if len(members) > 1):
+        ways = [1 if paths[at].buses == paths[members[0]].buses else -1 for at in members]
+        routes = np.array([paths[at].xy[::way] for at, way in zip(members, ways, strict=True)])
+        middle = routes.mean(axis=0)
+        width = 2 * np.linalg.norm(routes - middle, axis=2).max()
+        wanted = min(gap * (len(members) - 1), 0.4 * np.linalg.norm(middle[-1] - middle[0]))
+        for at, way, route in zip(members, ways, routes, strict=True) if 0 < width < wanted else ():
+            paths[at] = paths[at]._replace(xy=(middle + (route - middle) * wanted / width)[::way])
+    return replace(geometry, paths=paths)
 
 
 def _links(net: Any) -> list[_Link]:

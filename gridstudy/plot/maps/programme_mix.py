@@ -11,13 +11,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
+from gridstudy.base.wording import counted
 from gridstudy.features.demand.response import load_before_mw
 from gridstudy.features.demand.siting import ResponseSiting
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_schedule
-from gridstudy.plot.loadings import counted
+from gridstudy.plot.callouts import Labels
+from gridstudy.plot.lettering import shortened
+from gridstudy.plot.maps.canvas import Canvas
 from gridstudy.plot.maps.geometry import net_geometry
-from gridstudy.plot.maps.network_map import pad, placement_notes
+from gridstudy.plot.maps.view import whole_view
 from gridstudy.study.schedule import Schedule
 
 LEAST_SHARE = 1e-6
@@ -43,6 +46,8 @@ def programme_map(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     enrolled = total * np.bincount(study.inputs.buses("load"), load_before_mw(schedule).clip(lower=0).sum(), len(total))
     diameter_pt = np.maximum(LARGEST_PT * np.sqrt(enrolled / (enrolled.max() or 1)), SMALLEST_PT)
     colours = [colour for _, colour in zip(names, cycle(style.SERIES))]
+    canvas = Canvas(ax, whole_view(geometry, margin=0.08), style.size_pt(ax))
+    labels = Labels(ax, canvas.busy_xy(), geometry.bus_xy[chosen], diameter_pt.max())
     for bus in chosen:
         xy, edges = geometry.bus_xy[bus], 90 + 360 * np.append(0, np.cumsum(shares[bus])) / total[bus]
         for at in np.flatnonzero(shares[bus]):
@@ -52,18 +57,15 @@ def programme_map(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
             look: dict[str, Any] = {"color": colours[at], "edgecolors": "white", "linewidths": 0.6, "zorder": 3}
             ax.scatter(x[bus], y[bus], s=size_pt**2, marker=wedge, gid=names[at], **look)
         if len(chosen) <= LABELLED_AT_MOST:
-            words, offset_pt = f"bus {net.bus.index[bus]}: {100 * total[bus]:.3g} %", (0, diameter_pt[bus] / 2 + 2)
-            label = ax.annotate(words, xy, offset_pt, textcoords="offset points", gid="share", zorder=4)
-            label.set(ha="center", va="bottom", size=7, bbox={"fc": "white", "alpha": 0.75, "lw": 0, "pad": 1})
+            words = f"{shortened(study.inputs.names.short('bus', net.bus.index[bus]))}: {100 * total[bus]:.3g} %"
+            labels.add_tag(xy, words, diameter_pt[bus] / 2 + 2, "share", style.INK)
 
-    ax.set_axis_off()
-    pad(ax, 0.08)
-    ax.set_aspect(geometry.aspect, adjustable="datalim")
+    canvas.frame()
     keys = [name if shares[:, at].any() else f"{name} (not chosen)" for at, name in enumerate(names)]
     style.add_legend(ax, [(Patch(color=colour), key) for colour, key in zip(colours, keys, strict=True)], below=True)
     notes = [
         f"{counted(len(chosen), 'bus takes', 'buses take')} part.",
         "A pie's area follows the energy that takes part, and its label gives the share of the bus's load.",
     ]
-    style.add_heading(ax, title, notes + placement_notes(geometry))
+    style.add_heading(ax, title, notes + canvas.view.notes())
     return ax

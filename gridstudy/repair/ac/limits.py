@@ -1,4 +1,4 @@
-"""The limits of branches and switches in AC."""
+"""The limits of branches, switches and interfaces in AC."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.nonlinear.program import Program
-from gridstudy.grid.network.branches import is_rated_coupler
+from gridstudy.grid.network.branches import FLOW_COLUMNS, is_rated_coupler
 from gridstudy.grid.network.couplers import coupler_flows
 from gridstudy.grid.network.ratings import loading_limit_percent, switch_rating_mva
+from gridstudy.model.network.interfaces import BranchGroup
 from gridstudy.repair.ac.power_flow import PowerFlow
 from gridstudy.repair.ac.scale import Scale
 
@@ -38,6 +39,17 @@ def limit_angles(program: Program, flow: PowerFlow, joins_its_buses: np.ndarray,
         flow.va[np.divmod(nodes[grid.link_position[period, branch]], grid.shape[1])] for nodes in grid.ends
     )
     program.constrain(first - second, *limits[:, branch], margin=NEAR_RADIAN, penalty=scale.per_pu, period=period)
+
+
+def limit_interfaces(program: Program, flow: PowerFlow, groups: Sequence[BranchGroup], scale: Scale) -> None:
+    grid = flow.grid
+    for group in groups:
+        total_mw = group.dcline_mw
+        for element, row, column, weight in group.terms:
+            position = grid.link_position[:, grid.network.wiring.span[element].start + row]
+            conducts, (end_mw, _) = position >= 0, flow.ends[FLOW_COLUMNS[element][column] < 0]
+            total_mw += weight * end_mw[position[conducts]].placed(conducts, total_mw.shape)
+        program.constrain(total_mw, *group.range_mw, size=scale.mw, penalty=scale.penalty)
 
 
 def limit_couplers(program: Program, flow: PowerFlow, fed: Sequence[Linear], scale: Scale) -> None:

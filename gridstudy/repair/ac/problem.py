@@ -18,10 +18,11 @@ from gridstudy.grid.data.columns import INVERTERS
 from gridstudy.grid.elements.injections import INJECTION_SIGN, to_buses
 from gridstudy.grid.network.branches import is_rated_coupler
 from gridstudy.model.model import Model
+from gridstudy.model.network.interfaces import Interfaces
 from gridstudy.model.units.squares import TANGENT
 from gridstudy.repair.ac.capability import Capabilities
 from gridstudy.repair.ac.grid import AcGrid
-from gridstudy.repair.ac.limits import limit_angles, limit_couplers, limit_loadings
+from gridstudy.repair.ac.limits import limit_angles, limit_couplers, limit_interfaces, limit_loadings
 from gridstudy.repair.ac.power_flow import PowerFlow
 from gridstudy.repair.ac.reactive import Curve, ReactivePower
 from gridstudy.repair.ac.roles import Roles
@@ -107,6 +108,7 @@ def solve_in_ac(
     flow.balance(1, grid.at_nodes(fed_mvar) + reactive.node_mvar)
     limit_loadings(program, flow, scale)
     limit_angles(program, flow, model.grid.joins_its_buses(), scale)
+    limit_interfaces(program, flow, model.shared(Interfaces).groups, scale)
     if is_rated_coupler(grid.inputs).any():
         limit_couplers(program, flow, [fed_mw, fed_mvar + _machines_at_buses(setting, reactive)], scale)
     setting.capabilities.limit(program, reactive.unit_mvar, scale)

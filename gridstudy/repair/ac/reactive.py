@@ -9,7 +9,6 @@ import numpy as np
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.nonlinear.program import Program
-from gridstudy.base.wording import listing
 from gridstudy.grid.data.columns import INVERTERS
 from gridstudy.grid.elements.capability import has_reactive_range, inverter_rating_mva, load_mvar_per_mw
 from gridstudy.grid.elements.injections import INJECTION_SIGN, setpoint_mvar, setpoint_mw, to_buses
@@ -95,8 +94,8 @@ class ReactivePower:
         is_controllable = (inputs.static(element, "controllable", 0) != 0) & model.grid.connected(element) & ~follows
         moves = is_controllable & has_reactive_range(inputs, element)
         if (unlimited := (is_controllable & ~moves).any(axis=0)).any():
-            index = inputs.net[element].index[unlimited]
-            model.notes.append(f"No reactive limits on {element} {listing(index)}: q_mvar stays.")
+            units = inputs.names.several(element, inputs.net[element].index[unlimited])
+            model.notes.append(f"No reactive limits on {units}: q_mvar stays.")
         limits = inputs.values(element, "min_q_mvar", -np.inf), inputs.values(element, "max_q_mvar", np.inf)
         mvar = self._while_on(element, np.where(moves, limits, own_mvar * ~follows), start_mvar)
         if curve is None:

@@ -7,7 +7,6 @@ import re
 import numpy as np
 
 from gridstudy.algebra.linear import Linear
-from gridstudy.base.wording import listing
 from gridstudy.grid.data.columns import UNIT_TABLES
 from gridstudy.grid.network.states import is_dispatchable
 from gridstudy.model.model import Model
@@ -17,6 +16,12 @@ from gridstudy.repair.objective import Objective, Tables, distance, least_cost
 MVAR_WEIGHT, VOLTAGE_WEIGHT, FIXED_LOAD_WEIGHT, COST_WEIGHT = 0.02, 0.2, 100.0, 1e-3
 # What a step must save, in the power of a typical node.
 STEP_WEIGHT = 1e-3
+# A MW of reserve that is missing at a price: units move before that, and load is shed only after it.
+SHORTFALL_WEIGHT = 20.0
+
+# A name in quotes may hold any sign.
+LISTED = r'(?:"[^"]*"|[^;:"])*'
+SGENS_WITHOUT_MAXIMUM = rf"^(No max_p_mw on .*?)(; sgen {LISTED}|sgen {LISTED}(; )?)"
 
 
 class LeastChange:
@@ -34,6 +39,8 @@ class LeastChange:
                 moved += distance(model.problem, change, weight * ~self._start[element, "is_slack"])
         only_curtail(model, self._start)
         steepest = FIXED_LOAD_WEIGHT if ("load", "shed_mw") in model.results.tables else 1.0
+        if (short_mwh := model.ledger.totals.get("reserve_shortfall_mwh")) is not None:
+            moved, steepest = moved + SHORTFALL_WEIGHT / model.step_hours * short_mwh, max(steepest, SHORTFALL_WEIGHT)
         weights = MVAR_WEIGHT, VOLTAGE_WEIGHT, STEP_WEIGHT, COST_WEIGHT / cost.steepest
         return Objective(moved, 1.0, steepest, *weights, tie_break=cost.value * weights[-1])
 
@@ -46,6 +53,7 @@ def only_curtail(model: Model, start: Tables) -> None:
     if capped.any():
         most_mw = np.maximum(start["sgen", "p_mw"], inputs.values("sgen", "min_p_mw", 0))
         model.problem.constrain("curtail only", model.power["sgen"], upper=most_mw, where=capped)
-        notes = (re.sub(r"^(No max_p_mw on .*?)(; sgen [^;:]*|sgen [^;:]*(; )?)", r"\1", n) for n in model.notes)
+        notes = (re.sub(SGENS_WITHOUT_MAXIMUM, r"\1", n) for n in model.notes)
         model.notes[:] = [note for note in notes if not note.startswith("No max_p_mw on :")]
-        model.notes.append(f"sgen {listing(inputs.net.sgen.index[capped])} can be curtailed but not raised.")
+        sgens = inputs.names.several("sgen", inputs.net.sgen.index[capped])
+        model.notes.append(f"{sgens} can be curtailed but not raised.")

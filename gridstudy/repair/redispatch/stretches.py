@@ -31,7 +31,7 @@ from gridstudy.study.tables import Frames
 from gridstudy.verification.unit_rules import RULES_OVER_TIME
 from gridstudy.verification.verify import verify
 
-# These ask for nothing that `verify` does not check.
+# These ask for nothing that `verify` does not check on the net alone.
 CHECKED_FEATURES = (Contingencies, KronLosses, Losses, LoadShedding, SoftLimits, SpillCost)
 # In buses times periods: a longer study is solved in whole days, as many at a time as fit into this.
 MOST_AT_ONCE = 30_000

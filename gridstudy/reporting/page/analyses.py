@@ -4,53 +4,61 @@ from __future__ import annotations
 
 import pandas as pd
 
-from gridstudy.base.markup import bullets, section, table, tag
+from gridstudy.base.markup import aside, bullets, table
 from gridstudy.reporting.findings import Findings
-from gridstudy.reporting.page.images import images
+from gridstudy.reporting.page.charts import choices
 from gridstudy.reporting.text import failure_lines, telling_columns
+from gridstudy.study.html_summary import in_words
 
 # More variants than this go down the page, in place of across it.
 MOST_ACROSS = 8
+SCENARIO_COLUMNS = ("probability", "violations", "cost", "emissions", "renewable_mwh", "curtailed_mwh", "shed_mwh")
 
 
 def scenarios(findings: Findings) -> str:
-    if not findings.scenario_checks:
+    if not findings.scenario_checks or findings.schedule is None:
         return ""
-    rows = findings.scenarios()
-    shown = ["probability", "violations", "cost", "emissions", "renewable_mwh", "curtailed_mwh", "shed_mwh"]
-    return section(
-        "Scenarios",
-        tag("p", "The costs and totals above are expected values. The map and the plots show the plan.", "aside"),
-        table(rows[telling_columns(rows.filter(shown), kept=shown[:3])].reset_index(), 30),
+    rows = findings.scenarios().filter(SCENARIO_COLUMNS)
+    return (
+        aside(["The costs and totals above are expected values. The map and the other charts show the plan."])
+        + choices.scenario_costs(findings.schedule)
+        + table(_labelled(_headed(rows[telling_columns(rows, kept=SCENARIO_COLUMNS[:3])]), "Scenario"), 1000)
     )
 
 
-def front(findings: Findings, pictures: dict[str, bytes]) -> str:
+def front(findings: Findings) -> str:
     if findings.front is None:
         return ""
     rows = findings.front.table
-    return section(
-        "Trade-off front",
-        images(pictures, "front"),
-        table(rows[telling_columns(rows, kept=findings.front.objectives)].reset_index()),
-    )
+    shown = _headed(rows[telling_columns(rows, kept=findings.front.objectives)])
+    return choices.fronts({"front": findings.front}) + table(_labelled(shown, "Point"))
 
 
-def variants(findings: Findings, pictures: dict[str, bytes]) -> str:
+def variants(findings: Findings) -> str:
     if findings.variants is None:
         return ""
     solved = findings.variants[findings.variants.status != "failed"].drop(columns="error")
-    rows = solved[telling_columns(solved, kept=["cost"])]
-    if len(rows) <= MOST_ACROSS:
-        rows = rows.select_dtypes("number").T
-    ranked = pd.DataFrame() if findings.ranking is None else _labelled(findings.ranking, "variant")
-    return section(
-        "Variants",
-        table(_labelled(rows, "")) if len(solved) else "",
-        tag("p", "A figure that is the same in all is left out.", "aside"),
-        bullets(failure_lines(findings.variants)),
-        images(pictures, "variant_fronts"),
-    ) + section("Ranking", images(pictures, "ranking"), table(ranked))
+    rows = _headed(solved[telling_columns(solved, kept=["cost"])])
+    is_across = len(rows) <= MOST_ACROSS
+    shown = _labelled(rows.select_dtypes("number").T, "Figure") if is_across else _labelled(rows, "Variant")
+    return (
+        (table(shown) + aside(["A figure that is the same in all is left out."]) if len(solved) else "")
+        + bullets(failure_lines(findings.variants))
+        + choices.fronts(findings.variant_fronts)
+    )
+
+
+def ranking(findings: Findings) -> str:
+    if findings.ranking is None:
+        return ""
+    rows = findings.ranking.rename(columns={"ssi": choices.SSI})
+    return choices.ranking(findings.ranking) + table(_labelled(_headed(rows), "Variant"))
+
+
+def _headed(totals: pd.DataFrame) -> pd.DataFrame:
+    """With words and units for the names of its columns."""
+    columns = [totals[name] * factor if (factor := in_words(name)[2]) != 1 else totals[name] for name in totals]
+    return pd.concat(columns, axis=1, keys=[choices.heading(name) for name in totals])
 
 
 def _labelled(rows: pd.DataFrame, header: str) -> pd.DataFrame:

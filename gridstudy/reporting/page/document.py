@@ -4,58 +4,90 @@ from __future__ import annotations
 
 import base64
 import hashlib
-import json
+import re
+from functools import cache
 from importlib.resources import files
 from string import Template
 
-from gridstudy.base.markup import tag
+from gridstudy.base.markup import aside, section, tag
 from gridstudy.reporting.findings import Findings
-from gridstudy.reporting.page import analyses, images, sections
-from gridstudy.reporting.page.map_data import map_data
+from gridstudy.reporting.page import analyses, opening, sections
+from gridstudy.reporting.page.map.data import map_data
+from gridstudy.reporting.page.packing import deflated, packed_json
+from gridstudy.reporting.page.subject import Subject
+
+SCRIPTS = (
+    *("unpacking", "tables", "charts"),
+    *("map_values", "map_colours", "map_drawing", "map_pointer", "map_course", "map_search", "map_controls"),
+    "start",
+)
+# The browser itself then refuses every request, and every script but ours. Plotly writes styles of its own.
+POLICY = "default-src 'none'; base-uri 'none'; form-action 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def page_of(findings: Findings, pictures: dict[str, bytes]) -> bytes:
-    check, schedule = findings.check, findings.schedule
-    title = findings.title or str(check.study.inputs.net.get("name") or "Grid study")
-    script, style = _asset("map.js"), _asset("report.css")
+def page_of(findings: Findings) -> bytes:
+    subject = Subject(findings)
     parts = {
-        "title": tag("title", title),
-        "heading": tag("h1", title),
-        "opening": sections.verdict(findings) + sections.violations(findings) + sections.outages(findings),
-        "results": (
-            ""
-            if schedule is None
-            else sections.costs(schedule) + sections.binding(schedule) + sections.changes(schedule)
-        )
-        + analyses.scenarios(findings)
-        + analyses.front(findings, pictures)
-        + analyses.variants(findings, pictures)
-        + images.picture_sections(pictures)
-        + sections.notes(findings),
-        # No "<" is left that could close the element.
-        "data": json.dumps(map_data(check, schedule), separators=(",", ":")).replace("<", "\\u003c"),
-        "script": script,
-        "style": style,
-        # The browser itself then refuses every other script and every request.
-        "policy": f"default-src 'none'; img-src data:; script-src '{_digest(script)}'; style-src '{_digest(style)}'",
+        "Violations": sections.violations(subject),
+        "Map": _map(subject),
+        "Outages": sections.outages(subject),
+        "Changes": sections.changes(subject),
+        "Loading and voltage": sections.loading_and_voltage(subject),
+        "Costs and totals": sections.costs(subject),
+        "Dispatch": sections.dispatch(subject),
+        "Reserve": sections.reserve(subject),
+        "Demand response": sections.demand_response(subject),
+        "Scenarios": analyses.scenarios(findings),
+        "Trade-off front": analyses.front(findings),
+        "Variants": analyses.variants(findings),
+        "Ranking": analyses.ranking(findings),
+        "Assumptions": sections.assumptions(findings),
     }
-    return Template(_asset("report.html")).substitute(parts).encode("utf-8", "replace")
+    anchors = {title: re.sub(r"\W+", "-", f"on {title}").lower() for title, part in parts.items() if part}
+    contents = "".join(f'<a href="#{anchor}">{title}</a>' for title, anchor in anchors.items())
+    body = "".join(f'<div id="{anchor}">{section(title, parts[title])}</div>' for title, anchor in anchors.items())
+    start = tag("h1", subject.title) + opening.opening(subject)
+    return _with_scripts(subject.title, f'<main class="report">{start}<nav>{contents}</nav>{body}</main>').encode(
+        "utf-8", "replace"
+    )
+
+
+def map_page(findings: Findings) -> str:
+    """Only the map, which fills its window."""
+    subject = Subject(findings)
+    return _with_scripts(subject.title, f'<main class="cell">{_map(subject)}</main>')
 
 
 def plain_page(title: str, body: str) -> bytes:
     """In the report's style, with no map and no script."""
-    style = _asset("report.css")
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        f"""<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; """
-        f"""style-src '{_digest(style)}'">"""
-        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
-        f"{tag('title', title)}<style>{style}</style></head><body><main>{tag('h1', title)}{body}</main></body></html>\n"
-    ).encode()
+    return _page(title, f"<main>{tag('h1', title)}{body}</main>", _asset("report.css"), POLICY).encode()
+
+
+def _map(subject: Subject) -> str:
+    data, notes = map_data(subject)
+    return Template(_asset("map/map.html")).substitute(data=packed_json(data), notes=aside(notes))
+
+
+def _with_scripts(title: str, body: str) -> str:
+    script, (plotly, plotly_digest) = "".join(_asset(f"scripts/{name}.js") for name in SCRIPTS), _plotly()
+    body += f'\n<script id="plotly" type="text/plain">{plotly}</script>\n<script type="module">{script}</script>'
+    policy = f"{POLICY}; script-src '{_digest(script)}' '{plotly_digest}'"
+    return _page(title, body, _asset("report.css") + _asset("map/map.css"), policy)
+
+
+def _page(title: str, body: str, style: str, policy: str) -> str:
+    return Template(_asset("report.html")).substitute(title=tag("title", title), body=body, style=style, policy=policy)
+
+
+@cache
+def _plotly() -> tuple[str, str]:
+    """The installed package's script, with its licence at its head, and the digest that lets it run."""
+    script = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    return deflated(script.encode()), _digest(script)
 
 
 def _asset(name: str) -> str:
-    return (files("gridstudy.reporting.page") / name).read_text(encoding="utf-8")
+    return files("gridstudy.reporting.page").joinpath(name).read_text(encoding="utf-8")
 
 
 def _digest(text: str) -> str:

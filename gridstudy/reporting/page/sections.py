@@ -1,112 +1,94 @@
-"""The words and tables of a report."""
+"""What stands under each heading of a report. A section with nothing to say is empty."""
 
 from __future__ import annotations
 
-import numpy as np
-import pandas as pd
+import re
+from dataclasses import fields, is_dataclass
+from typing import Any
 
-from gridstudy.base.markup import bullets, section, table, tag
-from gridstudy.base.wording import period_name
-from gridstudy.grid.data.columns import STEPPED
+from gridstudy.base.markup import aside, bullets, table, titled
 from gridstudy.reporting.findings import Findings
-from gridstudy.reporting.text import scenario_lines
-from gridstudy.study.html_summary import cost_table, outage_rows, totals_table, violation_rows
-from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import (
-    MOST_VIOLATIONS,
-    binding_summary,
-    curtailment_totals,
-    schedule_lines,
-    security_lines,
-    size_of,
-    verification_lines,
-)
+from gridstudy.reporting.page import tables
+from gridstudy.reporting.page.charts import bus_values, comparisons, demand, loading, repairs, requirements, supply
+from gridstudy.reporting.page.subject import Subject
+from gridstudy.study.html_summary import cost_rows, total_rows, violation_rows
+from gridstudy.study.summary import worst_violations
 
-MOST_ROWS = 200
+LONGEST_FEATURE = 200
 
 
-def verdict(findings: Findings) -> str:
-    check = findings.check
-    if findings.schedule is None:
-        lines = [size_of(check.study)]
-    else:
-        lines = [line.strip() for line in schedule_lines(findings.schedule)[:2]]
-        lines += [line.strip() for line in security_lines(findings.schedule, most_binding=0)]
-    lines += [f"Not checked: {each}." for each in check.unchecked]
-    if findings.before is not None:
-        lines.append(f"Before the repair, {verification_lines(findings.before)[0]}")
-    headings = [*verification_lines(check)[:1], *scenario_lines(findings.scenario_checks)[:1]]
-    texts = "".join(tag("h2", line) for line in headings) + "".join(tag("p", line) for line in lines)
-    return f'<div id="verdict" class="{"passes" if findings.ok else "fails"}">{texts}</div>'
+def violations(subject: Subject) -> str:
+    found = subject.findings.scenario_violations()
+    of_scenarios = (
+        "" if found.empty else table(violation_rows(worst_violations(found), subject.names), tables.MOST_ROWS)
+    )
+    parts = (
+        tables.violations(subject, "after")
+        + titled("In the scenarios", of_scenarios)
+        + titled("Before the repair", tables.violations(subject, "before"))
+    )
+    notes = ["None is left."] * subject.findings.ok + ["A row is an element's worst violation of one limit."]
+    return parts and aside(notes) + parts
 
 
-def violations(findings: Findings) -> str:
-    of_scenarios = _violation_tables(findings.scenario_violations())
-    return section("Worst violations", _violation_tables(findings.check.violations)) + section(
-        "Worst violations in the scenarios", of_scenarios
+def outages(subject: Subject) -> str:
+    binding = "" if subject.schedule is None else tables.binding(subject, subject.schedule)
+    return tables.outages(subject) + loading.outage_matrix(subject) + titled("Limits that bind after outages", binding)
+
+
+def changes(subject: Subject) -> str:
+    schedule = subject.schedule
+    return (
+        comparisons.before_and_after(subject)
+        + titled("Energy moved", tables.moved_energy(subject))
+        + repairs.curtailment(subject)
+        + repairs.taps(subject)
+        + titled("Largest changes", "" if schedule is None else tables.largest_changes(subject, schedule))
     )
 
 
-def _violation_tables(violations: pd.DataFrame) -> str:
-    return "" if violations.empty else _folded(violation_rows(violations))
+def loading_and_voltage(subject: Subject) -> str:
+    charts = (
+        loading.heatmap,
+        loading.durations,
+        comparisons.dc_against_ac,
+        requirements.interfaces,
+        bus_values.voltages,
+    )
+    return "".join(chart(subject) for chart in charts)
 
 
-def outages(findings: Findings) -> str:
-    checked = findings.check.outages
-    return section("Worst outages", _folded(outage_rows(checked))) if len(checked) else ""
-
-
-def _folded(rows: pd.DataFrame) -> str:
-    first, rest = rows.iloc[:MOST_VIOLATIONS], rows.iloc[MOST_VIOLATIONS:]
-    more = f"<details>{tag('summary', f'{len(rest):,} more')}{table(rest, MOST_ROWS)}</details>" if len(rest) else ""
-    return table(first) + more
-
-
-def costs(schedule: Schedule) -> str:
-    return section("Costs and totals", f'<div class="beside">{cost_table(schedule)}{totals_table(schedule)}</div>')
-
-
-def binding(schedule: Schedule) -> str:
-    rows = binding_summary(schedule.binding)
-    if rows.empty:
+def costs(subject: Subject) -> str:
+    if (schedule := subject.schedule) is None:
         return ""
-    columns = {
-        "Element": rows.element + " " + rows["index"].astype(str),
-        "Name": rows["name"],
-        "Quantity": rows.quantity,
-        "Without": rows.outage,
-        "Periods": rows.periods,
-        "Saving for 1 % more": rows.saving,
-    }
-    return section("Limits that bind after outages", _folded(pd.DataFrame(columns)))
+    return f'<div class="beside whole">{table(cost_rows(schedule))}{table(total_rows(schedule))}</div>'
 
 
-def changes(schedule: Schedule) -> str:
-    """The largest moves of a redispatch."""
-    moves = schedule.changes
-    if moves.empty:
+def dispatch(subject: Subject) -> str:
+    if (schedule := subject.schedule) is None:
         return ""
-    # A tap that stays where it was moved to is listed once.
-    is_kept = moves.groupby(["element", "index", "quantity"]).change.diff() == 0
-    moves = moves[~(is_kept & moves.quantity.isin(STEPPED.values()))]
-    largest = moves.sort_values("change", key=np.abs, ascending=False, kind="stable")
-    largest = largest.assign(period=[period_name(p) for p in largest.period])
-    return _curtailment(schedule.curtailment) + section("Largest changes", table(largest, 20))
+    return supply.stack(subject, schedule) + supply.commitment(subject, schedule) + bus_values.prices(subject)
 
 
-def _curtailment(curtailment: pd.DataFrame) -> str:
-    if curtailment.empty:
+def reserve(subject: Subject) -> str:
+    return "" if subject.schedule is None else requirements.reserve(subject, subject.schedule)
+
+
+def demand_response(subject: Subject) -> str:
+    if (schedule := subject.schedule) is None:
         return ""
-    totals = zip(("Unit", "Limit"), curtailment_totals(curtailment), strict=True)
-    tables = "".join(table(mwh.rename_axis(name).reset_index(name="MWh"), 20) for name, mwh in totals)
-    return section("Curtailment", f'<div class="beside">{tables}</div>')
+    return "".join(chart(subject, schedule) for chart in (demand.load_response, demand.tariffs, demand.programmes))
 
 
-def notes(findings: Findings) -> str:
-    features = [f"Feature: {_shortened(repr(feature))}" for feature in findings.check.study.features]
-    return section("Assumptions", bullets([*features, *findings.notes]))
+def assumptions(findings: Findings) -> str:
+    features = [f"Feature: {_described(feature)}" for feature in findings.check.study.features]
+    return bullets([*features, *findings.notes])
 
 
-def _shortened(text: str) -> str:
-    text = " ".join(text.split())
-    return text if len(text) <= 200 else f"{text[:196]} ..."
+def _described(feature: Any) -> str:
+    """As it would be typed, without the arguments that have their defaults."""
+    text = repr(feature)
+    for field in fields(feature) if is_dataclass(feature) else ():
+        text = re.sub(rf"\b{field.name}={re.escape(repr(field.default))}(, |(?=\)$))", "", text)
+    text = " ".join(text.split()).replace(", )", ")")
+    return text if len(text) <= LONGEST_FEATURE else f"{text[: LONGEST_FEATURE - 4]} ..."

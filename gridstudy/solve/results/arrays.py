@@ -9,12 +9,11 @@ import pandas as pd
 
 from gridstudy.algebra.problem import Solution
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import elements_listing
 from gridstudy.grid.data.columns import GENERATORS, UNIT_TABLES, Key
 from gridstudy.grid.elements.units import UNLIMITED_MW
 from gridstudy.grid.steps.changers import Changers
 from gridstudy.model.model import Model
-from gridstudy.solve.search.cut_loop import relative_gap
+from gridstudy.solve.search.branch_and_cut import relative_gap
 
 PRICES = [("bus", column) for column in ("lam_p", "lam_energy", "lam_congestion", "lam_loss")]
 
@@ -32,19 +31,23 @@ class Results:
     timed_out: bool
     records: dict[str, pd.DataFrame] = field(default_factory=dict)
     outcomes: list[Results] = field(default_factory=list)
+    # Without integers the gap is only the tolerance of the curves, whatever gap was asked for.
+    has_choices: bool = False
 
 
 def read_results(model: Model, solution: Solution) -> Results:
     if not model.scenarios:
         return _read_one(model, solution)
     plan = _read_one(model, solution.in_scenario(None))
-    for number, (probability, outcome) in enumerate(model.scenarios):
-        plan.outcomes.append(results := _read_one(outcome, solution.in_scenario(number, probability)))
+    weigh = model.results.scenario_weights
+    weights = weigh(solution) if weigh else [probability for probability, _ in model.scenarios]
+    for number, (weight, (_, outcome)) in enumerate(zip(weights, model.scenarios, strict=True)):
+        plan.outcomes.append(results := _read_one(outcome, solution.in_scenario(number, weight)))
         # One more MW of load is one more in the plan and in each scenario.
         for key in PRICES:
-            plan.tables[key] += probability * np.nan_to_num(results.tables[key])
+            plan.tables[key] += weight * np.nan_to_num(results.tables[key])
         for name in outcome.results.totals:
-            expected = probability * np.nan_to_num(results.totals[name][-1])
+            expected = weight * np.nan_to_num(results.totals[name][-1])
             plan.totals[name] = np.append(plan.totals.get(name, []), expected)
         results.totals |= {
             name: plan.totals[name] for name in model.results.totals.keys() - outcome.results.totals.keys()
@@ -85,6 +88,7 @@ def _read_one(model: Model, solution: Solution) -> Results:
         relative_gap(solution.objective, solution.bound),
         solution.timed_out,
         {name: read(solution) for name, read in model.results.records.items()},
+        has_choices=model.problem.has_choices,
     )
 
 
@@ -92,7 +96,7 @@ def _refuse_endless_trade(model: Model, solution: Solution) -> None:
     output_mw = np.abs(solution.value(model.fleet.output.mw)) * model.fleet.units.dispatchable
     if (output_mw >= 0.999 * UNLIMITED_MW).any():
         traders = np.flatnonzero((output_mw >= 0.1 * UNLIMITED_MW).any(axis=0))
+        units = model.inputs.names.listing(model.fleet.units.labels[unit] for unit in traders)
         raise InputError(
-            f"The cost has no lower limit: {elements_listing(model.fleet.units.labels[unit] for unit in traders)} "
-            "can trade without end. Give them min_p_mw and max_p_mw."
+            f"The cost has no lower limit: {units} can trade without end. Give them min_p_mw and max_p_mw."
         )

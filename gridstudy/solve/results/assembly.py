@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.base.wording import listing
 from gridstudy.flow.dc.grid import DcGrid, grid_like
 from gridstudy.flow.outages import criterion_of, listed_outages, may_take_a_slack
 from gridstudy.grid.data.columns import GENERATORS, Key
@@ -16,13 +15,17 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import INJECTION_SIGN, unsupplied_mw
 from gridstudy.grid.setpoints.slack import arrange_slacks
 from gridstudy.grid.setpoints.write_back import scheduled_inputs
-from gridstudy.solve.results.arrays import Results
-from gridstudy.solve.results.notes import broken_rule_notes, schedule_notes
-from gridstudy.study.scenarios import scenarios_of, with_outcomes
+from gridstudy.solve.results.arrays import PRICES, Results
+from gridstudy.solve.results.notes import broken_rule_notes, priced_breach_notes, schedule_notes
+from gridstudy.study.scenarios import inherit, scenarios_of, with_outcomes
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
+
+# A smaller gap is within the tolerances of the solvers.
+LEAST_GAP = 1e-6
+NOT_SECURE = "The schedule is not secure against the loss of"
 
 
 def assemble(study: Study, grid: DcGrid, results: Results, options: dict[str, Any]) -> Schedule:
@@ -34,6 +37,23 @@ def assemble(study: Study, grid: DcGrid, results: Results, options: dict[str, An
         ]
         return with_outcomes(schedule, outcomes, scenarios.probabilities)
     return schedule
+
+
+def with_outcomes_apart(plan: Schedule, outcomes: list[Schedule]) -> Schedule:
+    """Joins a plan and the outcomes that were solved apart, as `assemble` gives them for one model."""
+    scenarios = scenarios_of(plan.study.features)
+    assert scenarios is not None
+    weights = scenarios.weights(np.array([outcome.cost for outcome in outcomes]))
+    for outcome in outcomes:
+        inherit(outcome, plan)
+        outcome.status, outcome.gap = plan.status, plan.gap
+    # One more MW of load is one more in the plan and in each scenario.
+    prices = {
+        key: plan[key]
+        + sum(weight * np.nan_to_num(each[key].to_numpy()) for weight, each in zip(weights, outcomes, strict=True))
+        for key in PRICES
+    }
+    return with_outcomes(plan.with_tables(prices), outcomes, scenarios.probabilities)
 
 
 def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[str, Any]) -> Schedule:
@@ -52,12 +72,13 @@ def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[st
     notes = (
         schedule_notes(grid, results.tables, ran_controllers) + results.notes + arrange_slacks(grid, setpoints).notes
     )
+    notes += priced_breach_notes(inputs, study.features, results.tables, results.totals)
     schedule = Schedule(
         study,
         tables,
         pd.Series({name: values.sum() for name, values in results.costs.items()}, name="cost"),
         pd.Series(totals, name="total"),
-        "time_limit" if results.timed_out else "optimal",
+        _status(results, options),
         results.gap,
         list(dict.fromkeys(notes + broken_rule_notes(grid, setpoints))),
         options,
@@ -73,13 +94,17 @@ def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[st
     return schedule
 
 
+def _status(results: Results, options: dict[str, Any]) -> str:
+    if results.timed_out:
+        return "time_limit"
+    return "feasible" if results.has_choices and results.gap > max(options["gap"], LEAST_GAP) else "optimal"
+
+
 def note_unsecured(schedule: Schedule, check: Verification) -> None:
     if len(unsecured := check.violations[check.violations.outage.notna()].reset_index(drop=True)):
         schedule.records["unsecured"] = unsecured
-        schedule.notes.append(
-            f"The schedule is not secure against the loss of {listing(unsecured.outage.unique())}. "
-            "Its table `unsecured` has the limits that are then broken."
-        )
+        outages = schedule.study.inputs.names.outages(unsecured.outage.unique())
+        schedule.notes.append(f"{NOT_SECURE} {outages}. Its table `unsecured` has the limits that are then broken.")
 
 
 def load_indices(inputs: Inputs, tables: Mapping[Key, np.ndarray]) -> dict[str, float]:

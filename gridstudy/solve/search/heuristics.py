@@ -1,97 +1,148 @@
-"""Quick ways to a good on/off plan. HiGHS spends most of its time on cuts, when the LP bound is enough."""
+"""Quick ways to a good on/off plan and a bound near it. HiGHS spends most of its time on cuts that neither needs."""
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from gridstudy.algebra.problem import Solution
+from gridstudy.base.workers.threads import beside
 from gridstudy.model.model import Model
+from gridstudy.solve.search.diving import Dive, earliest_first, most_power_first
+from gridstudy.solve.search.tree import WHOLE, Tree
 from gridstudy.solve.solvers.interface import is_long
 
 if TYPE_CHECKING:
-    from gridstudy.solve.search.cut_loop import BranchAndCut
+    from gridstudy.solve.search.branch_and_cut import BranchAndCut
+
 
 # With fewer on/off decisions than this, plain branching is as quick.
 FEWEST_DECISIONS = 500
-WINDOW_PERIODS, STRIDE_PERIODS = 12, 8
-MOST_DIVE_STEPS = 300
-# A rounding that costs less than this share of the objective is taken without trying the other way.
-CHEAP_SHARE = 5e-5
+# The first and last periods of a window are held by their neighbours, so another window takes them in too.
+WINDOW_PERIODS, OVERLAP = 12, 2
+# The LPs that the tree solves beside one search of a neighbourhood.
+LPS_PER_TURN = 16
+# The tree goes on alone while this many turns like its last would close the gap.
+MOST_TURNS_TO_GO = 12
 
 
 class PrimalHeuristics:
-    def __init__(self, model: Model, tree: BranchAndCut, relaxed: Solution) -> None:
-        self._tree, self._relaxed = tree, relaxed
+    def __init__(self, model: Model, search: BranchAndCut, relaxed: Solution) -> None:
+        self._model, self._search, self._relaxed = model, search, relaxed
         self._columns = model.fleet.commitment.on.columns
         self._has_long_rows = any(is_long(rows).any() for rows in model.problem.rows)
         self._decided = self._columns >= 0
-        self._size_mw = model.fleet.output.max_mw[self._decided]
+        self._size_mw = model.fleet.output.max_mw
+        self._tree = Tree(model, relaxed, search.solve_node, self._alike)
+        self._gain = 0.0
+
+    @property
+    def _alike(self) -> np.ndarray:
+        return self._search.multiplicity()[self._columns]
 
     def run(self) -> None:
         """Try ever dearer ways until the incumbent is within the gap."""
-        tree = self._tree
-        settled = np.where(tree.is_whole(self._relaxed.x), tree.rounded(self._relaxed.x), np.nan)
-        if self._has_long_rows:
-            tree.solve_near(settled, priced=True)
-            if not tree.is_close_enough():
+        search = self._search
+        # Only HiGHS keeps a basis from one LP to the next.
+        is_warm = self._relaxed.basis is not None
+        is_large = is_warm and (1 / self._alike[self._decided]).sum() >= FEWEST_DECISIONS
+        settled = np.where(search.is_whole(self._relaxed.x), search.rounded(self._relaxed.x), np.nan)
+        if self._has_long_rows and is_warm:
+            search.solve_near(settled, priced=True)
+            if not search.is_close_enough():
                 self._dive()
-        if not tree.is_close_enough():
-            tree.solve_near(settled)
-        if (1 / tree.multiplicity()[self._columns[self._decided]]).sum() < FEWEST_DECISIONS:
+        if not search.is_close_enough():
+            balance = self._model.network.balance
+            is_congested = balance is not None and bool(balance.flow_rows)
+            search.solve_near(settled, meanwhile=self._grow if is_large and is_congested else None)
+        if not is_large:
             return
-        if not tree.is_close_enough() and not self._has_long_rows:
+        self._grow_while_it_pays()
+        if not search.is_close_enough() and not self._has_long_rows:
             self._dive()
-        for first in (0, STRIDE_PERIODS // 2):
-            if tree.incumbent is None or tree.is_close_enough():
+        for is_free in self._neighbourhoods():
+            self._grow_while_it_pays()
+            if search.incumbent is None or search.is_close_enough():
                 return
-            before = tree.incumbent.objective
-            differs = np.abs(tree.incumbent.x[self._columns] - self._relaxed.x[self._columns]) > 1e-6
-            self._solve_again(maximum_filter1d(differs & self._decided, 3, axis=0))
-            for start in range(first, len(self._columns), STRIDE_PERIODS):
-                is_free = np.zeros(self._columns.shape, dtype=bool)
-                is_free[start : start + WINDOW_PERIODS] = True
-                self._solve_again(is_free)
-            if tree.incumbent.objective == before:
-                return
+            self._solve_again(is_free)
 
     def _solve_again(self, is_free: np.ndarray) -> None:
         """Keep the best plan but for these periods x units."""
-        tree = self._tree
-        if tree.incumbent is not None and not tree.is_close_enough():
-            tree.solve_near(self._fixing(tree.incumbent.x, self._decided & ~is_free), tree.incumbent.x)
+        assert self._search.incumbent is not None
+        x = self._search.incumbent.x
+        self._search.solve_near(self._fixing(x, self._decided & ~is_free), x, meanwhile=self._grow)
+
+    def _grow(self) -> None:
+        search, tree = self._search, self._valid_tree()
+        before = tree.bound
+        try:
+            tree.grow(LPS_PER_TURN, search.enough)
+        finally:
+            self._gain = tree.bound - before
+            search.raise_bound(tree.bound)
+
+    def _valid_tree(self) -> Tree:
+        """A branch on how many of some identical units are on means nothing once new rows tell them apart."""
+        if not np.array_equal(self._tree.alike, self._alike):
+            root = self._search.solve_node((), None, np.inf) or self._relaxed
+            self._tree = Tree(self._model, root, self._search.solve_node, self._alike)
+        return self._tree
+
+    def _grow_while_it_pays(self) -> None:
+        search = self._search
+        while not search.is_close_enough() and search.bound + MOST_TURNS_TO_GO * self._gain > search.enough:
+            self._grow()
+
+    def _neighbourhoods(self) -> Iterator[np.ndarray]:
+        """Periods x units to decide again, for as long as that finds better plans."""
+        search, count = self._search, len(self._columns)
+        before = np.inf
+        while search.incumbent is not None and search.incumbent.objective < before:
+            before = search.incumbent.objective
+            is_seen = np.zeros(count, dtype=bool)
+            while not is_seen.all() and search.incumbent is not None:
+                # Where the plan costs most beyond the relaxation, there is most to gain.
+                cost = self._model.ledger.cost
+                excess = np.maximum(search.incumbent.value(cost) - self._relaxed.value(cost), 0) + 1e-9
+                length = min(WINDOW_PERIODS, count)
+                start = int(np.convolve(excess * ~is_seen, np.hanning(length + 2)[1:-1] + 1, "valid").argmax())
+                is_free = np.zeros(self._columns.shape, dtype=bool)
+                is_free[start : start + length] = True
+                is_seen[start + OVERLAP * (start > 0) : start + length - OVERLAP * (start + length < count)] = True
+                yield is_free
+            differs = np.abs(search.incumbent.x[self._columns] - self._relaxed.x[self._columns]) > 1e-6
+            yield maximum_filter1d(differs & self._decided, 3, axis=0)
 
     def _fixing(self, x: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
         fixed = np.full(len(x), np.nan)
-        fixed[self._columns[is_kept]] = self._tree.rounded(x)[self._columns[is_kept]]
+        fixed[self._columns[is_kept]] = self._search.rounded(x)[self._columns[is_kept]]
         return fixed
 
     def _dive(self) -> None:
-        """Round one decision at a time, the largest unit first, whichever way the LP finds cheaper."""
-        tree, columns = self._tree, self._columns[self._decided]
-        count = tree.multiplicity()[columns]
-        fixed = np.full(len(self._relaxed.x), np.nan)
-        current = tree.solve_lp(fixed)
-        for _ in range(MOST_DIVE_STEPS):
-            if current is None or (tree.incumbent is not None and current.objective >= tree.incumbent.objective):
-                return
-            on = current.x[columns] * count
-            whole = np.floor(on + 1e-5)
-            pick = int(np.argmax(self._size_mw * (on - whole) * (on - whole > 1e-5)))
-            if on[pick] - whole[pick] <= 1e-5:
-                break
-            nearer, farther = (whole[pick] + np.array([1, 0] if on[pick] - whole[pick] > 0.5 else [0, 1])) / count[pick]
-            fixed[columns[pick]] = nearer
-            cheap = current.objective + CHEAP_SHARE * abs(current.objective)
-            current = tree.solve_lp(fixed)
-            if current is None or current.objective > cheap:
-                fixed[columns[pick]] = farther
-                other = tree.solve_lp(fixed, cutoff=np.inf if current is None else current.objective)
-                if other is None:
-                    fixed[columns[pick]] = nearer
-                else:
-                    current = other
-        if current is not None:
-            tree.solve_near(self._fixing(current.x, self._decided & tree.is_whole(current.x)[self._columns]))
+        """Two dives in different orders, one on each core, and then a search among what they disagree on."""
+        search, tree = self._search, self._valid_tree()
+        node = tree.best or tree.root
+        if (start := search.solve_node(node.ranges, node.basis, np.inf)) is None:
+            return
+        cutoff = np.inf if search.incumbent is None else search.incumbent.objective
+        dive = Dive(self._columns, self._alike, self._size_mw, start, node.ranges, cutoff)
+        twin, is_needless = search.on_a_twin(), threading.Event()
+        with beside(partial(dive.run, twin, earliest_first, is_needless.is_set), is_needless) as second:
+            first = dive.run(search.solve_node, most_power_first)
+            is_enough = (
+                first is not None
+                and search.is_whole(first.x)[self._columns[self._decided]].all()
+                and search.proves(first.objective)
+            )
+            ends = sorted(filter(None, [first, None if is_enough else second()]), key=lambda end: end.objective)
+        for end in ends:
+            if search.incumbent is None or end.objective < search.incumbent.objective:
+                search.solve_near(self._fixing(end.x, self._decided & search.is_whole(end.x)[self._columns]))
+        if ends and search.incumbent is not None and not search.is_close_enough():
+            on = np.array([each.x[self._columns] for each in (*ends, search.incumbent, self._relaxed)])
+            self._solve_again(np.ptp(on, axis=0) > WHOLE)

@@ -8,6 +8,7 @@ symmetry, so its bound holds for the whole problem.
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from gridstudy.algebra.problem import Problem, Solution
 from gridstudy.algebra.rows import Rows
 from gridstudy.model.model import Model
 from gridstudy.solve.solvers.highs import Highs
-from gridstudy.solve.solvers.interface import Request
+from gridstudy.solve.solvers.interface import Range, Request
 
 
 def _hashed(*columns: np.ndarray) -> np.ndarray:
@@ -53,7 +54,7 @@ class Folded:
         classes, row_colours = self._refine(sparse.vstack(matrices, format="csr"))
         is_kept = np.array_equal(classes[: len(self.classes)], self.classes)
         self.classes, self.size = classes, np.bincount(classes)
-        first = np.unique(classes, return_index=True)[1]
+        self.first = first = np.unique(classes, return_index=True)[1]
         self.lower, self.upper = problem.lower[first] * self.size, problem.upper[first] * self.size
         self.cost, self.integer, self.offset = problem.cost[first], problem.integer[first], problem.offset
         known, self._folded = self._folded if is_kept else {}, {}
@@ -98,6 +99,12 @@ class FoldingSolver:
             self._highs = Highs(self._folded)
         return self._folded.size[self._folded.classes]
 
+    def twin(self) -> FoldingSolver:
+        """As `Highs.twin`. It is good for as long as the problem does not change."""
+        other = copy.copy(self)
+        other._highs = self._highs.twin()
+        return other
+
     def taking_turns(self, x: np.ndarray, model: Model) -> np.ndarray:
         """Each on/off variable's value, and NaN for the others, if identical units start and stop in turn.
 
@@ -119,7 +126,14 @@ class FoldingSolver:
         size, folded = self.multiplicity(), self._folded
         columns = np.flatnonzero(~np.isnan(request.fixed))
         fixed = np.full(len(folded.size), np.nan)
-        fixed[folded.classes[columns]] = np.round(request.fixed[columns] * size[columns])
+        classes = folded.classes[columns]
+        means = np.bincount(classes, request.fixed[columns])[classes] / np.bincount(classes)[classes]
+        fixed[classes] = np.round(means * size[columns])
+        ranges = tuple(
+            Range(folded.classes[column], round(low * size[column]), round(high * size[column]))
+            for column, low, high in request.ranges
+        )
         start = None if request.start is None else np.bincount(folded.classes[: len(request.start)], request.start)
-        solution = self._highs.solve(replace(request, fixed=fixed, start=start))
+        owner = None if request.owner is None else request.owner[folded.first]
+        solution = self._highs.solve(replace(request, fixed=fixed, start=start, owner=owner, ranges=ranges))
         return solution and replace(solution, x=solution.x[folded.classes] / size, duals={})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -9,21 +10,21 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from gridstudy.algebra.basis import BASIC, Basis
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Solution
 from gridstudy.algebra.rows import Rows
-from gridstudy.base.errors import InputError, SolverError
-from gridstudy.solve.solvers.interface import Arrays, OutOfTimeError, Request, is_long
+from gridstudy.base.errors import SolverError
+from gridstudy.solve.solvers.first_basis import solve_apart_first
+from gridstudy.solve.solvers.instances import DEVEX, NONE_FOUND, Status, new_highs, raise_unless_infeasible
+from gridstudy.solve.solvers.interface import Arrays, Request, is_long
+from gridstudy.solve.solvers.mip_run import MipRun
 
-Status = highspy.HighsModelStatus
-DEVEX = 1
-SCALE_BY_LARGEST = 4
-NONE_FOUND = (Status.kInfeasible, Status.kObjectiveBound, Status.kSolutionLimit, Status.kInterrupt)
 CONCLUSIVE = (Status.kOptimal, Status.kTimeLimit, Status.kUnbounded, *NONE_FOUND)
 # Each of these costs more than it finds on problems that have a start. A HiGHS that lacks one ignores it.
 MIP_OPTIONS = {"mip_find_analytic_centre": False, "mip_heuristic_run_feasibility_jump": False}
 BRIEF_OPTIONS = {
-    "mip_max_nodes": 20,
+    "mip_max_nodes": 200,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -31,25 +32,31 @@ BRIEF_OPTIONS = {
 }
 
 
-def _new_highs() -> Any:
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    # The default would drop shift factors that still move a flow by more than its tolerance.
-    highs.setOptionValue("small_matrix_value", 1e-11)
-    highs.setOptionValue("simplex_scale_strategy", SCALE_BY_LARGEST)
-    return highs
+@dataclass
+class KeptBasis:
+    statuses: Any
+    rows: list[Rows]
+    width: int
 
 
 class Highs:
     def __init__(self, problem: Arrays) -> None:
         self._problem = problem
-        self._lp = _new_highs()
+        self._lp = new_highs()
         self._loaded: list[Rows] = []
+        self._basis: KeptBasis | None = None
         self._lower, self._upper, self._cost = np.zeros((3, 0))
         self._relaxed_duals: dict[Rows, np.ndarray] = {}
+        self.next_basis: Basis | None = None
 
     def multiplicity(self) -> np.ndarray:
         return np.ones(len(self._problem.lower))
+
+    def twin(self) -> Highs:
+        """Another instance on the same problem, which can start from the bases of this one."""
+        other = Highs(self._problem)
+        other._lp.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+        return other
 
     def solve(self, request: Request) -> Solution | None:
         self._update_columns(*request.bounds(self._problem))
@@ -72,7 +79,8 @@ class Highs:
 
     def _update_rows(self) -> None:
         wanted, loaded = set(self._problem.rows), set(self._loaded)
-        basis = self._lp.getBasis() if any(rows.keys is not None for rows in loaded - wanted) else None
+        given, self.next_basis = self.next_basis, None
+        basis = self._lp.getBasis() if not given and any(rows.keys is not None for rows in loaded - wanted) else None
         before = self._loaded
         if not loaded <= wanted:
             is_gone = [rows not in wanted for rows in self._loaded]
@@ -89,6 +97,17 @@ class Highs:
                 raise SolverError("HiGHS refused the model. Look for extreme values in costs and limits.")
         if basis is not None and basis.valid:
             self._carry_basis(basis, before)
+        elif given and len(given.columns) == len(self._lower):
+            self._set_basis(given)
+
+    def _set_basis(self, given: Basis) -> None:
+        kinds, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
+        statuses = np.array([kinds.kLower, kinds.kBasic, kinds.kUpper], dtype=object)
+        of_rows = np.concatenate([given.rows.get(rows, np.full(len(rows), BASIC)) for rows in self._loaded])
+        basis.col_status, basis.row_status = statuses[given.columns].tolist(), statuses[of_rows].tolist()
+        basis.alien = True
+        self._lp.setBasis(basis)
+        self._lp.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
 
     def _carry_basis(self, basis: Any, before: list[Rows]) -> None:
         """Give each new row the status of the row that it replaces."""
@@ -120,6 +139,11 @@ class Highs:
         lp.setOptionValue("objective_bound", request.cutoff)
         if request.afresh:
             lp.clearSolver()
+        if request.basis is not None and request.basis is not self._basis:
+            self._return_to(request.basis)
+        if request.owner is not None and not lp.getBasis().valid:
+            solve_apart_first(lp, self._loaded, self._problem, request.owner, request.time_limit_s)
+        self._basis = None
         lp.run()
         # Steepest-edge weights cost more to rebuild after new rows than the few pivots that follow save.
         lp.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
@@ -131,46 +155,41 @@ class Highs:
                 lp.run()
                 lp.setOptionValue("solver", "choose")
         if lp.getModelStatus() != Status.kOptimal:
-            _raise_unless_infeasible(lp)
+            raise_unless_infeasible(lp)
             return None
         result, objective = lp.getSolution(), lp.getInfo().objective_function_value
         parts = np.split(np.array(result.row_dual), np.cumsum([len(rows) for rows in self._loaded]))
         duals = dict(zip(self._loaded, parts, strict=False))
-        if np.isnan(request.fixed).all():
+        if np.isnan(request.fixed).all() and not request.ranges:
             self._relaxed_duals = duals
-        return Solution(np.array(result.col_value), objective, objective, duals=duals)
+        self._basis = KeptBasis(lp.getBasis(), self._loaded, len(self._lower))
+        return Solution(np.array(result.col_value), objective, objective, False, duals, self._basis)
+
+    def _return_to(self, basis: KeptBasis) -> None:
+        """Rows and variables that have been added since start slack and at zero. After other changes it is no use."""
+        if basis.rows != self._loaded[: len(basis.rows)]:
+            return
+        statuses, kinds = basis.statuses, highspy.HighsBasisStatus
+        if basis.rows != self._loaded:
+            statuses.row_status += [kinds.kBasic] * sum(map(len, self._loaded[len(basis.rows) :]))
+        if basis.width < len(self._lower):
+            statuses.col_status += [kinds.kLower] * (len(self._lower) - basis.width)
+        basis.rows, basis.width = self._loaded, len(self._lower)
+        self._lp.setBasis(statuses)
 
     def _solve_mip(self, request: Request, integers: np.ndarray) -> Solution | None:
         # A separate instance leaves the LP its basis.
-        mip = _new_highs()
+        mip = new_highs()
         mip.passModel(self._lp.getLp())
         if request.prices_long_rows:
             self._price_long_rows(mip)
         mip.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
         mip.setOptionValue("mip_rel_gap", request.gap)
-        mip.setOptionValue("time_limit", max(request.time_limit_s, 0))
         for option, value in (MIP_OPTIONS | BRIEF_OPTIONS if request.brief else MIP_OPTIONS).items():
             mip.setOptionValue(option, value)
         if request.start is not None:
             mip.setSolution(len(request.start), np.arange(len(request.start)), request.start)
-        if (watch := request.watch) is not None:
-
-            def check(event: Any) -> None:
-                event.interrupt(watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound))
-
-            mip.cbMipInterrupt.subscribe(check)
-        mip.run()
-        info = mip.getInfo()
-        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-            _raise_unless_infeasible(mip)
-            return None
-        timed_out = mip.getModelStatus() == Status.kTimeLimit
-        return Solution(
-            np.array(mip.getSolution().col_value),
-            info.objective_function_value,
-            info.mip_dual_bound,
-            timed_out,
-        )
+        return MipRun(mip, request).result()
 
     def _price_long_rows(self, mip: Any) -> None:
         """Lagrangian relaxation: move them into the objective."""
@@ -185,16 +204,3 @@ class Highs:
         mip.deleteRows(len(gone), gone)
         mip.changeColsCost(len(cost), np.arange(len(cost)), cost)
         mip.changeObjectiveOffset(offset)
-
-
-def _raise_unless_infeasible(highs: Any) -> None:
-    status = highs.getModelStatus()
-    if status == Status.kTimeLimit:
-        raise OutOfTimeError
-    if status == Status.kUnbounded:
-        raise InputError("The cost has no lower limit. Give bounds to the variables that your features add.")
-    if status not in (*NONE_FOUND, Status.kUnboundedOrInfeasible):
-        raise SolverError(
-            f'HiGHS stopped with "{highs.modelStatusToString(status)}". '
-            "Look for extreme values in costs, limits and reactances, or try another solver=."
-        )

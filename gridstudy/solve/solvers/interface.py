@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -34,6 +34,12 @@ class Arrays(Protocol):
     rows: list[Rows]
 
 
+class Range(NamedTuple):
+    column: int
+    low: float
+    high: float
+
+
 @dataclass(frozen=True)
 class Request:
     """One solve. Unless it is `integral`, integer variables are relaxed."""
@@ -54,11 +60,20 @@ class Request:
     afresh: bool = False
     # A search may put the relaxation's prices on very long rows, and return a plan that breaks them.
     prices_long_rows: bool = False
+    # For each variable, the unit whose power it is, or -1. An LP without a basis may then begin with the units apart.
+    owner: np.ndarray | None = None
+    # Narrower bounds, and the basis of an earlier solution to start from.
+    ranges: tuple[Range, ...] = ()
+    basis: Any = None
+    # Work for this thread while a search runs on another. It may solve LPs, but must not change the problem.
+    meanwhile: Callable[[], None] | None = None
 
     def bounds(self, problem: Arrays) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = problem.lower.copy(), problem.upper.copy()
         columns = np.flatnonzero(~np.isnan(self.fixed))
         lower[columns] = upper[columns] = self.fixed[columns]
+        for column, low, high in self.ranges:
+            lower[column], upper[column] = max(lower[column], low), min(upper[column], high)
         return lower, upper
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import logging
-import math
+import time
+from subprocess import TimeoutExpired
 from typing import Any
 
 import numpy as np
@@ -13,84 +14,89 @@ from pyomo.opt import TerminationCondition as Ending
 
 from gridstudy.algebra.problem import Problem, Solution
 from gridstudy.base.errors import SolverError
+from gridstudy.solve.solvers.finding import find_solver, name_of
+from gridstudy.solve.solvers.highs import Highs
 from gridstudy.solve.solvers.interface import OutOfTimeError, Request
+from gridstudy.solve.solvers.pyomo_interfaces import Answer, call_solver
 
-# Pyomo's older interfaces have no common name for the gap.
-GAP_OPTIONS = {"cbc": "ratio", "cplex": "mipgap", "glpk": "mipgap", "gurobi": "MIPGap", "scip": "limits/gap"}
+# Bounds are read from logs with few digits, so a solver is asked for a little less than the gap.
+GAP_MARGIN = 0.99
+# A longer limit is none: it overflows the milliseconds in which programs are timed.
+LONGEST_LIMIT_S = 2e6
 
 
 class PyomoSolver:
     def __init__(self, problem: Problem, solver: Any) -> None:
-        """`solver` is a name for `SolverFactory`, or what that returned."""
-        self._problem = problem
-        self._name = solver if isinstance(solver, str) else str(getattr(solver, "name", solver))
-        self._solver = _find(solver) if isinstance(solver, str) else solver
+        self._problem, self._name, self._solver = problem, name_of(solver), find_solver(solver)
+        # The costs of the last solve, unless it had a time limit.
+        self._warm_cost: np.ndarray | None = None
 
     def multiplicity(self) -> np.ndarray:
         return np.ones(len(self._problem.lower))
 
     def solve(self, request: Request) -> Solution | None:
+        if request.time_limit_s <= 0:
+            raise OutOfTimeError
         problem = self._problem
         lower, upper = request.bounds(problem)
-        integers = np.flatnonzero(problem.integer)
-        members = [problem.members[column] for column in integers]
+        columns = np.flatnonzero(problem.integer | (lower != problem.lower) | (upper != problem.upper))
+        members = [problem.members[column] for column in columns]
         before = [(member.domain, member.bounds) for member in members]
-        for member, column in zip(members, integers, strict=True):
-            member.domain = pyo.Integers if request.integral else pyo.Reals
+        for member, column in zip(members, columns, strict=True):
+            member.domain = pyo.Integers if request.integral and problem.integer[column] else pyo.Reals
             member.bounds = float(lower[column]), float(upper[column])
         try:
             with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-                return self._run(request, np.clip(0, lower, upper))
-        except (OutOfTimeError, SolverError):
-            raise
-        except Exception as error:
-            raise SolverError(f'The solver "{self._name}" failed: {error}') from error
+                return self._solution(request, self._answer(request), lower, upper)
         finally:
             for member, (domain, bounds) in zip(members, before, strict=True):
                 member.domain, member.bounds = domain, bounds
 
-    def _run(self, request: Request, x: np.ndarray) -> Solution | None:
-        problem = self._problem
-        if request.time_limit_s <= 0:
+    def _answer(self, request: Request) -> Answer:
+        started, is_limited = time.monotonic(), request.time_limit_s < LONGEST_LIMIT_S
+        # Some solvers measure the gap against the bound, which is the larger of the two where costs are negative.
+        gap = GAP_MARGIN * request.gap / (1 + request.gap)
+        try:
+            self._refresh(is_limited)
+            answer = call_solver(self._solver, self._problem.pyomo, gap, request.time_limit_s if is_limited else None)
+        except TimeoutExpired:
+            raise OutOfTimeError from None
+        except Exception as error:
+            raise SolverError(f'The solver "{self._name}" failed: {error}') from error
+        # Not every solver says that time ran out. CBC may even say "infeasible".
+        if answer.load is None and time.monotonic() - started >= request.time_limit_s:
             raise OutOfTimeError
-        self._set_gap(request.gap)
-        time_limit = math.ceil(request.time_limit_s) if np.isfinite(request.time_limit_s) else None
-        if hasattr(self._solver, "set_instance") and not hasattr(self._solver, "config"):
-            self._solver.set_instance(problem.pyomo)
-        results = self._solver.solve(problem.pyomo, load_solutions=False, timelimit=time_limit or 10**9)
-        ending = results.solver.termination_condition
-        if ending in (Ending.infeasible, Ending.infeasibleOrUnbounded):
+        return answer
+
+    def _refresh(self, is_limited: bool) -> None:
+        """Give a persistent solver the model anew, unless it is safe to start from its last run.
+
+        It keeps its last time limit, and may count a new one over all its runs. Pyomo's HiGHS prints a warning
+        when the costs change. A solver of the legacy interface sees no changes at all.
+        """
+        solver, cost = self._solver, self._problem.cost
+        is_warm = not is_limited and self._warm_cost is not None and np.array_equal(cost, self._warm_cost)
+        if hasattr(solver, "set_instance") and not (is_warm and hasattr(solver, "config")):
+            solver.set_instance(self._problem.pyomo)
+        self._warm_cost = None if is_limited else cost.copy()
+
+    def _solution(self, request: Request, answer: Answer, lower: np.ndarray, upper: np.ndarray) -> Solution | None:
+        problem, timed_out = self._problem, answer.ending == Ending.maxTimeLimit
+        if answer.ending == Ending.infeasible:
             return None
-        timed_out = ending == Ending.maxTimeLimit
-        if timed_out and not (request.integral and len(results.solution)):
+        if timed_out and not (request.integral and answer.load):
             raise OutOfTimeError
-        if not len(results.solution) or ending not in (Ending.optimal, Ending.feasible, Ending.maxTimeLimit):
-            raise SolverError(f'The solver "{self._name}" stopped with "{ending}". Try the default, HiGHS.')
-        problem.pyomo.solutions.load_from(results)
-        for column, member in enumerate(problem.members):
-            if member.value is not None and not member.stale:
-                x[column] = member.value
+        if answer.load is None or answer.ending not in (Ending.optimal, Ending.feasible, Ending.maxTimeLimit):
+            # GLPK calls an infeasible LP "other" or "unbounded". HiGHS tells which it is, and raises if unbounded.
+            relaxed = Highs(problem).solve(Request(fixed=request.fixed, time_limit_s=request.time_limit_s))
+            if relaxed is None or answer.ending == Ending.infeasibleOrUnbounded:
+                return None
+            raise SolverError(f'The solver "{self._name}" stopped with "{answer.ending}". Try the default, HiGHS.')
+        answer.load()
+        values = [0 if member.value is None or member.stale else member.value for member in problem.members]
+        x = np.clip(values, lower, upper)
         objective = float(problem.cost @ x + problem.offset)
-        bound = results.problem.lower_bound if request.integral else objective
-        return Solution(x, objective, -np.inf if bound is None else float(bound), timed_out)
-
-    def _set_gap(self, gap: float) -> None:
-        config = getattr(self._solver, "config", ())
-        for setting in ("rel_gap", "mip_gap"):
-            if setting in config:
-                self._solver.config[setting] = gap
-                return
-        if option := GAP_OPTIONS.get(self._name.split("_")[0]):
-            self._solver.options[option] = gap
-
-
-def _find(name: str) -> Any:
-    # "scip" and "gurobi" mean a program to Pyomo, but pip installs the library behind "..._direct".
-    for candidate in (name, f"{name}_direct"):
-        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-            if candidate in pyo.SolverFactory and (solver := pyo.SolverFactory(candidate)).available(False):
-                return solver
-    raise SolverError(
-        f'Pyomo cannot find the solver "{name}". Install it (for "scip": pip install pyscipopt), '
-        "or leave solver out to use HiGHS."
-    )
+        bound = answer.bound if request.integral else objective
+        if bound is None or not np.isfinite(bound):
+            bound = objective if answer.ending == Ending.optimal else -np.inf
+        return Solution(x, objective, float(bound), timed_out)

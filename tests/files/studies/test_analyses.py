@@ -60,7 +60,7 @@ def test_front_is_tabled_drawn_and_reported_beside_the_cheapest_schedule(write):
     assert front.cost.tolist() == approx([2600, 3400, 4200, 5000], abs=1e-2)
     assert summary()["cost"] == approx(2600)
     assert "front.png" in summary()["files"]
-    assert re.search("Trade-off front</h2><img.*4,200.00", Path("results/report.html").read_text())
+    assert re.search("Trade-off front</h2><figure.*4,200.00", Path("results/report.html").read_text())
     assert "Front of" not in command_line("run study --no-front").output
 
 
@@ -83,6 +83,32 @@ def test_variants_are_compared_and_ranked_and_one_failure_loses_none(write):
     assert command_line("init new --from results/study").exit_code == 0
     assert gs.dispatch(gs.load_variants("new")["Dear"]).cost == approx(COSTS["Dear"])
     assert "\n[rank]\n" in Path("new/study.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("variant", "flags", "code", "words"),
+    [
+        ('profiles.load.p_mw = "low.csv"', "", 1, 'Violations in "Other": 1'),
+        ('profiles.load.p_mw = "high.csv"', "", 3, 'there is none of "Other"'),
+        ("features.RenewableObligation.share = 0.5", "", 2, "no unit is renewable"),
+        pytest.param('profiles.load.p_mw = "low.csv"', "--secure", 0, "Other", marks=pytest.mark.slow),
+        pytest.param('profiles.load.p_mw = "high.csv"\n[front]\ncompromise = true', "", 3, "", marks=pytest.mark.slow),
+    ],
+)
+def test_variants_show_in_the_exit_code_only_under_strict(write, variant, flags, code, words):
+    """The study itself passes. In AC the line overloads where DC fills it, as at 80 MW of load."""
+    write(f'profiles.load.p_mw = "light.csv"\n[variants.Base]\n[variants.Other]\n{variant}')
+    result = command_line(f"run study --strict {flags}")
+    assert (result.exit_code, words in result.output) == (code, True)
+    assert command_line("run study").exit_code == 0
+
+
+@pytest.mark.slow
+def test_strict_writes_the_results_before_a_variant_fails_it(write):
+    write(VARIANTS)
+    assert command_line("run study --strict --out results").exit_code == 3
+    violations = pd.read_csv("results/variants.csv", index_col=0).violations
+    assert (violations["Dear"], pd.isna(violations["Short"])) == (1, True)
 
 
 def test_one_variant_runs_in_the_studys_place(write):
@@ -118,7 +144,10 @@ def test_each_scenario_is_verified_stored_and_reported(write):
     write(f'profiles.load.p_mw = "light.csv"\nfeatures.Scenarios = {{ profiles = {scenarios} }}')
     result = command_line("run study --out results --strict")
     assert result.exit_code == 1
-    assert "passes in its one period\nScenarios: violations in 1 of 2\n  scenario 1: line 0" in result.output
+    assert (
+        "fails in 1 of 2 scenarios, but not in the plan\nScenarios: violations in 1 of 2\n  scenario 1: line 0"
+        in result.output
+    )
     assert [summary()["ok"], *(each["ok"] for each in summary()["scenarios"])] == [False, True, False]
     assert pd.read_csv("results/scenario_violations.csv").scenario.tolist() == [1]
     assert re.search('"fails">.*violations in 1 of 2.*<h2>Scenarios<', Path("results/report.html").read_text(), re.S)

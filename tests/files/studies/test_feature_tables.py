@@ -33,6 +33,10 @@ CASES = [
     ),
     (gs.EmissionCap(150), "limit = 150"),
     (gs.EmissionPrice(3), "price = 3"),
+    (
+        gs.Interface([("line", 0), ("line", 1, 0.5)], [10, 30], -5, name="Tie"),
+        'branches = [["line", 0], ["line", 1, 0.5]]\nmax_mw = { file = "reserve.csv" }\nmin_mw = -5\nname = "Tie"',
+    ),
     (gs.KronLosses(np.eye(3) / 1e4, False), f"b = {(np.eye(3) / 1e4).tolist()}\nmarginal = false"),
     (gs.LoadShedding(40), "cost_per_mwh = 40"),
     (gs.LoadShifting({1: 0.25}, 2), 'share = { by = "index", 1 = 0.25 }\nwindow_h = 2'),

@@ -155,7 +155,9 @@ def test_bus_numbers_are_not_taken_for_indices_and_a_load_left_out_is_noted(with
     for by, load_mw in (("name", [250, 300, 400]), ("index", [300, 0, 250])):
         study = with_load_table("1;2\n0;250", f", by = '{by}'")
         assert study.inputs.values("load", "p_mw")[0].tolist() == load_mw
-    assert re.fullmatch(r"load.csv has no column for load 0 .*: the network's p_mw is kept.", study.net.notes[-1])
+    assert re.fullmatch(
+        r"load.csv has no column for load (at bus 2|.Bay.): the network's p_mw is kept.", study.net.notes[-1]
+    )
 
 
 def test_numbers_that_are_partly_names_are_asked_about(folder):

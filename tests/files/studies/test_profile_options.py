@@ -119,4 +119,4 @@ def test_no_failure_exits_as_violations_do(folder, monkeypatch, error, code, mes
 def test_a_published_table_drives_a_run(operators, folder, file, flags, periods):
     result = command_line(f"run net.json --profile load.p_mw={operators / file} --scale peak {flags}")
     assert result.exit_code == 0
-    assert f"{periods.replace(',', '')} x" in result.output.replace(",", "")
+    assert f"{periods.replace(',', '')} periods of" in result.output.replace(",", "")

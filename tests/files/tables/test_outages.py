@@ -53,5 +53,5 @@ def test_command_line_takes_the_table_beside_every_branch(net, tmp_path, monkeyp
     assert command_line("verify net.json --n-1").exit_code == 0
     result = command_line("verify net.json --n-1 --outages outages.csv --report check.html")
     assert result.exit_code == 1
-    assert "Outages: 3 checked, 1 with violations. The worst is both." in result.output
-    assert "Worst outages" in (tmp_path / "check.html").read_text()
+    assert "Outages: 3 checked, 1 with violations. The worst is the loss of both." in result.output
+    assert "Outages</h2>" in (tmp_path / "check.html").read_text()

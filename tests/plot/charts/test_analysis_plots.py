@@ -83,7 +83,8 @@ def test_prices_count_by_their_load():
 def test_the_units_that_change_most_come_first():
     before, after = gs.dispatch(nets.with_load(nets.one(), [50, 120])), gs.dispatch(windy([50, 120]))
     strips = drawn(plot.unit_outputs, before, after).child_axes
-    assert [strip.get_ylabel() for strip in strips] == ["sgen 0", 'gen 0 ("C")', 'gen 1 ("E")']
+    labels = [strip.get_ylabel().replace("\n", " ") for strip in strips]
+    assert labels == [f"{unit} (MW)" for unit in ("sgen 0", 'gen "C"', 'gen "E"')]
     ax = drawn(plot.unit_outputs, before, after, [("gen", 0)])
     assert (steps(part(ax, "before")), steps(part(ax, "after"))) == (approx([50, 100]), approx([20, 90]))
 
@@ -119,7 +120,7 @@ def test_a_year_of_scenarios_is_drawn_by_day():
 
 def test_lerner_index_by_unit_and_period():
     ax = drawn(plot.lerner_index, gs.dispatch(nets.with_load(nets.one(), [50, 150])))
-    assert row_names(ax) == ['gen 0 ("C")', 'gen 1 ("E")']
+    assert row_names(ax) == ['gen "C"', 'gen "E"']
     assert cells(ax, "index") == approx(np.array([[0, 0.8], [np.nan, 0]]), nan_ok=True)
 
 
@@ -132,7 +133,7 @@ def test_mistakes_are_named(swept, loop, tri_day):
         r"results\['b'\] is of type Study": lambda: plot.loads({"a": single, "b": single.study}),
         "different periods": lambda: plot.mean_prices({"a": single, "b": tri_day}),
         "Give a list of pairs": lambda: plot.unit_outputs(single, single, ("gen", 0)),
-        "no gen 7. Choose from gen 0, 1": lambda: plot.unit_outputs(single, single, [("gen", 7)]),
+        'no gen with the index 7. They have gen 0 ."C"., 1': lambda: plot.unit_outputs(single, single, [("gen", 7)]),
         'Did you mean "price"': lambda: plot.loop_rounds(loop, "prices"),
         'columns "bus" and "saving"': lambda: plot.bus_priority(swept),
         "has no scenarios. Add Scenarios": lambda: plot.scenarios(single),

@@ -55,7 +55,7 @@ def test_change_in_loading_is_signed_and_ranked(tri_day):
     # The flows go from 20, 20, 40 MW to 30, 30, 60, and from 10, 70, 80 to 40, 40, 80.
     after = gs.dispatch(nets.with_load(nets.tri(), [90.0, 120.0]))
     ax = drawn(plot.loading_change, tri_day, after, render=True)
-    assert row_names(ax)[0] == "line 2: 100 to 100 %"
+    assert row_names(ax)[0] == "line 2 (0 to 2): 100 to 100 %"
     by_line = dict(zip((name[:6] for name in row_names(ax)), cells(ax, "change").tolist(), strict=True))
     assert by_line == {"line 2": approx([25, 0], abs=1e-6), "line 0": approx([2, 6]), "line 1": approx([2, -6])}
     assert not parts(drawn(plot.loading_change, tri_day, tri_day), "change")

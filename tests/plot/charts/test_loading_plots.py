@@ -5,7 +5,19 @@ import pytest
 import gridstudy as gs
 from gridstudy import plot
 from tests import nets
-from tests.plot.pictures import callouts, cells, drawn, legend, notes, part, parts, row_names, span_at, steps
+from tests.plot.pictures import (
+    callouts,
+    cells,
+    drawn,
+    legend,
+    notes,
+    part,
+    parts,
+    row_names,
+    span_at,
+    steps,
+    without_ends,
+)
 
 # TWO at 60 MW and 30 Mvar over X = 10 / 110^2 per MVA: V^4 + (2 Q X - 1) V^2 + X^2 (P^2 + Q^2) = 0.
 X_PU = 10 / 110**2
@@ -14,7 +26,7 @@ LOAD_VM_PU = np.sqrt(np.roots([1, 2 * 30 * X_PU - 1, X_PU**2 * (60**2 + 30**2)])
 
 def test_the_heatmap_ranks_the_branches(tri_day):
     ax = drawn(plot.loading_heatmap, tri_day, top=2)
-    assert row_names(ax) == ["line 2", "line 1"]
+    assert without_ends(row_names(ax)) == ["line 2", "line 1"]
     np.testing.assert_allclose(cells(ax, "loading"), [[50, 100], [4, 14]])
 
 
@@ -30,7 +42,7 @@ def test_duration_curves_fall_and_count_hours():
     ax = drawn(plot.loading_duration, schedule)
     assert steps(ax.lines[0]) == pytest.approx([150, 75, 50])
     assert ax.lines[0].get_xdata()[1::2] == pytest.approx([0.5, 1, 1.5])
-    assert legend(ax) == ["line 0, 0.5 h over", "limit"]
+    assert without_ends(legend(ax)) == ["line 0, 0.5 h over", "limit"]
 
 
 def test_a_duration_curve_leaves_out_failed_periods(diverging):
@@ -44,7 +56,7 @@ def test_an_overload_that_dc_misses_is_named(reactive_two):
     for arguments in [(schedule,), (schedule, check), (gs.verify(schedule.study, "dc"),), (schedule.study.net,)]:
         ax = drawn(plot.dc_against_ac, *arguments)
         np.testing.assert_allclose(part(ax, "over in AC only").get_offsets(), [[100, 114.9]], atol=0.05)
-        assert callouts(ax) == ["line 0: 114.9 %"]
+        assert without_ends(callouts(ax)) == ["line 0: 114.9 %"]
 
 
 def test_a_dc_check_of_a_schedule_is_not_compared_with_the_nets_own_set_points(tri_day):
@@ -54,7 +66,7 @@ def test_a_dc_check_of_a_schedule_is_not_compared_with_the_nets_own_set_points(t
 
 def test_before_and_after_shows_both_loadings_and_the_excess(tri_day):
     ax = drawn(plot.before_and_after, gs.verify(nets.tri(), "dc"), tri_day, top=2)
-    assert row_names(ax) == ["line 2", "line 1"]
+    assert without_ends(row_names(ax)) == ["line 2", "line 1"]
     assert [bar.get_width() for bar in parts(ax, "before")] == pytest.approx([125, 10])
     assert [bar.get_width() for bar in parts(ax, "after")] == pytest.approx([100, 14])
     assert part(ax, "over its limit").get_bbox().intervalx == pytest.approx([100, 125])

@@ -81,7 +81,7 @@ def test_a_unit_that_is_off_is_blank_and_one_at_zero_is_not():
     net = nets.one(min_p_mw=20.0)
     nets.set_columns(net.gen, 1, must_run=True)
     ax = drawn(plot.commitment, gs.commit(nets.with_load(net, [60.0, 10.0, 130.0])))
-    assert row_names(ax) == ['gen 1 ("E")', 'gen 0 ("C")']
+    assert row_names(ax) == ['gen "E"', 'gen "C"']
     np.testing.assert_allclose(cells(ax, "output"), [[0, 10, 30], [60, np.nan, 100]], atol=1e-6)
 
 

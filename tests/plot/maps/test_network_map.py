@@ -1,5 +1,3 @@
-import json
-
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -7,18 +5,15 @@ import pytest
 import gridstudy as gs
 from gridstudy import plot
 from tests import nets
+from tests.plot.maps.reading import loadings, placed
 from tests.plot.pictures import callouts, drawn, legend, notes, part, parts
-
-
-def loadings(ax):
-    return sorted(part(ax, "loading").get_array())
 
 
 @pytest.mark.parametrize("points", [None, [(0, 0), (4, 0), (2, 3)]])
 def test_tri_has_three_lines_at_2_14_and_100_percent(points):
     net = nets.tri()
     if points:
-        net.bus["geo"] = [json.dumps({"type": "Point", "coordinates": xy}) for xy in points]
+        placed(net, points)
     ax = drawn(plot.loading_map, gs.dispatch(net), render=True)
     assert loadings(ax) == pytest.approx([2, 14, 100])
     assert not parts(ax, "over its limit")
@@ -44,7 +39,7 @@ def test_a_period_is_chosen_by_position_or_label(period):
 
 def test_a_bare_net_is_verified_in_ac_and_its_violations_are_marked(reactive_two):
     ax = drawn(plot.loading_map, reactive_two[0].study.net)
-    assert callouts(ax) == ["line 0: 114.9 %"]
+    assert callouts(ax) == ["line 0 (0 to 1): 114.9 %"]
     assert len(part(ax, "over its limit").get_segments()) == 1
     assert part(ax, "voltage too low").get_offsets().tolist() == part(ax, "buses").get_offsets()[1:].tolist()
 
@@ -54,7 +49,7 @@ def test_each_branch_is_judged_by_its_own_limit():
     # The grid alone supplies 150 MW: 50 MW round by b, 10 % there, and 100 MW on a-c, 125 %.
     net.line["max_loading_percent"] = [8.0, 100.0, 130.0]
     ax = drawn(plot.loading_map, gs.verify(net, "dc"))
-    assert callouts(ax) == ["line 0: 10.0 % (limit 8 %)"]
+    assert callouts(ax) == ["line 0 (0 to 1):\n10.0 % (limit 8 %)"]
     assert part(ax, "loading").norm.vmax >= 125
 
 

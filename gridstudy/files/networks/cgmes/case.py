@@ -8,6 +8,7 @@ from pathlib import Path
 import pandapower as pp
 
 from gridstudy.base.errors import InputError
+from gridstudy.base.names import KNOWN_BY_NAME
 from gridstudy.base.wording import listing
 from gridstudy.files.networks.cgmes.branches import complete_branches, prepare_branches
 from gridstudy.files.networks.cgmes.classes import CHANGERS, READ
@@ -45,6 +46,7 @@ def read_cgmes(path: Path) -> pp.pandapowerNet:
         complete_units(net, topology)
     net.name = path.absolute().name if path.is_dir() else path.stem
     versions = " and ".join(sorted({str(each.version) for each in model.documents}))
+    net[KNOWN_BY_NAME] = True
     net["notes"] = [f"{net.name} is read as CGMES {versions}.", *_unread(model), *model.notes.sentences()]
     return net
 

@@ -157,11 +157,11 @@ def _add_trafo_charging(net: pp.pandapowerNet, case: Case, trafo: pd.DataFrame) 
         net,
         np.r_[charged.from_bus, charged.to_bus],
         q_mvar=-ends_mvar.ravel(),
-        name=[f"charging of trafo {index}" for index in charged.index] * 2,
+        name=[f"charging of trafo {name}" for name in charged["name"]] * 2,
         in_service=np.tile(charged.in_service, 2),
     )
     case.notes.append(
-        f"The charging susceptance of trafo {listing(charged.index)} is a shunt at each end, "
+        f"The charging susceptance of trafo {listing(charged['name'])} is a shunt at each end, "
         "which stays connected if the transformer is switched off later."
     )
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.base.names import KNOWN_BY_NAME
 from gridstudy.base.wording import listing
 from gridstudy.files.networks.empty_net import empty_net
 from gridstudy.files.networks.matpower.binary import load_case
@@ -30,6 +31,7 @@ def read_matpower(path: str | Path) -> pp.pandapowerNet:
     if len(base.values) != 1 or not 0 < base.values[0] < float("inf"):
         raise case.error(base.line, "baseMVA must be one positive number, such as 100.")
     net = empty_net(name=path.stem, sn_mva=base.values[0])
+    net[KNOWN_BY_NAME] = True
     bus = _add_buses(net, case)
     branch = _connected(net, case, "branch")
     add_branches(net, case, branch)
@@ -59,6 +61,7 @@ def _add_buses(net: pp.pandapowerNet, case: Case) -> pd.DataFrame:
         index=bus.index,
         vn_kv=bus.base_kv.mask(unrated, PLACEHOLDER_KV).to_numpy(),
         name=case.labels("bus_name", len(bus)) or [str(index + 1) for index in bus.index],
+        number=bus.index + 1,
         zone=bus.zone.to_numpy(),
         in_service=(bus["type"] != ISOLATED).to_numpy(),
         min_vm_pu=bus.vmin.to_numpy(),
@@ -74,7 +77,7 @@ def _add_buses(net: pp.pandapowerNet, case: Case) -> pd.DataFrame:
         pp.create_shunts(net, shunt.bus.to_numpy(), -shunt.bs, shunt.gs, in_service=shunt.in_service)
     if len(source := rows.query("pd < 0").reset_index()):
         pp.create_sgens(net, source.bus, -source.pd, -source.qd, in_service=source.in_service, controllable=False)
-        case.notes.append(f"Negative loads are the fixed sgen {listing(net.sgen.index)}.")
+        case.notes.append(f"The negative loads at bus {listing(source.bus + 1)} are fixed sgens.")
     return bus
 
 
@@ -101,7 +104,7 @@ def _add_dclines(net: pp.pandapowerNet, case: Case, dcline: pd.DataFrame) -> Non
         vm_pu = [row.vf, row.vt]
         if row.in_service:
             vm_pu = [held_vm_pu.setdefault(row.from_bus, row.vf), held_vm_pu.setdefault(row.to_bus, row.vt)]
-        index = pp.create_dcline(
+        pp.create_dcline(
             net,
             row.from_bus,
             row.to_bus,
@@ -118,10 +121,11 @@ def _add_dclines(net: pp.pandapowerNet, case: Case, dcline: pd.DataFrame) -> Non
             max_q_to_mvar=row.qmaxt,
             in_service=row.in_service,
         )
+        name = f"the DC line from bus {row.from_bus + 1} to bus {row.to_bus + 1}"
         if vm_pu != [row.vf, row.vt]:
-            case.notes.append(f"dcline {index} takes the voltage set point that its bus already has.")
+            case.notes.append(f"The voltage set point of {name} is the one that its bus already has.")
         if (row.loss0 or row.loss1) and (row.pf <= 0 or not row.pmin >= 0):
             case.notes.append(
-                f"When dcline {index} runs backwards, its power is measured at the to bus and its loss is "
+                f"When {name} runs backwards, its power is measured at the to bus and its loss is "
                 "taken at the from bus, unlike in MATPOWER."
             )

@@ -11,7 +11,8 @@ from pandapower.pypower import idx_brch as brch
 from pandapower.pypower import idx_bus
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import given_name, listing
+from gridstudy.base.names import Names
+from gridstudy.base.wording import listing
 from gridstudy.files.networks.matpower.syntax import COLUMNS
 from gridstudy.files.networks.matpower.unit_rows import cost_rows, unit_rows
 from gridstudy.flow.options import Options
@@ -79,10 +80,10 @@ def _solved(net: Any) -> bool:
 
 def _bus_rows(net: Any, notes: list[str]) -> pd.DataFrame:
     """By pandapower's node. Star points and open ends of branches are numbered after the buses."""
-    nodes = net._ppc["bus"].real
+    nodes, names = net._ppc["bus"].real, Names(net)
     bus = pd.DataFrame(nodes[:, :13], columns=COLUMNS["bus"][0].split()).fillna({"vm": 1.0}).fillna(0.0)
     own = net.bus.reindex(columns=["min_vm_pu", "max_vm_pu", "area", "zone"]).apply(pd.to_numeric, errors="coerce")
-    own = own.assign(number=own.index + 1, name=[given_name(net, "bus", index) for index in own.index]).sort_index()
+    own = own.assign(number=own.index + 1, name=[names.given("bus", index) for index in own.index]).sort_index()
     joined = own.groupby(net._pd2ppc_lookups["bus"][own.index])
     if joined.ngroups < len(own):
         notes.append("Buses that closed switches join are one bus, with the lowest of their numbers.")
@@ -115,7 +116,9 @@ def _branch_rows(net: Any) -> pd.DataFrame:
             continue
         positions = own.span[element].start + np.arange(stop - start)
         labels = [own.labels[position] for position in positions]
-        branch.loc[at, "name"] = [given_name(net, table_of(kind), index) or f"{kind} {index}" for kind, index in labels]
+        branch.loc[at, "name"] = [
+            inputs.names.given(table_of(kind), index) or f"{kind} {index}" for kind, index in labels
+        ]
         branch.loc[at, ["rate_a", "angmin", "angmax"]] = np.c_[np.nan_to_num(limit_mva, posinf=0), low, high][positions]
         for column, source, blank in (
             ("rate_b", "rate_b_mva", 0),

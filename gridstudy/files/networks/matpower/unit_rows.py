@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.base.wording import elements_listing, given_name
+from gridstudy.base.names import Names
 from gridstudy.files.networks.matpower.units import PIECEWISE, POLYNOMIAL
 from gridstudy.grid.data.columns import GENERATORS, POLY_TERMS
 from gridstudy.grid.data.inputs import Inputs
@@ -48,12 +48,12 @@ def unit_rows(net: Any) -> pd.DataFrame:
 
 
 def _rows(net: Any, element: str, buses: pd.Series, p_mw: pd.Series, q_mvar: pd.Series) -> pd.DataFrame:
-    table = net[element]
+    table, names = net[element], Names(net)
     return pd.DataFrame(
         {
             "element": element,
             "element_index": table.index,
-            "name": [given_name(net, element, index) or f"{element} {index}" for index in table.index],
+            "name": [names.given(element, index) or f"{element} {index}" for index in table.index],
             "matpower_row": Inputs(net).static(element, "matpower_row"),
             "at_bus": buses,
             "pg": p_mw,
@@ -84,5 +84,7 @@ def cost_rows(net: Any, units: pd.DataFrame, notes: list[str]) -> np.ndarray:
         else:
             rows.append([POLYNOMIAL, unit.startup_cost, unit.shutdown_cost, 3, *polynomial])
     if bent:
-        notes.append(f"The quadratic cost of {elements_listing(bent)} holds only at the points of its piecewise cost.")
+        notes.append(
+            f"The quadratic cost of {Names(net).listing(bent)} holds only at the points of its piecewise cost."
+        )
     return pd.DataFrame(rows).fillna(0).to_numpy(float)

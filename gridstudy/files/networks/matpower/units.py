@@ -7,7 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from gridstudy.base.wording import elements_listing, listing
+from gridstudy.base.wording import listing
 from gridstudy.files.networks.matpower.syntax import EXTRA_FIELDS, Case, Row
 from gridstudy.grid.elements.units import UNLIMITED_MW
 
@@ -157,7 +157,7 @@ def _add_costs(net: pp.pandapowerNet, case: Case, gen: pd.DataFrame) -> dict[str
         indices, elements, cp2, cp1, cp0 = map(list, zip(*polynomials, strict=True))
         pp.create_poly_costs(net, indices, elements, cp1, cp0_eur=cp0, cp2_eur_per_mw2=cp2, check=False)
     if len(curves) + len(polynomials) > len(gen):
-        case.notes.append("Piecewise costs keep their level through a constant term in poly_cost.")
+        case.notes.append("Piecewise costs are in the net's pwl_cost, with their constant part in poly_cost.")
     columns = {
         "startup_cost": [row.values[1] for row in rows],
         "shutdown_cost": [row.values[2] for row in rows],
@@ -226,7 +226,7 @@ def _add_capability_curves(net: pp.pandapowerNet, gen: pd.DataFrame) -> None:
 
 
 def _named(gen: pd.DataFrame) -> str:
-    return elements_listing(zip(gen.element, gen.element_index, strict=True))
+    return "generator " + listing(f'"{name}"' for name in gen["name"])
 
 
 def _own_columns(case: Case, count: int) -> dict[str, list[float]]:

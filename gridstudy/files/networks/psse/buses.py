@@ -41,6 +41,7 @@ def add_buses(net: pp.pandapowerNet, raw: Raw) -> pd.DataFrame:
         index=bus.index,
         vn_kv=bus.baskv.replace(0.0, PLACEHOLDER_KV).to_numpy(),
         name=[f"{number} {name}".strip() for number, name in zip(bus.i, bus["name"], strict=True)],
+        number=bus.i.to_numpy(),
         zone=bus.zone.to_numpy(),
         in_service=(bus.ide != ISOLATED).to_numpy(),
         min_vm_pu=low_pu.where(has_band, DEFAULT_BAND_PU[0]).to_numpy(),

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandapower as pp
 
+from gridstudy.base.names import KNOWN_BY_NAME
 from gridstudy.files.networks.empty_net import empty_net
 from gridstudy.files.networks.psse.buses import add_buses
 from gridstudy.files.networks.psse.lines import add_lines
@@ -26,6 +27,7 @@ def read_psse(path: Path) -> pp.pandapowerNet:
     """Read a RAW file of version 32 to 35. `net["notes"]` lists what is defaulted, changed or left out."""
     raw = parse_raw(path)
     net = empty_net(name=path.stem, sn_mva=raw.base_mva)
+    net[KNOWN_BY_NAME] = True
     net.f_hz = raw.frequency_hz
     bus = add_buses(net, raw)
     add_lines(net, raw)

@@ -87,7 +87,7 @@ def _without_inexact_parts(net: pp.pandapowerNet, raw: Raw, load: pd.DataFrame) 
 def _add_distributed_generation(net: pp.pandapowerNet, raw: Raw, load: pd.DataFrame) -> None:
     if load.empty:
         return
-    added = pp.create_sgens(
+    pp.create_sgens(
         net,
         load.bus.to_numpy(),
         load.dgenp.to_numpy(),
@@ -96,4 +96,4 @@ def _add_distributed_generation(net: pp.pandapowerNet, raw: Raw, load: pd.DataFr
         in_service=(load.in_service & (load.dgenf != 0)).to_numpy(),
         controllable=False,
     )
-    raw.note("The distributed generation of the loads is the fixed sgen {}.", added)
+    raw.note("The distributed generation of the loads at bus {} is a fixed sgen.", load.bus + 1)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandapower as pp
 
+from gridstudy.base.names import KNOWN_BY_NAME
 from gridstudy.files.networks.converted import Notes, converting
 from gridstudy.files.networks.ucte.branches import complete_branches, prepare_branches
 from gridstudy.files.networks.ucte.nodes import complete_units, prepare_nodes
@@ -28,5 +29,6 @@ def read_ucte(path: Path) -> pp.pandapowerNet:
         complete_branches(net, parser.data, notes)
         complete_units(net, parser.data["N"], notes)
     net.name = path.stem
+    net[KNOWN_BY_NAME] = True
     net["notes"] = [*notes.sentences(), "UCTE-DEF has no voltage limits. Give the buses min_vm_pu and max_vm_pu."]
     return net

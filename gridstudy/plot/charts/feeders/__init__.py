@@ -1,0 +1,1 @@
+"""Voltage along the feeders."""

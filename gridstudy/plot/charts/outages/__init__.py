@@ -1,0 +1,1 @@
+"""The worst outages against the branches that they load."""

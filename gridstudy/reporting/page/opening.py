@@ -1,0 +1,95 @@
+"""What a reader sees first: the verdict, what was changed and what that cost, and what was not checked."""
+
+from __future__ import annotations
+
+from gridstudy.base.markup import aside, bullets, section, tag
+from gridstudy.base.wording import counted, period_name
+from gridstudy.flow.outages import criterion_of
+from gridstudy.reporting.findings import Findings
+from gridstudy.reporting.page.subject import Subject
+from gridstudy.reporting.text import change_lines, scenario_lines, verdict_line
+from gridstudy.study.summary import (
+    curtailment_lines,
+    describe_violation,
+    schedule_lines,
+    security_lines,
+    size_of,
+    verdict_of,
+)
+from gridstudy.study.verification import Verification
+from gridstudy.study.vocabulary import amount_text
+
+
+def opening(subject: Subject) -> str:
+    return (
+        aside(_scope(subject))
+        + _verdict(subject)
+        + section("What was changed, and what that cost", bullets(_changes(subject)))
+        + section("What was not checked", bullets(_unchecked(subject.check)))
+    )
+
+
+def _scope(subject: Subject) -> list[str]:
+    schedule, periods = subject.schedule, subject.check.periods
+    scope = [size_of(subject.check.study) if schedule is None else schedule_lines(schedule)[0]]
+    scope += [f"From {period_name(periods[0])} to {period_name(periods[-1])}"] * (
+        periods.dtype.kind == "M" and len(periods) > 1
+    )
+    if schedule is not None:
+        scope.append(f"The {'expected ' * bool(schedule.scenarios)}cost is {schedule.cost:,.2f}")
+    return [f"{line}." for line in scope]
+
+
+def _verdict(subject: Subject) -> str:
+    findings, schedule = subject.findings, subject.schedule
+    lines = _worst(subject, "after", "The worst violation: ") + scenario_lines(findings.scenario_checks)[:1]
+    if schedule is not None and len(unsecured := schedule.unsecured):
+        lines.append(
+            f"The schedule is not secure against the loss of {subject.names.outages(unsecured.outage.unique())}"
+        )
+    texts = tag("h2", verdict_line(findings)) + "".join(tag("p", f"{line}.") for line in lines)
+    return f'<div id="verdict" class="{"passes" if findings.ok else "fails"}">{texts}</div>'
+
+
+def _worst(subject: Subject, side: str, lead: str) -> list[str]:
+    if (worst := subject.worst_violations.get(side)) is None:
+        return []
+    return [lead + describe_violation(worst.head(1).to_dict("records")[0], subject.names)]
+
+
+def _changes(subject: Subject) -> list[str]:
+    findings, lines = subject.findings, []
+    if (before := findings.before) is not None:
+        verdict = f"Before the repair, the {before.flow.upper()} power flow {verdict_of(before)}"
+        lines.append(". ".join([verdict, *_worst(subject, "before", "The worst violation: ")]) + ".")
+    return lines + change_lines(findings) + _schedule_changes(findings)
+
+
+def _schedule_changes(findings: Findings) -> list[str]:
+    if (schedule := findings.schedule) is None:
+        return []
+    lines = []
+    if (moved_mwh := schedule.totals.get("redispatch_mwh")) is not None and findings.before is None:
+        lines.append(f"The redispatch moves {amount_text(moved_mwh, 'MWh')} in all")
+    if curtailment := [line.strip() for line in curtailment_lines(schedule)]:
+        lines.append(f"{curtailment[0]}: {'; '.join(curtailment[1:])}")
+    if steps := schedule.totals.get("steps"):
+        lines.append(f"Taps and shunts take {counted(round(steps), 'step')}")
+    for line in (line.strip() for line in security_lines(schedule, most_binding=0)):
+        if line.startswith("cost of outages"):
+            lines.append(f"The {line.replace(' outages ', ' outages is ', 1)}")
+        elif line.startswith("corrective"):
+            lines.append(f"It relies on {line}")
+    return [f"{line}." for line in lines]
+
+
+def _unchecked(check: Verification) -> list[str]:
+    lines, outages = [f"The {each.removeprefix('the ')}." for each in check.unchecked], check.outages
+    if check.flow == "dc" and not check.unchecked:
+        lines.append("Voltages and reactive power, which need an AC power flow.")
+    if outages.empty and not criterion_of(check.study.features):
+        lines.append("Outages: the verdict is for the intact net.")
+    if len(outages) and len(splitting := outages.index[outages.islanding]):
+        names = check.study.inputs.names.outages(splitting)
+        lines.append(f"Outages that split the net do not count in the verdict: {names}.")
+    return [*lines, "Stability, short circuits and unbalance: the power flow is balanced and steady-state."]

@@ -1,0 +1,1 @@
+"""Many scenarios, solved apart and joined by Benders cuts."""

@@ -1,0 +1,152 @@
+"""The steps of the search for a commitment, against HiGHS's own search of the same problem."""
+
+import threading
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as pn
+import pytest
+from pytest import approx
+
+import gridstudy as gs
+from gridstudy.solve.problems import dc_problem
+from gridstudy.solve.search import heuristics
+from gridstudy.solve.search.branch_and_cut import BranchAndCut, Settings
+from gridstudy.solve.search.cut_loop import Search
+from gridstudy.solve.search.tree import Tree
+from gridstudy.solve.solvers import first_basis, mip_run
+from gridstudy.solve.solvers.folding import FoldingSolver
+from gridstudy.solve.solvers.highs import Highs
+from gridstudy.solve.solvers.interface import OutOfTimeError, Request
+
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
+
+
+def congested_day(seed, hours=4):
+    """case9 with tight lines, reserve, and pairs of identical units that have high minima."""
+    rng, net = np.random.default_rng(seed), pn.case9()
+    net.line["max_loading_percent"] = 45.0
+    net.poly_cost[["cp1_eur_per_mw", "cp2_eur_per_mw2"]] = 60.0, 0.0
+    for bus in rng.choice(9, 4, replace=False):
+        size_mw, price, start_cost = rng.uniform(30, 90), rng.uniform(10, 40), rng.uniform(50, 600)
+        for _ in range(2):
+            limits = {"min_p_mw": 0.7 * size_mw, "max_p_mw": size_mw, "ramp_up_mw_per_h": 0.2 * size_mw}
+            unit = pp.create_sgen(net, bus, 0, controllable=True, startup_cost=start_cost, min_up_h=3, **limits)
+            pp.create_poly_cost(net, unit, "sgen", price, cp0_eur=100)
+    return gs.Study(net, {("load", "scaling"): rng.uniform(0.5, 1.2, hours)}, [gs.Reserve(mw=30), gs.LoadShedding(500)])
+
+
+def searching(study, solver=Highs):
+    model = dc_problem(study.inputs, study.features, True)
+    solver = solver(model.problem)
+    return model, BranchAndCut(model, solver, Settings(0.0), lambda _: None)
+
+
+def optimum(study):
+    _, search = searching(study)
+    search.bound = search.relaxed().objective
+    search.branch()
+    return search.incumbent.objective
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("solver", [Highs, FoldingSolver])
+def test_the_tree_raises_the_bound_and_never_above_the_optimum(seed, solver):
+    model, search = searching(study := congested_day(seed), solver)
+    root = search.relaxed()
+    tree = Tree(model, root, search.solve_node, search.multiplicity()[model.fleet.commitment.on.columns])
+    tree.grow(200, np.inf)
+    assert root.objective + 1e-3 < tree.bound <= optimum(study) + 1e-3
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_whole_search_proves_no_more_than_is_true_on_any_number_of_cores(seed, monkeypatch):
+    monkeypatch.setattr(heuristics, "FEWEST_DECISIONS", 0)
+    study, schedules = congested_day(seed), []
+    for cores in "12":
+        monkeypatch.setenv("NUMBA_NUM_THREADS", cores)
+        schedules.append(gs.commit(study, gap=1e-3))
+    one, two = schedules
+    assert one.gap <= 1e-3
+    assert one.cost * (1 - one.gap) - 1e-3 <= optimum(study) <= one.cost + 1e-3
+    assert (one.cost, one.gap) == (two.cost, two.gap)
+    assert one["sgen", "p_mw"].equals(two["sgen", "p_mw"])
+    assert gs.verify(one, "dc").ok
+
+
+@pytest.mark.parametrize("is_sifted", [False, True])
+def test_solving_the_units_apart_first_leaves_the_same_lp(is_sifted, monkeypatch):
+    study = congested_day(0)
+    cold = searching(study)[1].relaxed()
+    monkeypatch.setattr(first_basis, "FEWEST_ROWS", 0)
+    monkeypatch.setattr(first_basis, "SIFTED_ROWS", 0 if is_sifted else np.inf)
+    joins, join = [], first_basis.Apart.join
+    monkeypatch.setattr(
+        first_basis.Apart, "join", lambda self, is_solved: joins.append(is_solved) or join(self, is_solved)
+    )
+    assert searching(study)[1].relaxed().objective == approx(cold.objective, rel=1e-9)
+    assert joins == [True]
+
+
+def test_a_search_that_is_run_again_tries_its_last_plan_first(monkeypatch):
+    study = congested_day(0)
+    model = dc_problem(study.inputs, study.features, True)
+    search = Search(model, Settings(1e-6), lambda _: None)
+    best = search.run()
+    monkeypatch.setattr(heuristics.PrimalHeuristics, "run", lambda self: None)
+    monkeypatch.setattr(BranchAndCut, "branch", lambda self: None)
+    assert search.run().objective == approx(best.objective)
+
+
+class DeafHighs:
+    """Finds one solution or none, and then does not look at its clock until it is released."""
+
+    def __init__(self, finds):
+        self._finds, self.released, self._callbacks = finds, threading.Event(), []
+        self.cbMipInterrupt = self.cbMipImprovingSolution = self.data_out = self
+        self.mip_solution, self.objective_function_value = [1.0], 7.0
+
+    def setOptionValue(self, *_):
+        pass
+
+    def subscribe(self, callback):
+        self._callbacks.append(callback)
+
+    def run(self):
+        if self._finds:
+            self._callbacks[-1](self)
+        self.released.wait(60)
+
+
+@pytest.mark.parametrize("finds", [False, True])
+def test_a_search_that_ignores_its_time_limit_is_not_waited_for(finds):
+    highs = DeafHighs(finds)
+    run = mip_run.MipRun(highs, Request(True, time_limit_s=0.01))
+    try:
+        if finds:
+            assert ((found := run.result()).objective, found.timed_out) == (7.0, True)
+        else:
+            with pytest.raises(OutOfTimeError):
+                run.result()
+    finally:
+        highs.released.set()
+
+
+def test_the_last_plan_does_not_override_new_bounds():
+    study = congested_day(0)
+    model = dc_problem(study.inputs, study.features, True)
+    search, on = Search(model, Settings(1e-6), lambda _: None), model.fleet.commitment.on
+    column = on.columns[(on.columns >= 0) & (search.run().value(on) > 0.5)][:1]
+    model.problem.set_bounds(column, np.zeros(1), np.zeros(1))
+    assert search.run().x[column] == approx(0)
+
+
+def test_the_tree_begins_anew_once_identical_units_are_told_apart():
+    model, search = searching(congested_day(0), FoldingSolver)
+    steps = heuristics.PrimalHeuristics(model, search, search.relaxed())
+    steps._grow()
+    on = model.fleet.commitment.on
+    model.problem.constrain("one of a pair", on[:, -1].sum(), upper=2)
+    tree = steps._valid_tree()
+    assert (tree.alike[:, -2:] == 1).all()
+    assert tree.best is tree.root
