@@ -13,11 +13,14 @@ from gridstudy.solve.problems import dc_problem
 from gridstudy.solve.search import heuristics
 from gridstudy.solve.search.branch_and_cut import BranchAndCut, Settings
 from gridstudy.solve.search.cut_loop import Search
+from gridstudy.solve.search.decisions import Decisions
+from gridstudy.solve.search.diving import Dive, most_power_first
 from gridstudy.solve.search.tree import Tree
 from gridstudy.solve.solvers import first_basis, mip_run
 from gridstudy.solve.solvers.folding import FoldingSolver
 from gridstudy.solve.solvers.highs import Highs
 from gridstudy.solve.solvers.interface import OutOfTimeError, Request
+from tests.nets import one
 
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
 
@@ -54,7 +57,7 @@ def optimum(study):
 def test_the_tree_raises_the_bound_and_never_above_the_optimum(seed, solver):
     model, search = searching(study := congested_day(seed), solver)
     root = search.relaxed()
-    tree = Tree(model, root, search.solve_node, search.multiplicity()[model.fleet.commitment.on.columns])
+    tree = Tree(Decisions.of(model, search.multiplicity()), 1.0, root, search.solve_node)
     tree.grow(200, np.inf)
     assert root.objective + 1e-3 < tree.bound <= optimum(study) + 1e-3
 
@@ -72,6 +75,32 @@ def test_the_whole_search_proves_no_more_than_is_true_on_any_number_of_cores(see
     assert (one.cost, one.gap) == (two.cost, two.gap)
     assert one["sgen", "p_mw"].equals(two["sgen", "p_mw"])
     assert gs.verify(one, "dc").ok
+
+
+def peak_hour(*units):
+    """Gen 0 gives 40 of the 50 MW at 10 and the slack any more at 1,000. Each unit is (MW, cost of being on)."""
+    net = one(max_p_mw=40.0)
+    net.poly_cost.loc[1, "cp1_eur_per_mw"] = 1000.0
+    for size_mw, cost in units:
+        unit = pp.create_sgen(net, 0, 0, controllable=True, min_p_mw=0, max_p_mw=size_mw)
+        pp.create_poly_cost(net, unit, "sgen", 10, cp0_eur=cost)
+    model, search = searching(gs.Study(net))
+    return Decisions.of(model, search.multiplicity()), search.relaxed(), search.solve_node
+
+
+def test_one_branch_on_a_count_decides_for_all_units_of_a_size():
+    decisions, root, solve = peak_hour(*[(40, 100 + extra) for extra in range(6)])
+    tree = Tree(decisions, 1.0, root, solve)
+    tree.grow(1, np.inf)
+    # The LP pays for a quarter of the cheapest unit, and any plan for all of it.
+    assert (root.objective, tree.bound) == approx((525, 600))
+    assert Dive(decisions, root, (), np.inf).run(solve, most_power_first).objective == approx(600)
+
+
+def test_a_dive_takes_back_a_rounding_down_that_turns_out_dear():
+    decisions, root, solve = peak_hour((40, 100), (25, 150))
+    # Without the first, 40 % of the second costs 60. That looks better than 100, until it must be whole.
+    assert Dive(decisions, root, (), np.inf).run(solve, most_power_first).objective == approx(600)
 
 
 @pytest.mark.parametrize("is_sifted", [False, True])
@@ -148,5 +177,5 @@ def test_the_tree_begins_anew_once_identical_units_are_told_apart():
     on = model.fleet.commitment.on
     model.problem.constrain("one of a pair", on[:, -1].sum(), upper=2)
     tree = steps._valid_tree()
-    assert (tree.alike[:, -2:] == 1).all()
+    assert (tree.decisions.alike[:, -2:] == 1).all()
     assert tree.best is tree.root

@@ -30,6 +30,7 @@ class Commitment:
         self.started = problem.variables("started", must & ~may_before, may & ~must_before, integer=True)
         self.stopped = problem.variables("stopped", must_before & ~may, may_before & ~must, integer=True)
         self.decided = np.asarray(self.on.varies.any(axis=0))
+        self.counts, self.counted_mw = problem.variables("count", 0, np.zeros((len(may), 0))), np.zeros(0)
         if self.decided.any():
             change = self.on - self.on.earlier(fill=operation.initially_on)
             problem.constrain("start or stop", change - self.started + self.stopped, 0, 0)
@@ -52,6 +53,18 @@ class Commitment:
             decided = variables.columns >= 0
             low = planned[decided] * (not may_start or variables is self.on) * 1.0
             self._problem.set_bounds(variables.columns[decided], low, np.maximum(low, may_start))
+
+    def add_counts(self) -> None:
+        """Fill `counts`, which is periods x sizes: how many units of each size are on. A search can branch on them."""
+        size_mw = self._units.max_p_mw.max(axis=0)
+        sizes_mw, numbers = np.unique(size_mw[self.decided], return_counts=True)
+        self.counted_mw, numbers = sizes_mw[numbers > 1], numbers[numbers > 1]
+        if not len(numbers):
+            return
+        unit, size = np.nonzero((size_mw[:, None] == self.counted_mw) & self.decided[:, None])
+        on = self.on[:, unit].placed(np.s_[:, size], (self.on.shape[0], len(numbers)))
+        self.counts = self._problem.variables("count", 0, numbers * on.varies)
+        self._problem.constrain("count", self.counts - on, 0, 0, where=on.varies)
 
     def _hold_minimum_times(self) -> None:
         operation = self._operation

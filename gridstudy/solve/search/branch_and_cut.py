@@ -230,14 +230,19 @@ class BranchAndCut:
             return False
         if is_whole_problem:
             self.bound = max(self.bound, found.bound)
-        if found.objective < best - 1e-9 * abs(found.objective):
-            began = time.monotonic()
-            completed = self.completed(found, rough=True)
-            if completed is not None and completed.objective < best:
-                self.incumbent, self._finishing_s = completed, FINISHING_FACTOR * (time.monotonic() - began)
+        self.keep_if_best(found)
         if found.timed_out:
             raise OutOfTimeError
         return True
+
+    def keep_if_best(self, plan: Solution) -> None:
+        """Its integers are whole, but it may break rows that the problem does not have yet."""
+        best = np.inf if self.incumbent is None else self.incumbent.objective
+        if plan.objective < best - 1e-9 * abs(plan.objective):
+            began = time.monotonic()
+            completed = self.completed(plan, rough=True)
+            if completed is not None and completed.objective < best:
+                self.incumbent, self._finishing_s = completed, FINISHING_FACTOR * (time.monotonic() - began)
 
     def _with_true_objective(self, solution: Solution) -> Solution:
         x = self._model.fleet.squares.exact(solution)

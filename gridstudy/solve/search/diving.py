@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import label
 
 from gridstudy.algebra.problem import Solution
-from gridstudy.solve.search.tree import WHOLE, SolveNode
+from gridstudy.solve.search.decisions import WHOLE, Decisions
+from gridstudy.solve.search.tree import SolveNode
 from gridstudy.solve.solvers.interface import Range
 
 MOST_STEPS, PERIODS_AT_ONCE = 300, 4
-# A rounding that costs less than this share of the objective is taken without trying the other way.
-CHEAP_SHARE = 5e-5
+# A rounding that costs less than this share of the objective is taken without trying another way.
+CHEAP_SHARE = 3e-4
+# A dearer one puts so many of the latest roundings within so many periods in doubt.
+MOST_DOUBTED, NEAR_PERIODS = 3, 2
 
-# Takes periods x units of the units' sizes and of the fractions that are on. The highest score is rounded first.
+# Takes periods x decisions of the units' sizes and of the fractions that are on. The highest score is rounded first.
 Order = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -30,12 +33,17 @@ def earliest_first(size_mw: np.ndarray, fraction: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Dive:
-    """Arrays are periods x units: each on state's column or -1, how many units share it, and their size."""
+class Rounding:
+    """`upward` are the ranges that a rounding down might have had instead."""
 
-    columns: np.ndarray
-    alike: np.ndarray
-    size_mw: np.ndarray
+    period: int
+    ranges: tuple[Range, ...]
+    upward: tuple[Range, ...] = ()
+
+
+@dataclass(frozen=True)
+class Dive:
+    decisions: Decisions
     start: Solution
     ranges: tuple[Range, ...]
     # What the best plan so far costs.
@@ -43,32 +51,44 @@ class Dive:
 
     def run(self, solve: SolveNode, order: Order, is_needless: Callable[[], bool] = lambda: False) -> Solution | None:
         """The last LP, or None once no better plan can follow."""
-        current: Solution | None = self.start
-        ranges = self.ranges
+        current, done = self.start, list[Rounding]()
         for _ in range(MOST_STEPS):
-            if current is None or current.objective >= self.cutoff or is_needless():
-                return None
-            on = current.x[self.columns] * self.alike * (self.columns >= 0)
+            on = self.decisions.units_on(current.x)
             fraction = on - np.floor(on + WHOLE)
             if (fraction <= WHOLE).all():
                 break
-            at = divmod(int(np.where(fraction > WHOLE, order(self.size_mw, fraction), -np.inf).argmax()), on.shape[1])
-            chosen, other_way = (self._rounding(on, at, up) for up in (fraction[at] > 0.5, fraction[at] <= 0.5))
-            cheap, basis = current.objective + CHEAP_SHARE * abs(current.objective), current.basis
-            current = solve(ranges + chosen, basis, np.inf)
-            if current is None or current.objective > cheap:
-                other = solve(ranges + other_way, basis, np.inf if current is None else current.objective)
-                if other is not None:
-                    current, chosen = other, other_way
-            ranges += chosen
+            score = np.where(fraction > WHOLE, order(self.decisions.size_mw, fraction), -np.inf)
+            best: Solution | None = None
+            for way in self._ways(done, on, divmod(int(score.argmax()), on.shape[1])):
+                ranges = self.ranges + tuple(each for rounding in way for each in rounding.ranges)
+                if (found := solve(ranges, current.basis, np.inf if best is None else best.objective)) is not None:
+                    best, done = found, way
+                    if found.objective <= current.objective + CHEAP_SHARE * abs(current.objective):
+                        break
+            if best is None or best.objective >= self.cutoff or is_needless():
+                return None
+            current = best
         return current
 
-    def _rounding(self, on: np.ndarray, at: tuple[int, int], up: bool) -> tuple[Range, ...]:
-        """Rounds this on state, and with it those of the periods around it that are no farther from that end."""
-        period, unit = at
-        own, alike = on[:, unit], self.alike[period, unit]
+    def _ways(self, done: list[Rounding], on: np.ndarray, at: tuple[int, int]) -> Iterator[list[Rounding]]:
+        """Round this decision to its nearer end, or to the other, or else take back a rounding down near it.
+
+        Rounding down looks cheap for as long as a smaller unit can run in part, so its price shows only later.
+        """
+        period, up = at[0], self._spell(on, at, up=True)
+        either = [Rounding(period, self._spell(on, at, up=False), up), Rounding(period, up)]
+        for rounding in either[::-1] if on[at] % 1 > 0.5 else either:
+            yield [*done, rounding]
+        near = [each for each in done if each.upward and abs(each.period - period) <= NEAR_PERIODS]
+        for doubted in near[::-1][:MOST_DOUBTED]:
+            yield [Rounding(each.period, each.upward) if each is doubted else each for each in done]
+
+    def _spell(self, on: np.ndarray, at: tuple[int, int], up: bool) -> tuple[Range, ...]:
+        """Rounds this decision, and with it those of the periods around it that are no farther from that end."""
+        period, decision = at
+        own = on[:, decision]
         fewer = np.floor(own[period])
         least, most = (own[period] - WHOLE, fewer + 1 - WHOLE) if up else (fewer + WHOLE, own[period] + WHOLE)
         spells = label((own >= least) & (own <= most) | (np.arange(len(own)) == period))[0]
-        low, high = ((fewer + 1) / alike, 1) if up else (0, fewer / alike)
-        return tuple(Range(column, low, high) for column in self.columns[spells == spells[period], unit])
+        periods = np.flatnonzero(spells == spells[period]).tolist()
+        return tuple(self.decisions.rounding((each, decision), fewer, up) for each in periods)

@@ -13,8 +13,9 @@ from scipy.ndimage import maximum_filter1d
 from gridstudy.algebra.problem import Solution
 from gridstudy.base.workers.threads import beside
 from gridstudy.model.model import Model
+from gridstudy.solve.search.decisions import WHOLE, Decisions
 from gridstudy.solve.search.diving import Dive, earliest_first, most_power_first
-from gridstudy.solve.search.tree import WHOLE, Tree
+from gridstudy.solve.search.tree import Tree
 from gridstudy.solve.solvers.interface import is_long
 
 if TYPE_CHECKING:
@@ -37,20 +38,15 @@ class PrimalHeuristics:
         self._columns = model.fleet.commitment.on.columns
         self._has_long_rows = any(is_long(rows).any() for rows in model.problem.rows)
         self._decided = self._columns >= 0
-        self._size_mw = model.fleet.output.max_mw
-        self._tree = Tree(model, relaxed, search.solve_node, self._alike)
+        self._tree = Tree(Decisions.of(model, search.multiplicity()), model.step_hours, relaxed, search.solve_node)
         self._gain = 0.0
-
-    @property
-    def _alike(self) -> np.ndarray:
-        return self._search.multiplicity()[self._columns]
 
     def run(self) -> None:
         """Try ever dearer ways until the incumbent is within the gap."""
         search = self._search
         # Only HiGHS keeps a basis from one LP to the next.
         is_warm = self._relaxed.basis is not None
-        is_large = is_warm and (1 / self._alike[self._decided]).sum() >= FEWEST_DECISIONS
+        is_large = is_warm and (1 / search.multiplicity()[self._columns[self._decided]]).sum() >= FEWEST_DECISIONS
         settled = np.where(search.is_whole(self._relaxed.x), search.rounded(self._relaxed.x), np.nan)
         if self._has_long_rows and is_warm:
             search.solve_near(settled, priced=True)
@@ -88,9 +84,10 @@ class PrimalHeuristics:
 
     def _valid_tree(self) -> Tree:
         """A branch on how many of some identical units are on means nothing once new rows tell them apart."""
-        if not np.array_equal(self._tree.alike, self._alike):
+        decisions = Decisions.of(self._model, self._search.multiplicity())
+        if not np.array_equal(self._tree.decisions.alike, decisions.alike):
             root = self._search.solve_node((), None, np.inf) or self._relaxed
-            self._tree = Tree(self._model, root, self._search.solve_node, self._alike)
+            self._tree = Tree(decisions, self._model.step_hours, root, self._search.solve_node)
         return self._tree
 
     def _grow_while_it_pays(self) -> None:
@@ -130,7 +127,7 @@ class PrimalHeuristics:
         if (start := search.solve_node(node.ranges, node.basis, np.inf)) is None:
             return
         cutoff = np.inf if search.incumbent is None else search.incumbent.objective
-        dive = Dive(self._columns, self._alike, self._size_mw, start, node.ranges, cutoff)
+        dive = Dive(tree.decisions, start, node.ranges, cutoff)
         twin, is_needless = search.on_a_twin(), threading.Event()
         with beside(partial(dive.run, twin, earliest_first, is_needless.is_set), is_needless) as second:
             first = dive.run(search.solve_node, most_power_first)
@@ -142,7 +139,10 @@ class PrimalHeuristics:
             ends = sorted(filter(None, [first, None if is_enough else second()]), key=lambda end: end.objective)
         for end in ends:
             if search.incumbent is None or end.objective < search.incumbent.objective:
-                search.solve_near(self._fixing(end.x, self._decided & search.is_whole(end.x)[self._columns]))
+                if search.is_whole(end.x)[self._model.problem.integer[: len(end.x)]].all():
+                    search.keep_if_best(end)
+                else:
+                    search.solve_near(self._fixing(end.x, self._decided & search.is_whole(end.x)[self._columns]))
         if ends and search.incumbent is not None and not search.is_close_enough():
             on = np.array([each.x[self._columns] for each in (*ends, search.incumbent, self._relaxed)])
             self._solve_again(np.ptp(on, axis=0) > WHOLE)

@@ -17,10 +17,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from gridstudy.algebra.problem import Solution
-from gridstudy.model.model import Model
+from gridstudy.solve.search.decisions import WHOLE, Decisions
 from gridstudy.solve.solvers.interface import Range
 
-WHOLE = 1e-5
 # Both branches are solved for so many untried units at the root, and at any other node.
 TRIALS_AT_ROOT, TRIALS_BELOW, MOST_CANDIDATES = 8, 2, 10
 # What a branch gained is expected again for the same unit within so many hours.
@@ -35,17 +34,15 @@ class Node:
     bound: float
     serial: int
     ranges: tuple[Range, ...] = field(compare=False)
-    # Periods x units.
+    # Periods x decisions of how many units are on.
     on: np.ndarray = field(compare=False)
     basis: Any = field(compare=False)
 
 
 class Tree:
-    def __init__(self, model: Model, root: Solution, solve: SolveNode, alike: np.ndarray) -> None:
-        """`alike` is periods x units: how many share each on state."""
-        self._on = model.fleet.commitment.on
-        self._size_mw, self._step_hours = model.fleet.output.max_mw.max(axis=0), model.step_hours
-        self._solve, self.alike, self._serial = solve, alike, count()
+    def __init__(self, decisions: Decisions, step_hours: float, root: Solution, solve: SolveNode) -> None:
+        self.decisions, self._size_mw, self._step_hours = decisions, decisions.size_mw.max(axis=0), step_hours
+        self._solve, self._serial = solve, count()
         self._gains: dict[tuple[int, int], list[np.ndarray]] = defaultdict(list)
         self.root = self._node((), root)
         self._open = [self.root]
@@ -75,7 +72,7 @@ class Tree:
 
     def _children(self, node: Node) -> list[Node] | None:
         """The feasible branches on the unit that promises most; None if no on state is fractional."""
-        above = node.on * self.alike % 1
+        above = node.on % 1
         distance = np.where((above > WHOLE) & (above < 1 - WHOLE), np.minimum(above, 1 - above), 0)
         if not distance.any():
             return None
@@ -101,11 +98,10 @@ class Tree:
         return self._gains[int(at[0] * self._step_hours // ALIKE_HOURS), at[1]]
 
     def _branch(self, node: Node, at: tuple[int, int]) -> list[Node]:
-        alike, column = self.alike[at], int(self._on.columns[at])
-        fewer, above = divmod(node.on[at] * alike, 1)
+        fewer, above = divmod(node.on[at], 1)
         children, gains = [], []
-        for low, high in ((0, fewer / alike), ((fewer + 1) / alike, 1)):
-            ranges = (*node.ranges, Range(column, low, high))
+        for up in (False, True):
+            ranges = (*node.ranges, self.decisions.rounding(at, fewer, up))
             self._lp_count += 1
             if (solution := self._solve(ranges, node.basis, np.inf)) is not None:
                 children.append(self._node(ranges, solution))
@@ -114,4 +110,4 @@ class Tree:
         return children
 
     def _node(self, ranges: tuple[Range, ...], solution: Solution) -> Node:
-        return Node(solution.objective, next(self._serial), ranges, solution.value(self._on), solution.basis)
+        return Node(solution.objective, next(self._serial), ranges, self.decisions.units_on(solution.x), solution.basis)

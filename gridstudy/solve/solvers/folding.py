@@ -130,7 +130,7 @@ class FoldingSolver:
         means = np.bincount(classes, request.fixed[columns])[classes] / np.bincount(classes)[classes]
         fixed[classes] = np.round(means * size[columns])
         ranges = tuple(
-            Range(folded.classes[column], round(low * size[column]), round(high * size[column]))
+            Range(folded.classes[column], round(low * size[column]), np.round(high * size[column]))
             for column, low, high in request.ranges
         )
         start = None if request.start is None else np.bincount(folded.classes[: len(request.start)], request.start)
