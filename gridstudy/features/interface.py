@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import period_name, suggestion
+from gridstudy.base.wording import suggestion
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.model.network.interfaces import Interfaces
 from gridstudy.study.arguments import check_name, check_series
 from gridstudy.study.feature import Feature
 from gridstudy.study.requirements import METERED_COLUMNS, InterfaceLimit
+from gridstudy.study.schedule import Schedule
+from gridstudy.study.verification import Verification
 from gridstudy.verification.interfaces import interface_mw
 
 if TYPE_CHECKING:
@@ -54,16 +56,15 @@ class Interface(InterfaceLimit, Feature):
         return inputs
 
     def build(self, model: Model, block: Any) -> None:
-        low_mw, high_mw = self.range_mw(model.inputs)
-        for period in np.flatnonzero(low_mw > high_mw):
-            raise InputError(
-                f"Interface {self.label}: min_mw {low_mw[period]:g} is above max_mw {high_mw[period]:g} in "
-                f"{period_name(model.periods[period])}. Correct one of them."
-            )
         model.shared(Interfaces).add(self)
 
     def flow_mw(self, result: Any) -> pd.Series:
         """The summed flow in each period of a `Schedule` or a `Verification`."""
+        if not isinstance(result, Schedule | Verification):
+            raise InputError(
+                f"Interface: flow_mw takes a Schedule or a Verification, not a {type(result).__name__}. "
+                "Pass what dispatch or verify returned."
+            )
         return pd.Series(interface_mw(self, result.study.inputs, result.frames), result.periods, name=self.label)
 
 
@@ -73,7 +74,8 @@ def _checked_branch(given: Any) -> tuple[str, Any, float]:
         [each.item() if isinstance(each, np.generic) else each for each in given] if is_listed else [None] * 3
     )
     element, index, factor = [*parts, 1][:3]
-    is_factor = isinstance(factor, Real) and 0 < abs(float(factor)) < np.inf
+    # True would count as 1, where it may well mean "reversed".
+    is_factor = isinstance(factor, Real) and not isinstance(factor, bool) and 0 < abs(float(factor)) < np.inf
     if not (isinstance(element, str) and isinstance(index, str | Real) and not isinstance(index, bool) and is_factor):
         raise InputError(f"Interface: branches has {given!r}. {EXAMPLE}")
     if element not in METERED_COLUMNS:

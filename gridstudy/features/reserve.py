@@ -56,7 +56,7 @@ class Reserve(ReserveRequirement, Feature):
         check_number(self, "share_of_load", highest=1)
         check_series(self, "mw")
         check_choice(self, "largest_unit", (True, False))
-        if not isinstance(self.cover_renewables, bool):
+        if not isinstance(self.cover_renewables, bool | np.bool_):
             check_number(self, "cover_renewables", highest=1)
         check_choice(self, "direction", ("up", "down", "both"))
         check_choice(self, "ramps", ("shared", "separate", "ignored"))
@@ -74,12 +74,14 @@ class Reserve(ReserveRequirement, Feature):
         """One entry stands for a list of it. A list is kept as a tuple, so that the feature cannot change."""
         if (given := getattr(self, field)) is None:
             return
+        given = given.tolist() if isinstance(given, np.ndarray) else given
         entries = given if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [given]
         listed = tuple(each.item() if isinstance(each, np.generic) else each for each in entries)
         wrong = [each for each in listed if isinstance(each, bool) or not isinstance(each, str | Real)]
         if wrong or not listed:
             raise InputError(f"Reserve: {field} {f'has {wrong[0]!r}' if wrong else 'is empty'}. Give {wanted}.")
-        object.__setattr__(self, field, listed)
+        # A column such as net.gen.bus repeats its buses.
+        object.__setattr__(self, field, tuple(dict.fromkeys(listed)))
 
     def _check_providers(self, providers: Sequence[str]) -> None:
         for kind in providers:
@@ -109,8 +111,7 @@ class Reserve(ReserveRequirement, Feature):
         return inputs
 
     def build(self, model: Model, block: Any) -> None:
-        if self.cover_renewables and not model.fleet.units.is_renewable.any():
-            raise InputError("Reserve: cover_renewables is set, but no unit has renewable True. Mark them.")
+        self.check_renewables(model.inputs)
         if not (self.share_of_load or np.any(self.mw) or self.largest_unit or self.cover_renewables):
             model.notes.append("Reserve asks for nothing. Give share_of_load, mw, largest_unit or cover_renewables.")
         if self.ramps == "shared" and (self.within_minutes or 0) > 60 * model.step_hours + 1e-9:
@@ -129,7 +130,7 @@ class Reserve(ReserveRequirement, Feature):
             named = f"{name} ({self.label})" if self.label else name
             subjects = [(*each, named) for each in of or [(None, None)]]
             rows = model.problem.constrain(name, spare_mw, lower=0, where=where, of=subjects, priority=Priority.POLICY)
-            model.results.explanations[rows] = lambda _: PRICE_IT
+            model.results.explanations[rows] = lambda _: " ".join([*held.remarks(self), PRICE_IT])
 
         total_mw = model.over_time(self, "mw")
         require(island_mw.sum(axis=1) - total_mw, total_mw > 0)

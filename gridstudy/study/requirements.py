@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridstudy.base.wording import listing
+from gridstudy.base.errors import InputError
+from gridstudy.base.wording import listing, period_name
+from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.profiles import row_positions
 from gridstudy.study.timing import over_time
@@ -66,6 +68,11 @@ class ReserveRequirement:
             return np.ones(len(table), dtype=bool)
         return np.isin(np.arange(len(table)), row_positions(table, "bus", pd.Index(self.buses), "Reserve: buses"))
 
+    def check_renewables(self, inputs: Inputs) -> None:
+        """Without any, the requirement would be met by nothing."""
+        if self.cover_renewables and not any(inputs.static(element, "renewable", 0).any() for element in GENERATORS):
+            raise InputError("Reserve: cover_renewables is set, but no unit has renewable True. Mark them.")
+
     @property
     def label(self) -> str:
         """What tells it from others, such as `regulation within 5 minutes at bus 1, 2`. Empty for a plain one."""
@@ -81,6 +88,14 @@ class ReserveRequirement:
 def reserves_of(features: Iterable[Any], direction: str | None = None) -> list[ReserveRequirement]:
     listed = (each for each in features if isinstance(each, ReserveRequirement))
     return [each for each in listed if direction is None or direction in each.directions]
+
+
+def ramps_of(requirements: Iterable[ReserveRequirement]) -> str:
+    """The one rule for ramps of the requirements in a direction."""
+    rules = list(dict.fromkeys(each.ramps for each in requirements)) or ["shared"]
+    if len(rules) > 1:
+        raise InputError(f'Reserve: ramps is both "{rules[0]}" and "{rules[1]}". Give each Reserve the same.')
+    return rules[0]
 
 
 def storage_hours(requirements: Iterable[ReserveRequirement], product: str) -> float:
@@ -130,6 +145,11 @@ class InterfaceLimit:
             np.full(len(inputs), none) if getattr(self, field) is None else over_time(self, field, inputs)
             for field, none in (("min_mw", -np.inf), ("max_mw", np.inf))
         )
+        for period in np.flatnonzero(low_mw > high_mw):
+            raise InputError(
+                f"Interface {self.label}: min_mw {low_mw[period]:g} is above max_mw {high_mw[period]:g} in "
+                f"{period_name(inputs.periods[period])}. Correct one of them."
+            )
         return low_mw, high_mw
 
 

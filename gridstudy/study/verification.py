@@ -25,7 +25,7 @@ class Verification(Tables):
         violations: A row per period and broken limit, with the columns
             `period, element, index, name, quantity, value, limit, outage`.
         notes: What the check assumed.
-        unchecked: Each limit that the net states and that this check did not look at.
+        unchecked: Each limit that the net or a feature states and that this check did not look at.
         islanding: The `(element, index)` of each outage that is left out of the verdict because it splits the net.
             A group is `("group", name)`.
         outages: A row per outage, worst first: the periods solved, the highest loading and the lowest and highest

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from gridstudy.base.errors import SolverError
 from gridstudy.grid.data.columns import GENERATORS
-from gridstudy.study.requirements import ReserveRequirement, reserves_of, storage_hours
+from gridstudy.study.requirements import ReserveRequirement, ramps_of, reserves_of, storage_hours
 from gridstudy.study.timing import over_time
 from gridstudy.verification.reserve_room import Operating, is_generator, rooms
 from gridstudy.verification.violations import Violations, power_tolerance_mw
@@ -25,7 +25,7 @@ class Holders:
 
     def __init__(self, point: Operating, requirements: Sequence[ReserveRequirement], direction: str) -> None:
         inputs, providers = point.grid.inputs, {kind for each in requirements for kind in each.providers_of(direction)}
-        self._rooms = own = rooms(point, direction, requirements[0].ramps, providers)
+        self._rooms = own = rooms(point, direction, ramps_of(requirements), providers)
         self.provider = np.repeat([kind for kind, _ in own], [len(inputs.net[element]) for _, element in own])
         self.buses = np.concatenate([inputs.buses(element) for _, element in own])
         self.energy_mwh = np.hstack([np.broadcast_to(room.energy_mwh, room.most_mw.shape) for room in own.values()])
@@ -79,6 +79,7 @@ def _needs(
     requirement: ReserveRequirement, direction: str, point: Operating, holders: Holders, load_mw: np.ndarray
 ) -> Iterator[Need]:
     grid, inputs = point.grid, point.grid.inputs
+    requirement.check_renewables(inputs)
     in_zone, counts = requirement.in_zone(inputs), np.isin(holders.provider, requirement.providers_of(direction))
     yield Need(
         np.broadcast_to(counts & in_zone[holders.buses], holders.output_mw.shape),

@@ -1,16 +1,18 @@
-"""Names each limit that the net states and that a verification does not check."""
+"""Names each limit that the net or a feature states and that a verification does not check."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from gridstudy.grid.data.columns import INVERTERS
+from gridstudy.grid.data.columns import GENERATORS, INVERTERS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.capability import inverter_rating_mva, stated_rating_mva
+from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.grid.network.branches import ANGLE_LIMITED, is_rated_coupler
 from gridstudy.grid.network.states import is_dispatchable
+from gridstudy.study.feature import Feature
 
 # No check reads these columns.
 NEVER_CHECKED = {
@@ -19,17 +21,28 @@ NEVER_CHECKED = {
     "tcsc": ("min_angle_degree", "max_angle_degree"),
     "line_dc": ("max_i_ka",),
 }
+DCLINE_Q_LIMITS = ("min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar")
 AC_LIMITS = {
     "voltage limits": ("min_vm_pu", "max_vm_pu"),
-    "reactive limits": ("min_q_mvar", "max_q_mvar", "id_q_capability_characteristic"),
+    "reactive limits": ("min_q_mvar", "max_q_mvar", "id_q_capability_characteristic", *DCLINE_Q_LIMITS),
 }
+# These features are checked, are named by `verify` itself, or set no limit. Any other may set one, as a user's may.
+ACCOUNTED_FOR = (
+    *("Reserve", "Interface", "Contingencies", "Scenarios"),
+    *("EmissionPrice", "KronLosses", "LoadShedding", "Losses", "SoftLimits", "SpillCost"),
+)
+
+
+def unchecked_features(features: Iterable[Feature]) -> list[str]:
+    names = dict.fromkeys(type(feature).__name__ for feature in features)
+    return [f"limits of the study's {name}" for name in names if name not in ACCOUNTED_FOR]
 
 
 def unchecked_limits(inputs: Inputs, flow: str, has_outages: bool) -> list[str]:
     """Each reads like `sn_mva of gen 0, 1`."""
     unchecked = []
     for name, columns in AC_LIMITS.items() if flow == "dc" else ():
-        if any(inputs.has_any(element, *columns) for element in ("bus", "ext_grid", "gen", "sgen", "storage")):
+        if any(inputs.has_any(element, *columns) for element in ("bus", *GENERATORS, "storage", "dcline")):
             unchecked.append(f"{name}, which need an AC power flow")
     by_name: dict[str, list[tuple[str, int]]] = {}
     for name, element, is_stated in _stated(inputs, flow, has_outages):
@@ -52,6 +65,12 @@ def _stated(inputs: Inputs, flow: str, has_outages: bool) -> Iterator[tuple[str,
     for element in ("gen", *INVERTERS):
         is_checked = ~np.isnan(inverter_rating_mva(inputs, element)) & (element in INVERTERS and flow == "ac")
         yield "sn_mva of {}", element, np.isfinite(stated_rating_mva(inputs, element)) & ~is_checked
+    is_fixed_but_moves = ~is_dispatchable(inputs, "storage") & setpoint_mw(inputs, "storage").any(axis=0)
+    yield (
+        "state of charge of {}, which is not controllable",
+        "storage",
+        has("storage", "max_e_mwh") & is_fixed_but_moves,
+    )
     # A load keeps its power factor.
     yield "reactive limits of {}", "load", has("load", "min_q_mvar", "max_q_mvar") & is_dispatchable(inputs, "load")
     if has_outages:

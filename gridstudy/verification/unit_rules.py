@@ -92,11 +92,11 @@ def check_state_of_charge(found: Violations, p_mw: np.ndarray, must_refill: bool
 
 
 def check_reserve(
-    found: Violations, element: str, direction: str, held_mw: np.ndarray, setpoints: Inputs, ramps: str
+    found: Violations, element: str, direction: str, held_mw: np.ndarray, grid: Grid, setpoints: Inputs, ramps: str
 ) -> None:
     """A unit can hold no more than it has room for, and than its ramps allow by the rule of `Reserve.ramps`."""
     inputs, sign = found.inputs, 1 if direction == "up" else -1
-    running = setpoints.in_service(element)
+    running = setpoints.in_service(element) & grid.connected(element)
     p_mw = np.where(running, setpoint_mw(setpoints, element), np.nan)
     room_mw = sign * (inputs.values(element, "max_p_mw" if sign > 0 else "min_p_mw") - p_mw)
     initial_mw = np.where(inputs.static(element, "initial_on_h") < 0, np.nan, inputs.static(element, "initial_p_mw"))

@@ -27,7 +27,7 @@ from gridstudy.grid.network.couplers import coupler_flows
 from gridstudy.grid.network.states import Grid
 from gridstudy.grid.setpoints.write_back import scheduled_inputs
 from gridstudy.grid.steps.positions import stepped_tables
-from gridstudy.study.requirements import interfaces_of, reserves_of
+from gridstudy.study.requirements import interfaces_of, ramps_of, reserves_of
 from gridstudy.study.scenarios import scenarios_of
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import as_study
@@ -43,7 +43,7 @@ from gridstudy.verification.outage_table import OutageTable
 from gridstudy.verification.reserve_requirements import check_requirements
 from gridstudy.verification.reserve_room import Operating
 from gridstudy.verification.steps import check_steps, tap_hints
-from gridstudy.verification.unchecked import unchecked_limits
+from gridstudy.verification.unchecked import unchecked_features, unchecked_limits
 from gridstudy.verification.unit_rules import check_all_units, check_reserve
 from gridstudy.verification.violations import Violations, power_tolerance_mw
 
@@ -123,7 +123,7 @@ def verify(
         notes.append("The check of the plan does not cover its scenarios, each of which is verified by itself.")
 
     tables, by_period = Frames(inputs, results), pd.Series(converged, study.periods, name="converged")
-    unchecked = unchecked_limits(inputs, flow, has_outages=criterion is not None)
+    unchecked = unchecked_limits(inputs, flow, has_outages=criterion is not None) + unchecked_features(study.features)
     if criterion is not None and interfaces_of(study.features):
         unchecked.append("interface limits after outages")
     if criterion is not None and (factor := criterion.emergency_factor) >= UNLIKELY_FACTOR:
@@ -160,8 +160,8 @@ def _check_scheduled_reserve(found: Violations, schedule: Schedule, grid: Grid, 
     features = schedule.study.features
     for element, direction in product(GENERATORS, ("up", "down")):
         if (key := (element, f"reserve_{direction}_mw")) in schedule:
-            rule = next((each.ramps for each in reserves_of(features, direction)), "shared")
-            check_reserve(found, element, direction, schedule[key].to_numpy(), setpoints, rule)
+            rule = ramps_of(reserves_of(features, direction))
+            check_reserve(found, element, direction, schedule[key].to_numpy(), grid, setpoints, rule)
     point = Operating(grid, setpoints, partial(setpoint_mw, setpoints), True, schedule.options.get("window"))
     check_requirements(found, features, point, np.asarray(schedule.frames.get(("load", "shed_mw"), 0.0)))
 

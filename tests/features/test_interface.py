@@ -133,6 +133,8 @@ def test_a_three_winding_transformer_counts_at_its_hv_end(verb):
         (([], 1), r"branches is \[\]"),
         ((("line", 0), 1), "branches has 'line'"),
         (([("line", 0, 0)], 1), "branches has"),
+        (([("line", 0, True)], 1), "branches has"),
+        (([("trafo", 0)], 1), "no such trafo. It has none at all"),
         (([("lines", 0)], 1), 'Did you mean "line"'),
         (([("line", 9)], 1), "the net has no such line"),
         (([("line", 0), ("line", "a-b")], 1), "line 0 is given twice"),
@@ -141,6 +143,12 @@ def test_a_three_winding_transformer_counts_at_its_hv_end(verb):
         ((OUT_OF_A, 1, 2), "min_mw 2 is above max_mw 1"),
     ],
 )
-def test_bad_arguments_are_named(arguments, wording):
+@pytest.mark.parametrize("verb", [gs.dispatch, lambda study: gs.verify(study, "dc")])
+def test_bad_arguments_are_named(verb, arguments, wording):
     with pytest.raises(gs.InputError, match=f"Interface.*{wording}"):
-        gs.dispatch(with_load(triangle(), [150], gs.Interface(*arguments)))
+        verb(with_load(triangle(), [150], gs.Interface(*arguments)))
+
+
+def test_a_study_has_no_flow_until_it_is_solved():
+    with pytest.raises(gs.InputError, match=r"not a Study\. Pass what dispatch or verify returned"):
+        gs.Interface(OUT_OF_A, 100).flow_mw(gs.Study(triangle()))

@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandapower as pp
@@ -404,3 +404,71 @@ def test_products_are_saved_and_loaded(tmp_path):
 def test_bad_arguments_are_named(arguments, wording):
     with pytest.raises(gs.InputError, match=f"Reserve: .*{wording}"):
         gs.Study(zones(), features=[gs.Reserve(mw=5, **arguments)])
+
+
+def test_a_unit_whose_bus_returns_starts_free_of_its_ramp():
+    net = zones()
+    set_columns(net.gen, 0, ramp_up_mw_per_h=10)
+    profiles = {("bus", "in_service"): pd.DataFrame({7: [False, True]})}
+    schedule = checked(gs.dispatch(gs.Study(net, profiles, [gs.Reserve(mw=[0, 30], buses=[7])])))
+    assert schedule["gen", "p_mw"][0].tolist() == approx([0, 70])
+    assert schedule["gen", "reserve_up_mw"][0].tolist() == approx([0, 30])
+
+
+@pytest.mark.parametrize(("column", "mw"), [("max_reserve_mw", [50, 0, 50]), ("min_p_mw", [0, 50, 0])])
+def test_separate_ramps_hold_around_a_period_without_room(column, mw):
+    """The cheap reserve falls to 0 and rises from it by 10 MW an hour."""
+    net = one(ramp_up_mw_per_h=10, ramp_down_mw_per_h=10, reserve_up_cost_per_mw=1)
+    set_columns(net.gen, 1, reserve_up_cost_per_mw=5)
+    profiles = {("gen", "max_p_mw"): pd.DataFrame({0: [100, 50, 100]}), ("gen", column): pd.DataFrame({0: mw})}
+    schedule = checked(gs.dispatch(gs.Study(net, profiles, [gs.Reserve(mw=30, ramps="separate")])))
+    assert schedule["gen", "reserve_up_mw"][0].tolist() == approx([10, 0, 10])
+
+
+@pytest.mark.parametrize("verb", [gs.dispatch, lambda study: gs.verify(study, "dc")])
+@pytest.mark.parametrize(
+    ("reserves", "wording"),
+    [
+        ([gs.Reserve(mw=1), gs.Reserve(mw=2, ramps="ignored")], 'ramps is both "shared" and "ignored"'),
+        ([gs.Reserve(cover_renewables=np.True_)], "no unit has renewable True"),
+    ],
+)
+def test_the_check_refuses_what_the_model_refuses(verb, reserves, wording):
+    with pytest.raises(gs.InputError, match=wording):
+        verb(gs.Study(one(), features=reserves))
+
+
+@pytest.mark.parametrize(
+    ("provider", "wording"),
+    [("load", "none has a max_reserve_mw"), ("storage", "none is controllable"), ("offline", "only commit stops")],
+)
+def test_a_missed_requirement_says_why_its_providers_hold_nothing(provider, wording):
+    with pytest.raises(gs.InfeasibleError, match=wording):
+        solved(one(startup_minutes=5), gs.Reserve(mw=5, within_minutes=10, providers=provider))
+
+
+def test_a_quick_start_unit_that_commit_never_stops_is_named():
+    net = one(startup_minutes=5)
+    study = partial(gs.Study, features=[gs.Reserve(mw=5, within_minutes=10, providers="offline")])
+    with pytest.raises(gs.InfeasibleError, match=r"commit never stops gen 0.*Set committable to True"):
+        gs.commit(study(net))
+    set_columns(net.gen, 0, committable=True)
+    assert first(checked(gs.commit(study(net))), "gen", "p_mw") == approx([0, 50])
+
+
+def test_an_interruptible_load_that_could_feed_power_is_noted():
+    net = one()
+    set_columns(net.load, 0, controllable=True, min_p_mw=-20.0, max_p_mw=50.0, max_reserve_mw=10.0)
+    notes = solved(net, gs.Reserve(mw=1, providers=["spinning", "load"])).notes
+    assert any("keeps load 0 at 0 MW or more" in note for note in notes)
+
+
+def test_a_zone_may_be_a_column_that_repeats_its_buses():
+    assert gs.Reserve(mw=1, buses=zones().gen.bus).buses == (7, 3)
+    assert gs.Reserve(mw=1, buses=np.array(7)).buses == (7,)
+
+
+def test_a_product_cannot_take_the_tables_of_another():
+    reserves = [gs.Reserve(mw=5, product="spin", within_minutes=minutes) for minutes in (5, 10)]
+    with pytest.raises(gs.InputError, match='product "spin_5min" would share the tables'):
+        solved(one(), *reserves, gs.Reserve(mw=2, product="spin_5min"))

@@ -170,7 +170,7 @@ def row_positions(
     if (positions < 0).any():
         label = labels[np.argmin(positions)]
         names = [name for name in table.get("name", ()) if isinstance(name, str)]
-        known = f"Its indices are {listing(table.index)}."
+        known = f"Its indices are {listing(table.index)}." if len(table) else "It has none at all."
         hint = suggestion(label, names) if names and isinstance(label, str) else known
         raise InputError(f'{context} "{label}": the net has no such {element}. {hint}')
     repeated = np.flatnonzero(pd.Index(positions).duplicated())

@@ -17,7 +17,7 @@ from gridstudy.algebra.problem import Solution
 from gridstudy.algebra.rows import Rows
 from gridstudy.base.errors import InputError
 from gridstudy.model.units.reserve_providers import PROVIDER_CLASSES
-from gridstudy.study.requirements import PROVIDERS, UNNAMED, ReserveRequirement, reserves_of, storage_hours
+from gridstudy.study.requirements import PROVIDERS, UNNAMED, ReserveRequirement, ramps_of, reserves_of, storage_hours
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -49,9 +49,7 @@ class HeldReserve:
     def __init__(self, model: Model, direction: str) -> None:
         self._model, self._direction = model, direction
         self._requirements = requirements = reserves_of(model.features, direction)
-        rules = list(dict.fromkeys(each.ramps for each in requirements)) or ["shared"]
-        if len(rules) > 1:
-            raise InputError(f'Reserve: ramps is both "{rules[0]}" and "{rules[1]}". Give each Reserve the same.')
+        ramps = ramps_of(requirements)
         # Scenarios may deploy any spinning reserve, wherever it is and however slow.
         for_scenarios = [ReserveRequirement()] * bool(model.inputs.scenario_count or not requirements)
         self._scopes = list(dict.fromkeys(map(self._scope, [*requirements, *for_scenarios])))
@@ -63,13 +61,17 @@ class HeldReserve:
         }
         self._held_mw = {kind: self._variables(kind) for kind in self._providers}
         self._pools = {scope: self._pool(scope) for scope in self._scopes}
-        for kind in self._providers:
-            self._limit(kind, rules[0])
+        for kind, provider in self._providers.items():
+            model.notes += provider.remarks
+            self._limit(kind, ramps)
             self._account(kind)
         self._add_tables()
 
     def pool(self, requirement: ReserveRequirement) -> Pool:
         return self._pools[self._scope(requirement)]
+
+    def remarks(self, requirement: ReserveRequirement) -> list[str]:
+        return [each for kind in requirement.providers_of(self._direction) for each in self._providers[kind].remarks]
 
     def spinning_mw(self, requirement: ReserveRequirement) -> Linear | float:
         """Periods x units: what a requirement counts of each running generator."""
@@ -149,6 +151,8 @@ class HeldReserve:
         for product in products:
             own = [tier for tier in self._tiers if tier[0] == product]
             name = every if [*products] == [UNNAMED] else f"{every}_{product}"
+            if name in groups and name != every:
+                raise InputError(f'Reserve: product "{product}" would share the tables {name} with another. Rename it.')
             groups[name] = own, own
             for count, tier in enumerate(own if len(own) > 1 else (), start=1):
                 groups[f"{name}_{tier[1]:g}min" if np.isfinite(tier[1]) else f"{name}_untimed"] = own[:count], [tier]

@@ -35,6 +35,8 @@ class Provider:
         self.buses, self.labels = model.fleet.units.buses, model.fleet.units.labels
         # 1 while a member can be called on.
         self.is_ready = Linear(1.0)
+        # Why members hold less than the user may expect. They are notes, and help to explain a missed requirement.
+        self.remarks: list[str] = []
 
     def reach_mw(self, minutes: float) -> np.ndarray:
         """The most that each can deliver in this time."""
@@ -90,8 +92,8 @@ class Spinning(Provider):
         ramps_mw = operation.ramp_up_mw, operation.ramp_down_mw
         growth_mw, fall_mw = ramps_mw if self._direction == "up" else ramps_mw[::-1]
         # No reserve is known before the first period, and a unit that is taken out of service loses its own at once.
-        is_limited = np.isfinite(ramps_mw).any(axis=0) & held_mw.varies & held_mw.earlier().varies
-        is_limited[0] = False
+        runs_on = operation.may_run & np.vstack([np.zeros_like(operation.may_run[:1]), operation.may_run[:-1]])
+        is_limited = np.isfinite(ramps_mw).any(axis=0) & runs_on & held_mw.varies.any(axis=0)
         self.constrain("ramp of reserve", held_mw - held_mw.earlier(), -fall_mw, growth_mw, where=is_limited)
         if model.inputs.within and model.inputs.within[0]:
             model.notes.append("The ramps of the reserve are not held from one window to the next.")
@@ -112,10 +114,18 @@ class Offline(Provider):
         own_price = units.values("offline_reserve_cost_per_mw")
         self.price = np.where(np.isnan(own_price), units.values("reserve_up_cost_per_mw", 0), own_price)
         self.is_ready = 1 - model.fleet.commitment.on
+        is_quick = np.isfinite(self._startup_minutes) & units.available.any(axis=0)
         if not np.isfinite(self._startup_minutes).any():
-            model.notes.append("Reserve counts offline units, but none has startup_minutes. Give it to those that can.")
+            self.remarks.append(
+                "Reserve counts offline units, but none has startup_minutes. Give it to those that can."
+            )
         elif not operation.commits:
-            model.notes.append("Reserve counts offline units, but only commit stops any. Here they hold none.")
+            self.remarks.append("Reserve counts offline units, but only commit stops any. Here they hold none.")
+        elif (is_kept_on := is_quick & units.is_conventional & ~operation.committable).any():
+            kept_on = model.inputs.names.listing(units.labels[unit] for unit in np.flatnonzero(is_kept_on))
+            self.remarks.append(
+                f"Reserve counts offline units, but commit never stops {kept_on}. Set committable to True."
+            )
 
     def reach_mw(self, minutes: float) -> np.ndarray:
         units, hours = self._model.fleet.units, (minutes - self._startup_minutes) / 60
@@ -164,7 +174,7 @@ class Stored(Consumers):
         self.most_mw = np.minimum(self._high_mw - self._low_mw, self._column("max_reserve_mw", np.inf))
         self._ramp_mw_per_h = self._column(f"ramp_{'down' if direction == 'up' else 'up'}_mw_per_h", np.inf)
         if not is_dispatchable(model.inputs, "storage").any():
-            model.notes.append("Reserve counts storage, but none is controllable. Set controllable to True.")
+            self.remarks.append("Reserve counts storage, but none is controllable. Set controllable to True.")
 
     def reach_mw(self, minutes: float) -> np.ndarray:
         return np.minimum(self.most_mw, self._ramp_mw_per_h * minutes / 60)
@@ -205,7 +215,13 @@ class Interruptible(Consumers):
         highest_mw = np.maximum(model.problem.range_of(model.power["load"])[1], 0)
         self.most_mw = np.minimum(highest_mw, self._column("max_reserve_mw", 0))
         if not model.inputs.has_any("load", "max_reserve_mw"):
-            model.notes.append("Reserve counts load, but none has a max_reserve_mw. Give it to the interruptible ones.")
+            self.remarks.append(
+                "Reserve counts load, but none has a max_reserve_mw. Give it to the interruptible ones."
+            )
+        may_feed = is_dispatchable(model.inputs, "load") & (self._column("min_p_mw", 0) < 0) & (self.most_mw > 0)
+        if may_feed.any():
+            loads = model.inputs.names.several("load", model.inputs.net.load.index[may_feed.any(axis=0)])
+            model.notes.append(f"Reserve keeps {loads} at 0 MW or more. Drop its max_reserve_mw to let it feed power.")
 
     def limit(self, held_mw: Linear, energy_mwh: Linear, ramps: str) -> None:
         # What a later feature sheds cannot be interrupted too.
