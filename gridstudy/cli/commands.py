@@ -20,12 +20,11 @@ from gridstudy.flow.outages import BRANCH_ELEMENTS, criterion_of
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.size import check_solve_size, check_study_size, check_workbook_size
 from gridstudy.repair.first_schedule import RELAXED, first_schedule
-from gridstudy.repair.whole import LOCAL
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import check_lines, result_lines, variant_lines
 from gridstudy.solve.results.assembly import NOT_SECURE
 from gridstudy.solve.solvers.finding import checked_solver
-from gridstudy.study.summary import note_lines
+from gridstudy.study.summary import FAILS, LOCAL, SHORT_OF_RESERVE, note_lines
 
 Say = Callable[[Iterable[str]], None]
 
@@ -144,7 +143,9 @@ def _advice(findings: Findings, is_repaired: bool) -> list[str]:
 
 def _notes(findings: Findings) -> list[str]:
     """Without those that the schedule's lines have said."""
-    lines = note_lines(note for note in findings.notes if not note.startswith((NOT_SECURE, LOCAL)))
+    lines = note_lines(
+        note for note in findings.notes if not note.startswith((NOT_SECURE, LOCAL, FAILS, SHORT_OF_RESERVE))
+    )
     return ["", *lines] * bool(lines)
 
 

@@ -31,6 +31,7 @@ from gridstudy.repair.objective import LEAST_GAIN, Objective, Tables, distance
 from gridstudy.repair.security.security import Security
 from gridstudy.solve.results.arrays import Results, read_results
 from gridstudy.solve.search.cut_loop import Search
+from gridstudy.study.summary import UNSETTLED
 
 MOST_ROUNDS = 100
 # So many rounds show well enough which outages a plan cannot stand.
@@ -38,7 +39,6 @@ ROUGH_ROUNDS = 3
 # In the objective's steepest slopes.
 PENALTY = 300.0
 LARGEST_NODE_MW = 100.0
-UNSETTLED = "The AC search ended before it had reached an optimum, so a cheaper schedule may be near."
 
 
 class Repair:

@@ -17,6 +17,7 @@ from gridstudy.repair.whole import Call, arrays_of, repaired
 from gridstudy.study.feature import Feature
 from gridstudy.study.scenarios import in_plan, inherit, scenarios_of, with_outcomes
 from gridstudy.study.schedule import Schedule
+from gridstudy.study.summary import LOCAL
 from gridstudy.study.verification import Verification
 
 MOST_PLANS = 4
@@ -57,7 +58,10 @@ def repaired_stages(schedule: Schedule, call: Call) -> tuple[Schedule, list[Veri
         outcome.costs = outcome.costs.drop("reserve")
         inherit(outcome, plan)
     plan.notes.append("The plan is secured first and then each scenario, with more reserve where one needs it.")
-    return with_outcomes(plan, outcomes, schedule.probabilities), [check, *(each for _, each in repairs)]
+    plan = with_outcomes(plan, outcomes, schedule.probabilities)
+    if not all(LOCAL in each.notes for each in (plan, *outcomes)):
+        plan.notes[:] = [note for note in plan.notes if not note.endswith(LOCAL)]
+    return plan, [check, *(each for _, each in repairs)]
 
 
 def _shares(plan: Schedule, outcome: Schedule) -> list[Feature]:

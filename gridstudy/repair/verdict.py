@@ -14,7 +14,7 @@ from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.steps.positions import DEAD, stepped_tables
 from gridstudy.study.requirements import reserves_of
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import describe_violation, worst_violations
+from gridstudy.study.summary import FAILS, LOCAL, SHORT_OF_RESERVE, UNSETTLED, describe_violation, worst_violations
 from gridstudy.study.verification import Verification
 from gridstudy.verification.steps import HINT
 from gridstudy.verification.verify import verify
@@ -72,9 +72,21 @@ def _missed(schedule: Schedule, check: Verification) -> int:
     return len({*check.periods[~check.converged], *_imbalances(schedule, check).period})
 
 
+def ending_notes(schedule: Schedule, check: Verification) -> list[str]:
+    """How the repair ended. Only a schedule that passes, after a search that was not cut short, is an optimum."""
+    if not _faults(schedule, check).empty:
+        return [FAILS]
+    is_optimum = schedule.status != "time_limit" and UNSETTLED not in schedule.notes
+    return [SHORT_OF_RESERVE] * (not check.ok) + [LOCAL] * is_optimum
+
+
+def _faults(schedule: Schedule, check: Verification) -> pd.DataFrame:
+    return _imbalances(schedule, check) if (found := _unpaid(check)).empty else found
+
+
 def passed(schedule: Schedule, check: Verification) -> Schedule:
     """The schedule, if pandapower passes it and no slack has to make up for it."""
-    if (found := _unpaid(check)).empty and (found := _imbalances(schedule, check)).empty:
+    if (found := _faults(schedule, check)).empty:
         return schedule
     if schedule.status == "time_limit":
         raise SolverError("The time limit passed before any schedule passed in AC. Raise time_limit_s.")

@@ -26,7 +26,7 @@ from gridstudy.repair.controlled import under_controllers
 from gridstudy.repair.job import Job
 from gridstudy.repair.objective import Aim, Tables
 from gridstudy.repair.plans import repair_horizon
-from gridstudy.repair.verdict import confirmed
+from gridstudy.repair.verdict import confirmed, ending_notes
 from gridstudy.solve.results.arrays import Results
 from gridstudy.solve.results.assembly import assemble, load_indices, note_unsecured
 from gridstudy.solve.rolling import Windows, roll
@@ -39,7 +39,6 @@ from gridstudy.study.study import Study
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
 
-LOCAL = "This is a local optimum of the AC problem, so no gap is proven."
 # Of a time limit: what the same study without outages gets.
 BASELINE_SHARE = 0.4
 REMEDY_OPTIONS = ("slack", "start")
@@ -149,11 +148,11 @@ def repaired(
     except OutOfTimeError:
         raise SolverError(OUT_OF_TIME) from None
     results.gap = np.nan
-    results.notes.append(LOCAL)
     if any(isinstance(feature, SoftLimits) for feature in study.features):
         results.notes.append("In AC the branch limits are firm: SoftLimits applies only after outages.")
     schedule = assemble(study, grid, results, made_with)
     schedule, check = confirmed(schedule, physics, call.executor)
+    schedule.notes += ending_notes(schedule, check)
     _take_totals(schedule, check, results)
     if criterion := criterion_of(features):
         note_unsecured(schedule, verify(schedule, outages=criterion, executor=call.executor))

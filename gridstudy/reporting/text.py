@@ -17,9 +17,11 @@ from gridstudy.study.summary import (
     MOST_VIOLATIONS,
     NOISE,
     cost_of_security,
+    indented,
     schedule_lines,
-    verdict_of,
-    verification_lines,
+    verification_details,
+    verification_heading,
+    violation_lines,
 )
 from gridstudy.study.verification import Verification
 from gridstudy.study.vocabulary import amount_text, total_words
@@ -36,8 +38,6 @@ def result_lines(findings: Findings, advice: Sequence[str] = ()) -> list[str]:
     """The verdict first, then the repair, the schedule and the front, each as a paragraph."""
     schedule, front = findings.schedule, findings.front
     of_schedule = [] if schedule is None else schedule_lines(schedule, findings.before is None)
-    if findings.before is not None and findings.check.violations.outage.isna().any():
-        of_schedule = [line.replace("locally optimal in AC", "the nearest to passing") for line in of_schedule]
     paragraphs = [
         [*check_lines(findings), *advice],
         repair_lines(findings),
@@ -49,16 +49,14 @@ def result_lines(findings: Findings, advice: Sequence[str] = ()) -> list[str]:
 
 def verdict_line(findings: Findings) -> str:
     check, failing = findings.check, sum(not each.ok for each in findings.scenario_checks)
-    line = f"{check.flow.upper()} power flow: "
     if failing and check.ok:
-        return (
-            f"{line}fails in {failing:,} of {counted(len(findings.scenario_checks), 'scenario')}, but not in the plan"
-        )
-    return line + verdict_of(check)
+        scenarios = counted(len(findings.scenario_checks), "scenario")
+        return f"{check.flow.upper()} power flow: fails in {failing:,} of {scenarios}, but not in the plan"
+    return verification_heading(check)
 
 
 def check_lines(findings: Findings) -> list[str]:
-    details = verification_lines(findings.check, findings.schedule)[1:]
+    details = verification_details(findings.check, findings.schedule)
     return [verdict_line(findings), *details, *scenario_lines(findings.scenario_checks)]
 
 
@@ -66,9 +64,8 @@ def repair_lines(findings: Findings) -> list[str]:
     """What was wrong before a repair, and what was done about it."""
     if findings.before is None:
         return []
-    verdict, *details = verification_lines(findings.before, findings.planned, MOST_MENDED)
-    violations = [line for line in details if line.startswith("  ") and not line.startswith("  not checked")]
-    return [f"Before the repair, {verdict}", *violations, *change_lines(findings)]
+    violations = indented(violation_lines(findings.before, findings.planned, MOST_MENDED))
+    return [f"Before the repair, {verification_heading(findings.before)}", *violations, *change_lines(findings)]
 
 
 def change_lines(findings: Findings) -> list[str]:
@@ -76,7 +73,7 @@ def change_lines(findings: Findings) -> list[str]:
     before, after, schedule = findings.before, findings.check, findings.schedule
     lines = [] if before is None or before.replay is None or after.replay is None else _changes(before, after)
     costs = [] if schedule is None else cost_of_security(schedule)
-    return lines + [f"The {cost.replace(' security ', ' security is ')}." for cost in costs]
+    return lines + [cost.sentence for cost in costs]
 
 
 def _changes(before: Verification, after: Verification) -> list[str]:
@@ -117,7 +114,7 @@ def scenario_lines(checks: Sequence[Verification]) -> list[str]:
         return [f"Scenarios: {'the one passes' if len(checks) == 1 else f'all {len(checks):,} pass'}"] if checks else []
     lines = [f"Scenarios: violations in {len(failing):,} of {len(checks):,}"]
     for number, check in list(failing.items())[:MOST_VIOLATIONS]:
-        lines.append(f"  scenario {number}: {verification_lines(check)[1].strip()}")
+        lines.append(f"  scenario {number}: {violation_lines(check, most=1)[0]}")
     return lines + [f"  and {len(failing) - MOST_VIOLATIONS:,} more"] * (len(failing) > MOST_VIOLATIONS)
 
 

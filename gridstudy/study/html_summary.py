@@ -15,10 +15,11 @@ from gridstudy.study.summary import (
     MOST_VIOLATIONS,
     NOISE,
     distinct_notes,
-    schedule_lines,
+    outage_lines,
+    schedule_heading,
     security_lines,
     size_of,
-    verification_lines,
+    verification_heading,
     worst_violations,
 )
 from gridstudy.study.vocabulary import amount_text, cost_words, quantity_words, total_words
@@ -58,19 +59,18 @@ def schedule_in_notebook(schedule: Schedule) -> str:
     costs = cost_rows(schedule).rename(columns={"Cost": "Total"})
     costs["Total"] = [f"cost of {name}" for name in costs.Total[:-1]] + ["total cost"]
     rows = pd.concat([costs.tail(1) if len(costs) == 2 else costs, total_rows(schedule)])
-    security = bullets(line.strip() for line in security_lines(schedule))
-    return _in_notebook(schedule_lines(schedule)[0], table(rows), security, _folded_notes(schedule.notes))
+    security = bullets(security_lines(schedule))
+    return _in_notebook(schedule_heading(schedule), table(rows), security, _folded_notes(schedule.notes))
 
 
 def verification_in_notebook(check: Verification) -> str:
-    inputs, lines = check.study.inputs, verification_lines(check)
+    inputs = check.study.inputs
     if check.ok:
         rows = table(_extreme_rows(check))
     else:
         rows = table(violation_rows(worst_violations(check.violations), inputs.names), MOST_VIOLATIONS)
-    remarks = [f"Not checked: {each}." for each in check.unchecked]
-    remarks += [line for line in lines[1:] if not line.startswith(" ")]
-    return _in_notebook(lines[0], rows, bullets(remarks), _folded_notes(check.notes))
+    remarks = [f"Not checked: {each}." for each in check.unchecked] + outage_lines(check)
+    return _in_notebook(verification_heading(check), rows, bullets(remarks), _folded_notes(check.notes))
 
 
 def _in_notebook(heading: str, *parts: str) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,12 +23,37 @@ NOISE = 1e-7
 UNSAID = ("cost", "cost_of_security", "cost_of_outages", "generation_mwh")
 # What the check says of the same outages has all that the schedule's note has, and more.
 ISLANDING_NOTES = ("Islanding outages are not secured", "Islanding outages do not count")
+# How a repair ended. A schedule keeps this among its notes, and so does a results folder.
+LOCAL = "This is a local optimum of the AC problem, so no gap is proven."
+UNSETTLED = "The AC search ended before it had reached an optimum, so a cheaper schedule may be near."
+FAILS = "This schedule fails AC power flow. It is the nearest to passing that the repair found."
+SHORT_OF_RESERVE = "This schedule keeps the limits of the net in AC, but its check fails for the reserve that it lacks."
+
+
+class Cost(NamedTuple):
+    """A list gives it as a phrase, and running text as a sentence."""
+
+    of: str
+    amount: str
+
+    @property
+    def phrase(self) -> str:
+        return f"cost of {self.of} {self.amount}"
+
+    @property
+    def sentence(self) -> str:
+        return f"The cost of {self.of} is {self.amount}."
 
 
 def size_of(study: Study) -> str:
     hours = study.step_hours
     step = f"{60 * hours:g} minutes" if hours < 1 else f"{hours:g} h"
     return f"{counted(len(study.inputs.net.bus), 'bus', 'buses')}, {counted(len(study.periods), 'period')} of {step}"
+
+
+def schedule_heading(schedule: Schedule) -> str:
+    scenarios = f"{counted(len(schedule.scenarios), 'scenario')}, " if schedule.scenarios else ""
+    return f"Schedule: {size_of(schedule.study)}, {scenarios}{_quality(schedule)}"
 
 
 def schedule_lines(schedule: Schedule, with_security: bool = True) -> list[str]:
@@ -40,36 +65,64 @@ def schedule_lines(schedule: Schedule, with_security: bool = True) -> list[str]:
     totals = [
         total_text(name, total) for name, total in schedule.totals.items() if abs(total) > NOISE and name not in unsaid
     ]
-    scenarios = f"{counted(len(schedule.scenarios), 'scenario')}, " if schedule.scenarios else ""
     net = schedule.study.inputs.net
     # A redispatch does not look at costs, so it has no note on their default.
     is_unpriced = schedule.is_redispatch and net.poly_cost.empty and net.pwl_cost.empty
     return [
-        f"Schedule: {size_of(schedule.study)}, {scenarios}{_quality(schedule)}",
+        schedule_heading(schedule),
         f"  {'expected ' * bool(schedule.scenarios)}cost {schedule.cost:,.2f}"
         + f" ({parts})" * has_parts
         + ", at 1 per MWh, since the net has no costs" * is_unpriced,
-        *(f"  {line}" for line in cost_of_security(schedule) if with_security),
+        *(f"  {cost.phrase}" for cost in cost_of_security(schedule) if with_security),
         *([f"  {', '.join(totals)}"] if totals else []),
         *curtailment_lines(schedule),
-        *security_lines(schedule),
+        *indented(security_lines(schedule)),
     ]
 
 
-def cost_of_security(schedule: Schedule) -> list[str]:
-    """One phrase, for a schedule that `secure` has repaired."""
+def indented(lines: Iterable[str]) -> list[str]:
+    return [f"  {line}" for line in lines]
+
+
+def cost_of_security(schedule: Schedule) -> list[Cost]:
+    """One, for a schedule that `secure` has repaired."""
     if (cost := schedule.totals.get("cost_of_security")) is None:
         return []
     base = abs(schedule.cost - cost)
     share = f" ({amount_text(cost / base, 'share', 2)})" if base > NOISE else ""
-    return [f"cost of security {round(cost, 2) + 0:,.2f}{share}, with losses, against the DC schedule"]
+    amount = f"{round(cost, 2) + 0:,.2f}{share}, with losses, against the DC schedule"
+    return [Cost("the repair" if _failure(schedule) else "security", amount)]
+
+
+def cost_of_outages(schedule: Schedule) -> list[Cost]:
+    # A redispatch seeks the least change, whatever that costs.
+    if (cost := schedule.totals.get("cost_of_outages")) is None or schedule.is_redispatch:
+        return []
+    return [Cost("outages", f"{round(cost, 2) + 0:,.2f}, against the same study without them")]
 
 
 def _quality(schedule: Schedule) -> str:
-    if schedule.flow == "ac":
-        return "stopped at the time limit" if schedule.status == "time_limit" else "locally optimal in AC"
-    status = "stopped at the time limit" if schedule.status == "time_limit" else schedule.status
-    return f"{status} in DC" + (f", gap {schedule.gap:.2%}".replace("%", " %") if schedule.gap >= 5e-5 else "")
+    """Whatever fails comes first, and then nothing is called optimal."""
+    failure, is_stopped = _failure(schedule), schedule.status == "time_limit"
+    if schedule.flow != "ac":
+        gap = f", gap {100 * schedule.gap:.2f} %" if schedule.gap >= 5e-5 else ""
+        return f"{'stopped at the time limit' if is_stopped else schedule.status} in DC{gap}"
+    if failure or is_stopped:
+        return ", ".join(filter(None, [failure, "stopped at the time limit" * is_stopped]))
+    is_settled = not any(UNSETTLED in each.notes for each in (schedule, *schedule.scenarios))
+    return "locally optimal in AC" if is_settled else "feasible in AC"
+
+
+def _failure(schedule: Schedule) -> str:
+    """Why a repaired schedule does not pass its check, or an empty string."""
+    if FAILS in schedule.notes:
+        return "FAILS in AC, the nearest to passing"
+    if failing := sum(FAILS in each.notes for each in schedule.scenarios):
+        return f"FAILS in AC in {counted(failing, 'scenario')}, the nearest to passing"
+    outages = {outage for each in (schedule, *schedule.scenarios) for outage in each.unsecured.outage}
+    faults = [f"NOT SECURE against {counted(len(outages), 'outage')}"] * bool(outages)
+    faults += ["SHORT OF RESERVE"] * (SHORT_OF_RESERVE in schedule.notes)
+    return f"repaired in AC, but {' and '.join(faults)}" if faults else ""
 
 
 def curtailment_lines(schedule: Schedule) -> list[str]:
@@ -100,25 +153,28 @@ def curtailment_totals(curtailment: pd.DataFrame, names: Names) -> tuple[pd.Seri
     return totals(names.short, "element", "index"), by_limit
 
 
-def security_lines(schedule: Schedule, most_binding: int = MOST_BINDING) -> list[str]:
-    lines, unsecured, moves, names = [], schedule.unsecured, schedule.moves, schedule.study.inputs.names
-    # A redispatch seeks the least change, whatever that costs.
-    if (cost := schedule.totals.get("cost_of_outages")) is not None and not schedule.is_redispatch:
-        lines.append(f"  cost of outages {round(cost, 2) + 0:,.2f}, against the same study without them")
-    for row in binding_summary(schedule.binding).head(most_binding).to_dict("records"):
+def security_lines(schedule: Schedule) -> list[str]:
+    lines, names = [cost.phrase for cost in cost_of_outages(schedule)], schedule.study.inputs.names
+    for row in binding_summary(schedule.binding).head(MOST_BINDING).to_dict("records"):
         unit = "%" if row["quantity"] == "loading_percent" else "0.01 pu"
         lines.append(
-            f"  {names.short(row['element'], row['index'])} binds without {names.outage(row['outage'], short=True)} "
+            f"{names.short(row['element'], row['index'])} binds without {names.outage(row['outage'], short=True)} "
             f"in {counted(row['periods'], 'period')}: one more {unit} would save {figure_text(row['saving'])}"
             + " MWh of changes"
             * schedule.is_redispatch
         )
-    if len(moves):
-        largest = amount_text(moves.change.abs().max(), "MW")
-        lines.append(f"  corrective moves of up to {largest} after {names.outages(moves.outage.unique())}")
-    if len(unsecured):
-        lines.append(f"  NOT SECURE against the loss of {names.outages(unsecured.outage.unique())}")
+    lines += corrective_moves(schedule)
+    if len(unsecured := schedule.unsecured):
+        lines.append(f"NOT SECURE against the loss of {names.outages(unsecured.outage.unique())}")
     return lines
+
+
+def corrective_moves(schedule: Schedule) -> list[str]:
+    """One phrase, if there are any."""
+    if (moves := schedule.moves).empty:
+        return []
+    outages = schedule.study.inputs.names.outages(moves.outage.unique())
+    return [f"corrective moves of up to {amount_text(moves.change.abs().max(), 'MW')} after {outages}"]
 
 
 def binding_summary(binding: pd.DataFrame) -> pd.DataFrame:
@@ -129,18 +185,24 @@ def binding_summary(binding: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values("saving", ascending=False, kind="stable")
 
 
-def verification_lines(
-    check: Verification, schedule: Schedule | None = None, most_violations: int = MOST_VIOLATIONS
-) -> list[str]:
-    """The verdict first. With the schedule, an AC overload is shown beside its DC loading."""
-    lines, names = [f"{check.flow.upper()} power flow: {verdict_of(check)}"], check.study.inputs.names
+def verification_heading(check: Verification) -> str:
+    return f"{check.flow.upper()} power flow: {verdict_of(check)}"
+
+
+def verification_details(check: Verification, schedule: Schedule | None = None) -> list[str]:
+    """What follows the verdict."""
+    unchecked = [f"not checked: {'; '.join(check.unchecked)}"] * bool(check.unchecked)
+    return indented(violation_lines(check, schedule) + unchecked) + outage_lines(check)
+
+
+def violation_lines(check: Verification, schedule: Schedule | None = None, most: int = MOST_VIOLATIONS) -> list[str]:
+    """The worst first. With the schedule, an AC overload is shown beside its DC loading."""
+    lines, names = [], check.study.inputs.names
     worst = check.violations if check.ok else worst_violations(check.violations)
-    for violation in worst.head(most_violations).to_dict("records"):
+    for violation in worst.head(most).to_dict("records"):
         in_dc = _in_dc(violation, schedule) if schedule is not None and schedule.flow != check.flow == "ac" else ""
-        lines.append(f"  {describe_violation(violation, names)}{in_dc}")
-    if len(worst) > most_violations:
-        lines.append(f"  and {len(worst) - most_violations:,} more")
-    return lines + [f"  not checked: {'; '.join(check.unchecked)}"] * bool(check.unchecked) + _outage_lines(check)
+        lines.append(f"{describe_violation(violation, names)}{in_dc}")
+    return lines + [f"and {len(worst) - most:,} more"] * (len(worst) > most)
 
 
 def verdict_of(check: Verification) -> str:
@@ -159,7 +221,7 @@ def is_checked(outages: pd.DataFrame) -> pd.Series:
     return outages.periods_solved + outages.periods_diverged > 0
 
 
-def _outage_lines(check: Verification) -> list[str]:
+def outage_lines(check: Verification) -> list[str]:
     if check.outages.empty:
         return []
     table, failing = check.outages, check.violations.outage.nunique()
@@ -204,10 +266,11 @@ def worst_violations(violations: pd.DataFrame) -> pd.DataFrame:
 
 def describe_violation(row: dict[str, Any], names: Names) -> str:
     """`row` is one of `worst_violations`."""
-    when = f"in {period_name(row['period'])}" + f" (the worst of {row['periods']:,} periods)" * (row["periods"] > 1)
+    which = "first" if row["quantity"] == "converged" else "worst"
+    when = f"in {period_name(row['period'])}" + f" (the {which} of {row['periods']:,} periods)" * (row["periods"] > 1)
     when += f", after the loss of {names.outage(row['outage'], short=True)}" if pd.notna(row["outage"]) else ""
     if row["quantity"] == "converged":
-        return f"no convergence {when.replace('worst', 'first', 1)}"
+        return f"no convergence {when}"
     if row["element"] in ("reserve", "interface"):
         subject = f"{row['element']} {row['index']}" + (f' ("{row["name"]}")' if row["name"] else "")
     else:

@@ -11,7 +11,7 @@ from gridstudy.flow.replay import Replay
 from gridstudy.grid.data.columns import Key
 from gridstudy.study.html_summary import verification_in_notebook
 from gridstudy.study.study import Study
-from gridstudy.study.summary import note_lines, verification_lines
+from gridstudy.study.summary import note_lines, verification_details, verification_heading
 from gridstudy.study.tables import Tables
 
 
@@ -67,7 +67,7 @@ class Verification(Tables):
         return self.study.periods
 
     def __repr__(self) -> str:
-        return "\n".join(verification_lines(self) + note_lines(self.notes))
+        return "\n".join([verification_heading(self), *verification_details(self), *note_lines(self.notes)])
 
     def _repr_html_(self) -> str:
         return verification_in_notebook(self)

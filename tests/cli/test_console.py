@@ -106,5 +106,5 @@ def test_a_repair_that_fails_is_not_called_optimal(run):
     net = two(with_gen=False)
     net.poly_cost = net.poly_cost.head(0)
     output = run(net, "redispatch")
-    assert "3 periods of 1 h, the nearest to passing" in output
+    assert "3 periods of 1 h, FAILS in AC, the nearest to passing" in output
     assert "cost 250.00, at 1 per MWh, since the net has no costs" in output

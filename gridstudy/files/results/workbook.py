@@ -25,7 +25,7 @@ from gridstudy.grid.data.size import check_workbook_size
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import scenario_lines
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import verification_lines
+from gridstudy.study.summary import verification_heading
 from gridstudy.study.verification import Verification
 
 AUTHOR = "gridstudy"
@@ -61,7 +61,7 @@ def write_workbook(target: Path, findings: Findings) -> None:
 
 
 def _summary(findings: Findings, schedule: Schedule) -> Iterator[Iterable[Any]]:
-    yield "verdict", verification_lines(findings.check)[0]
+    yield "verdict", verification_heading(findings.check)
     yield from (("not checked", each) for each in findings.check.unchecked)
     yield from (("verdict on scenarios", line) for line in scenario_lines(findings.scenario_checks)[:1])
     yield from (("status", schedule.status), ("gap", schedule.gap), ("violations", len(findings.check.violations)))

@@ -9,10 +9,11 @@ from gridstudy.reporting.findings import Findings
 from gridstudy.reporting.page.subject import Subject
 from gridstudy.reporting.text import change_lines, scenario_lines, verdict_line
 from gridstudy.study.summary import (
+    corrective_moves,
+    cost_of_outages,
     curtailment_lines,
     describe_violation,
-    schedule_lines,
-    security_lines,
+    schedule_heading,
     size_of,
     verdict_of,
 )
@@ -31,7 +32,7 @@ def opening(subject: Subject) -> str:
 
 def _scope(subject: Subject) -> list[str]:
     schedule, periods = subject.schedule, subject.check.periods
-    scope = [size_of(subject.check.study) if schedule is None else schedule_lines(schedule)[0]]
+    scope = [size_of(subject.check.study) if schedule is None else schedule_heading(schedule)]
     scope += [f"From {period_name(periods[0])} to {period_name(periods[-1])}"] * (
         periods.dtype.kind == "M" and len(periods) > 1
     )
@@ -75,12 +76,12 @@ def _schedule_changes(findings: Findings) -> list[str]:
         lines.append(f"{curtailment[0]}: {'; '.join(curtailment[1:])}")
     if steps := schedule.totals.get("steps"):
         lines.append(f"Taps and shunts take {counted(round(steps), 'step')}")
-    for line in (line.strip() for line in security_lines(schedule, most_binding=0)):
-        if line.startswith("cost of outages"):
-            lines.append(f"The {line.replace(' outages ', ' outages is ', 1)}")
-        elif line.startswith("corrective"):
-            lines.append(f"It relies on {line}")
-    return [f"{line}." for line in lines]
+    costs = [cost.sentence for cost in cost_of_outages(schedule)]
+    return [
+        *(f"{line}." for line in lines),
+        *costs,
+        *(f"It relies on {moves}." for moves in corrective_moves(schedule)),
+    ]
 
 
 def _unchecked(check: Verification) -> list[str]:
