@@ -130,7 +130,7 @@ def _advice(schedule: Schedule, found: pd.DataFrame) -> str:
     if Options.of(inputs.net, remembered=schedule.power_flow_options)["tdpf"]:
         return "The search does not see what tdpf changes. Use consider_line_temperature in its place."
     is_stiff = len(inputs.net.sgen) > 0 and not inputs.static("sgen", "controllable", 0).any()
-    mends = ["let the sgens be curtailed with controllable True" if is_stiff else "make more units controllable"]
+    mends = ["let the sgens move with controllable True" if is_stiff else "make more units controllable"]
     if quantities & {"vm_pu", "q_mvar", "converged"}:
         if (inputs.static("ext_grid", "controllable", 0) == 0).any():
             mends.append("free the ext_grid's voltage with controllable True")

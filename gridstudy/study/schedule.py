@@ -18,6 +18,8 @@ from gridstudy.flow.options import Options, start_of
 from gridstudy.flow.outages import Outage, SecurityCriterion, criterion_of, listed_outages, with_moves
 from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.injections import peak_load_mw
 from gridstudy.grid.network.states import Grid
 from gridstudy.grid.setpoints.slack import PowerFlowInputs
 from gridstudy.grid.setpoints.write_back import attach_controllers, net_in_period, scheduled_inputs
@@ -31,6 +33,11 @@ if TYPE_CHECKING:
     from gridstudy.study.verification import Verification
 
 LEAST_CHANGE = 1e-6
+
+
+def least_move_mw(inputs: Inputs) -> float:
+    """A smaller move is the solver's noise, which grows with the net: a millionth of its load, up to 0.01 MW."""
+    return float(np.clip(1e-6 * peak_load_mw(inputs), LEAST_CHANGE, 0.01))
 
 
 class Schedule(Tables):
@@ -102,7 +109,8 @@ class Schedule(Tables):
         net, parts = self.study.inputs.net, []
         for element, column in (key for key in self if key[1].startswith("delta_")):
             quantity, change = column.removeprefix("delta_"), self._tables[element, column].to_numpy()
-            period, row = at = np.nonzero(np.abs(change) > LEAST_CHANGE)
+            least = least_move_mw(self.study.inputs) if quantity in ("p_mw", "q_mvar") else LEAST_CHANGE
+            period, row = at = np.nonzero(np.abs(change) > least)
             names, after = (
                 np.array([self.study.inputs.names.given(element, each) for each in net[element].index], object),
                 self._tables[element, quantity].to_numpy()[at],
@@ -144,9 +152,9 @@ class Schedule(Tables):
 
     @property
     def curtailment(self) -> pd.DataFrame:
-        """After `redispatch`, the `curtailed_mwh` of each generator in each period, with the limit that causes it.
+        """After `redispatch`, the `curtailed_mwh` by which each generator, renewable or not, is lowered in each period.
 
-        That limit is named by `limit_element`, `limit_index`, `limit_quantity` and `outage`.
+        The limit that causes it is named by `limit_element`, `limit_index`, `limit_quantity` and `outage`.
         """
         return self._record("curtailment")
 

@@ -11,6 +11,8 @@ import pandas as pd
 
 from gridstudy.base.names import Names
 from gridstudy.base.wording import counted, figure_text, listing, period_name
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.injections import peak_load_mw
 from gridstudy.study.vocabulary import amount_text, cost_words, quantity_words, total_text
 
 if TYPE_CHECKING:
@@ -126,14 +128,49 @@ def _failure(schedule: Schedule) -> str:
 
 
 def curtailment_lines(schedule: Schedule) -> list[str]:
-    if (curtailment := schedule.curtailment).empty:
+    if schedule.curtailment.empty:
         return []
-    total_mwh, periods = curtailment.curtailed_mwh.sum(), curtailment.period.nunique()
-    lines = [f"  {amount_text(total_mwh, 'MWh')} curtailed in {counted(periods, 'period')}"]
-    for title, totals in zip(("at", "for"), curtailment_totals(curtailment, schedule.study.inputs.names), strict=True):
-        parts = (f"{name} ({amount_text(mwh, 'MWh')})" for name, mwh in totals.items())
-        lines.append(f"    {title} {listing(parts, MOST_BINDING)}")
-    return lines
+    return indented([lowered_amount(schedule), *indented(lowered_places(schedule))])
+
+
+def lowered_amount(schedule: Schedule) -> str:
+    """`12 MWh curtailed in 3 periods`, for a schedule that has rows of `curtailment`."""
+    rows, renewable_mwh = schedule.curtailment, curtailed_renewables_mwh(schedule)
+    total, when = amount_text(rows.curtailed_mwh.sum(), "MWh"), counted(rows.period.nunique(), "period")
+    if is_all_curtailment(schedule):
+        return f"{total} curtailed in {when}"
+    return f"{total} of downward redispatch in {when}" + bool(renewable_mwh) * (
+        f", of which {amount_text(renewable_mwh, 'MWh')} is curtailment of renewables"
+    )
+
+
+def lowered_places(schedule: Schedule) -> list[str]:
+    """At which units, and for which limits."""
+    by_unit_and_limit = curtailment_totals(schedule.curtailment, schedule.study.inputs.names)
+    return [
+        f"{word} " + listing((f"{name} ({amount_text(mwh, 'MWh')})" for name, mwh in totals.items()), MOST_BINDING)
+        for word, totals in zip(("at", "for"), by_unit_and_limit, strict=True)
+    ]
+
+
+def is_all_curtailment(schedule: Schedule) -> bool:
+    """The table `curtailment` has every generator that is lowered, but the word is only for renewables."""
+    return bool(_is_renewable(schedule).all())
+
+
+def curtailed_renewables_mwh(schedule: Schedule) -> float:
+    return float(schedule.curtailment.curtailed_mwh[_is_renewable(schedule)].sum())
+
+
+def _is_renewable(schedule: Schedule) -> np.ndarray:
+    """For rows of `curtailment`. Unless the net says otherwise, an sgen without a rating follows the weather."""
+    rows, inputs = schedule.curtailment, schedule.study.inputs
+    found = np.zeros(len(rows), dtype=bool)
+    for element in rows.element.unique():
+        by_default = np.isnan(inputs.static(element, "max_p_mw")) & (element == "sgen")
+        renewables = inputs.net[element].index[inputs.static(element, "renewable", by_default) != 0]
+        found |= ((rows.element == element) & rows["index"].isin(renewables)).to_numpy(dtype=bool)
+    return found
 
 
 def curtailment_totals(curtailment: pd.DataFrame, names: Names) -> tuple[pd.Series, pd.Series]:
@@ -219,6 +256,11 @@ def verdict_of(check: Verification) -> str:
 def is_checked(outages: pd.DataFrame) -> pd.Series:
     """For rows of `Verification.outages`: whether the element was ever in service to be lost."""
     return outages.periods_solved + outages.periods_diverged > 0
+
+
+def cuts_off_slack(outages: pd.DataFrame, inputs: Inputs) -> pd.Series:
+    """For rows of `Verification.outages`: whether most of the load is left on the far side from the slack."""
+    return outages.islanding & (outages.load_cut_off_mw > peak_load_mw(inputs) / 2)
 
 
 def outage_lines(check: Verification) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.base.names import Names
 from gridstudy.flow.contingency import SLACK_ELEMENTS, OutageFlows, solve_outages
 from gridstudy.flow.outages import (
     Outage,
@@ -23,6 +24,8 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import INJECTION_SIGN
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.study.study import Study
+from gridstudy.study.summary import cuts_off_slack
+from gridstudy.study.vocabulary import amount_text
 from gridstudy.verification.outage_table import OutageTable, Worst, worst_of
 from gridstudy.verification.violations import (
     LOADING_TOLERANCE_PERCENT,
@@ -55,14 +58,15 @@ class OutageResults:
 
     def notes(self, inputs: Inputs, tolerance_mw: float) -> list[str]:
         notes, table, net = [], self.table, inputs.net
+        is_slackless = cuts_off_slack(table, inputs)
         if islanding := self.islanding(net):
-            breaking = int((table.islanding & (table.violations > 0)).sum())
-            notes.append(
-                f"Islanding outages do not count in the verdict: {inputs.names.listing(islanding)}. They cut off up to "
-                f"{table.load_cut_off_mw[table.islanding].max():.4g} MW of load, and "
-                f"{breaking or 'none'} of them break{'s' * (breaking <= 1)} a limit in what stays supplied."
-            )
-        if len(short := table.slack_excess_mw[table.slack_excess_mw > tolerance_mw].sort_values(ascending=False)):
+            effects = _slackless_effects(table[is_slackless], inputs.names)
+            effects += _islanding_effects(table[table.islanding & ~is_slackless], are_the_rest=bool(effects))
+            named = inputs.names.listing(islanding)
+            notes.append(" ".join([f"Islanding outages do not count in the verdict: {named}.", *effects]))
+        # A slack that is cut off makes up for nothing.
+        excess_mw = table.slack_excess_mw[~is_slackless]
+        if len(short := excess_mw[excess_mw > tolerance_mw].sort_values(ascending=False)):
             notes.append(
                 f"The slack goes up to {short.iloc[0]:.4g} MW beyond its limits to make up for the loss of "
                 f"{inputs.names.outages(short.index)}. That does not count in the verdict."
@@ -70,6 +74,35 @@ class OutageResults:
         if net.get("pf_options_nminus1"):
             notes.append("net.pf_options_nminus1 is not read: outages have the options of the intact net.")
         return notes
+
+
+def _slackless_effects(rows: pd.DataFrame, names: Names) -> list[str]:
+    """No unit takes over from a slack that still runs, so the power flow solves only the slack's own side."""
+    if rows.empty:
+        return []
+    load, generation = (amount_text(rows[f"{each}_cut_off_mw"].max(), "MW") for each in ("load", "generation"))
+    effects = [f"The loss of {names.outages(rows.index)} parts the slack from up to {load} of load."]
+    if rows.generation_cut_off_mw.max() > 0:
+        effects.append(
+            f"That side keeps up to {generation} of generation, and whether it can run alone is not checked."
+        )
+    return effects
+
+
+def _islanding_effects(rows: pd.DataFrame, are_the_rest: bool) -> list[str]:
+    if rows.empty:
+        return []
+    is_one, breaking = len(rows) == 1, int((rows.violations > 0).sum())
+    subject = ("The other" if is_one else "The others") if are_the_rest else ("It" if is_one else "They")
+    most_mw = {each: rows[f"{each}_cut_off_mw"].max() for each in ("load", "generation")}
+    lost = " and ".join(
+        f"up to {amount_text(mw, 'MW')} of {each}" if mw > 0 else f"no {each}" for each, mw in most_mw.items()
+    )
+    if is_one:
+        broken = f"breaks {'a' if breaking else 'no'} limit"
+    else:
+        broken = f"{breaking or 'none'} of them break{'s' * (breaking <= 1)} a limit"
+    return [f"{subject} cut{'s' * is_one} off {lost}, and {broken} in what stays supplied."]
 
 
 def check_outages(

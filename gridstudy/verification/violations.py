@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.injections import peak_load_mw
 from gridstudy.study.records import VIOLATION_COLUMNS
 
 LOADING_TOLERANCE_PERCENT = 0.1
@@ -20,7 +21,7 @@ NO_OUTAGE = -1
 
 def power_tolerance_mw(inputs: Inputs) -> float:
     """0.01 MW or Mvar, and a thousandth of the load in a net with less than 10 MW of it."""
-    load_mw = np.abs(inputs.distinct("load", "p_mw") * inputs.distinct("load", "scaling")).sum(axis=1).max()
+    load_mw = peak_load_mw(inputs)
     return float(np.clip(1e-3 * load_mw, 1e-6, 0.01)) if load_mw else 0.01
 
 

@@ -1,11 +1,14 @@
 """`print`, a notebook and the report say the same of a result, and nothing that is not so."""
 
 import pandapower as pp
+import pandapower.networks as pn
 import pytest
 
 import gridstudy as gs
-from tests.nets import double_circuit, two, with_load
-from tests.reporting.pages import parsed
+from gridstudy import plot
+from tests.nets import add_unit, double_circuit, two, with_load
+from tests.plot.pictures import drawn, notes
+from tests.reporting.pages import charts_of, parsed
 
 
 def nearest(verb, study):
@@ -58,3 +61,72 @@ def test_a_priced_shortfall_of_reserve_is_in_the_heading():
     schedule = gs.secure(gs.Study(two(), features=[gs.Reserve(mw=500, shortfall_cost_per_mwh=1)]))
     assert not gs.verify(schedule).ok
     assert str(schedule).splitlines()[0].endswith("but SHORT OF RESERVE")
+
+
+@pytest.mark.parametrize(
+    ("renewable", "measure", "words"),
+    [
+        ([True, True], "Curtailment", "50 MWh curtailed in 1 period"),
+        ([False, False], "Downward redispatch", "50 MWh of downward redispatch in 1 period"),
+        ([False, True], "Downward redispatch", "redispatch in 1 period, of which 20 MWh is curtailment of renewables"),
+    ],
+)
+def test_only_renewables_are_curtailed(renewable, measure, words, report_of):
+    """Two units are planned 30 and 20 MW above their ratings."""
+    net = two(with_gen=False)
+    net.load.p_mw, net.ext_grid["min_p_mw"] = 0.0, -200.0
+    for _ in renewable:
+        add_unit(net, "sgen", 0, None, 40)
+    net.sgen["p_mw"], net.sgen["renewable"] = [70.0, 60.0], renewable
+    schedule = gs.redispatch(net)
+    ax, page = drawn(plot.curtailment, schedule), report_of(schedule)
+    assert ax.get_xlabel() == f"{measure} (MWh)"
+    assert f"{measure} by unit and cause" in charts_of(page)
+    texts = [str(schedule), " ".join(parsed(page).xpath("//main//text()[not(parent::script)]"))]
+    assert all(words in text for text in texts)
+    assert ["curtail" in text.lower() for text in (*texts, measure + notes(ax))] == [any(renewable)] * 3
+
+
+@pytest.mark.parametrize(("load_mw", "listed"), [(10.0, [0, 1]), (20_000.0, [0])])
+def test_a_move_that_is_noise_for_the_size_of_the_net_is_not_listed(load_mw, listed):
+    """Two units are planned 30 MW and 2 kW above their ratings."""
+    net = two(with_gen=False)
+    net.load.p_mw, net.load.bus, net.ext_grid["min_p_mw"], net.ext_grid["max_p_mw"] = load_mw, 0, -200.0, 30_000.0
+    for _ in range(2):
+        add_unit(net, "sgen", 1, None, 20)
+    net.sgen["p_mw"] = [50.0, 20.002]
+    schedule = gs.redispatch(net)
+    assert schedule.curtailment["index"].tolist() == listed
+    assert schedule.changes.query("element == 'sgen' and quantity == 'p_mw'")["index"].tolist() == listed
+
+
+def test_a_unit_that_lacks_both_limits_has_one_note():
+    net = two()
+    net.ext_grid[["min_p_mw", "max_p_mw"]], net.gen["min_p_mw"] = float("nan"), float("nan")
+    pp.create_sgen(net, 1, 50, controllable=True)
+
+    def on(unit, schedule):
+        return [note for note in schedule.notes if f" {unit}" in f" {note}" and "cost" not in note]
+
+    moved = gs.redispatch(net)
+    assert on("ext_grid 0", moved) == [
+        "No min_p_mw or max_p_mw on ext_grid 0: the power has no limit in either direction."
+    ]
+    assert on("gen 0", moved) == ["No min_p_mw on gen 0: 0 MW is the lower limit."]
+    assert [note for note in on("sgen 0", moved) if "reactive" not in note] == [
+        "sgen 0 can be lowered but not raised. Without a min_p_mw, 0 MW is the lower limit."
+    ]
+    net.ext_grid["min_p_mw"] = 0.0
+    assert on("sgen 0", gs.dispatch(net)) == [
+        "No min_p_mw or max_p_mw on sgen 0: the power may be anything from 0 MW up."
+    ]
+
+
+def test_the_loss_of_the_slacks_only_branch_is_told_from_a_loss_of_load(report_of):
+    """In case9, each of three units has one branch. The load is 315 MW, and the two gens give 163 and 85 MW."""
+    check = gs.verify(pn.case9(), outages="all")
+    (note,) = check.notes
+    assert "The loss of line 0 (1 to 4) parts the slack from up to 315 MW of load." in note
+    assert "That side keeps up to 248 MW of generation, and whether it can run alone is not checked." in note
+    assert "The others cut off no load and up to 163 MW of generation" in note
+    assert "line 0 (1 to 4), cuts off the slack" in parsed(report_of(check)).text_content()

@@ -29,6 +29,11 @@ def setpoint_mw(inputs: Inputs, element: str) -> np.ndarray:
     return power_mw * inputs.values(element, "scaling", 1)
 
 
+def peak_load_mw(inputs: Inputs) -> float:
+    """The size of a net, for tolerances. A negative load adds to it."""
+    return float(np.abs(inputs.distinct("load", "p_mw") * inputs.distinct("load", "scaling")).sum(axis=1).max())
+
+
 def to_buses(inputs: Inputs, element: str, column: str = "bus") -> sparse.csr_array:
     """The elements x buses matrix that sums elements onto their buses."""
     buses = inputs.buses(element, column)

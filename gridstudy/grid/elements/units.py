@@ -92,9 +92,13 @@ class Units:
         is_dcline = self.element == "dcline"
         two_way = np.isin(self.element, ("ext_grid", "storage"))
         no_low, no_high = np.isnan(low) & self.dispatchable, np.isnan(high) & self.dispatchable
-        self.note(no_low & ~two_way & ~is_dcline, "No min_p_mw on {}: 0 MW is the lower limit.")
-        self.note(no_low & two_way, "No min_p_mw on {}: there is no lower limit.")
-        self.note(no_high, "No max_p_mw on {}: there is no upper limit.")
+        # A unit that lacks both limits gets one note.
+        from_zero, unbounded = no_low & ~two_way & ~is_dcline, no_low & two_way
+        self.note(from_zero & no_high, "No min_p_mw or max_p_mw on {}: the power may be anything from 0 MW up.")
+        self.note(unbounded & no_high, "No min_p_mw or max_p_mw on {}: the power has no limit in either direction.")
+        self.note(from_zero & ~no_high, "No min_p_mw on {}: 0 MW is the lower limit.")
+        self.note(unbounded & ~no_high, "No min_p_mw on {}: there is no lower limit.")
+        self.note(no_high & ~from_zero & ~unbounded, "No max_p_mw on {}: there is no upper limit.")
         high = np.where(np.isnan(high), np.inf, high)
 
         # As in pandapower's OPF, the sign of a dcline's set point gives its direction.

@@ -1,4 +1,4 @@
-"""Which units are curtailed, and for which limits."""
+"""Which units a redispatch curtails or lowers, and for which limits."""
 
 from __future__ import annotations
 
@@ -14,23 +14,23 @@ from gridstudy.plot import style
 from gridstudy.plot.arguments import as_schedule, check_top
 from gridstudy.plot.lettering import shortened_apart
 from gridstudy.study.schedule import Schedule
+from gridstudy.study.summary import curtailed_renewables_mwh, is_all_curtailment
+from gridstudy.study.vocabulary import amount_text
 
 CAUSE_COLUMNS = ["limit_element", "limit_index", "limit_quantity", "outage"]
 LIMITS_IN_WORDS = {"vm_pu": "voltage at", "loading_percent": "loading of", "min_p_mw": "minimum power of"}
-# These are always limits of the unit that is curtailed.
+# These are always limits of the unit that is lowered.
 OWN_LIMITS = {"max_p_mw": "the unit's own maximum power", "sn_mva": "the unit's own inverter rating"}
 NAME_LETTERS = 44
 ROWS_AT_LEAST = 4
 
 
 def curtailment(schedule: Schedule, *, top: int = 15, ax: Axes | None = None) -> Axes:
-    """The energy that `redispatch` curtails at each of the `top` units, stacked by the limit that causes it."""
+    """The energy by which `redispatch` lowers each of the `top` units, stacked by the limit that causes it."""
     check_top(top, "units")
-    table, names, title = (
-        as_schedule(schedule).curtailment,
-        schedule.study.inputs.names,
-        "Curtailment by unit and cause",
-    )
+    table, names = as_schedule(schedule).curtailment, schedule.study.inputs.names
+    measure, share_notes = lowering_words(schedule)
+    title = f"{measure} by unit and cause"
     if table.empty:
         notes = [] if schedule.is_redispatch else ["Only a result of redispatch records its curtailment."]
         return style.say_empty(style.axes_for(ax), title, notes, "curtailment")
@@ -49,15 +49,23 @@ def curtailment(schedule: Schedule, *, top: int = 15, ax: Axes | None = None) ->
         start_mwh = start_mwh + mwh
     totals = [figure_text(mwh) for mwh in start_mwh]
     ax.bar_label(bars, totals, padding=3, fontsize=style.SMALL_PT, color=style.INK, gid="total")
-    ax.set(xlim=(0, 1.15 * start_mwh.max()), xlabel="Curtailed energy (MWh)")
+    ax.set(xlim=(0, 1.15 * start_mwh.max()), xlabel=f"{measure} (MWh)")
     when = f", in {table.period.nunique():,} of {len(schedule.periods):,} periods" if len(schedule.periods) > 1 else ""
-    notes = [f"{figure_text(start_mwh.sum())} MWh are curtailed at {counted(len(by_unit_mwh), 'unit', 'units')}{when}."]
-    notes += style.name_rows(ax, list(shown_mwh.index))
+    notes = [f"It comes to {figure_text(start_mwh.sum())} MWh at {counted(len(by_unit_mwh), 'unit')}{when}."]
+    notes += share_notes + style.name_rows(ax, list(shown_mwh.index))
     # A single bar would fill the axes.
     ax.set_ylim(bottom=max(len(shown_mwh), ROWS_AT_LEAST) - 0.5)
     style.add_legend(ax, entries, wrap=True)
     style.add_heading(ax, title, notes)
     return ax
+
+
+def lowering_words(schedule: Schedule) -> tuple[str, list[str]]:
+    """What a chart calls the energy, and a note if only some of it is from renewables."""
+    if is_all_curtailment(schedule):
+        return "Curtailment", []
+    mwh = curtailed_renewables_mwh(schedule)
+    return "Downward redispatch", [f"Curtailment of renewables makes up {amount_text(mwh, 'MWh')}."] * bool(mwh)
 
 
 def _by_unit_and_cause_mwh(table: pd.DataFrame, names: Names) -> pd.DataFrame:

@@ -151,7 +151,7 @@ class OneOutage(_AfterOutages):
     def notes(self, view: View) -> list[str]:
         notes = []
         if dead := int(self.is_dead[view.has_bus].sum()):
-            notes.append(counted(dead, "bus is cut off.", "buses are cut off."))
+            notes.append(counted(dead, "bus is cut off from the slack.", "buses are cut off from the slack."))
         if len(self._unsolved):
             periods = listing(map(period_name, self._unsolved), 3)
             notes.append(f"After the outage, the power flow did not converge in {periods}.")

@@ -1,4 +1,4 @@
-"""Which limit each generator is curtailed for."""
+"""Which limit each generator is lowered for."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from gridstudy.repair.plans import Attempt
 from gridstudy.repair.security.limits import VOLTAGE_UNIT_PU
 from gridstudy.repair.security.linearising import NODES_AT_ONCE
 from gridstudy.study.records import record
-from gridstudy.study.schedule import LEAST_CHANGE
+from gridstudy.study.schedule import LEAST_CHANGE, least_move_mw
 from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, power_tolerance_mw
 
 # An element, its index, a quantity, and an outage or an empty string.
@@ -35,7 +35,7 @@ def curtailment(attempt: Attempt) -> pd.DataFrame:
     units = repair.model.fleet.units
     p_mw = units.gather(lambda element: tables[element, "p_mw"])
     less_mw = units.gather(lambda e: (repair.start[e, "p_mw"] - tables[e, "p_mw"]) * ~repair.start[e, "is_slack"])
-    less_mw *= units.is_generator & (less_mw > LEAST_CHANGE)
+    less_mw *= units.is_generator & (less_mw > least_move_mw(inputs))
     causes, tolerance_mw = _other_causes(attempt, p_mw), power_tolerance_mw(inputs)
     chosen, relief = np.repeat(np.arange(len(inputs))[:, None], len(units), axis=1), np.zeros(less_mw.shape)
     for period, cause, per_mw in _binding(attempt, np.flatnonzero(less_mw.any(axis=1))):

@@ -21,7 +21,8 @@ SHORTFALL_WEIGHT = 20.0
 
 # A name in quotes may hold any sign.
 LISTED = r'(?:"[^"]*"|[^;:"])*'
-SGENS_WITHOUT_MAXIMUM = rf"^(No max_p_mw on .*?)(; sgen {LISTED}|sgen {LISTED}(; )?)"
+NO_MAXIMUM = r"No (?:min_p_mw or )?max_p_mw on "
+SGENS_WITHOUT_MAXIMUM = rf"^({NO_MAXIMUM}.*?)(; sgen {LISTED}|sgen {LISTED}(; )?)"
 
 
 class LeastChange:
@@ -54,6 +55,8 @@ def only_curtail(model: Model, start: Tables) -> None:
         most_mw = np.maximum(start["sgen", "p_mw"], inputs.values("sgen", "min_p_mw", 0))
         model.problem.constrain("curtail only", model.power["sgen"], upper=most_mw, where=capped)
         notes = (re.sub(SGENS_WITHOUT_MAXIMUM, r"\1", n) for n in model.notes)
-        model.notes[:] = [note for note in notes if not note.startswith("No max_p_mw on :")]
+        model.notes[:] = [note for note in notes if not re.match(f"{NO_MAXIMUM}:", note)]
         sgens = inputs.names.several("sgen", inputs.net.sgen.index[capped])
-        model.notes.append(f"{sgens} can be curtailed but not raised.")
+        lacks_both = np.isnan(inputs.values("sgen", "min_p_mw")) & np.isnan(inputs.static("sgen", "max_p_mw"))
+        floor = " Without a min_p_mw, 0 MW is the lower limit." * bool((lacks_both & capped).any())
+        model.notes.append(f"{sgens} can be lowered but not raised.{floor}")

@@ -45,7 +45,7 @@ def redispatch(
 
     What may move is as in `secure`. The slack balances for free, reactive power and voltage count for little,
     and costs only break ties. `schedule.changes` says who moves how much, and `schedule.curtailment` which limit
-    each generator is curtailed for. Periods that pass, and that nothing ties to one that fails, are not solved.
+    each generator is lowered for. Periods that pass, and that nothing ties to one that fails, are not solved.
     `executor` and the options are as in `secure`.
 
     Raises:

@@ -11,8 +11,9 @@ from gridstudy.reporting.text import change_lines, scenario_lines, verdict_line
 from gridstudy.study.summary import (
     corrective_moves,
     cost_of_outages,
-    curtailment_lines,
     describe_violation,
+    lowered_amount,
+    lowered_places,
     schedule_heading,
     size_of,
     verdict_of,
@@ -72,8 +73,8 @@ def _schedule_changes(findings: Findings) -> list[str]:
     lines = []
     if (moved_mwh := schedule.totals.get("redispatch_mwh")) is not None and findings.before is None:
         lines.append(f"The redispatch moves {amount_text(moved_mwh, 'MWh')} in all")
-    if curtailment := [line.strip() for line in curtailment_lines(schedule)]:
-        lines.append(f"{curtailment[0]}: {'; '.join(curtailment[1:])}")
+    if len(schedule.curtailment):
+        lines.append(f"{lowered_amount(schedule)}: {'; '.join(lowered_places(schedule))}")
     if steps := schedule.totals.get("steps"):
         lines.append(f"Taps and shunts take {counted(round(steps), 'step')}")
     costs = [cost.sentence for cost in cost_of_outages(schedule)]

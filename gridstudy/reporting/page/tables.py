@@ -15,7 +15,7 @@ from gridstudy.reporting.page.map.elements import key_on_map
 from gridstudy.reporting.page.subject import Subject
 from gridstudy.study.html_summary import outage_names, violation_rows
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import binding_summary, is_checked
+from gridstudy.study.summary import binding_summary, cuts_off_slack, is_checked
 from gridstudy.study.vocabulary import quantity_words
 
 MOST_ROWS = 2000
@@ -34,6 +34,7 @@ def outages(subject: Subject) -> str:
     if (found := subject.check.outages).empty:
         return ""
     keys, remarks = found.index.to_series(), np.where(found.islanding, ", splits the net", "")
+    remarks = np.where(cuts_off_slack(found, subject.inputs), ", cuts off the slack", remarks)
     remarks = np.where(is_checked(found), remarks, ", out of service already")
     columns = {
         "Outage": np.char.add(outage_names(keys, subject.names), remarks),

@@ -97,7 +97,7 @@ def test_low_axes_get_fewer_outages_and_only_the_gist_of_their_remarks():
         nets.add_line(net, 0, pp.create_bus(net, 110, max_vm_pu=0.99), 50)
     ax = drawn(plot.outage_matrix, net, size_in=(9, 1))
     assert "The worst 3 are shown. The axes are too low for more." in notes(ax)
-    assert remarks(ax)["line 0 (0 to 1)"] == "splits the net; high voltage"
+    assert remarks(ax)["line 0 (0 to 1)"] == "cuts off the slack; high voltage"
 
 
 def test_corrective_moves_are_replayed():

@@ -81,7 +81,7 @@ def curtailed():
     pp.create_ext_grid(net, 0)
     for name in ("east", "west"):
         nets.add_line(net, 0, 1, 60, x_ohm=0.1, name=name)
-    nets.add_unit(net, "sgen", 1, None, name="$wind$")
+    nets.add_unit(net, "sgen", 1, None, name="$wind$", renewable=True)
     features = [gs.Contingencies([("line", 0)])]
     return gs.redispatch(gs.Study(net, {("sgen", "p_mw"): [100.0, 70.0, 50.0]}, features, step_hours=0.5))
 

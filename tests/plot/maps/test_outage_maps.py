@@ -88,7 +88,7 @@ def test_a_group_is_crossed_out_and_what_it_cuts_off_is_dead(spur, flow):
     assert sorted(spots(ax, "lost")) == [[1, 1.5], [3, 1.5], [4, 0]]
     assert spots(ax, "dead bus") == [[2, 3], [2, 6]]
     assert part(ax, "dead branch").get_segments()[0].tolist() == [[2, 3], [2, 6]]
-    assert "2 buses are cut off." in notes(ax)
+    assert "2 buses are cut off from the slack." in notes(ax)
 
 
 def test_of_two_circuits_one_is_lost_and_the_other_carries_all():

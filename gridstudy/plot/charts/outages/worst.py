@@ -15,6 +15,7 @@ from gridstudy.flow.series import solve_periods
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.plot.lettering import shortened
 from gridstudy.plot.loadings import Loadings, highest, lowest
+from gridstudy.study.summary import cuts_off_slack
 from gridstudy.study.verification import Verification
 from gridstudy.verification.after_outage import after_outage
 from gridstudy.verification.outage_checks import check_outages
@@ -86,7 +87,7 @@ class WorstOutages:
         lost = {(loss.element, self._inputs.net[loss.element].index[loss.row]) for loss in after.outage.losses}
         # A branch of several circuits goes on with the others.
         is_lost = np.array([label in lost for label in self.intact.labels], dtype=bool) & ~(highest(percent) > 1e-6)
-        remarks = _outage_remarks(found)
+        remarks = _outage_remarks(found, cuts_off_slack(self.ranking, self._inputs)[key])
         if self._is_ac and found.periods_solved:
             remarks += self._voltage_remarks(after.tables["bus", "vm_pu"], list(emergency_band_pu(self._inputs)))
         name = self._inputs.names.outage(key, short=True)
@@ -123,7 +124,7 @@ class WorstOutages:
         return remarks
 
 
-def _outage_remarks(found: Any) -> list[Remark]:
+def _outage_remarks(found: Any, is_slackless: bool) -> list[Remark]:
     """From a row of `Verification.outages`."""
     periods, remarks = found.periods_solved + found.periods_diverged, list[Remark]()
     if periods == 0:
@@ -131,6 +132,8 @@ def _outage_remarks(found: Any) -> list[Remark]:
     if found.periods_diverged:
         share = f" in {found.periods_diverged:,} of {periods:,} periods" if found.periods_solved else ""
         remarks.append(Remark(f"no solution{share}"))
+    if is_slackless:
+        return [*remarks, Remark("cuts off the slack", f" from {figure_text(found.load_cut_off_mw)} MW of load")]
     lost = f"{figure_text(found.load_cut_off_mw)} MW of load lost" if found.load_cut_off_mw > 0 else ""
     if found.islanding:
         return [*remarks, Remark("splits the net", lost and f", {lost}")]

@@ -1,4 +1,4 @@
-"""What was curtailed and why, and where taps and shunts stand."""
+"""What was curtailed or lowered and why, and where taps and shunts stand."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridstudy.base.markup import table
 from gridstudy.plot import style
-from gridstudy.plot.charts.curtailed import CAUSE_COLUMNS, with_rest
+from gridstudy.plot.charts.curtailed import CAUSE_COLUMNS, lowering_words, with_rest
 from gridstudy.plot.charts.tap_positions import tap_courses
 from gridstudy.reporting.page.charts import figure
 from gridstudy.reporting.page.subject import Subject
@@ -30,18 +30,19 @@ def curtailment(subject: Subject) -> str:
         figure.row_bars(str(cause), list(shown.columns), mwh.to_numpy(), "MWh", figure.colour(place))
         for place, (cause, mwh) in enumerate(shown.iterrows())
     ]
+    measure, share_notes = lowering_words(subject.schedule)
     chart = figure.chart(
-        "Curtailment by unit and cause",
-        ["The colour is the limit that causes it."],
+        f"{measure} by unit and cause",
+        ["The colour is the limit that causes it.", *share_notes],
         traces,
         figure.height_for_rows_px(shown.shape[1]),
         barmode="stack",
         showlegend=True,
-        xaxis=figure.axis("Curtailed (MWh)"),
+        xaxis=figure.axis(f"{measure} (MWh)"),
         yaxis=figure.row_axis(),
     )
     pairs = by_both.stack().sort_values(ascending=False).rename_axis(["Unit", "Cause"])
-    return chart + table(pairs[pairs > 0].reset_index(name="Curtailed, MWh"), 1000, is_aligned=True)
+    return chart + table(pairs[pairs > 0].reset_index(name=f"{measure}, MWh"), 1000, is_aligned=True)
 
 
 def taps(subject: Subject) -> str:
