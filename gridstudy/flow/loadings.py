@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gridstudy.base.names import ENDS
 from gridstudy.flow.engine.injections import summed
 from gridstudy.grid.data.columns import CHARGING, Key
 from gridstudy.grid.data.inputs import Inputs
@@ -14,7 +15,11 @@ from gridstudy.grid.network.branches import END_COLUMNS, is_rated_by_power, is_r
 from gridstudy.grid.network.couplers import coupler_flows
 from gridstudy.grid.network.ratings import switch_rating_mva
 
-ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv"), "impedance": ("from", "to")}
+# As the result tables name the ends: `from` for `from_bus`.
+SIDES = {
+    element: tuple(column.removesuffix("_bus") for column in ENDS[element])
+    for element in ("line", "trafo", "trafo3w", "impedance")
+}
 
 
 def complete_loadings(inputs: Inputs, net: Any, results: dict[Key, np.ndarray]) -> None:
@@ -24,10 +29,10 @@ def complete_loadings(inputs: Inputs, net: Any, results: dict[Key, np.ndarray]) 
         if len(net.impedance):
             mva = [
                 np.sqrt(3) * results["impedance", f"i_{end}_ka"] * bus_kv[inputs.buses("impedance", f"{end}_bus")]
-                for end in ENDS["impedance"]
+                for end in SIDES["impedance"]
             ]
             results["impedance", "loading_percent"] = 100 * np.maximum(*mva) / inputs.static("impedance", "sn_mva")
-        for element, ends in ENDS.items():
+        for element, ends in SIDES.items():
             if (by_power := is_rated_by_power(inputs, element)).any():
                 shares = [
                     np.abs(_rated_mva(inputs, results, element, end)) / _rating_mva(inputs, net, element, end)
@@ -44,7 +49,9 @@ def complete_loadings(inputs: Inputs, net: Any, results: dict[Key, np.ndarray]) 
 def with_coupler_loadings(inputs: Inputs, results: Mapping[Key, np.ndarray]) -> np.ndarray:
     """Periods x switches, with the rated ones that fuse buses."""
     rated, count = np.flatnonzero(is_rated_coupler(inputs)), len(inputs.net.bus)
-    ends = {(element, end): f"{end}_bus" for element in (*ENDS, "dcline") for end in ENDS.get(element, ("from", "to"))}
+    ends = {
+        (element, end): f"{end}_bus" for element in (*SIDES, "dcline") for end in SIDES.get(element, ("from", "to"))
+    }
     ends |= {("switch", end): column for end, column in zip(("from", "to"), END_COLUMNS["switch"], strict=True)}
     left_mva = -np.nan_to_num(_mva(results, "bus"))
     for (element, end), column in ends.items():
@@ -87,7 +94,7 @@ def _load_winding_switches(inputs: Inputs, net: Any, results: dict[Key, np.ndarr
     for row in np.flatnonzero((net.switch.et.to_numpy() == "t3") & (inputs.static("switch", "in_ka") > 0)):
         switch = net.switch.iloc[row]
         trafo = net.trafo3w.index.get_loc(switch.element)
-        for end in ENDS["trafo3w"]:
+        for end in SIDES["trafo3w"]:
             if net.trafo3w[f"{end}_bus"].iloc[trafo] == switch.bus:
                 current_ka = results["trafo3w", f"i_{end}_ka"][trafo] if switch.closed else 0
                 results["switch", "loading_percent"][row] = 100 * current_ka / switch.in_ka

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -41,29 +42,42 @@ class Replay:
 
         `periods` are the positions to solve, in order. Where only pandapower finds a solution, the flows are NaN.
         """
-        network, count = Network(self.inputs, self.options), len(self.inputs)
+        count = len(self.inputs)
         tables = {key: np.full((count, len(self.inputs.net[key[0]])), np.nan) for key in KEYS}
         is_solved = np.zeros(count, dtype=bool)
-        work = Work([outage], np.zeros(1, dtype=int), periods, partial(_tables, outage), self.uses_engine)
-        for _, (rows, solved, own) in work.solve(network, periods):
+        for rows, solved, own in self.solved_again([outage], periods, partial(_tables, outage)):
             is_solved[rows] = solved
             for key, values in own.items():
                 tables[key][rows[solved]] = values[solved]
         return is_solved, tables
 
+    def solved_again(
+        self, outages: Sequence[Outage], periods: np.ndarray, summarise: Callable[[OutageFlows], Any]
+    ) -> Iterator[Any]:
+        """What `summarise` keeps of each batch of cases."""
+        if len(periods):
+            work = Work(outages, np.arange(len(outages)), periods, summarise, self.uses_engine)
+            yield from (summary for _, summary in work.solve(Network(self.inputs, self.options), periods))
+
+
+def flows_mw(flows: OutageFlows) -> dict[Key, np.ndarray]:
+    """Cases x rows for `FLOWS`, with the intact net's admittances: too much for a branch that has lost a circuit."""
+    solution, block = flows.after.solution, flows.after.cases.block
+    if solution is None:
+        return {}
+    results = ResultTables(block, solution)
+    keys = [key for key in FLOWS if len(block.inputs.net[key[0]])]
+    return {key: np.where(solution.solved[:, None], results[key], np.nan) for key in keys}
+
 
 def _tables(outage: Outage, flows: OutageFlows) -> Part:
-    after, block = flows.after, flows.after.cases.block
+    after = flows.after
     tables: dict[Key, np.ndarray] = {("bus", "vm_pu"): after.vm_pu}
     tables |= {(element, "loading_percent"): values for element, values in after.loading_percent.items()}
-    if after.solution is not None:
-        results = ResultTables(block, after.solution)
-        for element, column in (key for key in FLOWS if len(block.inputs.net[key[0]])):
-            # These tables take the admittances of the intact net.
-            circuits = block.inputs.static(element, "parallel", 1)
-            left = circuits.copy()
-            for loss in (loss for loss in outage.losses if loss.element == element):
-                left[loss.row] = max(left[loss.row] - loss.circuits, 0)
-            p_mw = results[element, column] * left / circuits
-            tables[element, column] = np.where(after.solution.solved[:, None], p_mw, np.nan)
+    for (element, column), p_mw in flows_mw(flows).items():
+        circuits = after.cases.block.inputs.static(element, "parallel", 1)
+        left = circuits.copy()
+        for loss in (loss for loss in outage.losses if loss.element == element):
+            left[loss.row] = max(left[loss.row] - loss.circuits, 0)
+        tables[element, column] = p_mw * left / circuits
     return flows.period, after.solved, tables

@@ -6,17 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from gridstudy.base.names import ENDS
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 
 # Test cases mark a branch without a rating by 9,900 MVA or more.
 PLACEHOLDER_MVA = 9_899.0
-END_COLUMNS = {
-    "line": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "impedance": ("from_bus", "to_bus"),
-    "switch": ("bus", "element"),
-}
+END_COLUMNS = {element: ENDS[element] for element in ("line", "trafo", "impedance", "switch")}
 # Each winding of a three-winding transformer is a branch to or from its star point.
 WINDINGS = {"trafo3w": "hv", "trafo3w_mv": "mv", "trafo3w_lv": "lv"}
 KINDS = ("line", "trafo", *WINDINGS, "impedance", "switch")

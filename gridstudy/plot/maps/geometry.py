@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridstudy.base.names import ENDS
 from gridstudy.grid.network.branches import END_COLUMNS
 from gridstudy.plot.maps.layout import extent, place_nodes
 
-TWO_ENDED = {**END_COLUMNS, "dcline": ("from_bus", "to_bus")}
-WINDING_BUSES = ("hv_bus", "mv_bus", "lv_bus")
+TWO_ENDED = {**END_COLUMNS, "dcline": ENDS["dcline"]}
+WINDING_BUSES = ENDS["trafo3w"]
 CIRCUITS_DRAWN_AT_MOST = 4
 NOWHERE = np.empty(0, dtype=complex)
 

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from gridstudy.flow.contingency import OutageFlows, Work, changes_after
-from gridstudy.flow.engine.network import Network
-from gridstudy.flow.engine.tables import ResultTables
+from gridstudy.flow.contingency import OutageFlows, changes_after
 from gridstudy.flow.outages import Outage
 from gridstudy.flow.plain import PlainFlow
-from gridstudy.flow.replay import FLOWS, Replay
+from gridstudy.flow.replay import FLOWS, Replay, flows_mw
 from gridstudy.grid.data.columns import Key
 from gridstudy.plot.loadings import Label, highest, lowest
 
@@ -32,7 +30,8 @@ def worst_cases(replay: Replay, period_of: dict[Label, int]) -> dict[Label, Wors
 
     def worst_in(flows: OutageFlows) -> dict[Label, WorstCase]:
         after, found = flows.after, {}
-        p_mw = _flows_mw(flows)
+        # Only the signs are drawn, and those hold for a branch that has lost a circuit too.
+        p_mw = flows_mw(flows)
         for label, period in period_of.items():
             element, row = label[0], row_of[label]
             percent = np.where(
@@ -45,7 +44,7 @@ def worst_cases(replay: Replay, period_of: dict[Label, int]) -> dict[Label, Wors
         return found
 
     worst: dict[Label, WorstCase] = {}
-    for part in _solved_again(replay, np.unique(list(period_of.values())), worst_in):
+    for part in replay.solved_again(replay.outages, np.unique(list(period_of.values())), worst_in):
         worst |= {
             label: case for label, case in part.items() if label not in worst or case.percent > worst[label].percent
         }
@@ -61,7 +60,7 @@ def voltage_range_pu(replay: Replay, periods: np.ndarray) -> tuple[np.ndarray, n
         return flows.period[: vm_pu.shape[1]], lowest(vm_pu), highest(vm_pu)
 
     low_pu, high_pu = np.full((2, len(replay.inputs), len(replay.inputs.net.bus)), np.nan)
-    for rows, low, high in _solved_again(replay, periods, range_in):
+    for rows, low, high in replay.solved_again(replay.outages, periods, range_in):
         low_pu[rows], high_pu[rows] = np.fmin(low_pu[rows], low), np.fmax(high_pu[rows], high)
     return low_pu, high_pu
 
@@ -75,21 +74,5 @@ def pandapower_flows_mw(replay: Replay, cases: Iterable[tuple[Outage, int]]) -> 
         yield {key: results[key] for key in FLOWS if key in results}
 
 
-def _solved_again(replay: Replay, periods: np.ndarray, summarise: Callable[[OutageFlows], Any]) -> Iterator[Any]:
-    if len(periods):
-        work = Work(replay.outages, np.arange(len(replay.outages)), periods, summarise, replay.uses_engine)
-        yield from (summary for _, summary in work.solve(Network(replay.inputs, replay.options), periods))
-
-
 def _counts(flows: OutageFlows) -> np.ndarray:
     return flows.after.cases.happens & ~flows.after.cases.splits
-
-
-def _flows_mw(flows: OutageFlows) -> dict[Key, np.ndarray]:
-    """Only their signs hold for a branch that has lost one of its circuits."""
-    solution, block = flows.after.solution, flows.after.cases.block
-    if solution is None:
-        return {}
-    results = ResultTables(block, solution)
-    keys = [key for key in FLOWS if len(block.inputs.net[key[0]])]
-    return {key: np.where(solution.solved[:, None], results[key], np.nan) for key in keys}
