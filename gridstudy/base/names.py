@@ -23,6 +23,7 @@ ENDS = {
 KEYED_ELEMENTS = ("bus", *ENDS, "ext_grid", "gen", "sgen", "storage", "load", "shunt")
 KEY_COLUMNS = ("element", "index", "name", "label", "buses")
 BRANCHES_LISTED_AT_MOST = 4
+LISTED_LETTERS_AT_MOST = 70
 
 
 class Names:
@@ -95,6 +96,9 @@ class Names:
         """`gen 3, 4 and 12 more`."""
         members, most = list(indices), BRANCHES_LISTED_AT_MOST if element in ENDS else LISTED_AT_MOST
         members[:most] = [self._member(element, each) for each in members[:most]]
+        # Long names would bury the sentence that they are in.
+        while element not in ENDS and most > 2 and sum(map(len, members[:most])) > LISTED_LETTERS_AT_MOST:
+            most -= 1
         return f"{element} {listing(members, most)}"
 
     def given(self, element: str, index: Any) -> str:

@@ -9,7 +9,7 @@ IN_OTHER_WORDS = {
     r"(\w+)\(\.\.\., (\w+)=\.\.\.\)": r"The key \2 of [features.\1] in study.toml",
     r"([Aa]dd) (\w+)\(\.\.\.\)( to the study)?": r"\1 [features.\2] to study.toml",
     r"\b(LoadShedding|SoftLimits)\(\.\.\.\)": FEATURE,
-    r"(short of capacity.*would price the shortfall\.)": r"\1 If the load is another system's, add --scale peak.",
+    r"(short of capacity.*) (A \[features)": r"\1 If the load is another system's, add --scale peak. \2",
     r"(\[features\.(LoadShedding|SoftLimits)\].*)": r"\1 gridstudy init writes a study.toml.",
     r'([Pp]rofile) \("(\w+)", "(\w+)"\)': r"\1 \2.\3",
     r"profiles the same index": "profiles the same times",

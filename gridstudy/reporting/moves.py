@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gridstudy.grid.data.columns import SIGN
+from gridstudy.study.schedule import least_move_mw
 from gridstudy.study.verification import Verification
 from gridstudy.verification.violations import power_tolerance_mw
 
@@ -20,4 +21,7 @@ class UnitMoves:
             for check in (before, after)
         )
         rise_mw = self.after_mw - self.before_mw
-        self.rise_mw = np.where(np.abs(rise_mw) > power_tolerance_mw(inputs), rise_mw, 0)
+        # A gen or an ext_grid may be a slack, whose power is known only as well as the power flow is solved.
+        may_be_slack = [element in ("gen", "ext_grid") for element, _ in self.labels]
+        least_mw = np.where(may_be_slack, power_tolerance_mw(inputs), least_move_mw(inputs))
+        self.rise_mw = np.where(np.abs(rise_mw) > least_mw, rise_mw, 0)

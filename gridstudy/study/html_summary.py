@@ -15,11 +15,13 @@ from gridstudy.study.summary import (
     MOST_VIOLATIONS,
     NOISE,
     distinct_notes,
+    lowered_text,
     outage_lines,
     schedule_heading,
     security_lines,
     size_of,
     verification_heading,
+    what_was_bought,
     worst_violations,
 )
 from gridstudy.study.vocabulary import amount_text, cost_words, quantity_words, total_words
@@ -59,8 +61,8 @@ def schedule_in_notebook(schedule: Schedule) -> str:
     costs = cost_rows(schedule).rename(columns={"Cost": "Total"})
     costs["Total"] = [f"cost of {name}" for name in costs.Total[:-1]] + ["total cost"]
     rows = pd.concat([costs.tail(1) if len(costs) == 2 else costs, total_rows(schedule)])
-    security = bullets(security_lines(schedule))
-    return _in_notebook(schedule_heading(schedule), table(rows), security, _folded_notes(schedule.notes))
+    remarks = bullets(lowered_text(schedule) + security_lines(schedule))
+    return _in_notebook(schedule_heading(schedule), table(rows), remarks, _folded_notes(schedule.notes))
 
 
 def verification_in_notebook(check: Verification) -> str:
@@ -139,7 +141,8 @@ def cost_rows(schedule: Schedule) -> pd.DataFrame:
 
 
 def total_rows(schedule: Schedule) -> pd.DataFrame:
-    totals = schedule.totals.drop("cost", errors="ignore")
+    totals = schedule.totals.drop(["cost", *["load_factor"] * (len(schedule.periods) == 1)], errors="ignore")
+    totals = totals.rename({"cost_of_security": f"cost of {what_was_bought(schedule)}"})
     rows = [(*in_words(name), amount) for name, amount in totals.items() if abs(amount) > NOISE]
     return pd.DataFrame(
         [(text, factor * amount, unit) for text, unit, factor, amount in rows], columns=["Total", "Amount", "Unit"]

@@ -78,7 +78,7 @@ def schedule_lines(schedule: Schedule, with_security: bool = True) -> list[str]:
         *(f"  {cost.phrase}" for cost in cost_of_security(schedule) if with_security),
         *([f"  {', '.join(totals)}"] if totals else []),
         *curtailment_lines(schedule),
-        *indented(security_lines(schedule)),
+        *indented([*(cost.phrase for cost in cost_of_outages(schedule)), *security_lines(schedule)]),
     ]
 
 
@@ -93,7 +93,12 @@ def cost_of_security(schedule: Schedule) -> list[Cost]:
     base = abs(schedule.cost - cost)
     share = f" ({amount_text(cost / base, 'share', 2)})" if base > NOISE else ""
     amount = f"{round(cost, 2) + 0:,.2f}{share}, with losses, against the DC schedule"
-    return [Cost("the repair" if _failure(schedule) else "security", amount)]
+    return [Cost(what_was_bought(schedule), amount)]
+
+
+def what_was_bought(schedule: Schedule) -> str:
+    """By the total `cost_of_security`."""
+    return "the repair" if _failure(schedule) else "security"
 
 
 def cost_of_outages(schedule: Schedule) -> list[Cost]:
@@ -130,10 +135,10 @@ def _failure(schedule: Schedule) -> str:
 def curtailment_lines(schedule: Schedule) -> list[str]:
     if schedule.curtailment.empty:
         return []
-    return indented([lowered_amount(schedule), *indented(lowered_places(schedule))])
+    return indented([_lowered_amount(schedule), *indented(_lowered_places(schedule))])
 
 
-def lowered_amount(schedule: Schedule) -> str:
+def _lowered_amount(schedule: Schedule) -> str:
     """`12 MWh curtailed in 3 periods`, for a schedule that has rows of `curtailment`."""
     rows, renewable_mwh = schedule.curtailment, curtailed_renewables_mwh(schedule)
     total, when = amount_text(rows.curtailed_mwh.sum(), "MWh"), counted(rows.period.nunique(), "period")
@@ -144,7 +149,12 @@ def lowered_amount(schedule: Schedule) -> str:
     )
 
 
-def lowered_places(schedule: Schedule) -> list[str]:
+def lowered_text(schedule: Schedule) -> list[str]:
+    """The same as `curtailment_lines`, on one line."""
+    return [f"{_lowered_amount(schedule)}: {'; '.join(_lowered_places(schedule))}"] if len(schedule.curtailment) else []
+
+
+def _lowered_places(schedule: Schedule) -> list[str]:
     """At which units, and for which limits."""
     by_unit_and_limit = curtailment_totals(schedule.curtailment, schedule.study.inputs.names)
     return [
@@ -191,11 +201,12 @@ def curtailment_totals(curtailment: pd.DataFrame, names: Names) -> tuple[pd.Seri
 
 
 def security_lines(schedule: Schedule) -> list[str]:
-    lines, names = [cost.phrase for cost in cost_of_outages(schedule)], schedule.study.inputs.names
+    lines, names = [], schedule.study.inputs.names
     for row in binding_summary(schedule.binding).head(MOST_BINDING).to_dict("records"):
-        unit = "%" if row["quantity"] == "loading_percent" else "0.01 pu"
+        what, unit = ("", "%") if row["quantity"] == "loading_percent" else ("voltage of ", "0.01 pu")
+        limit = what + names.short(row["element"], row["index"])
         lines.append(
-            f"{names.short(row['element'], row['index'])} binds without {names.outage(row['outage'], short=True)} "
+            f"{limit} binds without {names.outage(row['outage'], short=True)} "
             f"in {counted(row['periods'], 'period')}: one more {unit} would save {figure_text(row['saving'])}"
             + " MWh of changes"
             * schedule.is_redispatch

@@ -63,10 +63,8 @@ def tap_hints(
         return []
     changer, position = trials[best - 1]
     named, when = setpoints.names.listing(each.label for each in changers.members[changer]), setpoints.periods[period]
-    return [
-        f"With tap_pos {position} on {named}, the violations in {period_name(when)} would shrink by "
-        f"{100 * (1 - left[best] / left[0]):.0f} %. {HINT}"
-    ]
+    outcome = "be gone" if left[best] <= 0 else f"shrink by {min(100 * (1 - left[best] / left[0]), 99):.0f} %"
+    return [f"With tap_pos {position} on {named}, the violations in {period_name(when)} would {outcome}. {HINT}"]
 
 
 def hints_in(check: Verification) -> list[str]:

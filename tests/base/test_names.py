@@ -112,3 +112,12 @@ def test_a_plan_says_what_its_headers_were_taken_for(case, tmp_path):
 def test_init_shows_no_index_as_a_bus(case):
     command_line("init mine --from case.m")
     assert {"bus", "in_service"} & set(pd.read_csv("mine/gen.csv")) == {"in_service"}
+
+
+def test_fewer_long_names_are_listed():
+    net = two()
+    pp.create_sgens(net, [0] * 8, 1.0, name=[f"Wind farm of the north {at}" for at in range(8)])
+    assert Names(net).several("sgen", net.sgen.index).count("Wind farm") == 2
+    assert Names(net).several("sgen", net.sgen.index).endswith(" and 6 more")
+    net.sgen["name"] = None
+    assert Names(net).several("sgen", net.sgen.index) == "sgen 0, 1, 2, 3, 4, 5 and 2 more"

@@ -55,7 +55,7 @@ def test_no_two_notes_say_the_same(run):
     ("load_mw", "least_mw", "cause", "advice"),
     [
         (150, 0, "bus 1 is 15 MW short, while line 0 from bus 0 to bus 1 is at its", "[features.SoftLimits]"),
-        (900, 0, "the net is 150 MW short of capacity", "[features.LoadShedding]"),
+        (900, 0, "the net is 150 MW short of capacity", "add --scale peak. A [features.LoadShedding]"),
         (100, 70, "the net has 20 MW too much, since the units must give 70 MW", "add --commit"),
     ],
 )

@@ -186,3 +186,13 @@ def test_year_on_1354_buses_stays_small(open_report, report_of):
     page = open_report(path)
     assert page.inner_text("#period-name") == "2030-07-28 00:00 to 2030-07-28 23:00"
     assert re.match(rf"Most loaded: line {line} \S+ to \S+ at 999.0 %", page.inner_text("#most-loaded"))
+
+
+def test_a_bus_name_is_not_written_on_its_branch(open_report, report_of):
+    """The line runs from the lower left to the upper right."""
+    net = two()
+    net.bus["name"], net.bus["geo"] = ["A", "B"], [f'{{"type": "Point", "coordinates": [{at}, {at}]}}' for at in (0, 9)]
+    page = open_report(report_of(gs.verify(net)))
+    line, first, second = (each.bounding_box() for each in page.locator("#map .branch, #map text").all())
+    assert first["x"] + first["width"] < line["x"] + 3
+    assert second["x"] > line["x"] + line["width"] - 3

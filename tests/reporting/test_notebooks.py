@@ -6,7 +6,7 @@ from lxml import html
 import gridstudy as gs
 from gridstudy.study.html_summary import study_in_notebook
 from tests.nets import with_load
-from tests.reporting.pages import FIRST, NAME, SECOND, named_net
+from tests.reporting.pages import FIRST, NAME, SECOND, UNIT, named_net
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -48,3 +48,19 @@ def test_two_maps_in_one_notebook_keep_their_own_choices(repair, open_report, tm
     expect(first.locator("#course-chart .legend")).to_contain_text("Intact net, before", timeout=20_000)
     expect(second.locator("#period-name")).to_have_text("period 1")
     expect(second.locator("#sides")).to_be_hidden()
+
+
+def test_a_redispatch_says_who_is_lowered_and_why():
+    """The gen is planned 20 MW above its rating."""
+    net = named_net()
+    net.gen.p_mw, net.gen.max_p_mw = 70.0, 50.0
+    (remark,) = html.fromstring(gs.redispatch(net)._repr_html_()).xpath("ul/li")
+    assert remark.text_content().startswith(f"20 MWh of downward redispatch in 1 period: at {UNIT} (20 MWh); for max")
+
+
+def test_the_cost_of_outages_is_said_once(repair):
+    assert repair["result"]._repr_html_().count("cost of outages") == 1
+
+
+def test_a_notebook_that_removes_the_frame_of_the_map_is_left_with_advice(repair):
+    assert "trust the notebook" in html.fromstring(gs.interactive_map(repair["before"])._repr_html_()).text

@@ -9,6 +9,8 @@ from gridstudy.reporting.page.document import map_page
 from gridstudy.study.summary import size_of
 
 HEIGHT_PX = 820
+# Jupyter takes the frame out of a notebook that is not trusted, and shows the text inside it.
+WITHOUT_FRAME = "The interactive map needs scripts. Run this cell again, or trust the notebook."
 
 
 class InteractiveMap:
@@ -25,4 +27,5 @@ class InteractiveMap:
         # A frame of its own keeps its scripts and styles from the notebook's, and from those of another map.
         page = escape(map_page(self._findings).encode("utf-8", "replace").decode())
         look = f"width: 100%; height: {HEIGHT_PX}px; border: 0"
-        return f'<iframe title="Map of the network" sandbox="allow-scripts" style="{look}" srcdoc="{page}"></iframe>'
+        attributes = f'title="Map of the network" sandbox="allow-scripts" style="{look}" srcdoc="{page}"'
+        return f"<iframe {attributes}>{WITHOUT_FRAME}</iframe>"

@@ -12,8 +12,7 @@ from gridstudy.study.summary import (
     corrective_moves,
     cost_of_outages,
     describe_violation,
-    lowered_amount,
-    lowered_places,
+    lowered_text,
     schedule_heading,
     size_of,
     verdict_of,
@@ -73,8 +72,7 @@ def _schedule_changes(findings: Findings) -> list[str]:
     lines = []
     if (moved_mwh := schedule.totals.get("redispatch_mwh")) is not None and findings.before is None:
         lines.append(f"The redispatch moves {amount_text(moved_mwh, 'MWh')} in all")
-    if len(schedule.curtailment):
-        lines.append(f"{lowered_amount(schedule)}: {'; '.join(lowered_places(schedule))}")
+    lines += lowered_text(schedule)
     if steps := schedule.totals.get("steps"):
         lines.append(f"Taps and shunts take {counted(round(steps), 'step')}")
     costs = [cost.sentence for cost in cost_of_outages(schedule)]

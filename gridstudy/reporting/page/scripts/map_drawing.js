@@ -102,15 +102,37 @@ function addBuses(strokes, toPx, linePx) {
   }
 }
 
-// A label that would touch an earlier one is left out.
+// By point, the direction in which each branch leaves it.
+function branchDirections() {
+  const directions = new Map();
+  for (const path of net.branches.flatMap((branch) => branch.paths).filter((path) => path.length > 1)) {
+    for (const [end, next] of [[path[0], path[1]], [path.at(-1), path.at(-2)]]) {
+      if (!directions.has(String(end))) directions.set(String(end), []);
+      directions.get(String(end)).push(Math.atan2(next[1] - end[1], next[0] - end[0]));
+    }
+  }
+  return directions;
+}
+
+// The corners around a bus as signs of x and y, with those that a branch runs through last.
+function freeCorners(directions = []) {
+  const crowding = ([dx, dy]) => Math.max(0.75, ...directions.map((angle) => Math.cos(angle - Math.atan2(0.7 * dy, dx))));
+  return [[1, -1], [-1, -1], [1, 1], [-1, 1]].sort((a, b) => crowding(a) - crowding(b));
+}
+
+// A label that would touch an earlier one in every corner is left out.
 function labels(buses, toPx, linePx) {
-  const boxes = [];
+  const [boxes, directions, gapPx] = [[], buses.length ? branchDirections() : null, 2 + 1.6 * linePx];
+  const isFree = ({ x, y, width }) => !boxes.some((box) => x < box.x + box.width && box.x < x + width && Math.abs(box.y - y) < 15);
   return buses.flatMap((bus) => {
-    const [x, y] = toPx(bus.xy).map((px, axis) => px + (axis ? -1 : 1) * (2 + 1.6 * linePx));
-    const width = 6.5 * bus.label.length + 6;
-    if (boxes.some((box) => x < box.x + box.width && box.x < x + width && Math.abs(box.y - y) < 15)) return [];
-    boxes.push({ x, y, width });
-    return [Object.assign(shape("text", { x, y }), { textContent: bus.label })];
+    const [[busX, busY], width] = [toPx(bus.xy), 6.5 * bus.label.length + 6];
+    const box = freeCorners(directions.get(String(bus.xy)))
+      .map(([dx, dy]) => ({ x: busX + dx * gapPx - (dx < 0) * width, y: busY + dy * gapPx + (dy > 0) * 8, width, isLeft: dx < 0 }))
+      .find(isFree);
+    if (!box) return [];
+    boxes.push(box);
+    const place = { x: box.x + box.isLeft * width, y: box.y, "text-anchor": box.isLeft ? "end" : "start" };
+    return [Object.assign(shape("text", place), { textContent: bus.label })];
   });
 }
 
