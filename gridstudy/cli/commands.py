@@ -137,8 +137,11 @@ def redispatch_study(
 def _advice(findings: Findings, is_repaired: bool) -> list[str]:
     if findings.ok or not is_repaired:
         return ["Add --secure to repair the schedule."] * (not findings.ok)
-    is_unsecured = findings.before is not None and findings.schedule is not None and len(findings.schedule.unsecured)
-    return ["The repair found no schedule that withstands these outages."] if is_unsecured else []
+    schedule = findings.schedule
+    # Where the intact net fails too, the error says so, and the outages are not what is in the way.
+    if findings.before is None or schedule is None or FAILS in schedule.notes or schedule.unsecured.empty:
+        return []
+    return ["The repair found no schedule that withstands these outages."]
 
 
 def _notes(findings: Findings) -> list[str]:

@@ -108,3 +108,12 @@ def test_a_repair_that_fails_is_not_called_optimal(run):
     output = run(net, "redispatch")
     assert "3 periods of 1 h, FAILS in AC, the nearest to passing" in output
     assert "cost 250.00, at 1 per MWh, since the net has no costs" in output
+
+
+def test_outages_are_blamed_only_if_the_intact_net_passes(run):
+    """Two lines carry 120 MW, and one 60 MW."""
+    net = double_circuit()
+    net.gen.max_p_mw = 10.0
+    assert "withstands these outages" in run(net, "redispatch --n-1")
+    net.load.p_mw = 150.0
+    assert "withstands these outages" not in run(net, "redispatch --n-1")

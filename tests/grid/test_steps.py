@@ -80,6 +80,7 @@ def test_a_fixed_tap_that_would_help_is_named_and_one_that_would_not_is_not():
     net = feeder(km=3)
     for result in (gs.verify(net), gs.redispatch(net)):
         assert any(note.startswith("With tap_pos -") and "controllable" in note for note in result.notes)
+        assert any("would be gone" in note for note in result.notes)
     net = feeder(load_mw=5)
     net.line["max_i_ka"] = 0.05
     assert not gs.verify(net).ok

@@ -150,6 +150,7 @@ def test_shadow_price_of_a_voltage_is_what_a_wider_band_saves():
     net.bus["min_vm_nminus1_pu"] = 0.9195
     saving = schedule.cost - gs.secure(gs.Study(net, features=schedule.study.features)).cost
     assert schedule.binding.query("quantity == 'vm_pu'").shadow_price.item() * 0.0005 == approx(saving, rel=0.05)
+    assert "voltage of bus 1 binds without line 0" in str(schedule)
 
 
 @pytest.mark.slow

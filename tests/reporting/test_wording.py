@@ -1,11 +1,14 @@
 """`print`, a notebook and the report say the same of a result, and nothing that is not so."""
 
+from dataclasses import replace
+
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
 
 import gridstudy as gs
 from gridstudy import plot
+from gridstudy.repair.repair import Repair
 from tests.nets import add_unit, double_circuit, two, with_load
 from tests.plot.pictures import drawn, notes
 from tests.reporting.pages import charts_of, parsed
@@ -129,4 +132,14 @@ def test_the_loss_of_the_slacks_only_branch_is_told_from_a_loss_of_load(report_o
     assert "The loss of line 0 (1 to 4) parts the slack from up to 315 MW of load." in note
     assert "That side keeps up to 248 MW of generation, and whether it can run alone is not checked." in note
     assert "The others cut off no load and up to 163 MW of generation" in note
-    assert "line 0 (1 to 4), cuts off the slack" in parsed(report_of(check)).text_content()
+    page = parsed(report_of(check)).text_content()
+    assert "line 0 (1 to 4), cuts off the slack" in page
+    assert "Most of the net after the loss of line 0 (1 to 4), since" in page
+
+
+def test_a_search_that_is_cut_short_claims_no_optimum(monkeypatch):
+    run = Repair.run
+    monkeypatch.setattr(Repair, "run", lambda *given, **named: replace(run(*given, **named), is_optimal=False))
+    text = str(gs.secure(two()))
+    assert text.splitlines()[0].endswith("feasible in AC")
+    assert "local optimum" not in text

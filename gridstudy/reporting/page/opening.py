@@ -11,6 +11,7 @@ from gridstudy.reporting.text import change_lines, scenario_lines, verdict_line
 from gridstudy.study.summary import (
     corrective_moves,
     cost_of_outages,
+    cuts_off_slack,
     describe_violation,
     lowered_text,
     schedule_heading,
@@ -92,4 +93,7 @@ def _unchecked(check: Verification) -> list[str]:
     if len(outages) and len(splitting := outages.index[outages.islanding]):
         names = check.study.inputs.names.outages(splitting)
         lines.append(f"Outages that split the net do not count in the verdict: {names}.")
+        if len(slackless := outages.index[cuts_off_slack(outages, check.study.inputs)]):
+            names = check.study.inputs.names.outages(slackless)
+            lines.append(f"Most of the net after the loss of {names}, since it is then cut off from the slack.")
     return [*lines, "Stability, short circuits and unbalance: the power flow is balanced and steady-state."]
