@@ -22,9 +22,8 @@ from gridstudy.grid.data.size import check_solve_size, check_study_size, check_w
 from gridstudy.repair.first_schedule import RELAXED, first_schedule
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import check_lines, result_lines, variant_lines
-from gridstudy.solve.results.assembly import NOT_SECURE
 from gridstudy.solve.solvers.finding import checked_solver
-from gridstudy.study.summary import FAILS, LOCAL, SHORT_OF_RESERVE, note_lines
+from gridstudy.study.summary import FAILS, beyond_schedule_lines, note_lines
 
 Say = Callable[[Iterable[str]], None]
 
@@ -146,9 +145,7 @@ def _advice(findings: Findings, is_repaired: bool) -> list[str]:
 
 def _notes(findings: Findings) -> list[str]:
     """Without those that the schedule's lines have said."""
-    lines = note_lines(
-        note for note in findings.notes if not note.startswith((NOT_SECURE, LOCAL, FAILS, SHORT_OF_RESERVE))
-    )
+    lines = note_lines(beyond_schedule_lines(findings.notes))
     return ["", *lines] * bool(lines)
 
 

@@ -35,6 +35,7 @@ class Contingencies(SecurityCriterion, Feature):
     """
 
     repeatable: ClassVar[bool] = False
+    has_unchecked_limits: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_price(self, "emergency_factor", "factor")

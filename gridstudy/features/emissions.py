@@ -21,6 +21,7 @@ class EmissionPrice(Feature):
     """Charge `price` for each unit of mass emitted. Result: `costs["emissions"]`."""
 
     price: float
+    has_unchecked_limits: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_number(self, "price")

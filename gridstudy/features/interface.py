@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,8 @@ class Interface(InterfaceLimit, Feature):
         min_mw: The least. A negative one limits the flow in the other direction.
         name: For messages and violations.
     """
+
+    has_unchecked_limits: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         given = self.branches

@@ -27,6 +27,7 @@ class LoadShedding(Feature):
     cost_per_mwh: float
     order: ClassVar[int] = 70  # after whatever reshapes the load or sizes reserve by it
     repeatable: ClassVar[bool] = False
+    has_unchecked_limits: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_price(self, "cost_per_mwh")

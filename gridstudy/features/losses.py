@@ -28,6 +28,7 @@ class Losses(Feature):
     order: ClassVar[int] = 90
     replaces_rows: ClassVar[bool] = True
     repeatable: ClassVar[bool] = False
+    has_unchecked_limits: ClassVar[bool] = False
 
     def build_in_ac(self, model: Model, block: Any, start: Any) -> None:
         model.notes.append(LEFT_TO_AC.format("Losses"))
@@ -74,6 +75,7 @@ class KronLosses(Feature):
     order: ClassVar[int] = 90
     replaces_rows: ClassVar[bool] = True
     repeatable: ClassVar[bool] = False
+    has_unchecked_limits: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_choice(self, "marginal", (True, False))

@@ -51,6 +51,7 @@ class Reserve(ReserveRequirement, Feature):
 
     order: ClassVar[int] = 60  # after whatever reshapes the load, and before shedding
     stage: ClassVar[str] = "plan"
+    has_unchecked_limits: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_number(self, "share_of_load", highest=1)

@@ -25,6 +25,7 @@ class SoftLimits(Feature):
     cost_per_mwh: float
     order: ClassVar[int] = 20
     repeatable: ClassVar[bool] = False
+    has_unchecked_limits: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_price(self, "cost_per_mwh")

@@ -18,6 +18,7 @@ class SpillCost(Feature):
 
     cost_per_mwh: float
     stage: ClassVar[str] = "outcome"
+    has_unchecked_limits: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_number(self, "cost_per_mwh")

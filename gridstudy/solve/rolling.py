@@ -58,7 +58,9 @@ def roll(grid: Grid, windows: Windows, commit: bool, settings: Settings, report:
     records: dict[str, list[pd.DataFrame]] = {}
     for number, start in enumerate(starts):
         kept = min(windows.length, count - start)
-        inputs = carry.inputs(start, min(start + kept + windows.lookahead, count))
+        # The next window could no longer lower a unit for its forced stop.
+        lookahead = windows.lookahead or int(carry.precedes_a_limited_stop[start + kept - 1])
+        inputs = carry.inputs(start, min(start + kept + lookahead, count))
 
         def report_window(step: str, number: int = number) -> None:
             report(f"window {number + 1} of {len(starts)}, {step}")
@@ -112,6 +114,8 @@ class Carry:
         # What is committable by default depends on the whole horizon, not on the window.
         self._committable = operation.committable
         self._on_h, self._p_mw = operation.initial_on_h, operation.initial_p_mw
+        stops = operation.may_run[:-1] & ~operation.may_run[1:] & np.isfinite(operation.shutdown_limit_mw)
+        self.precedes_a_limited_stop = np.append(stops.any(axis=1), False)
         self._stores = Stores(grid.inputs)
         self._soc_percent = grid.inputs.static("storage", "soc_percent")
         self._planned_mwh = (

@@ -32,6 +32,9 @@ class Feature:
     spans_horizon: ClassVar[bool] = False
     """Whether it ties all periods together, so that it must not be solved in rolling windows."""
 
+    has_unchecked_limits: ClassVar[bool] = True
+    """Whether it sets a limit that `verify` does not check, so that the verdict must name it."""
+
     replaces_rows: ClassVar[bool] = False
     """For built-in features: whether a search replaces its constraints, so that scenarios cannot be solved apart."""
 

@@ -26,7 +26,7 @@ from gridstudy.grid.setpoints.write_back import attach_controllers, net_in_perio
 from gridstudy.study.html_summary import schedule_in_notebook
 from gridstudy.study.records import CHANGE_COLUMNS, RECORD_COLUMNS
 from gridstudy.study.study import Study
-from gridstudy.study.summary import note_lines, schedule_lines
+from gridstudy.study.summary import beyond_schedule_lines, note_lines, schedule_lines
 from gridstudy.study.tables import Tables
 
 if TYPE_CHECKING:
@@ -240,7 +240,7 @@ class Schedule(Tables):
         return power_flow_inputs(grid, scheduled_inputs(grid, self._tables), options, self.options, self)
 
     def __repr__(self) -> str:
-        return "\n".join(schedule_lines(self) + note_lines(self.notes))
+        return "\n".join(schedule_lines(self) + note_lines(beyond_schedule_lines(self.notes)))
 
     def _repr_html_(self) -> str:
         return schedule_in_notebook(self)

@@ -30,6 +30,7 @@ LOCAL = "This is a local optimum of the AC problem, so no gap is proven."
 UNSETTLED = "The AC search ended before it had reached an optimum, so a cheaper schedule may be near."
 FAILS = "This schedule fails AC power flow. It is the nearest to passing that the repair found."
 SHORT_OF_RESERVE = "This schedule keeps the limits of the net in AC, but its check fails for the reserve that it lacks."
+NOT_SECURE = "The schedule is not secure against the loss of"
 
 
 class Cost(NamedTuple):
@@ -297,6 +298,11 @@ def distinct_notes(notes: Iterable[str]) -> list[str]:
     kept = list(by_gist.values())
     is_covered = any(note.startswith(ISLANDING_NOTES[1]) for note in kept)
     return [note for note in kept if not (is_covered and note.startswith(ISLANDING_NOTES[0]))]
+
+
+def beyond_schedule_lines(notes: Iterable[str]) -> list[str]:
+    """The notes without those that `schedule_lines` says too."""
+    return [note for note in notes if not note.startswith((NOT_SECURE, LOCAL, FAILS, SHORT_OF_RESERVE))]
 
 
 def note_lines(notes: Iterable[str]) -> list[str]:

@@ -26,16 +26,11 @@ AC_LIMITS = {
     "voltage limits": ("min_vm_pu", "max_vm_pu"),
     "reactive limits": ("min_q_mvar", "max_q_mvar", "id_q_capability_characteristic", *DCLINE_Q_LIMITS),
 }
-# These features are checked, are named by `verify` itself, or set no limit. Any other may set one, as a user's may.
-ACCOUNTED_FOR = (
-    *("Reserve", "Interface", "Contingencies", "Scenarios"),
-    *("EmissionPrice", "KronLosses", "LoadShedding", "Losses", "SoftLimits", "SpillCost"),
-)
 
 
 def unchecked_features(features: Iterable[Feature]) -> list[str]:
-    names = dict.fromkeys(type(feature).__name__ for feature in features)
-    return [f"limits of the study's {name}" for name in names if name not in ACCOUNTED_FOR]
+    names = dict.fromkeys(type(feature).__name__ for feature in features if feature.has_unchecked_limits)
+    return [f"limits of the study's {name}" for name in names]
 
 
 def unchecked_limits(inputs: Inputs, flow: str, has_outages: bool) -> list[str]:

@@ -112,6 +112,13 @@ def test_windows_carry_output_across():
     assert output_of_c(checked(gs.dispatch(study, window=1))) == approx([20, 30, 40, 50])
 
 
+@pytest.mark.parametrize("verb", [gs.dispatch, gs.commit])
+def test_a_unit_is_lowered_for_a_forced_stop_that_opens_the_next_window(verb):
+    in_service = pd.DataFrame({0: [True, True, False, False]})
+    study = gs.Study(one(min_p_mw=5, shutdown_limit_mw=20), {("gen", "in_service"): in_service})
+    assert output_of_c(checked(verb(study, window=2))) == approx([50, 20, 0, 0])
+
+
 @pytest.mark.parametrize("options", [{"window": 0}, {"window": 1.5}, {"window": 1, "lookahead": -1}, {"lookahead": 1}])
 def test_bad_windows_are_named(options):
     with pytest.raises(gs.InputError, match=list(options)[-1]):

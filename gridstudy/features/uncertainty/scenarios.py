@@ -56,6 +56,7 @@ class Scenarios(TwoStage):
     stage: ClassVar[str] = "plan"
     repeatable: ClassVar[bool] = False
     spans_horizon: ClassVar[bool] = True
+    has_unchecked_limits: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         is_list = isinstance(self.profiles, Iterable) and not isinstance(self.profiles, Mapping | str)

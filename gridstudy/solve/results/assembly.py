@@ -20,12 +20,12 @@ from gridstudy.solve.results.notes import broken_rule_notes, priced_breach_notes
 from gridstudy.study.scenarios import inherit, scenarios_of, with_outcomes
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
+from gridstudy.study.summary import NOT_SECURE
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
 
 # A smaller gap is within the tolerances of the solvers.
 LEAST_GAP = 1e-6
-NOT_SECURE = "The schedule is not secure against the loss of"
 
 
 def assemble(study: Study, grid: DcGrid, results: Results, options: dict[str, Any]) -> Schedule:
