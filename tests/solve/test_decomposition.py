@@ -1,6 +1,7 @@
 """Scenarios solved apart, against values worked by hand and against the single model; and aversion to risk."""
 
 import os
+import time
 from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ import pytest
 from pytest import approx
 
 import gridstudy as gs
-from gridstudy.solve.decomposition import benders, choice
+from gridstudy.solve.decomposition import batches, benders, choice
 from tests import nets
 from tests.features.test_scenarios import of_each, wind, windy
 
@@ -115,6 +116,21 @@ def test_the_single_model_lies_within_the_proven_gap(seed):
     assert set(apart.scenarios[0]) == set(whole.scenarios[0])
     for each in (apart, *apart.scenarios):
         assert gs.verify(each, "dc").ok
+
+
+def slow_to_build(monkeypatch, seconds):
+    """The clock jumps ahead while the scenarios are built."""
+    jumps, clock, build = [], time.monotonic, batches.first_lps
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + sum(jumps))
+    monkeypatch.setattr(batches, "first_lps", lambda *task: jumps.append(seconds) or build(*task))
+    return calm_or_windy(decompose=True)
+
+
+def test_a_time_limit_that_the_schedules_would_overrun_is_refused_with_one_that_works(monkeypatch):
+    study = slow_to_build(monkeypatch, 1000)
+    with pytest.raises(gs.SolverError, match=r"2 scenarios.*Raise time_limit_s to 4\d{3} "):
+        gs.commit(study, time_limit_s=2000)
+    assert gs.commit(study, time_limit_s=4000).cost == approx(gs.commit(calm_or_windy()).cost, rel=1e-3)
 
 
 def test_a_scenario_without_a_schedule_is_named_by_its_own_number():

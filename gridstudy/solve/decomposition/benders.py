@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gridstudy.algebra.problem import Solution
-from gridstudy.base.errors import GridStudyError, InfeasibleError
+from gridstudy.base.errors import GridStudyError, InfeasibleError, SolverError
 from gridstudy.base.progress import Report
 from gridstudy.base.workers.tasks import run_surely
 from gridstudy.solve.decomposition import batches
@@ -43,10 +43,11 @@ SHORT_SHARE = 0.3
 # How far a trial lies from the best plan towards the one that the cuts suggest.
 STEP = 0.5
 LARGEST_MW = 1e4
-# Making the schedules takes about so many times as long as building the scenarios.
-FINISHING_FACTOR = 1.8
-# Of the time that this leaves, the most for fractional plans, which give no schedule.
-FRACTIONAL_SHARE = 0.4
+# Making the schedules, and the fewest rounds that give a fair plan, take about so many times as long as building the
+# scenarios. Where a time limit is shorter than that by more than its tolerance, going on would only overrun it.
+FINISHING_FACTOR, ROUNDS_FACTOR, TOLERANCE_S = 1.45, 0.6, 2.0
+# Of the time that this leaves, the most for fractional plans, which give no schedule, and then for the first on states.
+FRACTIONAL_SHARE, FIRST_SEARCH_SHARE = 0.5, 0.3
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Benders:
         # Until some plan fits all scenarios, there is no estimate of their cost.
         self._model.problem.minimise(self._model.ledger.cost.sum())
         self._lps = list(self._each("building", batches.first_lps, lambda at: (self._batch(at), first.x)))
-        self._finishing_s = FINISHING_FACTOR * (time.monotonic() - began)
+        self._leave_time_to_finish(building_s=time.monotonic() - began)
         timed_out, idle_rounds, trial = False, 0, self._try(first, np.inf)
         try:
             self._descend(trial, is_whole=not self._model.problem.has_choices)
@@ -105,6 +106,20 @@ class Benders:
                     return schedule
                 if is_last:
                     raise OutOfTimeError if timed_out else DecompositionError("the cuts led to no plan that fits all")
+
+    def _leave_time_to_finish(self, building_s: float) -> None:
+        self._finishing_s = FINISHING_FACTOR * building_s
+        if self._spare_s + TOLERANCE_S < ROUNDS_FACTOR * building_s:
+            raise SolverError(
+                f"The time limit leaves too little time for {len(self._studies):,} scenarios. Building them took "
+                f"{building_s:.0f} s, and making their schedules takes longer. Raise time_limit_s to "
+                f"{np.ceil(4 * building_s):.0f} or more, or use fewer scenarios."
+            )
+
+    @property
+    def _spare_s(self) -> float:
+        """The time for cuts and searches, which leaves that for a last trial and the schedules."""
+        return self._settings.deadline - self._finishing_s - self._round_s - time.monotonic()
 
     @property
     def _gap(self) -> float:
@@ -133,7 +148,7 @@ class Benders:
     def _commit_anew(self) -> None:
         """Find on states under the cuts so far, and then the best plan with those."""
         problem = self._model.problem
-        if (found := self._search.run(deadline=self._deadline())) is None:
+        if (found := self._whole_plan()) is None:
             raise self._diagnosis(self._failed)
         self._bound = max(self._bound, found.bound)
         trial = self._keep(self._try(found, found.objective))
@@ -141,10 +156,18 @@ class Benders:
         with problem.held(integers, np.round(found.x)) if len(integers) else nullcontext():
             self._descend(trial, is_whole=True, is_bound=not len(integers))
 
+    def _whole_plan(self) -> Solution | None:
+        """Under few cuts this search is slow and tells little, so the first is cut short if it has any plan."""
+        if self._best is None:
+            with suppress(OutOfTimeError):
+                seconds = max(FIRST_SEARCH_SHARE * self._spare_s, self._round_s)
+                return self._search.run(deadline=min(time.monotonic() + seconds, self._settings.deadline))
+        return self._search.run(deadline=self._deadline())
+
     def _descend(self, best: Trial, is_whole: bool, is_bound: bool = True) -> None:
         """Add cuts until the best of these plans is near the LP's optimum, which `is_bound` for all plans."""
-        is_stuck, gaps, now = False, [], time.monotonic()
-        until = np.inf if is_whole else now + FRACTIONAL_SHARE * (self._settings.deadline - self._finishing_s - now)
+        is_stuck, gaps = False, []
+        until = np.inf if is_whole else time.monotonic() + FRACTIONAL_SHARE * (self._spare_s - self._round_s)
         while self._rounds < MOST_ROUNDS and self._gap > self._settings.gap and time.monotonic() < until:
             if (lowest := self._search.relaxed(self._deadline())) is None:
                 if is_bound:
@@ -234,9 +257,9 @@ class Benders:
         """When the last search of the plan's problem must end, to leave time for its trial and the schedules."""
         if self._best is None:
             return self._settings.deadline
-        if (deadline := self._settings.deadline - self._finishing_s - self._round_s) < time.monotonic():
+        if (seconds := self._spare_s) < 0:
             raise OutOfTimeError
-        return deadline
+        return time.monotonic() + seconds
 
     def _each(self, step: str, work: Callable[..., list[Any]], task: Callable[[list[int]], tuple]) -> Iterator[Any]:
         """What the work gives for each scenario, in order."""
