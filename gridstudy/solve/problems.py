@@ -36,7 +36,7 @@ def dc_problem(inputs: Inputs, features: Sequence[Feature], commit: bool, free: 
     add_features(model, in_plan(features))
     _add_firm_network(model)
     _add_scenarios(model, features, _add_firm_network)
-    model.fleet.commitment.add_counts()
+    model.fleet.commitment.add_counts(model.fleet.curves)
     model.problem.tie_break = model.ledger.tie_break
     model.problem.minimise(model.ledger.cost.sum() + model.ledger.risk_premium)
     return model

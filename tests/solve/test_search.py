@@ -94,13 +94,19 @@ def test_one_branch_on_a_count_decides_for_all_units_of_a_size():
     tree.grow(1, np.inf)
     # The LP pays for a quarter of the cheapest unit, and any plan for all of it.
     assert (root.objective, tree.bound) == approx((525, 600))
-    assert Dive(decisions, root, (), np.inf).run(solve, most_power_first).objective == approx(600)
+    assert Dive(decisions, root, (), np.inf, 0.0).run(solve, most_power_first).objective == approx(600)
+
+
+def test_units_of_one_size_are_not_counted_together_if_their_costs_are_far_apart():
+    decisions, _, _ = peak_hour((40, 100), (40, 2000), (30, 100), (30, 150))
+    # The one count comes before the two gens and the four sgens.
+    assert decisions.size_mw[0, :-6] == approx([30], rel=0.02)
 
 
 def test_a_dive_takes_back_a_rounding_down_that_turns_out_dear():
     decisions, root, solve = peak_hour((40, 100), (25, 150))
     # Without the first, 40 % of the second costs 60. That looks better than 100, until it must be whole.
-    assert Dive(decisions, root, (), np.inf).run(solve, most_power_first).objective == approx(600)
+    assert Dive(decisions, root, (), np.inf, 0.0).run(solve, most_power_first).objective == approx(600)
 
 
 @pytest.mark.parametrize("is_sifted", [False, True])

@@ -44,10 +44,7 @@ class Plan:
         units = Units(Grid(schedule.study.inputs))
         columns = ("in_service", "p_mw", "reserve_up_mw", "reserve_down_mw")
         on, mw, up_mw, down_mw = (unit_values(schedule, units, column) for column in columns)
-        curves = Costs(units)
-        per_h = curves.per_h * on + curves.per_mwh * mw + curves.per_mw2h * mw**2
-        for unit, curve in curves.piecewise.items():
-            per_h[:, unit] += curve.cost_per_h(mw[:, unit]) * on[:, unit]
+        per_h = Costs(units).cost_per_h(mw, on)
         response_mw, shed_mw = (
             Linear(schedule[key]) if key in schedule else None for key in (("load", "response_mw"), ("load", "shed_mw"))
         )

@@ -59,6 +59,13 @@ class Costs:
         if not is_active.all() or any(inputs.static("poly_cost", term, 0).any() for term in REACTIVE_TERMS):
             units.notes.append("Costs of reactive power are not counted.")
 
+    def cost_per_h(self, p_mw: np.ndarray, on: np.ndarray) -> np.ndarray:
+        """All are periods x units."""
+        cost = self.per_h * on + self.per_mwh * p_mw + self.per_mw2h * p_mw**2
+        for unit, curve in self.piecewise.items():
+            cost[:, unit] += curve.cost_per_h(p_mw[:, unit]) * on[:, unit]
+        return cost
+
     def _apply_defaults(self, priced: np.ndarray) -> None:
         units = self._units
         if not priced.any():

@@ -8,6 +8,7 @@ are constants, so dispatch and commitment are one model.
 from __future__ import annotations
 
 import copy
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +16,12 @@ import numpy as np
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Problem
 from gridstudy.algebra.rows import Priority
+from gridstudy.grid.elements.costs import Costs
 from gridstudy.grid.elements.operation import Operation
 from gridstudy.grid.elements.units import Units
+
+# Of the dearest and the cheapest unit of one type, at full power.
+MOST_COST_RATIO = 2.0
 
 
 class Commitment:
@@ -54,15 +59,29 @@ class Commitment:
             low = planned[decided] * (not may_start or variables is self.on) * 1.0
             self._problem.set_bounds(variables.columns[decided], low, np.maximum(low, may_start))
 
-    def add_counts(self) -> None:
-        """Fill `counts`, which is periods x sizes: how many units of each size are on. A search can branch on them."""
-        size_mw = self._units.max_p_mw.max(axis=0)
-        sizes_mw, numbers = np.unique(size_mw[self.decided], return_counts=True)
-        self.counted_mw, numbers = sizes_mw[numbers > 1], numbers[numbers > 1]
-        if not len(numbers):
+    def add_counts(self, costs: Costs) -> None:
+        """Fill `counts`, which is periods x types: how many units of each type are on. A search can branch on them.
+
+        A type is the units with the same limits, unless their costs show that one is no substitute for another.
+        """
+        if self.decided.sum() < 2:
             return
-        unit, size = np.nonzero((size_mw[:, None] == self.counted_mw) & self.decided[:, None])
-        on = self.on[:, unit].placed(np.s_[:, size], (self.on.shape[0], len(numbers)))
+        full_mw = np.broadcast_to(self._units.max_p_mw.max(axis=0), self.on.shape)
+        cost_per_h = costs.cost_per_h(np.where(self.decided, full_mw, 0), np.ones(self.on.shape)).mean(axis=0)
+        by_limits: dict[tuple[float, float], list[int]] = defaultdict(list)
+        for each in np.flatnonzero(self.decided).tolist():
+            by_limits[full_mw[0, each], self._units.min_p_mw[0, each]].append(each)
+        types = [
+            members
+            for members in by_limits.values()
+            if len(members) > 1 and cost_per_h[members].max() <= MOST_COST_RATIO * cost_per_h[members].min()
+        ]
+        if not types:
+            return
+        types.sort(key=lambda members: full_mw[0, members[0]])
+        numbers, self.counted_mw = np.array(list(map(len, types))), full_mw[0, [members[0] for members in types]]
+        places = np.s_[:, np.repeat(np.arange(len(types)), numbers)]
+        on = self.on[:, np.concatenate(types)].placed(places, (self.on.shape[0], len(types)))
         self.counts = self._problem.variables("count", 0, numbers * on.varies)
         self._problem.constrain("count", self.counts - on, 0, 0, where=on.varies)
 

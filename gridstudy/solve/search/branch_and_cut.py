@@ -47,7 +47,7 @@ def relative_gap(objective: float, bound: float) -> float:
 class BranchAndCut:
     def __init__(self, model: Model, solver: Solver, settings: Settings, report: Report) -> None:
         self._model, self._problem, self._settings, self._report = model, model.problem, settings, report
-        self._solver, self.multiplicity = solver, solver.multiplicity
+        self._solver, self.multiplicity, self.gap = solver, solver.multiplicity, settings.gap
         self.incumbent: Solution | None = None
         self.bound = -np.inf
         self._finishing_s = 0.0
@@ -79,7 +79,7 @@ class BranchAndCut:
             x[columns] = choice
             plans.append(plan := self.completed(Solution(x, np.inf, -np.inf), False))
             # No other choice can beat the relaxation, and HiGHS may take long to prove one infeasible.
-            if plan is not None and relative_gap(plan.objective, self.bound) <= min(self._settings.gap, 1e-7):
+            if plan is not None and relative_gap(plan.objective, self.bound) <= min(self.gap, 1e-7):
                 break
         self.incumbent = min(filter(None, plans), key=lambda plan: plan.objective, default=None)
         self.bound = np.inf if self.incumbent is None else self.incumbent.objective
@@ -92,7 +92,7 @@ class BranchAndCut:
                 return
             rows_before, incumbent_before, bound_before = list(self._problem.rows), self.incumbent, self.bound
             start = None if self.incumbent is None else self.incumbent.x
-            gap = self._settings.gap * (1 - CURVE_SHARE * self._model.fleet.squares.any)
+            gap = self.gap * (1 - CURVE_SHARE * self._model.fleet.squares.any)
             found = self._solve_mip(Request(True, NOTHING_FIXED, gap, self._seconds_left(), start))
             if not found or self._problem.rows == rows_before:
                 return
@@ -113,7 +113,7 @@ class BranchAndCut:
         for _ in range(3):
             rows_before, incumbent_before = list(self._problem.rows), self.incumbent
             seconds = np.inf if may_overrun else self._seconds_left()
-            gap = NEAR_SHARE * self._settings.gap
+            gap = NEAR_SHARE * self.gap
             request = Request(True, fixed, gap, seconds, start, brief=True, prices_long_rows=priced)
             found = self._solve_mip(replace(request, meanwhile=meanwhile))
             if not found or self._problem.rows == rows_before or self.incumbent is not incumbent_before:
@@ -147,7 +147,7 @@ class BranchAndCut:
         """The bound that would prove the incumbent to be within the gap."""
         if self.incumbent is None:
             return np.inf
-        return self.incumbent.objective - self._settings.gap * abs(self.incumbent.objective) * (1 - 1e-9)
+        return self.incumbent.objective - self.gap * abs(self.incumbent.objective) * (1 - 1e-9)
 
     def _report_gap(self, objective: float, bound: float) -> None:
         lowest = min(objective, np.inf if self.incumbent is None else self.incumbent.objective)
@@ -159,7 +159,7 @@ class BranchAndCut:
 
     def proves(self, objective: float) -> bool:
         """Whether a plan of this cost would be within the gap."""
-        return relative_gap(objective, self.bound) <= self._settings.gap
+        return relative_gap(objective, self.bound) <= self.gap
 
     def rounded(self, x: np.ndarray) -> np.ndarray:
         """The nearest whole value of each integer, and NaN for the other variables."""
@@ -177,7 +177,7 @@ class BranchAndCut:
             if completed is None or not self._problem.integer[len(fixed) :].any():
                 return completed and self._with_true_objective(completed)
             # The model has added integers of its own on the way.
-            again = self._solver.solve(Request(True, fixed, NEAR_SHARE * self._settings.gap))
+            again = self._solver.solve(Request(True, fixed, NEAR_SHARE * self.gap))
             if again is None:
                 return None
             plan = again
@@ -190,7 +190,7 @@ class BranchAndCut:
     def _refined(self, fixed: np.ndarray, deadline: float, rough: bool) -> Solution | None:
         """Solve LPs until nothing is added. A `rough` one leaves part of the gap to quadratic curves."""
         squares = self._model.fleet.squares
-        share = max(rough * CURVE_SHARE * self._settings.gap, squares.allowed_share) * (not squares.are_bounded())
+        share = max(rough * CURVE_SHARE * self.gap, squares.allowed_share) * (not squares.are_bounded())
         for round_number in range(1, MOST_ROUNDS):
             if time.monotonic() >= deadline:
                 raise OutOfTimeError
@@ -223,7 +223,7 @@ class BranchAndCut:
             if request.meanwhile is None:
                 self._report_gap(objective, bound)
             gap = relative_gap(min(objective, best), bound)
-            return gap <= self._settings.gap * (1 - CURVE_SHARE * self._model.fleet.squares.any)
+            return gap <= self.gap * (1 - CURVE_SHARE * self._model.fleet.squares.any)
 
         found = self._solver.solve(replace(request, watch=watch))
         if found is None:

@@ -1,6 +1,6 @@
-"""What the dives and the tree branch on: how many units of one size are on, and which.
+"""What the dives and the tree branch on: how many units of one type are on, and which.
 
-If one unit is held off, the LP gives its fraction to the next of the same size at next to no cost. A branch on their
+If one unit is held off, the LP gives its fraction to the next of the same type at next to no cost. A branch on their
 count decides for all of them at once.
 """
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,8 @@ from gridstudy.solve.search.tree import SolveNode
 from gridstudy.solve.solvers.interface import Range
 
 MOST_STEPS, PERIODS_AT_ONCE = 300, 4
-# A rounding that costs less than this share of the objective is taken without trying another way.
-CHEAP_SHARE = 3e-4
+# A rounding that costs less than this share of the gap is taken without trying another way.
+CHEAP_SHARE, LEAST_GAP = 0.06, 8e-4
 # A dearer one puts so many of the latest roundings within so many periods in doubt.
 MOST_DOUBTED, NEAR_PERIODS = 3, 2
 
@@ -41,6 +41,10 @@ class Rounding:
     upward: tuple[Range, ...] = ()
 
 
+# An LP, and the roundings that it keeps.
+Step = tuple[Solution, list[Rounding]]
+
+
 @dataclass(frozen=True)
 class Dive:
     decisions: Decisions
@@ -48,6 +52,7 @@ class Dive:
     ranges: tuple[Range, ...]
     # What the best plan so far costs.
     cutoff: float
+    gap: float
 
     def run(self, solve: SolveNode, order: Order, is_needless: Callable[[], bool] = lambda: False) -> Solution | None:
         """The last LP, or None once no better plan can follow."""
@@ -58,30 +63,37 @@ class Dive:
             if (fraction <= WHOLE).all():
                 break
             score = np.where(fraction > WHOLE, order(self.decisions.size_mw, fraction), -np.inf)
-            best: Solution | None = None
-            for way in self._ways(done, on, divmod(int(score.argmax()), on.shape[1])):
-                ranges = self.ranges + tuple(each for rounding in way for each in rounding.ranges)
-                if (found := solve(ranges, current.basis, np.inf if best is None else best.objective)) is not None:
-                    best, done = found, way
-                    if found.objective <= current.objective + CHEAP_SHARE * abs(current.objective):
-                        break
-            if best is None or best.objective >= self.cutoff or is_needless():
+            step = self._rounded(solve, current, done, divmod(int(score.argmax()), on.shape[1]))
+            if step is None or step[0].objective >= self.cutoff or is_needless():
                 return None
-            current = best
+            current, done = step
         return current
 
-    def _ways(self, done: list[Rounding], on: np.ndarray, at: tuple[int, int]) -> Iterator[list[Rounding]]:
-        """Round this decision to its nearer end, or to the other, or else take back a rounding down near it.
+    def _rounded(self, solve: SolveNode, last: Solution, done: list[Rounding], at: tuple[int, int]) -> Step | None:
+        """Round this decision to its nearer end, or to the other, or else take back a rounding down near it."""
+        on, period = self.decisions.units_on(last.x), at[0]
+        cheap = last.objective + CHEAP_SHARE * max(self.gap, LEAST_GAP) * abs(last.objective)
 
-        Rounding down looks cheap for as long as a smaller unit can run in part, so its price shows only later.
-        """
-        period, up = at[0], self._spell(on, at, up=True)
-        either = [Rounding(period, self._spell(on, at, up=False), up), Rounding(period, up)]
-        for rounding in either[::-1] if on[at] % 1 > 0.5 else either:
-            yield [*done, rounding]
-        near = [each for each in done if each.upward and abs(each.period - period) <= NEAR_PERIODS]
-        for doubted in near[::-1][:MOST_DOUBTED]:
-            yield [Rounding(each.period, each.upward) if each is doubted else each for each in done]
+        def best_of(ways: Iterable[list[Rounding]], best: Step | None) -> Step | None:
+            for way in ways:
+                if (cost := np.inf if best is None else best[0].objective) <= cheap:
+                    break
+                ranges = self.ranges + tuple(each for rounding in way for each in rounding.ranges)
+                best = best if (found := solve(ranges, last.basis, cost)) is None else (found, way)
+            return best
+
+        up = Rounding(period, self._spell(on, at, up=True))
+        down = Rounding(period, self._spell(on, at, up=False), up.ranges)
+        best = best_of(([*done, each] for each in ((up, down) if on[at] % 1 > 0.5 else (down, up))), None)
+        if best is not None and best[1][-1] is down:
+            return best
+        # Rounding down looks cheap for as long as a smaller unit can run in part, until that one has to be started.
+        near = [each for each in reversed(done) if each.upward and abs(each.period - period) <= NEAR_PERIODS]
+        taken_back = (
+            [Rounding(each.period, each.upward) if each is doubted else each for each in done]
+            for doubted in near[:MOST_DOUBTED]
+        )
+        return best_of(taken_back, best)
 
     def _spell(self, on: np.ndarray, at: tuple[int, int], up: bool) -> tuple[Range, ...]:
         """Rounds this decision, and with it those of the periods around it that are no farther from that end."""

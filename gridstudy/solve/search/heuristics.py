@@ -28,8 +28,9 @@ FEWEST_DECISIONS = 500
 WINDOW_PERIODS, OVERLAP = 12, 2
 # The LPs that the tree solves beside one search of a neighbourhood.
 LPS_PER_TURN = 16
-# The tree goes on alone while this many turns like its last would close the gap.
-MOST_TURNS_TO_GO = 12
+# The tree goes on alone while this many turns like its last would close the gap. Before the dives it must be
+# fewer, since they may find a plan that needs no higher bound.
+MOST_TURNS_TO_GO, MOST_TURNS_BEFORE_DIVING = 12, 3
 
 
 class PrimalHeuristics:
@@ -58,7 +59,7 @@ class PrimalHeuristics:
             search.solve_near(settled, meanwhile=self._grow if is_large and is_congested else None)
         if not is_large:
             return
-        self._grow_while_it_pays()
+        self._grow_while_it_pays(MOST_TURNS_BEFORE_DIVING)
         if not search.is_close_enough() and not self._has_long_rows:
             self._dive()
         for is_free in self._neighbourhoods():
@@ -90,9 +91,9 @@ class PrimalHeuristics:
             self._tree = Tree(decisions, self._model.step_hours, root, self._search.solve_node)
         return self._tree
 
-    def _grow_while_it_pays(self) -> None:
+    def _grow_while_it_pays(self, turns: int = MOST_TURNS_TO_GO) -> None:
         search = self._search
-        while not search.is_close_enough() and search.bound + MOST_TURNS_TO_GO * self._gain > search.enough:
+        while not search.is_close_enough() and search.bound + turns * self._gain > search.enough:
             self._grow()
 
     def _neighbourhoods(self) -> Iterator[np.ndarray]:
@@ -127,7 +128,7 @@ class PrimalHeuristics:
         if (start := search.solve_node(node.ranges, node.basis, np.inf)) is None:
             return
         cutoff = np.inf if search.incumbent is None else search.incumbent.objective
-        dive = Dive(tree.decisions, start, node.ranges, cutoff)
+        dive = Dive(tree.decisions, start, node.ranges, cutoff, search.gap)
         twin, is_needless = search.on_a_twin(), threading.Event()
         with beside(partial(dive.run, twin, earliest_first, is_needless.is_set), is_needless) as second:
             first = dive.run(search.solve_node, most_power_first)
@@ -143,6 +144,7 @@ class PrimalHeuristics:
                     search.keep_if_best(end)
                 else:
                     search.solve_near(self._fixing(end.x, self._decided & search.is_whole(end.x)[self._columns]))
+        self._grow_while_it_pays()
         if ends and search.incumbent is not None and not search.is_close_enough():
             on = np.array([each.x[self._columns] for each in (*ends, search.incumbent, self._relaxed)])
             self._solve_again(np.ptp(on, axis=0) > WHOLE)
