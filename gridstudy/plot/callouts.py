@@ -25,6 +25,9 @@ ANYWHERE = np.dstack(np.meshgrid(np.linspace(0, 1, 15), np.linspace(0, 1, 25))).
 # What it costs to cover a cell of each, in points of distance from the labelled point.
 LINE_COST, SYMBOL_COST, TAG_COST = 2.5, 9.0, 2.0
 LEADER_CROSSING_COST = 200.0
+# A tag has no leader, so it is read as the name of the nearest point.
+MISREADING_COST, CLEARLY_NEARER_PT = 150.0, 2.0
+MARK_PT = 6
 # Of the axes. More callouts than that would bury what they are about.
 CALLOUTS_SHARE_AT_MOST = 0.3
 NO_POINTS = np.empty((0, 2))
@@ -33,9 +36,11 @@ Point = Sequence[float] | np.ndarray
 Callout = tuple[Point, str]
 
 
-def add_callouts(ax: Axes, callouts: Sequence[Callout], busy_xy: np.ndarray, colour: str = ALARM) -> None:
-    """Label points in order of importance, covering few of `busy_xy`."""
-    labels = Labels(ax, busy_xy)
+def add_callouts(
+    ax: Axes, callouts: Sequence[Callout], busy_xy: np.ndarray, colour: str = ALARM, marks_xy: np.ndarray = NO_POINTS
+) -> None:
+    """Label points in order of importance, covering few of `busy_xy`, and above all of `marks_xy`."""
+    labels = Labels(ax, busy_xy, marks_xy, MARK_PT)
     for xy, words in callouts:
         labels.add_callout(xy, words, colour)
 
@@ -89,7 +94,7 @@ class Labels(Artist):
     def _place(self, renderer: Any) -> None:
         callouts = [self._measured(label, CALLOUT_MARGIN_PT, renderer) for label in self._callouts]
         tags = [(self._measured(label, TAG_MARGIN_PT, renderer), gap_pt) for label, gap_pt in self._tags]
-        sheet = _Sheet(size_pt(self._ax))
+        sheet = _Sheet(size_pt(self._ax), np.array([tag.anchor_pt for tag, _ in tags]).reshape(-1, 2))
         sheet.ink(self._in_pt(self._busy_xy), 0, LINE_COST)
         sheet.ink(self._in_pt(self._symbols_xy), self._symbol_pt / 2, SYMBOL_COST)
         sheet.ink(np.array([each.anchor_pt for each in callouts]).reshape(-1, 2), 7, SYMBOL_COST)
@@ -133,8 +138,8 @@ class _Measured(NamedTuple):
 class _Sheet:
     """What is drawn in the axes, and the boxes of the labels, each a row of left, bottom, right and top in points."""
 
-    def __init__(self, size_pt: np.ndarray) -> None:
-        self.size_pt = size_pt
+    def __init__(self, size_pt: np.ndarray, tagged_pt: np.ndarray) -> None:
+        self.size_pt, self._tagged_pt = size_pt, tagged_pt
         self._cost = np.zeros(np.ceil(size_pt / CELL_PT).astype(int) + 1)
         self._summed: np.ndarray | None = None
         self._leaders_pt = NO_POINTS
@@ -151,6 +156,11 @@ class _Sheet:
         boxes = np.hstack([centres - tag.half_pt, centres + tag.half_pt])
         # Of equally free spots, it takes the one with the most air around it.
         cost = self._covered(boxes) + 0.15 * self._covered(boxes + np.array([-4, -4, 4, 4]))
+        others_pt = self._tagged_pt[(self._tagged_pt != tag.anchor_pt).any(axis=1)]
+        other_pt = _distances(boxes, others_pt).min(axis=1, initial=np.inf)
+        lead_pt = other_pt - _distances(boxes, tag.anchor_pt[None])[:, 0]
+        cost[other_pt == 0] = np.inf
+        cost += MISREADING_COST * np.clip(1 - lead_pt / CLEARLY_NEARER_PT, 0, 2)
         self._take(tag, boxes, cost + 2 * (np.arange(len(boxes)) >= len(HEADINGS)))
 
     def place_callout(self, callout: _Measured) -> None:
@@ -175,7 +185,7 @@ class _Sheet:
     def _take(self, measured: _Measured, boxes: np.ndarray, cost: np.ndarray) -> int | None:
         """Move the label to the cheapest of the boxes that are free, or hide it."""
         is_free = self._holds(boxes[:, :2]) & self._holds(boxes[:, 2:]) & self._holds(measured.anchor_pt)
-        is_free &= ~_touches(boxes, self.taken).any(axis=1)
+        is_free &= ~_touches(boxes, self.taken).any(axis=1) & ~np.isposinf(cost)
         measured.label.set_visible(bool(is_free.any()))
         if not is_free.any():
             return None
@@ -193,6 +203,11 @@ class _Sheet:
         cells = np.clip(np.nan_to_num(boxes / CELL_PT).round(), 0, np.tile(self._cost.shape, 2))
         (left, bottom, right, top), summed = cells.astype(int).T, self._summed
         return summed[right, top] - summed[left, top] - summed[right, bottom] + summed[left, bottom]
+
+
+def _distances(boxes: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Boxes x points."""
+    return np.asarray(np.linalg.norm(_shared(boxes, np.tile(points, 2)).clip(max=0), axis=2))
 
 
 def _touches(boxes: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -74,7 +74,7 @@ def dc_against_ac(schedule_or_dc_check: Any, ac_check: Verification | None = Non
         worst = np.nanargmax(missed_share[:, branch]), branch
         words = f"{shortened(ac.name(branch))}: {ac.percent[worst]:.1f} %"
         callouts.append(((dc.percent[worst], ac.percent[worst]), words))
-    add_callouts(ax, callouts, points)
+    add_callouts(ax, callouts, points, marks_xy=points[(ac.is_over | dc.is_over)[is_shown]])
     return ax
 
 

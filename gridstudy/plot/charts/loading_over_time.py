@@ -38,7 +38,7 @@ def loading_heatmap(result: Any, *, top: int = 25, ax: Axes | None = None) -> Ax
     if is_over.any():
         _mark_overloads(ax, time, is_over)
         notes.append("Overloads are orange.")
-    _write_figures(ax, time, percent, is_over)
+    _write_figures(ax, time, percent, is_over, time.highest(loadings.share_of_limit[:, shown]))
     time.hatch_failed(ax, loadings.failed)
     time.label(ax)
     style.add_colour_bar(ax, cells, "Loading (%)")
@@ -57,15 +57,17 @@ def _mark_overloads(ax: Axes, time: TimeAxis, is_over: np.ndarray) -> None:
     ax.add_collection(boxes)
 
 
-def _write_figures(ax: Axes, time: TimeAxis, percent: np.ndarray, is_over: np.ndarray) -> None:
+def _write_figures(ax: Axes, time: TimeAxis, percent: np.ndarray, is_over: np.ndarray, share: np.ndarray) -> None:
     """In every cell if they are wide, else in the overloaded ones if a figure fits at all."""
     cell_width_pt, cell_height_pt = style.size_pt(ax) / percent.shape
     if cell_width_pt < 16 or cell_height_pt < 8:
         return
     for step, row in np.argwhere(np.isfinite(percent) if cell_width_pt >= 60 else is_over).tolist():
-        figure = f"{percent[step, row]:.{1 if cell_width_pt >= 27 else 0}f}"
+        # A slight overload would be rounded to its limit.
+        figure = f"{percent[step, row]:.{int(cell_width_pt >= 27 or share[step, row] < 1.01)}f}"
+        font_pt = min(style.FIGURE_PT, cell_width_pt / (0.64 * len(figure)))
         colour = "white" if is_over[step, row] or percent[step, row] > 45 else style.INK
-        ax.text(time.middles[step], row, figure, ha="center", va="center_baseline", size=style.FIGURE_PT, color=colour)
+        ax.text(time.middles[step], row, figure, ha="center", va="center_baseline", size=font_pt, color=colour)
 
 
 def loading_duration(result: Any, *, top: int = 6, ax: Axes | None = None) -> Axes:

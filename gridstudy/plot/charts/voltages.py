@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_ac_check
-from gridstudy.plot.callouts import Callout, add_callouts
+from gridstudy.plot.callouts import NO_POINTS, Callout, add_callouts
 from gridstudy.plot.charts.spread import draw_by_bus, draw_spread
 from gridstudy.plot.charts.time_axis import TimeAxis
 from gridstudy.plot.lettering import shortened
@@ -39,6 +39,7 @@ def voltage_band(ac_check: Verification, *, ax: Axes | None = None) -> Axes:
         notes += time.notes("range")
 
     callouts: list[Callout] = []
+    marks_xy = NO_POINTS
     sides = (("too low", "v", voltages.is_low, lower_pu, -1), ("too high", "^", voltages.is_high, upper_pu, 1))
     for name, marker, is_wrong, limit_pu, sign in sides:
         if is_wrong.any():
@@ -47,6 +48,7 @@ def voltage_band(ac_check: Verification, *, ax: Axes | None = None) -> Axes:
             y = wrong_pu[0] if time is None else sign * time.highest(highest(sign * wrong_pu, axis=1))
             size = 30 if len(x) <= 100 else 12
             marks = ax.scatter(x, y, size, style.ALARM, marker=marker, linewidths=0, zorder=4, gid=name)
+            marks_xy = np.vstack([marks_xy, np.column_stack([x, y])])
             entries.append((marks, name if time is None else f"{name} (worst bus)"))
             excess_pu = np.nan_to_num(sign * (wrong_pu - limit_pu))
             period, bus = map(int, np.unravel_index(np.where(is_wrong, excess_pu, -1).argmax(), is_wrong.shape))
@@ -60,7 +62,7 @@ def voltage_band(ac_check: Verification, *, ax: Axes | None = None) -> Axes:
     ax.margins(y=0.1)
     style.add_legend(ax, entries)
     style.add_heading(ax, title, (voltages.verdict() or [all_clear]) + notes)
-    add_callouts(ax, callouts, np.vstack([line.get_xydata() for line in ax.lines]))
+    add_callouts(ax, callouts, np.vstack([line.get_xydata() for line in ax.lines]), marks_xy=marks_xy)
     return ax
 
 

@@ -23,6 +23,10 @@ TRANSFORMERS_BUSES_AT_MOST = 400
 ARROWS_BRANCHES_AT_MOST = 300
 # By default a branch has an arrow if it is this many times as long.
 ARROW_LENGTHS_AT_LEAST = 2.2
+# An arrow that is asked for on a shorter branch shrinks to this share of it, but stays visible.
+ARROW_SHARE_AT_MOST, LEAST_ARROW_PT = 0.6, 3
+# The symbols at the ends of a shorter branch can hide it.
+HIDDEN_BELOW_PT = 14
 LEAST_FLOW_MW = 1e-6
 TWO_RINGS = Path.make_compound_path(Path.circle((-0.6, 0)), Path.circle((0.6, 0)))
 ARROWHEAD = Path([(0.55, 0), (-0.45, 0.44), (-0.27, 0), (-0.45, -0.44), (0.55, 0)], closed=True)
@@ -80,6 +84,7 @@ class BranchLayer:
 
     def draw(self, arrows: bool | None) -> None:
         self._lines()
+        self._short_overloads()
         self._transformers()
         self._losses()
         if arrows or (arrows is None and self._canvas.view.has_path.sum() <= ARROWS_BRANCHES_AT_MOST):
@@ -100,6 +105,19 @@ class BranchLayer:
                 canvas.lines(chosen, name, **{"linewidth": 0.75 * canvas.line_pt, "zorder": 2, **look})
                 canvas.entries[name] = Line2D([], [], **{"linewidth": 1.4, **look})
 
+    def _short_overloads(self) -> None:
+        """A ring around each, on top of the symbols."""
+        canvas = self._canvas
+        over = [canvas.paths[at] for at in np.flatnonzero(self._is_over)]
+        # The rings are to the scale of the symbols, which are small in a large net.
+        hidden_pt = min(HIDDEN_BELOW_PT, 5 * canvas.bus_pt)
+        if spots := [path.middle_xy for path in over if self._length_pt(path) < hidden_pt]:
+            name, xy, size_pt = "short branch over its limit", np.array(spots), hidden_pt + 4
+            look: dict[str, Any] = {"facecolors": "none", "edgecolors": style.ALARM, "zorder": 7.5, "gid": name}
+            canvas.ax.scatter(xy[:, 0], xy[:, 1], s=size_pt**2, linewidths=size_pt / 10, **look)
+            canvas.entries[name] = Line2D([], [], ls="", marker="o", ms=10, mfc="none", mec=style.ALARM, mew=1.5)
+            canvas.symbols_xy.append(xy)
+
     def _transformers(self) -> None:
         canvas = self._canvas
         paths = [canvas.paths[at] for at in np.flatnonzero(canvas.view.has_path & (self._looks != "lost branch"))]
@@ -111,6 +129,11 @@ class BranchLayer:
         # The symbol leaves the colour of a short transformer in sight.
         size_pt = np.clip([0.35 * self._length_pt(path) for path, _ in spots], 4, max(3 * canvas.bus_pt, 6))
         canvas.markers(np.array([xy for _, xy in spots]), "transformer", TWO_RINGS, size_pt, "white", 4.8)
+        if spots:
+            # Rings that lie across parallel transformers would run into each other.
+            rings = TWO_RINGS.transformed(Affine2D().scale(0.5 / np.abs(TWO_RINGS.vertices).max()))
+            turned = [rings.transformed(Affine2D().rotate(self._angle(path, 0.5))) for path, _ in spots]
+            canvas.ax.collections[-1].set_paths(turned)
 
     def _losses(self) -> None:
         canvas = self._canvas
@@ -134,16 +157,23 @@ class BranchLayer:
             return
         spots, heads = [], []
         for at in chosen:
+            path = canvas.paths[at]
             # A transformer's symbol has the middle.
-            share = 0.8 if canvas.paths[at].element == "trafo" else 0.5
-            behind, spot, ahead = canvas.view.points_on(canvas.paths[at], share - 0.01, share, share + 0.01)
-            dx, dy = np.sign(flow_mw[at]) * (ahead - behind) * canvas.pt_per_unit
-            spots.append(spot)
-            heads.append(ARROWHEAD.transformed(Affine2D().rotate(np.arctan2(dy, dx))))
+            share = 0.8 if path.element == "trafo" else 0.5
+            spots.append(canvas.view.points_on(path, share)[0])
+            heads.append(ARROWHEAD.transformed(Affine2D().rotate(self._angle(path, share) + np.pi * (flow_mw[at] < 0))))
+            size_pt[at] = min(size_pt[at], max(ARROW_SHARE_AT_MOST * self._length_pt(path), LEAST_ARROW_PT))
         xy, colours = np.array(spots), [self._colour(at) for at in chosen]
         look: dict[str, Any] = {"linewidths": 0, "zorder": 4.5, "gid": "arrows"}
         canvas.ax.scatter(xy[:, 0], xy[:, 1], s=size_pt[chosen] ** 2, facecolors=colours, **look).set_paths(heads)
         canvas.entries["active power"] = Line2D([], [], color=style.BLUE, lw=1.2, marker=ARROWHEAD, ms=9, mew=0)
+        canvas.symbols_xy.append(xy)
+
+    def _angle(self, path: BranchPath, share: float) -> float:
+        """The way that the path runs on paper, at a share of the part that shows."""
+        behind, ahead = self._canvas.view.points_on(path, share - 0.01, share + 0.01)
+        dx, dy = (ahead - behind) * self._canvas.pt_per_unit
+        return float(np.arctan2(dy, dx))
 
     def _has_room(self, path: BranchPath, size_pt: float) -> bool:
         return self._length_pt(path) >= ARROW_LENGTHS_AT_LEAST * size_pt * (1.5 if path.element == "trafo" else 1)

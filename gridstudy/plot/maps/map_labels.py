@@ -83,12 +83,16 @@ class MapLabels:
             figure = f"{voltages.vm_pu[row, bus]:.3f} pu (limit {limit_pu:.4g})"
             self._at_bus(bus, figure, row, self._scene.bus_outage(bus, row), VOLTAGE_MARK)
 
-    def highest_price(self, price_per_mwh: np.ndarray) -> None:
-        """Unless all buses have the same. `price_per_mwh` is rows x buses."""
+    def highest_price(self, price_per_mwh: np.ndarray) -> list[str]:
+        """Returns a note in place of the label if all buses have the same. `price_per_mwh` is rows x buses."""
         in_view = np.where(self._view.has_bus & ~self._scene.is_dead, price_per_mwh, np.nan)
         if highest(highest(in_view, axis=1) - lowest(in_view, axis=1)) >= LEAST_PRICE_SPREAD_PER_MWH:
             row, bus = map(int, np.unravel_index(np.nanargmax(in_view), in_view.shape))
             self._at_bus(bus, f"{in_view[row, bus]:,.2f} per MWh", row, None, style.PURPLE)
+        elif np.isfinite(in_view).any():
+            figure = f"{'at most ' * (len(in_view) > 1)}{np.nanmax(in_view):,.2f} per MWh"
+            return [f"All buses {'in view ' * bool(self._view.name)}have the same price, {figure}."]
+        return []
 
     def moves(self, moves: list[Move]) -> None:
         for move in moves:

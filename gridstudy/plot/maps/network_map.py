@@ -74,11 +74,10 @@ def loading_map(
         labels.moves(own_moves)
         if buses == "voltage" or outage is not None:
             labels.worst_voltage()
-        if prices:
-            labels.highest_price(prices[panel])
+        price_notes = labels.highest_price(prices[panel]) if prices else []
         labels.bus_names()
         verdict = scene.loadings.verdict(view.has(scene.loadings.labels)) + broken
-        notes = scene.notes(view) + move_notes + view.notes() + left_out
+        notes = scene.notes(view) + price_notes + move_notes + view.notes() + left_out
         headings.append(page.Heading(_panel_name(scenes, panel), verdict, notes))
 
     page.add_headings(ax, canvases, _title(scenes), view.scope(), headings)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -16,6 +16,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import counted, suggestion
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.plot.loadings import Label
+from gridstudy.plot.maps.clearance import with_detours, with_open_stations
 from gridstudy.plot.maps.geometry import BranchPath, Geometry, with_wider_lanes
 from gridstudy.plot.maps.lookup import find_element, find_indices
 
@@ -24,6 +25,11 @@ DEFAULT_HOPS = 2
 ZOOM_MARGIN = 0.1
 # Of a zoomed view: how far apart parallel circuits lie, since its lines are thicker.
 LANE_SHARE = 0.018
+# Of any view: the room for a transformer, and between a line and a bus that it passes. A crowded view has less.
+STATION_SHARE, CLEARANCE_SHARE = 0.05, 0.016
+ROOMY_BUSES_AT_MOST = 80
+# With more, every line passes some bus.
+DETOURS_BRANCHES_AT_MOST = 300
 # Buses that a switch joins are one station. A graph has no edges of length 0.
 SWITCH_HOPS = 1e-6
 STEPS = np.linspace(0, 1, 201)
@@ -76,6 +82,20 @@ def whole_view(geometry: Geometry, margin: float = 0.05) -> View:
 
 
 def chosen_view(inputs: Inputs, geometry: Geometry, around: Any, hops: Any, area: Any) -> View:
+    view = _true_to_scale(inputs, geometry, around, hops, area)
+    size = (np.ptp(view.box, axis=0) * [1, geometry.aspect]).max()
+    room = size * min(1, np.sqrt(ROOMY_BUSES_AT_MOST / view.has_bus.sum()))
+    geometry = with_open_stations(geometry, inputs.net.bus.index, STATION_SHARE * room)
+    if view.name:
+        geometry = with_wider_lanes(geometry, LANE_SHARE * size)
+    if view.has_path.sum() <= DETOURS_BRANCHES_AT_MOST:
+        geometry = with_detours(geometry, view.has_bus, view.has_path, CLEARANCE_SHARE * room)
+    # A bus at the rim of a given box may have moved out of it.
+    shown_xy = np.vstack([view.box, geometry.bus_xy[view.has_bus]])
+    return replace(view, geometry=geometry, box=np.array([shown_xy.min(axis=0), shown_xy.max(axis=0)]))
+
+
+def _true_to_scale(inputs: Inputs, geometry: Geometry, around: Any, hops: Any, area: Any) -> View:
     if around is None and hops is not None:
         raise InputError('hops counts from an element. Give around=("bus", 7) too, or leave hops out.')
     if around is None and area is None:
@@ -94,8 +114,7 @@ def chosen_view(inputs: Inputs, geometry: Geometry, around: Any, hops: Any, area
         if not np.ptp(points, axis=0).any():
             points = np.vstack([points, *(path.xy for path in geometry.paths if path.label in touched)])
         box = _box_of(points, ZOOM_MARGIN, geometry.aspect)
-    lane_gap = LANE_SHARE * (np.ptp(box, axis=0) * [1, geometry.aspect]).max()
-    return View(with_wider_lanes(geometry, lane_gap), has_bus, has_path, box, name)
+    return View(geometry, has_bus, has_path, box, name)
 
 
 def _neighbourhood(inputs: Inputs, geometry: Geometry, around: Any, hops: Any) -> tuple[np.ndarray, str]:

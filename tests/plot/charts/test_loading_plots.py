@@ -94,3 +94,8 @@ def test_one_bad_hour_in_a_year_stays_visible():
     assert steps(part(drawn(plot.dispatch_stack, schedule), "load"))[40] == pytest.approx(30 + 60 / 24)
     assert part(drawn(plot.prices, schedule), "range").get_paths()[0].vertices[:, 1].max() == pytest.approx(1010)
     assert cells(drawn(plot.commitment, schedule), "output").shape == (1, 365)
+
+
+def test_a_slight_overload_is_not_rounded_to_its_limit():
+    check = gs.verify(nets.with_load(nets.two(False), [60.18, 72.0] + [30.0] * 22), "dc")
+    assert [text.get_text() for text in drawn(plot.loading_heatmap, check).texts[:2]] == ["100.3", "120"]

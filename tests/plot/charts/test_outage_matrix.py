@@ -119,3 +119,13 @@ def test_mistakes_are_named(triangle, tri_day):
     for message, mistake in mistakes.items():
         with pytest.raises(gs.InputError, match=message):
             mistake()
+
+
+def test_an_outage_that_only_inherits_an_overload_gives_way_to_one_that_causes_one():
+    # The spur is at 200 % whatever happens, and the loss of a-b puts 90 MW on a-c.
+    net = nets.tri()
+    net.load.p_mw = 90.0
+    nets.add_line(net, 0, pp.create_bus(net, 110), 10)
+    pp.create_load(net, 3, 20.0)
+    check = gs.verify(net, "dc", outages=[("line", 2), ("line", 0)])
+    assert row_names(drawn(plot.outage_matrix, check, top=1)) == ["intact net", AB]

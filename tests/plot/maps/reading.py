@@ -35,13 +35,14 @@ def texts(ax, gid):
 
 
 def arrow_directions(ax, net):
-    """For each straight line with an arrow at its middle: 1 if that points to its `to_bus`, and -1 if away."""
+    """For each line with an arrow at its middle: 1 if that points to its `to_bus`, and -1 if away."""
     xy = {bus: np.array(json.loads(geo)["coordinates"]) for bus, geo in net.bus.geo.items()}
+    starts, ends = (np.array([xy[bus] for bus in net.line[end]]) for end in ("from_bus", "to_bus"))
     found = {}
     for arrows in parts(ax, "arrows"):
         for spot, head in zip(arrows.get_offsets(), arrows.get_paths(), strict=True):
-            for line, start, end in net.line[["from_bus", "to_bus"]].itertuples():
-                if np.allclose(spot, (xy[start] + xy[end]) / 2):
-                    tip, along = head.vertices[0], xy[end] - xy[start]
-                    found[line] = round(tip @ along / np.linalg.norm(tip) / np.linalg.norm(along), 3)
+            # A line that bends round a bus has its middle a little aside.
+            row = np.linalg.norm((starts + ends) / 2 - spot, axis=1).argmin()
+            tip, along = head.vertices[0], ends[row] - starts[row]
+            found[net.line.index[row]] = round(tip @ along / np.linalg.norm(tip) / np.linalg.norm(along), 3)
     return found

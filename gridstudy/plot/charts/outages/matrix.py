@@ -13,7 +13,7 @@ from matplotlib.colors import ListedColormap
 from gridstudy.base.wording import counted, period_name
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_outage_check, check_top
-from gridstudy.plot.charts.outages.worst import Row, WorstOutages
+from gridstudy.plot.charts.outages.worst import LEAST_RISE_PERCENT, Row, WorstOutages
 from gridstudy.plot.lettering import shortened_apart
 from gridstudy.plot.loadings import highest, lowest, ranked
 
@@ -24,7 +24,6 @@ LEAST_ROW_PT = 10
 NAME_LETTERS = 32
 # Overloads that an outage only inherits from the intact net would drown those that it causes.
 INHERITED = "#F5C9A6"
-LEAST_RISE_PERCENT = 1.0
 DARK_FROM_SHARE = 0.45
 
 
@@ -35,7 +34,8 @@ def outage_matrix(result: Any, period: Any = None, *, top: int = 20, ax: Axes | 
         result: A `Verification` with outages. A `Schedule`, a `Study` or a net is verified in AC first, under the
             study's own `Contingencies`, or else under the loss of every branch.
         period: A label of the periods, or a position where those are not numbers. The default is the worst of all.
-        top: How many outages to show, in the order of `Verification.outages`.
+        top: How many outages to show, in the order of `Verification.outages`. Those that add nothing to
+            the violations of the intact net are the first to be left out.
         ax: The axes to draw on. The default is a new figure.
     """
     check_top(top, "outages")
@@ -48,14 +48,14 @@ def outage_matrix(result: Any, period: Any = None, *, top: int = 20, ax: Axes | 
     if worst.ranking.empty or intact.failed.all():
         return style.say_empty(style.axes_for(ax), title, intact.notes(), "outages")
 
-    keys = worst.ranking.index[:top]
-    ax = style.axes_for(ax, (11, min(3.3 + ROW_HEIGHT_IN * len(keys), HEIGHT_IN_AT_MOST)), grid=None)
+    count = min(top, len(worst.ranking))
+    ax = style.axes_for(ax, (11, min(3.3 + ROW_HEIGHT_IN * count, HEIGHT_IN_AT_MOST)), grid=None)
     # Two rows are for the intact net and the limits.
     legible = max(1, int(style.size_pt(ax)[1] / LEAST_ROW_PT) - 2)
-    rows = [worst.intact_row(), *map(worst.row, keys[:legible])]
+    rows = [worst.intact_row(), *map(worst.row, worst.most_telling(min(count, legible)))]
     names, remarks = shortened_apart((row.name for row in rows), NAME_LETTERS), _remarks(ax, rows)
     shown = _most_loaded(rows, _columns_that_fit(ax, names, remarks))
-    notes = _verdict(worst.ranking, len(rows) - 1) + ["The axes are too low for more."] * (legible < len(keys))
+    notes = _verdict(worst.ranking, len(rows) - 1) + ["The axes are too low for more."] * (legible < count)
     notes += ["The intact net breaks a limit already."] if rows[0].is_over.any() or rows[0].remarks else []
     if len(shown):
         notes += _draw_cells(ax, rows, shown) + _mark_blanks(ax, rows, shown)

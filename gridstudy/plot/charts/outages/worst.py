@@ -22,6 +22,8 @@ from gridstudy.verification.outage_checks import check_outages
 from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, Violations
 
 BUS_NAME_LETTERS = 28
+# An outage that adds less to a violation of the intact net only inherits it.
+LEAST_RISE_PERCENT, LEAST_RISE_PU = 1.0, 0.005
 
 
 class Remark(NamedTuple):
@@ -70,6 +72,22 @@ class WorstOutages:
     @property
     def has_moves(self) -> bool:
         return any(outage.moves is not None for outage in self._replay.outages)
+
+    def most_telling(self, count: int) -> pd.Index:
+        """In the order of the ranking. Outages that only inherit a violation give way to those that cause one."""
+        found = self._check.violations
+        found = found[found.period.isin(self.intact.periods) & found.quantity.isin(("loading_percent", "vm_pu"))]
+        side = np.sign(found.value - found.limit)
+        found, limit = found.assign(side=side, reach=side * found.value), ["element", "index", "quantity", "side"]
+        intact = found[found.outage.isna()].groupby(limit, observed=True).reach.max().rename("intact")
+        if intact.empty:
+            return self.ranking.index[:count]
+        found = found.join(intact, on=limit)
+        least = np.where(found.quantity == "vm_pu", LEAST_RISE_PU, LEAST_RISE_PERCENT)
+        causing = found.outage[~(found.reach - found.intact < least)]
+        causes = self.ranking.index.isin(causing) | (self.ranking.periods_diverged > 0).to_numpy()
+        gives_way = ~causes | self.ranking.islanding.to_numpy(dtype=bool)
+        return self.ranking.index[np.sort(np.argsort(gives_way, kind="stable")[:count])]
 
     def intact_row(self) -> Row:
         intact, band_pu = self.intact, [self._inputs.distinct("bus", f"{side}_vm_pu") for side in ("min", "max")]
