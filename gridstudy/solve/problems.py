@@ -20,6 +20,7 @@ from gridstudy.model.builders import (
     on_a_branch,
 )
 from gridstudy.model.model import Model
+from gridstudy.model.network.bottlenecks import add_bottlenecks
 from gridstudy.model.network.shifters import Shifters
 from gridstudy.study.feature import Feature
 from gridstudy.study.scenarios import in_plan, scenarios_of
@@ -35,6 +36,7 @@ def dc_problem(inputs: Inputs, features: Sequence[Feature], commit: bool, free: 
         model.ledger.add_cost("steps", (shifters.steps * free.step_cost).sum(axis=1))
     add_features(model, in_plan(features))
     _add_firm_network(model)
+    add_bottlenecks(model)
     _add_scenarios(model, features, _add_firm_network)
     model.fleet.commitment.add_counts(model.fleet.curves)
     model.problem.tie_break = model.ledger.tie_break
@@ -47,6 +49,7 @@ def plan_problem(inputs: Inputs, features: Sequence[Feature], commit: bool) -> M
     model = new_model(Problem(), inputs, commit)
     add_features(model, in_plan(features))
     _add_firm_network(model)
+    add_bottlenecks(model)
     if scenarios := scenarios_of(features):
         model.problem.tie_break = scenarios.tie_break_apart(model)
     return model

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from contextlib import suppress
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -17,7 +18,7 @@ from gridstudy.flow.outages import SecurityCriterion, criterion_of
 from gridstudy.grid.data.size import check_solve_size
 from gridstudy.solve.decomposition.choice import solved_apart
 from gridstudy.solve.horizon import solve_horizon
-from gridstudy.solve.results.assembly import assemble
+from gridstudy.solve.results.assembly import assemble, closing_check_s
 from gridstudy.solve.rolling import Windows, refuse_whole_horizon_features, roll
 from gridstudy.solve.search.branch_and_cut import Settings
 from gridstudy.solve.solvers.finding import checked_solver
@@ -26,6 +27,8 @@ from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
 
 DISPATCH_GAP, COMMIT_GAP = 1e-6, 1e-3
+# Of a time limit, what may be kept back for the check of the outages.
+MOST_CHECKING_SHARE = 0.25
 OUT_OF_TIME = "The time limit passed before any schedule was found. Raise time_limit_s."
 
 
@@ -106,7 +109,7 @@ def add_cost_of_outages(schedule: Schedule, baseline: Schedule | None) -> None:
 def _priced(
     study: Study, commit: bool, settings: Settings, window: Any, lookahead: Any, executor: Any = None
 ) -> Schedule:
-    schedule = optimise(study, commit, settings, window, lookahead, executor)
+    schedule = optimise(study, commit, _leaving_time_to_check(study, settings), window, lookahead, executor)
     if criterion_of(study.features):
         baseline = None
         with suppress(InfeasibleError, SolverError):
@@ -116,6 +119,13 @@ def _priced(
                 )
         add_cost_of_outages(schedule, baseline)
     return schedule
+
+
+def _leaving_time_to_check(study: Study, settings: Settings) -> Settings:
+    if np.isinf(settings.deadline):
+        return settings
+    most_s = MOST_CHECKING_SHARE * max(settings.deadline - time.monotonic(), 0)
+    return replace(settings, deadline=settings.deadline - min(closing_check_s(study), most_s))
 
 
 def optimise(

@@ -7,7 +7,9 @@ import pytest
 from pytest import approx
 
 import gridstudy as gs
-from tests.nets import add_unit, checked, one, set_columns, two, with_load
+from gridstudy.solve import verbs
+from gridstudy.solve.results import assembly
+from tests.nets import add_unit, checked, double_circuit, one, set_columns, two, with_load
 
 OFF = {"initial_on_h": -10}
 
@@ -183,3 +185,14 @@ def test_identical_units_with_different_histories_keep_their_own_rules():
     set_columns(net.gen, add_unit(net, "gen", 0, 10, min_p_mw=60), min_up_h=3, min_down_h=3, initial_on_h=-1)
     schedule = checked(gs.commit(with_load(net, [80, 80, 160, 80, 80, 80]), gap=0))
     assert schedule["gen", "p_mw"][1].sum() == approx(0)
+
+
+@pytest.mark.parametrize(("flows_per_s", "kept_back_s"), [(0.01, 400), (1e-6, 1000)])
+def test_time_is_kept_back_to_check_the_outages(flows_per_s, kept_back_s, monkeypatch):
+    """Two outages of two lines are four flows, and at most a quarter of the limit is kept back."""
+    deadlines, solve = [], verbs.solve_horizon
+    monkeypatch.setattr(assembly, "CHECKED_FLOWS_PER_S", flows_per_s)
+    monkeypatch.setattr(verbs, "solve_horizon", lambda *given: deadlines.append(given[3].deadline) or solve(*given))
+    gs.commit(gs.Study(double_circuit(), features=[gs.Contingencies()]), time_limit_s=4000)
+    secure, without_outages = deadlines
+    assert without_outages - secure == approx(kept_back_s, rel=0.01)

@@ -1,6 +1,7 @@
 """The steps of the search for a commitment, against HiGHS's own search of the same problem."""
 
 import threading
+import time
 
 import numpy as np
 import pandapower as pp
@@ -11,12 +12,14 @@ from pytest import approx
 import gridstudy as gs
 from gridstudy.solve.problems import dc_problem
 from gridstudy.solve.search import heuristics
-from gridstudy.solve.search.branch_and_cut import BranchAndCut, Settings
+from gridstudy.solve.search.branch_and_cut import OVERRUN_S, BranchAndCut, Settings, _owners
 from gridstudy.solve.search.cut_loop import Search
 from gridstudy.solve.search.decisions import Decisions
 from gridstudy.solve.search.diving import Dive, most_power_first
+from gridstudy.solve.search.rounding_up import rounded_up
 from gridstudy.solve.search.tree import Tree
 from gridstudy.solve.solvers import first_basis, mip_run
+from gridstudy.solve.solvers import highs as highs_solver
 from gridstudy.solve.solvers.folding import FoldingSolver
 from gridstudy.solve.solvers.highs import Highs
 from gridstudy.solve.solvers.interface import OutOfTimeError, Request
@@ -185,3 +188,37 @@ def test_the_tree_begins_anew_once_identical_units_are_told_apart():
     tree = steps._valid_tree()
     assert (tree.decisions.alike[:, -2:] == 1).all()
     assert tree.best is tree.root
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("solver", [Highs, FoldingSolver])
+def test_rounding_up_gives_whole_states_that_keep_every_row(seed, solver):
+    model, search = searching(study := congested_day(seed), solver)
+    relaxed, on = search.relaxed(), model.fleet.commitment.on.columns
+    end = rounded_up(model, search, relaxed)
+    assert not search.is_whole(relaxed.x)[on[on >= 0]].all()
+    assert search.is_whole(end.x)[on[on >= 0]].all()
+    assert not model.refine(end)
+    assert end.objective >= optimum(study) - 1e-3
+
+
+def test_a_plan_that_cannot_be_completed_in_time_is_given_up():
+    study = congested_day(0)
+    model, search = searching(study)
+    search.search(None)
+    late = BranchAndCut(model, Highs(model.problem), Settings(0.0, time.monotonic() - OVERRUN_S), lambda _: None)
+    with pytest.raises(OutOfTimeError):
+        late.keep_if_best(search.incumbent)
+
+
+def test_solving_the_units_apart_first_takes_its_time_from_the_limit(monkeypatch):
+    model, _ = searching(congested_day(0))
+    deadlines, run_until = [], first_basis.run_until
+    monkeypatch.setattr(first_basis, "FEWEST_ROWS", 0)
+    for module in (first_basis, highs_solver):
+        monkeypatch.setattr(
+            module, "run_until", lambda lp, deadline: deadlines.append(deadline) or run_until(lp, deadline)
+        )
+    Highs(model.problem).solve(Request(time_limit_s=600, owner=_owners(model)))
+    assert len(deadlines) > 2
+    assert len(set(deadlines)) == 1

@@ -56,14 +56,14 @@ class Balance:
         """`injection_mw` is periods x buses, and zero on dead buses."""
         self._problem, self._grid, self._overload_slack = problem, grid, overload_slack
         self.injection_mw, self.shifts = injection_mw, shifts
+        self.limit_mw = grid.loading_limit_mw(partial(loading_limit_percent, grid.inputs))
         # The lowest and the highest flows, periods x branches, by the name of their rule.
-        limit_mw = grid.loading_limit_mw(partial(loading_limit_percent, grid.inputs))
-        self._ranges_mw = {"loading limit": (-limit_mw, limit_mw)}
+        self._ranges_mw = {"loading limit": (-self.limit_mw, self.limit_mw)}
         if np.isfinite(grid.branches.angle_limits_radian).any():
             self._ranges_mw["angle limit"] = tuple(grid.angle_limits_mw())
         self._shape = len(grid.inputs), len(grid.branches)
         self._limited = {name: np.zeros(self._shape, dtype=bool) for name in self._ranges_mw}
-        self._fixed_flow_mw = grid.flows_mw(injection_mw.constant)
+        self.fixed_flow_mw = grid.flows_mw(injection_mw.constant)
         self._moving_buses = np.flatnonzero(injection_mw.varies.any(axis=0))
         self._moving_mw = (injection_mw - injection_mw.constant)[:, self._moving_buses]
         self.flow_rows: list[FlowRows] = []
@@ -199,7 +199,7 @@ class Balance:
         factors = weights[:, used] @ state.network.shift_factors(single)[:, self._moving_buses]
         factors[np.abs(factors) < NEGLIGIBLE_FACTOR] = 0
         terms = weights.tocoo()
-        fixed_mw = np.bincount(terms.row, terms.data * self._fixed_flow_mw[period[terms.row], terms.col], len(period))
+        fixed_mw = np.bincount(terms.row, terms.data * self.fixed_flow_mw[period[terms.row], terms.col], len(period))
         return self._moving_mw.weighted(period, factors) + fixed_mw + self.shifted(state.network, period, weights)
 
     def tables(self, solution: Solution, loss_prices: np.ndarray | None) -> dict[Key, np.ndarray]:

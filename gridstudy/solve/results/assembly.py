@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.flow.dc.grid import DcGrid, grid_like
-from gridstudy.flow.outages import criterion_of, listed_outages, may_take_a_slack
+from gridstudy.flow.outages import BRANCH_ELEMENTS, criterion_of, listed_outages, may_take_a_slack
 from gridstudy.grid.data.columns import GENERATORS, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import INJECTION_SIGN, unsupplied_mw
@@ -26,6 +26,17 @@ from gridstudy.verification.verify import verify
 
 # A smaller gap is within the tolerances of the solvers.
 LEAST_GAP = 1e-6
+# The pace of the DC check of outages on a modest machine.
+CHECKED_FLOWS_PER_S = 4e7
+
+
+def closing_check_s(study: Study) -> float:
+    """About how long `assemble` takes to check the study's outages, if it has to."""
+    if (criterion := criterion_of(study.features)) is None:
+        return 0.0
+    net = study.inputs.net
+    branch_count = sum(len(net[element]) for element in BRANCH_ELEMENTS)
+    return len(study.periods) * len(listed_outages(net, criterion.outages)) * branch_count / CHECKED_FLOWS_PER_S
 
 
 def assemble(study: Study, grid: DcGrid, results: Results, options: dict[str, Any]) -> Schedule:

@@ -28,8 +28,11 @@ NOTHING_FIXED = np.zeros(0)
 CURVE_SHARE, NEAR_SHARE = 0.1, 0.1
 # With more variables, a plan's LP is solved sooner by presolve than from the last basis.
 MANY_VARIABLES = 60_000
-# Finishing the last plan, and pricing it, takes about so many times as long as completing one.
-FINISHING_FACTOR = 3
+# Finishing the last plan, and pricing it, takes about so many times as long as completing one, and no less than this
+# share of the relaxation's time. A plan that takes longer is given up so long after the time limit.
+FINISHING_FACTOR, LEAST_FINISHING_SHARE, OVERRUN_S = 2, 0.2, 1.0
+# HiGHS can take long to prove an LP infeasible, while its objective soon passes this multiple of any useful one.
+HOPELESS_FACTOR = 2
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,10 @@ class BranchAndCut:
 
     def search(self, start: np.ndarray | None) -> None:
         """`start` has the on states of a plan to try first, and NaN for the other variables."""
+        began = time.monotonic()
         if (relaxed := self.relaxed()) is None:
             return
-        self.bound = relaxed.objective
+        self.bound, self._finishing_s = relaxed.objective, LEAST_FINISHING_SHARE * (time.monotonic() - began)
         if self._problem.has_choices and not self._try_every_choice():
             if start is not None:
                 self.solve_near(np.clip(start, self._problem.lower[: len(start)], self._problem.upper[: len(start)]))
@@ -66,7 +70,7 @@ class BranchAndCut:
             self.incumbent = self._with_true_objective(relaxed)
 
     def relaxed(self) -> Solution | None:
-        return self._refined(NOTHING_FIXED, self._settings.deadline, rough=self._problem.has_choices)
+        return self._refined(Request(), self._settings.deadline, rough=self._problem.has_choices)
 
     def _try_every_choice(self) -> bool:
         """For one or two binaries, warm LPs are quicker than HiGHS's set-up. False if there are more."""
@@ -130,6 +134,11 @@ class BranchAndCut:
         self._report_gap(np.inf, self.bound)
         return self._solve_node(self._solver, ranges, basis, cutoff)
 
+    def solve_in_full(self, ranges: tuple[Range, ...], last: Solution) -> Solution | None:
+        """An LP near the last one, with every row that it needs. None if it is infeasible or far dearer."""
+        request = Request(ranges=ranges, basis=last.basis, cutoff=_hopeless(last.objective))
+        return self._refined(request, time.monotonic() + self._seconds_left(), rough=True)
+
     def on_a_twin(self) -> SolveNode:
         """`solve_node` for another thread."""
         assert isinstance(self._solver, Highs | FoldingSolver)
@@ -169,15 +178,17 @@ class BranchAndCut:
     def is_whole(self, x: np.ndarray) -> np.ndarray:
         return np.abs(x - self.rounded(x)) < INTEGER_TOLERANCE
 
-    def completed(self, plan: Solution, rough: bool) -> Solution | None:
-        """A plan's continuous part under every row that it needs. This may overrun the time limit."""
+    def completed(
+        self, plan: Solution, rough: bool, deadline: float = np.inf, cutoff: float = np.inf
+    ) -> Solution | None:
+        """A plan's continuous part under every row that it needs."""
         while True:
             fixed = self.rounded(plan.x)
-            completed = self._refined(fixed, np.inf, rough)
+            completed = self._refined(Request(fixed=fixed, basis=plan.basis, cutoff=cutoff), deadline, rough)
             if completed is None or not self._problem.integer[len(fixed) :].any():
                 return completed and self._with_true_objective(completed)
             # The model has added integers of its own on the way.
-            again = self._solver.solve(Request(True, fixed, NEAR_SHARE * self.gap))
+            again = self._solver.solve(Request(True, fixed, NEAR_SHARE * self.gap, deadline - time.monotonic()))
             if again is None:
                 return None
             plan = again
@@ -187,19 +198,15 @@ class BranchAndCut:
             raise OutOfTimeError
         return seconds
 
-    def _refined(self, fixed: np.ndarray, deadline: float, rough: bool) -> Solution | None:
+    def _refined(self, first: Request, deadline: float, rough: bool) -> Solution | None:
         """Solve LPs until nothing is added. A `rough` one leaves part of the gap to quadratic curves."""
         squares = self._model.fleet.squares
         share = max(rough * CURVE_SHARE * self.gap, squares.allowed_share) * (not squares.are_bounded())
         for round_number in range(1, MOST_ROUNDS):
             if time.monotonic() >= deadline:
                 raise OutOfTimeError
-            request = Request(fixed=fixed, time_limit_s=deadline - time.monotonic())
-            if round_number == 1 and self._problem.has_choices and self._model.fleet.commitment.decided.any():
-                # With scenarios, so many rows join the units that nothing is gained by solving them apart.
-                owner = None if len(fixed) or self._model.scenarios else _owners(self._model)
-                request = replace(request, afresh=len(fixed) > MANY_VARIABLES, owner=owner)
-            solution = self._solver.solve(request)
+            request = self._from_afar(first) if round_number == 1 else replace(first, basis=None)
+            solution = self._solver.solve(replace(request, time_limit_s=deadline - time.monotonic()))
             if solution is None:
                 return None
             self._report(f"round {round_number}, objective {solution.objective:,.0f}")
@@ -210,6 +217,14 @@ class BranchAndCut:
             f"The model still changed after {MOST_ROUNDS} rounds. A feature's refine() must return False "
             "once the solution keeps its rule."
         )
+
+    def _from_afar(self, request: Request) -> Request:
+        """How to begin an LP of a commitment that has no basis of its own."""
+        if request.basis is not None or not (self._problem.has_choices and self._model.fleet.commitment.decided.any()):
+            return request
+        # With scenarios, so many rows join the units that nothing is gained by solving them apart.
+        owner = None if len(request.fixed) or self._model.scenarios else _owners(self._model)
+        return replace(request, afresh=len(request.fixed) > MANY_VARIABLES, owner=owner)
 
     def _solve_mip(self, request: Request) -> bool:
         """Keep the result if it is the best so far. False if there is none."""
@@ -240,13 +255,18 @@ class BranchAndCut:
         best = np.inf if self.incumbent is None else self.incumbent.objective
         if plan.objective < best - 1e-9 * abs(plan.objective):
             began = time.monotonic()
-            completed = self.completed(plan, rough=True)
+            completed = self.completed(plan, True, self._settings.deadline + OVERRUN_S, _hopeless(best))
             if completed is not None and completed.objective < best:
-                self.incumbent, self._finishing_s = completed, FINISHING_FACTOR * (time.monotonic() - began)
+                self.incumbent = completed
+                self._finishing_s = max(self._finishing_s, FINISHING_FACTOR * (time.monotonic() - began))
 
     def _with_true_objective(self, solution: Solution) -> Solution:
         x = self._model.fleet.squares.exact(solution)
         return replace(solution, x=x, objective=float(self._problem.cost[: len(x)] @ x + self._problem.offset))
+
+
+def _hopeless(objective: float) -> float:
+    return objective + (HOPELESS_FACTOR - 1) * abs(objective) + 1
 
 
 def _owners(model: Model) -> np.ndarray:

@@ -15,6 +15,7 @@ from gridstudy.base.workers.threads import beside
 from gridstudy.model.model import Model
 from gridstudy.solve.search.decisions import WHOLE, Decisions
 from gridstudy.solve.search.diving import Dive, earliest_first, most_power_first
+from gridstudy.solve.search.rounding_up import rounded_up
 from gridstudy.solve.search.tree import Tree
 from gridstudy.solve.solvers.interface import is_long
 
@@ -49,14 +50,16 @@ class PrimalHeuristics:
         is_warm = self._relaxed.basis is not None
         is_large = is_warm and (1 / search.multiplicity()[self._columns[self._decided]]).sum() >= FEWEST_DECISIONS
         settled = np.where(search.is_whole(self._relaxed.x), search.rounded(self._relaxed.x), np.nan)
+        balance = self._model.network.balance
+        is_large_and_congested = is_large and balance is not None and bool(balance.flow_rows)
+        if is_large_and_congested and search.incumbent is None and not self._has_long_rows:
+            self._round_up()
         if self._has_long_rows and is_warm:
             search.solve_near(settled, priced=True)
             if not search.is_close_enough():
                 self._dive()
         if not search.is_close_enough():
-            balance = self._model.network.balance
-            is_congested = balance is not None and bool(balance.flow_rows)
-            search.solve_near(settled, meanwhile=self._grow if is_large and is_congested else None)
+            search.solve_near(settled, meanwhile=self._grow if is_large_and_congested else None)
         if not is_large:
             return
         self._grow_while_it_pays(MOST_TURNS_BEFORE_DIVING)
@@ -67,6 +70,18 @@ class PrimalHeuristics:
             if search.incumbent is None or search.is_close_enough():
                 return
             self._solve_again(is_free)
+
+    def _round_up(self) -> None:
+        if (end := rounded_up(self._model, self._search, self._relaxed)) is not None:
+            self._finish(end)
+
+    def _finish(self, end: Solution) -> None:
+        """Make a plan of an LP whose on states are whole, or nearly all of them."""
+        search = self._search
+        if search.is_whole(end.x)[self._model.problem.integer[: len(end.x)]].all():
+            search.keep_if_best(end)
+        else:
+            search.solve_near(self._fixing(end.x, self._decided & search.is_whole(end.x)[self._columns]))
 
     def _solve_again(self, is_free: np.ndarray) -> None:
         """Keep the best plan but for these periods x units."""
@@ -140,10 +155,7 @@ class PrimalHeuristics:
             ends = sorted(filter(None, [first, None if is_enough else second()]), key=lambda end: end.objective)
         for end in ends:
             if search.incumbent is None or end.objective < search.incumbent.objective:
-                if search.is_whole(end.x)[self._model.problem.integer[: len(end.x)]].all():
-                    search.keep_if_best(end)
-                else:
-                    search.solve_near(self._fixing(end.x, self._decided & search.is_whole(end.x)[self._columns]))
+                self._finish(end)
         self._grow_while_it_pays()
         if ends and search.incumbent is not None and not search.is_close_enough():
             on = np.array([each.x[self._columns] for each in (*ends, search.incumbent, self._relaxed)])

@@ -8,7 +8,6 @@ prices would change are freed.
 
 from __future__ import annotations
 
-import time
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from scipy import sparse
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.rows import Rows
-from gridstudy.solve.solvers.instances import DEVEX, Status, new_highs
+from gridstudy.solve.solvers.instances import DEVEX, Status, new_highs, run_until
 from gridstudy.solve.solvers.interface import Arrays
 
 # A small LP is solved as soon from a cold start. From MANY_ROWS on, each pivot that joins the units is so dear that the
@@ -26,11 +25,11 @@ PRICE_ITERATIONS, MOST_SIFTINGS = 1000, 5
 NEARLY_WHOLE, CLOSE_SHARE = 0.05, 1e-6
 
 
-def solve_apart_first(lp: Any, loaded: list[Rows], problem: Arrays, owner: np.ndarray, time_limit_s: float) -> None:
+def solve_apart_first(lp: Any, loaded: list[Rows], problem: Arrays, owner: np.ndarray, deadline: float) -> None:
     """Leave `lp` as it was, but with an optimal basis if this way leads to one."""
     if lp.getNumRow() < FEWEST_ROWS or MANY_ROWS <= lp.getNumRow() < SIFTED_ROWS:
         return
-    deadline, apart = time.monotonic() + time_limit_s, Apart(lp, loaded, problem, owner)
+    apart = Apart(lp, loaded, problem, owner, deadline)
     rough = _solved(apart.whole, deadline, solver="pdlp", presolve="off", pdlp_iteration_limit=PRICE_ITERATIONS)
     x, duals = _values(rough)
     if len(duals) != lp.getNumRow() or not np.isfinite(duals).all():
@@ -57,8 +56,8 @@ def solve_apart_first(lp: Any, loaded: list[Rows], problem: Arrays, owner: np.nd
 class Apart:
     """An LP without the rows that join its units, until `join`."""
 
-    def __init__(self, lp: Any, loaded: list[Rows], problem: Arrays, owner: np.ndarray) -> None:
-        self._lp, self._problem, self.whole = lp, problem, lp.getLp()
+    def __init__(self, lp: Any, loaded: list[Rows], problem: Arrays, owner: np.ndarray, deadline: float) -> None:
+        self._lp, self._problem, self._deadline, self.whole = lp, problem, deadline, lp.getLp()
         self._rows = np.flatnonzero(np.concatenate([_joins_units(rows, owner) for rows in loaded]))
         matrices = [Linear(rows.lower, rows.matrix).widened(len(owner)) for rows in loaded]
         self._matrix = sparse.vstack(matrices, format="csr")[self._rows]
@@ -72,7 +71,7 @@ class Apart:
         # A variable without bounds, such as a total, would run away at a price that is only rough.
         self._price(np.where(np.isinf(np.where(cost < 0, problem.upper, problem.lower)), 0, cost))
         lp.clearSolver()
-        lp.run()
+        run_until(lp, self._deadline)
         if lp.getModelStatus() != Status.kOptimal:
             return None
         return float(lp.getInfo().objective_function_value + prices[prices != 0] @ self._lower[prices != 0])
@@ -81,7 +80,7 @@ class Apart:
         self._limit_rows(self._lower, self._upper)
         if is_solved:
             self._lp.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
-            self._lp.run()
+            run_until(self._lp, self._deadline)
         else:
             self._lp.clearSolver()
         self._price(self._problem.cost)
@@ -94,14 +93,14 @@ class Apart:
 
 
 def _solved(model: Any, deadline: float, bounds: tuple[np.ndarray, ...] = (), **options: Any) -> Any:
-    highs = new_highs(time_limit=max(deadline - time.monotonic(), 0), **options)
+    highs = new_highs(**options)
     if options.get("solver") == "pdlp":
         # The newer first-order solver, where this HiGHS has it.
         highs.setOptionValue("solver", "hipdlp")
     highs.passModel(model)
     if bounds:
         highs.changeColsBounds(len(bounds[0]), *bounds)
-    highs.run()
+    run_until(highs, deadline)
     return highs
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -16,7 +17,7 @@ from gridstudy.algebra.problem import Solution
 from gridstudy.algebra.rows import Rows
 from gridstudy.base.errors import SolverError
 from gridstudy.solve.solvers.first_basis import solve_apart_first
-from gridstudy.solve.solvers.instances import DEVEX, NONE_FOUND, Status, new_highs, raise_unless_infeasible
+from gridstudy.solve.solvers.instances import DEVEX, NONE_FOUND, Status, new_highs, raise_unless_infeasible, run_until
 from gridstudy.solve.solvers.interface import Arrays, Request, is_long
 from gridstudy.solve.solvers.mip_run import MipRun
 
@@ -133,18 +134,16 @@ class Highs:
             self._lp.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
 
     def _solve_lp(self, request: Request) -> Solution | None:
-        lp = self._lp
-        # HiGHS counts its time limit over all the runs of one instance.
-        lp.setOptionValue("time_limit", lp.getRunTime() + max(request.time_limit_s, 0))
+        lp, deadline = self._lp, time.monotonic() + request.time_limit_s
         lp.setOptionValue("objective_bound", request.cutoff)
         if request.afresh:
             lp.clearSolver()
         if request.basis is not None and request.basis is not self._basis:
             self._return_to(request.basis)
         if request.owner is not None and not lp.getBasis().valid:
-            solve_apart_first(lp, self._loaded, self._problem, request.owner, request.time_limit_s)
+            solve_apart_first(lp, self._loaded, self._problem, request.owner, deadline)
         self._basis = None
-        lp.run()
+        run_until(lp, deadline)
         # Steepest-edge weights cost more to rebuild after new rows than the few pivots that follow save.
         lp.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         for fallback in ("simplex", "ipm"):
@@ -152,7 +151,7 @@ class Highs:
                 # A warm start can fail on a badly scaled basis where a cold one does not.
                 lp.clearSolver()
                 lp.setOptionValue("solver", fallback)
-                lp.run()
+                run_until(lp, deadline)
                 lp.setOptionValue("solver", "choose")
         if lp.getModelStatus() != Status.kOptimal:
             raise_unless_infeasible(lp)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 import highspy
@@ -25,6 +26,12 @@ def new_highs(**options: Any) -> Any:
     for option, value in options.items():
         highs.setOptionValue(option, value)
     return highs
+
+
+def run_until(highs: Any, deadline: float) -> None:
+    """`deadline` is on the monotonic clock. HiGHS's own counts the time of all the runs of one instance."""
+    highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.monotonic(), 0))
+    highs.run()
 
 
 def raise_unless_infeasible(highs: Any) -> None:
