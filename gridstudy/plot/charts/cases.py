@@ -56,6 +56,7 @@ def swali(results: Cases, *, ax: Axes | None = None) -> Axes:
     entries = _draw(
         ax, time, {name: time.mean(indices_by_period(each).swali.to_numpy()) for name, each in cases.items()}
     )
+    style.hide_solver_noise(ax)
     notes.insert(0, "Each unit's Lerner index counts by its capacity.")
     return _finish(ax, time, cases, entries, title, "Share-weighted average Lerner index", notes)
 
@@ -73,7 +74,8 @@ def renewable_share(results: Cases, *, ax: Axes | None = None) -> Axes:
     obliged_percent = sorted({100 * each.share for each in features if isinstance(each, RenewableObligation)})
     for level in obliged_percent:
         line = ax.axhline(level, color=style.INK, linewidth=1, linestyle=":", gid="obligation")
-    notes = []
+    has_any = any(_is_renewable(each).any() for each in cases.values())
+    notes = [] if has_any else ["No unit is marked in the column renewable."]
     if obliged_percent:
         entries.insert(0, (line, f"obligation: {', '.join(f'{level:g}' for level in obliged_percent)} %"))
         notes.append("An obligation holds for the energy of all periods together.")
@@ -139,5 +141,8 @@ def _paid_and_served(schedule: Schedule) -> np.ndarray:
 
 def _renewable_and_all_mw(schedule: Schedule) -> np.ndarray:
     fed_mw = np.fmax(np.hstack([schedule[element, "p_mw"].to_numpy(dtype=float) for element in GENERATORS]), 0)
-    is_renewable = np.concatenate([schedule.study.inputs.static(each, "renewable", 0) != 0 for each in GENERATORS])
-    return np.array([fed_mw[:, is_renewable].sum(axis=1), fed_mw.sum(axis=1)])
+    return np.array([fed_mw[:, _is_renewable(schedule)].sum(axis=1), fed_mw.sum(axis=1)])
+
+
+def _is_renewable(schedule: Schedule) -> np.ndarray:
+    return np.concatenate([schedule.study.inputs.static(each, "renewable", 0) != 0 for each in GENERATORS])

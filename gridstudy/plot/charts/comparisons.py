@@ -47,7 +47,8 @@ def dc_against_ac(schedule_or_dc_check: Any, ac_check: Verification | None = Non
     is_missed = is_shown & ac.is_over & ~dc.is_over
     missed_share = np.where(is_missed, ac.share_of_limit, np.nan)
     missed = int(is_missed.any(axis=0).sum())
-    notes = [f"{counted(missed, 'branch passes', 'branches pass')} in DC but not in AC."]
+    passing = counted(missed, "branch passes", "branches pass")
+    notes = [f"{passing} in DC but not in AC." if missed else "DC misses no overload."]
     if is_shown.sum() > POINTS_AT_MOST:
         is_shown &= _is_peak(dc.percent) | _is_peak(ac.percent) | _is_peak(missed_share)
         notes.append("Each branch is shown in its worst periods only.")

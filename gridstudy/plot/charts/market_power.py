@@ -15,6 +15,8 @@ from gridstudy.plot.charts.time_axis import TimeAxis
 from gridstudy.study.schedule import Schedule
 
 NO_INDEX = "#C8C8C8"
+# A smaller index has no colour to speak of.
+LEAST_INDEX = 0.005
 TITLE = "Lerner index: (price - marginal cost) / price"
 
 
@@ -40,8 +42,9 @@ def lerner_index(result: Schedule | Evaluation, *, ax: Axes | None = None) -> Ax
     ax.set_facecolor(NO_INDEX)
     time.label(ax)
     style.add_colour_bar(ax, cells, "Lerner index", shrink=min(1, 300 / style.size_pt(ax)[1]))
-    notes = ["Grey: the unit gives nothing, or its price is not above 0."]
-    notes += [f"Units that are grey throughout are not shown: {never:,}."] if never else []
+    notes = ["Every index is about 0."] if np.nanmax(np.abs(index)) < LEAST_INDEX else []
+    notes += ["Grey: the unit gives nothing, or its price is not above 0."] if np.isnan(index).any() else []
+    notes += [f"Units that never run at a price above 0 are not shown: {never:,}."] if never else []
     notes += ["Values beyond the scale have the colour of its end."] if (np.abs(index) > 1).any() else []
     notes += style.name_rows(ax, [study.inputs.names.short(*unit) for unit in shown.columns])
     style.add_heading(ax, TITLE, notes + time.notes("mean"))

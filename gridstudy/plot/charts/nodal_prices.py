@@ -32,13 +32,16 @@ def prices(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     if len(priced) == 0:
         return style.say_empty(ax, title, notes, "prices")
 
-    if len(priced) > 1 and not (highest(price_per_mwh, axis=1) - lowest(price_per_mwh, axis=1) > 1e-6).any():
+    is_uniform = not (highest(price_per_mwh, axis=1) - lowest(price_per_mwh, axis=1) > 1e-6).any()
+    if len(priced) > 1 and is_uniform:
         notes.append("No price differs between buses.")
     time = TimeAxis(schedule.study)
     if len(table) == 1:
         draw_by_bus(ax, price_per_mwh[0], [names.bus(bus) for bus in table.columns])
     elif len(priced) > BUS_LINES_AT_MOST or time.is_condensed:
-        style.add_legend(ax, draw_spread(ax, time, price_per_mwh))
+        spread = draw_spread(ax, time, price_per_mwh)
+        # The bands have no height then, unless they span several periods.
+        style.add_legend(ax, [] if is_uniform and not time.is_condensed else spread)
     else:
         # Without congestion the prices are equal, so each line is thinner than the one that it covers.
         widths_pt = 1.4 + (0.9 if len(table) <= 200 else 0.2) * np.arange(len(priced))[::-1]

@@ -16,6 +16,7 @@ from gridstudy.study.schedule import Schedule
 # A max_p_mw this high stands for no limit.
 REAL_CAPACITY_MW_BELOW = 1e6
 LEAST_OUTPUT_MW = 1e-6
+BLANK_ROWS_AT_MOST = 10
 
 
 def commitment(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
@@ -27,7 +28,8 @@ def commitment(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
         return style.say_empty(style.axes_for(ax), title, [], "units")
 
     is_on = np.hstack([schedule[element, "in_service"].to_numpy(dtype=bool) for element in GENERATORS])
-    output_mw = np.abs(np.hstack([schedule[element, "p_mw"].to_numpy(dtype=float) for element in GENERATORS]))
+    p_mw = np.hstack([schedule[element, "p_mw"].to_numpy(dtype=float) for element in GENERATORS])
+    output_mw = np.maximum(p_mw, 0)
     max_p_mw = np.concatenate([highest(inputs.values(element, "max_p_mw")) for element in GENERATORS])
     stated_mw = np.where(max_p_mw < REAL_CAPACITY_MW_BELOW, max_p_mw, 0)
     capacity_mw = np.fmax(stated_mw, highest(output_mw))
@@ -36,7 +38,9 @@ def commitment(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     # Renewables that are always on would bury the units that switch.
     is_hidden = is_on.all(axis=0) & np.concatenate([inputs.static(e, "renewable", 0) != 0 for e in GENERATORS])
     is_hidden &= not is_hidden.all()
-    order = order[~is_hidden[order]]
+    is_idle = ~is_on.any(axis=0)
+    hides_idle = is_idle.sum() > BLANK_ROWS_AT_MOST and not (is_hidden | is_idle).all()
+    order = order[~(is_hidden | (is_idle & hides_idle))[order]]
 
     ax = style.axes_for(ax, (9, style.height_for_rows_in(len(order))), grid=None)
     time = TimeAxis(schedule.study)
@@ -44,11 +48,14 @@ def commitment(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     cells = time.cells(ax, shade_percent[:, order], norm=Normalize(0, 100), gid="output")
     time.label(ax)
     style.add_colour_bar(ax, cells, "Output (% of maximum)", shrink=min(1, 300 / style.size_pt(ax)[1]))
-    always, never = is_on.all(axis=0).sum(), (~is_on).all(axis=0).sum()
+    always, never = is_on.all(axis=0).sum(), is_idle.sum()
     notes = [f"Blank is off. Units always on: {always}; switching: {len(names) - always - never}; never on: {never}."]
+    notes += ["Those that are never on are not shown."] if hides_idle else []
     notes += [f"Renewables that are always on are not shown: {is_hidden.sum()}."] if is_hidden.any() else []
     if unrated := int(((stated_mw <= 0) & (capacity_mw > LEAST_OUTPUT_MW))[order].sum()):
         notes.append(f"Units that have no maximum above zero, and are shaded against their own peak: {unrated}.")
+    if (p_mw[:, order] < -LEAST_OUTPUT_MW).any():
+        notes.append("Power that a unit takes from the net counts as no output.")
     notes += style.name_rows(ax, [names[unit] for unit in order]) + time.notes("mean")
     style.add_heading(ax, title, notes)
     return ax

@@ -94,7 +94,10 @@ def test_outages_without_a_solution_and_those_that_split_the_net_are_said_so():
 def test_low_axes_get_fewer_outages_and_only_the_gist_of_their_remarks():
     net = nets.two(with_gen=False)
     for _ in range(5):
-        nets.add_line(net, 0, pp.create_bus(net, 110, max_vm_pu=0.99), 50)
+        nets.add_line(net, 0, pp.create_bus(net, 110, max_vm_pu=1.01), 50)
+    # The load pulls the voltage at its bus down, until its line is lost.
+    net.ext_grid.bus, net.ext_grid.vm_pu, net.load.q_mvar = 2, 1.02, 30.0
+    net.bus.at[2, "max_vm_pu"] = 1.1
     ax = drawn(plot.outage_matrix, net, size_in=(9, 1))
     assert "The worst 3 are shown. The axes are too low for more." in notes(ax)
     assert remarks(ax)["line 0 (0 to 1)"] == "cuts off the slack; high voltage"
@@ -129,3 +132,13 @@ def test_an_outage_that_only_inherits_an_overload_gives_way_to_one_that_causes_o
     pp.create_load(net, 3, 20.0)
     check = gs.verify(net, "dc", outages=[("line", 2), ("line", 0)])
     assert row_names(drawn(plot.outage_matrix, check, top=1)) == ["intact net", AB]
+    assert "1 is shown, with preference for those that add" in notes(drawn(plot.outage_matrix, check, top=1))
+
+
+def test_a_voltage_of_the_intact_net_is_repeated_only_where_the_outage_worsens_it():
+    net = nets.double_circuit()
+    net.gen.in_service, net.load.p_mw, net.load.q_mvar = False, 10.0, 30.0
+    net.bus["min_vm_pu"] = 0.99
+    nets.add_line(net, 0, pp.create_bus(net, 110), 50)
+    ax = drawn(plot.outage_matrix, gs.verify(net, outages=[("line", 0), ("line", 2)]))
+    assert {name for name, remark in remarks(ax).items() if "low voltage" in remark} == {"intact net", AB}

@@ -89,3 +89,36 @@ def test_names_that_do_not_fit_are_thinned_out():
     ax = drawn(plot.commitment, many_units(), size_in=(9, 1))
     assert row_names(ax) == [f"gen {index}" for index in range(0, 12, 2)]
     assert "One row in 2 is named" in notes(ax)
+
+
+def test_many_units_that_are_never_on_get_no_rows():
+    net = nets.one()
+    for _ in range(11):
+        nets.add_unit(net, "gen", 0, 90, in_service=False)
+    ax = drawn(plot.commitment, gs.dispatch(net))
+    assert row_names(ax) == ['gen "C"', 'gen "E"']
+    assert "never on: 11. Those that are never on are not shown." in notes(ax)
+
+
+def test_an_export_is_not_shaded_as_output():
+    net = nets.one()
+    nets.add_unit(net, "gen", 0, 20, min_p_mw=-30.0)
+    ax = drawn(plot.commitment, gs.dispatch(net))
+    np.testing.assert_allclose(cells(ax, "output"), [[80], [0], [0]], atol=1e-6)
+    assert "counts as no output" in notes(ax)
+
+
+def test_an_index_of_zero_is_neither_magnified_nor_called_grey():
+    # With a quadratic cost and no limit reached, the price is the marginal cost.
+    net = nets.one()
+    net.poly_cost.at[0, "cp2_eur_per_mw2"], net.gen.at[1, "in_service"] = 0.1, False
+    schedule = gs.dispatch(nets.with_load(net, [33.0, 61.0]))
+    assert np.ptp(drawn(plot.swali, schedule).get_ylim()) > 0.009
+    said = notes(drawn(plot.lerner_index, schedule))
+    assert "Every index is about 0." in said
+    assert "Grey" not in said
+
+
+def test_a_flat_chart_says_why(tri_day):
+    assert "No unit is marked in the column renewable." in notes(drawn(plot.renewable_share, tri_day))
+    assert "DC misses no overload." in notes(drawn(plot.dc_against_ac, gs.dispatch(nets.with_load(nets.two(), [30.0]))))

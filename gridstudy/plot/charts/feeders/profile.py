@@ -91,7 +91,8 @@ def voltage_profile(result: Any, period: Any = None, *, feeder: Any = None, ax: 
     style.add_legend(ax, _draw_profiles(ax, profiles) + _draw_limits(ax, profiles), wrap=True)
     notes += _set_axes(ax, inputs, profiles)
     style.add_heading(ax, title, _verdict(profiles, is_beyond) + _distance_notes(inputs, profiles[0].paths) + notes)
-    add_callouts(ax, _worst_buses(inputs, profiles), _busy_xy(profiles), style.MUTED)
+    marks_xy = np.vstack([each.xy for each in profiles])
+    add_callouts(ax, _worst_buses(inputs, profiles), _busy_xy(profiles), style.MUTED, marks_xy)
     return ax
 
 
@@ -182,9 +183,9 @@ def _distance_notes(inputs: Inputs, paths: Paths) -> list[str]:
 
 def _busy_xy(profiles: list[Profile]) -> np.ndarray:
     """Points along the lines, which a label should not cover."""
-    ends = np.vstack([each.xy[each.paths.links()["line"]] for each in profiles])
+    ends = np.vstack([each.xy[each.paths.links()[kind]] for each in profiles for kind in ("line", "transformer")])
     ends = ends[np.isfinite(ends).all(axis=(1, 2))]
-    return np.vstack([(1 - share) * ends[:, 0] + share * ends[:, 1] for share in np.linspace(0, 1, 6)])
+    return np.vstack([(1 - share) * ends[:, 0] + share * ends[:, 1] for share in np.linspace(0, 1, 40)])
 
 
 def _worst_buses(inputs: Inputs, profiles: list[Profile]) -> list[Callout]:

@@ -52,11 +52,13 @@ def outage_matrix(result: Any, period: Any = None, *, top: int = 20, ax: Axes | 
     ax = style.axes_for(ax, (11, min(3.3 + ROW_HEIGHT_IN * count, HEIGHT_IN_AT_MOST)), grid=None)
     # Two rows are for the intact net and the limits.
     legible = max(1, int(style.size_pt(ax)[1] / LEAST_ROW_PT) - 2)
-    rows = [worst.intact_row(), *map(worst.row, worst.most_telling(min(count, legible)))]
+    keys = worst.most_telling(min(count, legible))
+    rows = [worst.intact_row(), *map(worst.row, keys)]
     names, remarks = shortened_apart((row.name for row in rows), NAME_LETTERS), _remarks(ax, rows)
     shown = _most_loaded(rows, _columns_that_fit(ax, names, remarks))
-    notes = _verdict(worst.ranking, len(rows) - 1) + ["The axes are too low for more."] * (legible < count)
+    notes = _verdict(worst.ranking, keys) + ["The axes are too low for more."] * (legible < count)
     notes += ["The intact net breaks a limit already."] if rows[0].is_over.any() or rows[0].remarks else []
+    notes += ["Its voltages are repeated only where an outage worsens them."] if rows[0].remarks else []
     if len(shown):
         notes += _draw_cells(ax, rows, shown) + _mark_blanks(ax, rows, shown)
         limit_percent = lowest(worst.emergency_percent)[shown]
@@ -76,7 +78,7 @@ def outage_matrix(result: Any, period: Any = None, *, top: int = 20, ax: Axes | 
     return ax
 
 
-def _verdict(ranking: pd.DataFrame, shown: int) -> list[str]:
+def _verdict(ranking: pd.DataFrame, keys: pd.Index) -> list[str]:
     breaking, splitting = int(((ranking.violations > 0) & ~ranking.islanding).sum()), int(ranking.islanding.sum())
     unsolved = int(((ranking.periods_diverged > 0) & ~ranking.islanding).sum())
     parts = [counted(breaking - unsolved, "breaks a limit", "break a limit")] if breaking > unsolved else []
@@ -85,7 +87,10 @@ def _verdict(ranking: pd.DataFrame, shown: int) -> list[str]:
     parts += [counted(splitting, "splits the net", "split the net")] if splitting else []
     found = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
     notes = [f"Of {counted(len(ranking), 'outage', 'outages')}, {found}."]
-    return notes + [f"The worst {shown} {'is' if shown == 1 else 'are'} shown."] * (shown < len(ranking))
+    shown = f"{len(keys)} {'is' if len(keys) == 1 else 'are'} shown"
+    if not keys.equals(ranking.index[: len(keys)]):
+        return [*notes, f"{shown}, with preference for those that add a violation."]
+    return notes + [f"The worst {shown}."] * (len(keys) < len(ranking))
 
 
 def _remarks(ax: Axes, rows: list[Row]) -> list[str]:

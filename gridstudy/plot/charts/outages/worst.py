@@ -91,7 +91,7 @@ class WorstOutages:
 
     def intact_row(self) -> Row:
         intact, band_pu = self.intact, [self._inputs.distinct("bus", f"{side}_vm_pu") for side in ("min", "max")]
-        remarks = self._voltage_remarks(self._check["bus", "vm_pu"].to_numpy(float), band_pu) if self._is_ac else []
+        remarks = self._voltage_remarks(self._intact_pu, band_pu) if self._is_ac else []
         worst = highest(intact.percent), highest(intact.share_of_limit), np.asarray(intact.is_over.any(axis=0))
         return Row("intact net", *worst, np.zeros(len(intact.labels), dtype=bool), remarks)
 
@@ -107,13 +107,18 @@ class WorstOutages:
         is_lost = np.array([label in lost for label in self.intact.labels], dtype=bool) & ~(highest(percent) > 1e-6)
         remarks = _outage_remarks(found, cuts_off_slack(self.ranking, self._inputs)[key])
         if self._is_ac and found.periods_solved:
-            remarks += self._voltage_remarks(after.tables["bus", "vm_pu"], list(emergency_band_pu(self._inputs)))
+            band_pu = list(emergency_band_pu(self._inputs))
+            remarks += self._voltage_remarks(after.tables["bus", "vm_pu"], band_pu, self._intact_pu)
         name = self._inputs.names.outage(key, short=True)
         return Row(name, np.where(is_lost, np.nan, highest(percent)), highest(share), is_over, is_lost, remarks)
 
     @property
     def _is_ac(self) -> bool:
         return self._check.flow == "ac"
+
+    @property
+    def _intact_pu(self) -> np.ndarray:
+        return np.asarray(self._check["bus", "vm_pu"].to_numpy(float))
 
     def _in_window(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, (len(self._inputs), values.shape[1]))[self._window]
@@ -128,11 +133,17 @@ class WorstOutages:
         flows = solve_periods(inputs, replay.options, None, has_outages=True)
         return check_outages(Violations(inputs), flows, replay.criterion, list(replay.outages), None).table
 
-    def _voltage_remarks(self, vm_pu: np.ndarray, band_pu: list[np.ndarray]) -> list[Remark]:
+    def _voltage_remarks(
+        self, vm_pu: np.ndarray, band_pu: list[np.ndarray], intact_pu: np.ndarray | None = None
+    ) -> list[Remark]:
         """The bus that is furthest below its band, and the one furthest above."""
         vm_pu, remarks = vm_pu[self._window], []
         for sign, word, limit_pu, extreme in zip((-1, 1), ("low", "high"), band_pu, (lowest, highest), strict=True):
             excess_pu = np.nan_to_num(sign * (vm_pu - self._in_window(limit_pu)))
+            if intact_pu is not None:
+                # An inherited violation would stand beside every row, and hide those that the outages cause.
+                had_pu = np.nan_to_num(sign * (intact_pu[self._window] - self._in_window(limit_pu))).max(axis=0)
+                excess_pu[:, (had_pu > VOLTAGE_TOLERANCE_PU) & (excess_pu.max(axis=0) < had_pu + LEAST_RISE_PU)] = 0
             if excess_pu.max() > VOLTAGE_TOLERANCE_PU:
                 bus = int(excess_pu.max(axis=0).argmax())
                 name = shortened(self._inputs.names.short("bus", self._inputs.net.bus.index[bus]), BUS_NAME_LETTERS)
