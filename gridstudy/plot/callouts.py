@@ -24,7 +24,11 @@ HEADINGS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 ANYWHERE = np.dstack(np.meshgrid(np.linspace(0, 1, 15), np.linspace(0, 1, 25))).reshape(-1, 2)
 # What it costs to cover a cell of each, in points of distance from the labelled point.
 LINE_COST, SYMBOL_COST, TAG_COST = 2.5, 9.0, 2.0
-LEADER_CROSSING_COST = 200.0
+LEADER_CROSSING_COST = 2000.0
+# The eye loses a long leader among the lines, so one of this length costs double.
+LONG_LEADER_PT = 400.0
+# A tag that would cover more is left out, since the lines matter more than a name.
+TAG_COVER_AT_MOST = 60.0
 # A tag has no leader, so it is read as the name of the nearest point.
 MISREADING_COST, CLEARLY_NEARER_PT = 150.0, 2.0
 MARK_PT = 6
@@ -64,10 +68,11 @@ class Labels(Artist):
     def add_callout(self, xy: Point, words: str, colour: str) -> Annotation:
         label = self._annotation(
             xy,
-            arrowprops={"arrowstyle": "-", "color": MUTED, "linewidth": 0.7, "shrinkA": 0, "shrinkB": 1},
+            arrowprops={"arrowstyle": "-", "color": INK, "linewidth": 0.7, "shrinkA": 0, "shrinkB": 1},
             bbox={"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": colour, "linewidth": 0.9},
         )
-        label.set(size=SMALL_PT, color=INK, gid="callout", zorder=20 + len(self._callouts) / 100)
+        # Where a leader must cross a box, the more important callout stays legible.
+        label.set(size=SMALL_PT, color=INK, gid="callout", zorder=20 - len(self._callouts) / 100)
         write(label, words)
         self._callouts.append(label)
         return label
@@ -155,12 +160,13 @@ class _Sheet:
         centres = tag.centres_at([gap_pt, gap_pt + 3])
         boxes = np.hstack([centres - tag.half_pt, centres + tag.half_pt])
         # Of equally free spots, it takes the one with the most air around it.
-        cost = self._covered(boxes) + 0.15 * self._covered(boxes + np.array([-4, -4, 4, 4]))
+        covered = self._covered(boxes)
+        cost = covered + 0.15 * self._covered(boxes + np.array([-4, -4, 4, 4]))
         others_pt = self._tagged_pt[(self._tagged_pt != tag.anchor_pt).any(axis=1)]
         other_pt = _distances(boxes, others_pt).min(axis=1, initial=np.inf)
         lead_pt = other_pt - _distances(boxes, tag.anchor_pt[None])[:, 0]
-        cost[other_pt == 0] = np.inf
-        cost += MISREADING_COST * np.clip(1 - lead_pt / CLEARLY_NEARER_PT, 0, 2)
+        cost[(lead_pt < 0) | (covered > TAG_COVER_AT_MOST)] = np.inf
+        cost += MISREADING_COST * np.clip(1 - lead_pt / CLEARLY_NEARER_PT, 0, 1)
         self._take(tag, boxes, cost + 2 * (np.arange(len(boxes)) >= len(HEADINGS)))
 
     def place_callout(self, callout: _Measured) -> None:
@@ -171,11 +177,13 @@ class _Sheet:
         # A leader heads for the middle of its box, and shows as far as the edge.
         shown = 1 - np.minimum((half_pt / np.maximum(np.abs(centres - anchor_pt), 1e-9)).min(axis=1), 1)
         leaders_pt = (centres - anchor_pt) * shown[:, None]
-        trails_pt = anchor_pt + np.linspace(0, 1, 30)[:, None, None] * leaders_pt
+        trails_pt = anchor_pt + np.linspace(0, 1, 40)[:, None, None] * leaders_pt
         is_crossed: Any = _touches(np.tile(trails_pt, 2).reshape(-1, 4), self.taken).reshape(*trails_pt.shape[:2], -1)
-        cost = (
-            np.hypot(*leaders_pt.T) + self._covered(boxes) + LEADER_CROSSING_COST * is_crossed.any(axis=0).sum(axis=1)
-        )
+        length_pt = np.hypot(*leaders_pt.T)
+        cost = length_pt * (1 + length_pt / LONG_LEADER_PT) + self._covered(boxes)
+        # A leader through a symbol seems to end there, and one along a line is lost in it.
+        cost += self._ink_at(trails_pt).mean(axis=0) * length_pt / CELL_PT
+        cost += LEADER_CROSSING_COST * is_crossed.any(axis=0).sum(axis=1)
         cost += TAG_COST * _shared(boxes, self.spared).clip(0).prod(axis=2).sum(axis=1) / CELL_PT**2
         cost += LEADER_CROSSING_COST * _touches(boxes, np.tile(self._leaders_pt, 2)).any(axis=1)
         if (best := self._take(callout, boxes, cost)) is not None:
@@ -196,6 +204,10 @@ class _Sheet:
 
     def _holds(self, points_pt: np.ndarray) -> np.ndarray:
         return ((points_pt >= -1e-6) & (points_pt <= self.size_pt + 1e-6)).all(axis=-1)
+
+    def _ink_at(self, points_pt: np.ndarray) -> np.ndarray:
+        cells = np.clip(np.nan_to_num(points_pt / CELL_PT), 0, np.array(self._cost.shape) - 1).astype(int)
+        return np.asarray(self._cost[cells[..., 0], cells[..., 1]])
 
     def _covered(self, boxes: np.ndarray) -> np.ndarray:
         if self._summed is None:

@@ -20,6 +20,8 @@ from gridstudy.plot.maps.scenes import Scene
 from gridstudy.plot.maps.view import View
 
 TRANSFORMERS_BUSES_AT_MOST = 400
+# With more, the symbols of the buses would bury the overloads, so those lie on top.
+SYMBOLS_ON_TOP_BUSES_AT_MOST = 400
 ARROWS_BRANCHES_AT_MOST = 300
 # By default a branch has an arrow if it is this many times as long.
 ARROW_LENGTHS_AT_LEAST = 2.2
@@ -98,7 +100,8 @@ class BranchLayer:
             lines.set(array=self._percent[loaded], cmap=self._scale.cmap, norm=self._scale.norm, capstyle="round")
         if self._is_over.any():
             look: dict[str, Any] = {"color": style.ALARM, "linewidth": self._over_pt}
-            canvas.lines(np.flatnonzero(self._is_over), "over its limit", capstyle="round", zorder=4, **look)
+            zorder = 4 if canvas.view.has_bus.sum() <= SYMBOLS_ON_TOP_BUSES_AT_MOST else 7.2
+            canvas.lines(np.flatnonzero(self._is_over), "over its limit", capstyle="round", zorder=zorder, **look)
             canvas.entries["over its limit"] = Line2D([], [], **look)
         for name, look in PLAIN_STYLES.items():
             if len(chosen := np.flatnonzero(self._looks == name)):

@@ -89,6 +89,7 @@ class BusLayer:
     def draw(self) -> tuple[list[str], list[str]]:
         """Returns sentences on the limits that are broken, and on what is left out."""
         self._dots()
+        self._far_ends()
         left_out = self._sources()
         self._outage()
         return self._voltage_violations() + self._other_violations(), left_out
@@ -106,6 +107,14 @@ class BusLayer:
             look |= {"cmap": self._scale.cmap, "norm": self._scale.norm, "gid": "bus colours"}
             canvas.ax.scatter(x, y, s=size_pt**2, c=self._values[shown], **look)
             canvas.radius_pt[shown] = size_pt / 2
+
+    def _far_ends(self) -> None:
+        """Without a dot, two branches that leave the chosen part for one bus would read as one with a bend."""
+        canvas, view = self._canvas, self._canvas.view
+        ends = [bus for at in np.flatnonzero(view.has_path) for bus in canvas.paths[at].buses]
+        if (is_far := self._scene.inputs.net.bus.index.isin(ends) & ~view.has_bus).any():
+            x, y = canvas.bus_xy[is_far].T
+            canvas.ax.scatter(x, y, s=canvas.bus_pt**2, color=style.NEUTRAL, linewidths=0, zorder=5, gid="far ends")
 
     def _sources(self) -> list[str]:
         canvas, inputs, left_out = self._canvas, self._scene.inputs, []
@@ -137,8 +146,10 @@ class BusLayer:
         if voltages is None:
             return []
         size_pt = canvas.fitted_pt(self._mark_pt, 4) if self._values is None else 2.1 * self._dot_pt
+        # It is the rim of a coloured dot, and else lies above the overloads too.
+        zorder = 7.4 if self._values is None else 6.5
         for name, marker, is_wrong in (("too low", "v", voltages.is_low), ("too high", "^", voltages.is_high)):
-            canvas.bus_markers(is_wrong.any(axis=0), f"voltage {name}", marker, size_pt, VOLTAGE_MARK, 6.5)
+            canvas.bus_markers(is_wrong.any(axis=0), f"voltage {name}", marker, size_pt, VOLTAGE_MARK, zorder)
         return voltages.verdict(canvas.view.has_bus)
 
     def _other_violations(self) -> list[str]:

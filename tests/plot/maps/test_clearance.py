@@ -6,6 +6,7 @@ import pytest
 
 import gridstudy as gs
 from gridstudy import plot
+from gridstudy.plot.maps import branch_layer
 from tests import nets
 from tests.plot.maps.reading import placed, spots, tri_with_spur
 from tests.plot.pictures import drawn, notes, part, parts
@@ -59,3 +60,19 @@ def test_each_bus_name_is_nearest_to_its_own_bus(case30):
 def test_one_price_for_all_buses_is_said(tri_day):
     assert "All buses have the same price, 10.00 per MWh." in notes(drawn(plot.loading_map, tri_day, 0, buses="price"))
     assert "same price" not in notes(drawn(plot.loading_map, tri_day, 1, buses="price"))
+
+
+def test_a_branch_that_leaves_the_view_ends_in_a_dot(spur):
+    check = gs.verify(spur, "dc")
+    assert spots(drawn(plot.loading_map, check, around=("bus", 0), hops=1), "far ends") == [[2, 6]]
+    assert not parts(drawn(plot.loading_map, check), "far ends")
+
+
+def test_in_a_large_net_the_overloads_lie_above_the_buses(monkeypatch, case30):
+    def is_above():
+        ax = drawn(plot.loading_map, case30, buses="voltage", arrows=False)
+        return part(ax, "over its limit").zorder > part(ax, "bus colours").zorder
+
+    assert not is_above()
+    monkeypatch.setattr(branch_layer, "SYMBOLS_ON_TOP_BUSES_AT_MOST", 29)
+    assert is_above()
