@@ -57,10 +57,15 @@ def run_study(
             notes.append(f"The schedule is the front's compromise, its point {point}.")
     if schedule is None:
         solving = {key: value for key, value in options.items() if key not in ("commit", "secure")}
-        if file.run.secure:
-            schedule = first_schedule(study, file.run.commit, executor=executor, **solving)
-        else:
-            schedule = (gs.commit if file.run.commit else gs.dispatch)(study, executor=executor, **solving)
+        try:
+            if file.run.secure:
+                schedule = first_schedule(study, file.run.commit, executor=executor, **solving)
+            else:
+                schedule = (gs.commit if file.run.commit else gs.dispatch)(study, executor=executor, **solving)
+        except InfeasibleError:
+            # How the profiles were read is often the reason, and no schedule will carry these notes.
+            say(note_lines(note for note in study.inputs.net["notes"] if note not in opened.net["notes"]))
+            raise
     findings = verified(schedule, executor=executor, **power_flow)
     if file.run.secure:
         secure = partial(gs.secure, schedule, time_limit_s=file.run.time_limit_s, executor=executor, **power_flow)
@@ -198,5 +203,5 @@ def verify_result(
         findings = verified(result, None, flow, outages, executor, **_power_flow(run_control))
     else:
         findings = Findings(gs.verify(result, flow, outages=outages, executor=executor, **_power_flow(run_control)))
-    say(check_lines(findings) + note_lines(findings.check.notes))
+    say(check_lines(findings) + note_lines(findings.relevant(findings.check.notes)))
     return findings

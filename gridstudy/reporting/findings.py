@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -55,7 +55,12 @@ class Findings:
     def notes(self) -> list[str]:
         of_schedule = [] if self.schedule is None else self.schedule.notes
         of_ranking = [] if self.ranking is None else self.ranking.attrs.get("notes", [])
-        return distinct_notes([*of_schedule, *self.check.notes, *self.run_notes, *of_ranking])
+        return self.relevant([*of_schedule, *self.check.notes, *self.run_notes, *of_ranking])
+
+    def relevant(self, notes: Iterable[str]) -> list[str]:
+        """Each note once. Which rating applies after an outage matters only where there are outages."""
+        has_outages = len(self.check.outages) or criterion_of(self.check.study.features)
+        return [note for note in distinct_notes(notes) if has_outages or "has emergency_rating" not in note]
 
     def scenarios(self) -> pd.DataFrame:
         assert self.schedule is not None

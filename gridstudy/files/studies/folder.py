@@ -28,6 +28,7 @@ from gridstudy.files.studies.profile_files import (
     Reading,
     joined,
     key_of,
+    note_idle_units,
     note_missing_loads,
     on_one_clock,
     read_listed_profiles,
@@ -112,6 +113,7 @@ class OpenedStudy:
             profiles = joined(profiles, more, given.path(Path()).name)
             if dotted in ("load.p_mw", "load.scaling"):
                 note_missing_loads(net, profiles[key_of(dotted)], given, key_of(dotted)[1])
+        note_idle_units(net, profiles)
         own_profiles = _within(self.whole, reading.span, self.file.network) if self.whole else {}
         profiles = on_one_clock(net, own_profiles | profiles)
         periods = next((table.index for table in profiles.values()), None)

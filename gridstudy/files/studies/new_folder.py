@@ -37,13 +37,14 @@ OF_STORAGE = (
     *("final_soc_percent", "charge_efficiency", "discharge_efficiency"),
 )
 UNIT_COLUMNS = {**dict.fromkeys(GENERATORS, OF_GENERATORS), "storage": OF_STORAGE}
+VOLTAGE_LIMITS = ["min_vm_pu", "max_vm_pu"]
 OPENING = """\
 ## Run this study with: gridstudy run FOLDER --out results
 ## A line with ## explains. A line with one # is a setting: remove the # to use it.
 """
 COMMENTS = {
     "tables": """\
-## Unit data, a row per element. A filled cell replaces the network's value, and a blank keeps it.
+## Data of units and buses, a row per element. A filled cell replaces the network's value, and a blank keeps it.
 ## A unit that runs costs cp0_eur + cp1_eur_per_mw * P + cp2_eur_per_mw2 * P^2 an hour.
 ## initial_on_h is the hours on before the first period or, if negative, off.
 """,
@@ -138,6 +139,10 @@ def _write_draft(folder: Path, opened: OpenedStudy, source: str) -> None:
     settings["tables"] = {element: f"{element}.csv" for element in UNIT_COLUMNS if len(net[element])}
     for element, name in settings["tables"].items():
         write_records(_unit_table(net, element), folder / name)
+    voltages = net.bus.reindex(columns=["name", *VOLTAGE_LIMITS])
+    if len(net.bus) > 1 and voltages[VOLTAGE_LIMITS].isna().any(axis=None):
+        settings["tables"]["bus"] = "bus.csv"
+        write_records(voltages.rename_axis("index").reset_index(), folder / "bus.csv")
     if not study.inputs.profiles and len(net.load):
         settings["profiles"] = {"load.p_mw": _write_flat_day(net.load, folder / "load.csv")}
     settings["run"] = opened.file.run.model_dump(exclude_none=True)

@@ -151,27 +151,32 @@ def _matched(net: Any, dotted: str, table: pd.DataFrame, source: str, given: Pro
     try:
         indices = indices_of(net, element, table.columns, f"{source}, column", given.by)
     except InputError as error:
-        raise InputError(f"{error} {_choice(net, dotted, table.set_axis(headers, axis=1))}") from None
+        raise InputError(_with_mend(str(error), net, dotted, table.set_axis(headers, axis=1))) from None
     numbers = {header: index for header, index in zip(table.columns, indices, strict=True) if header not in names}
-    if net.get(KNOWN_BY_NAME) and element != "load" and given.by is None and any(map(str.isdecimal, numbers)):
+    if net.get(KNOWN_BY_NAME) and given.by is None and any(map(str.isdecimal, numbers)):
         meanings = listing(f"{header} is {Names(net).full(element, index)}" for header, index in numbers.items())
         net["notes"].append(f"{source}: the headers are taken as indices, not as bus numbers, so {meanings}.")
     return table.set_axis(indices, axis=1)
 
 
-def _choice(net: Any, dotted: str, table: pd.DataFrame) -> str:
+def _with_mend(message: str, net: Any, dotted: str, table: pd.DataFrame) -> str:
     (element, column), example = key_of(dotted), table.astype(float).mean().idxmax()
-    if dotted == "load.p_mw":
-        use = (
+    is_plan = element in GENERATORS and column == "p_mw" and table.shape[1] > 1
+    names = [name for each in (GENERATORS if is_plan else [element]) for name in _names(net, each)]
+    if is_plan and names:
+        # The choices of one table would leave out the generators of the other two.
+        message = message.partition(" Choose from ")[0]
+        mend = f"Delete the column, or head it with the name of a generator: {quoted(names)}."
+    elif is_plan:
+        mend = "Delete the column, or head it with an index."
+    elif dotted == "load.p_mw":
+        mend = (
             f'To share one among the loads, call it "total", as in columns={{"{example}": "total"}}; '
             'to give it to each, "all".'
         )
-    elif element in GENERATORS and column == "p_mw" and table.shape[1] > 1:
-        names = [name for each in GENERATORS for name in _names(net, each)]
-        use = f"Head each with the name of a generator: {quoted(names)}." if names else "Head each with an index."
     else:
-        use = f'To set every {element} from one, call it "all", as in columns={{"{example}": "all"}}.'
-    return f"The file's columns are {quoted(table.columns)}. {use}"
+        mend = f'To set every {element} from one, call it "all", as in columns={{"{example}": "all"}}.'
+    return f"{message} The file's columns are {quoted(table.columns)}. {mend}"
 
 
 def indices_of(net: Any, element: str, labels: pd.Index, where: str, by: str | None) -> pd.Index:
@@ -201,6 +206,21 @@ def note_missing_loads(net: Any, table: pd.DataFrame | pd.Series, file: ProfileF
     if isinstance(table, pd.DataFrame) and len(missing := drawing.difference(table.columns)):
         loads = Names(net).several("load", missing)
         net["notes"].append(f"{file.path(Path()).name} has no column for {loads}: the network's {column} is kept.")
+
+
+def note_idle_units(net: Any, profiles: Profiles) -> None:
+    """Availability does not start a unit, and cases often come with their wind and PV out of service."""
+    idle = []
+    for element in GENERATORS:
+        available_mw, switched = (profiles.get((element, each), pd.DataFrame()) for each in ("max_p_mw", "in_service"))
+        if isinstance(available_mw, pd.DataFrame) and isinstance(switched, pd.DataFrame):
+            off = net[element].index[~net[element].in_service.astype(bool)].difference(switched.columns)
+            idle += [(element, index) for index in off if index in available_mw and available_mw[index].any()]
+    if idle:
+        net["notes"].append(
+            f"The profile of max_p_mw is NOT USED for {Names(net).listing(idle)}, which the net has out of service. "
+            "Set in_service, in the net or in a profile."
+        )
 
 
 def _names(net: Any, element: str) -> list[str]:

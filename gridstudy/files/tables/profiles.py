@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
@@ -21,6 +22,8 @@ from gridstudy.files.tables.times.span import Span
 from gridstudy.files.tables.times.stamps import HOUR, usual_step
 from gridstudy.files.tables.times.steps import filled, grid_of, period_lengths, resampled, step_of, step_text
 from gridstudy.files.tables.units import UNITS_HEADER, Unit, may_hide_a_unit, split_header_rows, unit_in_cells, unit_of
+
+PERIOD_HEADER = re.compile(r"(h|he|hour|t|period)?[ _]?\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Request:
 def profile_of(sheet: Sheet, request: Request) -> pd.DataFrame:
     """Its `attrs["notes"]` says what was left out, converted, filled or resampled."""
     sheet, row_units = split_header_rows(sheet)
+    _refuse_transposed(sheet, request.names)
     sheet, periods = periods_of(sheet, request.day_first, request.timezone, request.ending)
     for option in ("start and end",) * bool(request.span and request.span.needs_dates) + ("resample",) * bool(
         request.resample
@@ -77,6 +81,19 @@ def profile_of(sheet: Sheet, request: Request) -> pd.DataFrame:
         sheet.notes.append(f"{sheet.source}: the unit of {quoted(unknown)} is not known, so it is not converted.")
     table.attrs["notes"] = list(dict.fromkeys(sheet.notes))
     return table
+
+
+def _refuse_transposed(sheet: Sheet, names: Collection[str]) -> None:
+    """Plans are often kept with a row per unit, and a column per time or numbered period."""
+    first, *others = sheet.cells.columns
+    if len(others) < 2 or not all(PERIOD_HEADER.match(header) for header in others):
+        return
+    labels = sheet.cells[first].astype(str).str.strip().str.casefold()
+    if labels.is_unique and labels.isin(names).all() and is_text(sheet.cells[first]):
+        raise InputError(
+            f'{sheet.source} has a row per element, since the column "{first}" holds their names. '
+            "Transpose it, so that it has a row per period and a column per element."
+        )
 
 
 def _unit(series: Series, by_header: dict[str, Unit], by_name: dict[str, Unit | None], request: Request) -> Unit | None:

@@ -338,3 +338,8 @@ def test_minigrid_has_the_voltages_of_its_sv_profile():
     error_pu = (net.res_bus.vm_pu - net.bus.cim_topnode.map(stored_kv) / net.bus.vn_kv).abs().dropna()
     assert net.bus.cim_topnode[error_pu.index].nunique() == 11
     assert error_pu.max() < 1e-3
+
+
+def test_missing_voltage_limits_are_noted_once(read):
+    texts = {name: re.sub(r"(low|high)VoltageLimit", r"\1Unread", text) for name, text in Set().texts().items()}
+    assert sum("any voltage passes" in note for note in gs.verify(read(texts)).notes) == 1

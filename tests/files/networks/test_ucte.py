@@ -119,3 +119,9 @@ def test_the_net_is_that_of_pandapowers_own_conversion():
     for name, table in theirs.items():
         if isinstance(table, pd.DataFrame) and len(table):
             pd.testing.assert_frame_equal(own[name][table.columns], table)
+
+
+def test_missing_voltage_limits_are_noted_once(tmp_path):
+    (tmp_path / "case.uct").write_text(TEXT, encoding="latin-1")
+    notes = gs.verify(gs.load_study(tmp_path / "case.uct")).notes
+    assert sum("min_vm_pu" in note for note in notes) == 1

@@ -120,3 +120,41 @@ def test_a_published_table_drives_a_run(operators, folder, file, flags, periods)
     result = command_line(f"run net.json --profile load.p_mw={operators / file} --scale peak {flags}")
     assert result.exit_code == 0
     assert f"{periods.replace(',', '')} periods of" in result.output.replace(",", "")
+
+
+def test_availability_of_a_unit_that_is_out_of_service_is_not_dropped_silently(folder):
+    net = two()
+    net.gen.in_service = False
+    pp.to_json(net, "net.json")
+    (folder / "gen.csv").write_text("hour,0\n0,0\n1,1\n")
+    profiles = '[profiles]\ngen.max_p_mw = "gen.csv"\n'
+    assert "max_p_mw is NOT USED for gen 0" in study_of(folder, profiles).net.notes[-1]
+    assert not study_of(folder, f'{profiles}gen.in_service = "gen.csv"').net.get("notes")
+
+
+def test_areas_that_are_taken_for_load_indices_are_named_even_without_a_schedule(folder):
+    net = two()
+    net["known_by_name"], net.load.name = True, "Town"
+    pp.to_json(net, "net.json")
+    (folder / "areas.csv").write_text("hour,0\n0,5000\n1,5000\n")
+    result = command_line("run net.json --profile load.p_mw=areas.csv")
+    assert result.exit_code == 3
+    assert 'taken as indices, not as bus numbers, so 0 is load "Town"' in result.output
+
+
+@pytest.mark.parametrize(
+    ("plan", "mend"),
+    [
+        ("Unit,1,2\nNorth,5,6\nSouth,7,8\n", "Transpose it"),
+        ("Unit,2030-01-07 17:00,2030-01-07 18:00\nNorth,5,6\n", "Transpose it"),
+        ("hour,North,Sum\n0,5,5\n1,6,6\n", 'Delete the column, or head it with the name of a generator: "South"'),
+    ],
+)
+def test_a_plan_of_the_wrong_shape_is_told_the_mend(folder, plan, mend):
+    net = two()
+    net.gen.name, net.ext_grid.name = "North", "South"
+    pp.to_json(net, "net.json")
+    (folder / "plan.csv").write_text(plan)
+    output = command_line("verify net.json --profile gen.p_mw=plan.csv").output
+    assert mend in output
+    assert "Choose from" not in output

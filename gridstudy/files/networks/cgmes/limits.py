@@ -59,8 +59,6 @@ def add_voltage_limits(net: pp.pandapowerNet, topology: Topology) -> None:
         if low_kv >= high_kv:
             notes.add("The voltage limits of {} leave no room between them, and are left out.", node)
             low_kv = high_kv = math.nan
-        elif math.isnan(low_kv) and math.isnan(high_kv):
-            notes.add("The set has no voltage limits for {}, so any voltage passes there.", node)
         bands_pu[node.id] = low_kv / topology.vn_kv[node], high_kv / topology.vn_kv[node]
     net.bus[["min_vm_pu", "max_vm_pu"]] = [bands_pu[key] for key in net.bus.origin_id]
 

@@ -30,5 +30,5 @@ def read_ucte(path: Path) -> pp.pandapowerNet:
         complete_units(net, parser.data["N"], notes)
     net.name = path.stem
     net[KNOWN_BY_NAME] = True
-    net["notes"] = [*notes.sentences(), "UCTE-DEF has no voltage limits. Give the buses min_vm_pu and max_vm_pu."]
+    net["notes"] = notes.sentences()
     return net
