@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 import sys
 import traceback
 from collections.abc import Callable, Iterable
@@ -30,6 +31,10 @@ NO_MEMORY = (
     "Error: There is not enough memory. Take fewer periods with --start and --end, a longer step with --resample, "
     "a stretch at a time with --window, or fewer --jobs."
 )
+INSTEAD: dict[tuple[str | None, str], str] = {
+    ("verify", "--out"): "To write a report, give --report check.html.",
+    **{(name, "--report"): "Give --out DIR, which then holds report.html." for name in ("run", "redispatch")},
+}
 
 
 class Commands(click.Group):
@@ -42,6 +47,8 @@ class Commands(click.Group):
         except KeyboardInterrupt:
             _say(["Interrupted."], err=True)
             ctx.exit(INTERRUPTED)
+        except click.UsageError as error:
+            raise _with_mend(error) from None
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except Exception as error:  # Python's own exit code, 1, would say that there are violations.
@@ -50,6 +57,19 @@ class Commands(click.Group):
                 ctx.exit(NO_SCHEDULE)
             _say([*traceback.format_exc().splitlines(), "This is a fault in gridstudy. Please report it."], err=True)
             ctx.exit(FAULT)
+
+
+def _with_mend(error: click.UsageError) -> click.UsageError:
+    """For the slips where click's own message would not help."""
+    if (context := error.ctx) is None:
+        return error
+    if isinstance(error, click.NoSuchOption) and (mend := INSTEAD.get((context.command.name, error.option_name))):
+        return click.UsageError(f"{context.command.name} has no {error.option_name}. {mend}", context)
+    table = re.search(r"unexpected extra arg.*?([^\s(=]+\.(csv|xlsx?|ods))\b", error.message, re.IGNORECASE)
+    if table and "profiles" in context.params:
+        mend = f"Give each table its own --profile, as in --profile load.p_mw={table[1]}."
+        return click.UsageError(f"{error.message}. {mend}", context)
+    return error
 
 
 def _say(lines: Iterable[str], err: bool = False) -> None:

@@ -12,6 +12,9 @@ IN_OTHER_WORDS = {
     r"(short of capacity.*) (A \[features)": r"\1 If the load is another system's, add --scale peak. \2",
     r"(\[features\.(LoadShedding|SoftLimits)\].*)": r"\1 gridstudy init writes a study.toml.",
     r'([Pp]rofile) \("(\w+)", "(\w+)"\)': r"\1 \2.\3",
+    r"There is no period '(.*)'\. (The .* periods run from (.*) to .*)": (
+        r'There is no period "\1". \2 Give one like --period "\3", or its number from 0.'
+    ),
     r"profiles the same index": "profiles the same times",
     r'unless Contingencies has emergency_rating "rateB" or "rateC"': "unless --emergency-rating is rateB or rateC",
     r"\bsn_mva of ": "the rated power of ",

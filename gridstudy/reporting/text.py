@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.analysis.front import Front
-from gridstudy.base.wording import counted, figure_text
+from gridstudy.base.wording import counted, figure_text, period_name
 from gridstudy.grid.data.columns import STEPPED, Key
 from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.reporting.findings import Findings, is_comparable
 from gridstudy.reporting.moves import UnitMoves
 from gridstudy.study.summary import (
@@ -27,6 +28,7 @@ from gridstudy.study.verification import Verification
 from gridstudy.study.vocabulary import amount_text, total_words
 
 MOST_FIGURES, MOST_MENDED, MOST_POINTS = 6, 3, 21
+NO_CHANGE = "The repair changes no set point."
 SETTINGS = {
     "voltage set point": (("gen", "vm_pu"), ("ext_grid", "vm_pu")),
     "reactive power set point": (("sgen", "q_mvar"), ("storage", "q_mvar")),
@@ -57,15 +59,33 @@ def verdict_line(findings: Findings) -> str:
 
 def check_lines(findings: Findings) -> list[str]:
     details = verification_details(findings.check, findings.schedule)
-    return [verdict_line(findings), *details, *scenario_lines(findings.scenario_checks)]
+    return [verdict_line(findings), *details, *divergence_lines(findings), *scenario_lines(findings.scenario_checks)]
+
+
+def divergence_lines(findings: Findings) -> list[str]:
+    """A plan mostly fails to converge because it is far from balanced, as when its kW are read as MW."""
+    check = findings.check
+    if findings.schedule is not None or check.converged.all():
+        return []
+    inputs, first = check.study.inputs, int(check.converged.to_numpy().argmin())
+    load_mw, gen_mw, sgen_mw = (
+        (setpoint_mw(inputs, element)[first] * inputs.in_service(element)[first]) for element in ("load", "gen", "sgen")
+    )
+    fed_mw = gen_mw[inputs.static("gen", "slack", 0) == 0].sum() + sgen_mw.sum()
+    return [
+        f"In {period_name(check.periods[first])}, which does not converge, the loads are set to "
+        f"{amount_text(load_mw.sum(), 'MW')} and the generators other than the slack to {amount_text(fed_mw, 'MW')}."
+    ]
 
 
 def repair_lines(findings: Findings) -> list[str]:
     """What was wrong before a repair, and what was done about it."""
     if findings.before is None:
         return []
-    violations = indented(violation_lines(findings.before, findings.planned, MOST_MENDED))
-    return [f"Before the repair, {verification_heading(findings.before)}", *violations, *change_lines(findings)]
+    violations, changes = violation_lines(findings.before, findings.planned, MOST_MENDED), change_lines(findings)
+    if NO_CHANGE in changes and not findings.before.ok and not findings.check.ok:
+        return changes
+    return [f"Before the repair, {verification_heading(findings.before)}", *indented(violations), *changes]
 
 
 def change_lines(findings: Findings) -> list[str]:
@@ -99,7 +119,7 @@ def _changes(before: Verification, after: Verification) -> list[str]:
     }
     if settings := [counted(count, words) for words, count in counts.items() if count]:
         parts.append(f"changes {' and '.join(settings)}")
-    return [f"The repair {'. It '.join(parts) or 'changes no set point'}."]
+    return [f"The repair {'. It '.join(parts)}." if parts else NO_CHANGE]
 
 
 def _count_changed(old: Inputs, new: Inputs, key: Key, count: int) -> int:

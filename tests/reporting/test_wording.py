@@ -143,3 +143,21 @@ def test_a_search_that_is_cut_short_claims_no_optimum(monkeypatch):
     text = str(gs.secure(two()))
     assert text.splitlines()[0].endswith("feasible in AC")
     assert "local optimum" not in text
+
+
+def test_outages_of_a_net_that_does_not_converge_are_not_called_out_of_service(report_of):
+    net = double_circuit()
+    net.load.p_mw = 1e6
+    text = parsed(report_of(gs.verify(net, outages="all"))).xpath("//main")[0].text_content()
+    assert "out of service already" not in text
+    assert "Outages in the 1 period in which the intact net does not converge." in text
+    assert "the loads are set to 1,000,000 MW" in text
+
+
+def test_the_report_says_that_a_cost_is_a_stand_in_and_names_ratings_in_words(report_of):
+    net = two(with_gen=False)
+    net.load.p_mw, net.poly_cost = 30.0, net.poly_cost.head(0)
+    pp.create_sgen(net, 1, 5.0, sn_mva=10.0)
+    text = parsed(report_of(gs.redispatch(net))).xpath("//body")[0].text_content()
+    assert "at 1 per MWh, since the net has no costs" in text
+    assert "The rated power of sgen 0." in text

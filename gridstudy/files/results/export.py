@@ -23,7 +23,8 @@ MAT_TEXT_BYTES = 116
 def export_period(schedule: Schedule, path: str | Path, period: Any) -> list[str]:
     target, periods = check_replaceable(path, (".json", ".m", ".mat")), schedule.periods
     if period is None and len(periods) > 1:
-        raise InputError(f"The schedule runs from {periods[0]} to {periods[-1]}. Choose one period with period=.")
+        first, last = period_name(periods[0]), period_name(periods[-1])
+        raise InputError(f"The schedule runs from {first} to {last}. Choose one period with period=.")
     net, suffix = schedule.to_net(period), target.suffix.lower()
     if suffix == ".json":
         net["checksum"] = BLANK_SEAL.decode()

@@ -103,7 +103,8 @@ def load_schedule(folder: str | Path) -> Schedule:
     recover(folder)
     path = folder / SUMMARY
     if not path.is_file():
-        raise InputError(f"{folder} has no {SUMMARY}. Name a folder that Schedule.save or gridstudy run wrote.")
+        fault = f"has no {SUMMARY}" if folder.exists() else "does not exist"
+        raise InputError(f"{folder} {fault}. Name a folder that Schedule.save or gridstudy run wrote.")
     text, guessed_line = read_text(path)
     try:
         if guessed_line:

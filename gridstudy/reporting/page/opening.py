@@ -7,7 +7,7 @@ from gridstudy.base.wording import counted, period_name
 from gridstudy.flow.outages import criterion_of
 from gridstudy.reporting.findings import Findings
 from gridstudy.reporting.page.subject import Subject
-from gridstudy.reporting.text import change_lines, scenario_lines, verdict_line
+from gridstudy.reporting.text import change_lines, divergence_lines, scenario_lines, verdict_line
 from gridstudy.study.summary import (
     corrective_moves,
     cost_of_outages,
@@ -38,7 +38,11 @@ def _scope(subject: Subject) -> list[str]:
         periods.dtype.kind == "M" and len(periods) > 1
     )
     if schedule is not None:
-        scope.append(f"The {'expected ' * bool(schedule.scenarios)}cost is {schedule.cost:,.2f}")
+        is_unpriced = subject.inputs.net.poly_cost.empty and subject.inputs.net.pwl_cost.empty
+        scope.append(
+            f"The {'expected ' * bool(schedule.scenarios)}cost is {schedule.cost:,.2f}"
+            + ", at 1 per MWh, since the net has no costs" * is_unpriced
+        )
     return [f"{line}." for line in scope]
 
 
@@ -50,6 +54,7 @@ def _verdict(subject: Subject) -> str:
             f"The schedule is not secure against the loss of {subject.names.outages(unsecured.outage.unique())}"
         )
     texts = tag("h2", verdict_line(findings)) + "".join(tag("p", f"{line}.") for line in lines)
+    texts += "".join(tag("p", sentence) for sentence in divergence_lines(findings))
     return f'<div id="verdict" class="{"passes" if findings.ok else "fails"}">{texts}</div>'
 
 
@@ -85,7 +90,12 @@ def _schedule_changes(findings: Findings) -> list[str]:
 
 
 def _unchecked(check: Verification) -> list[str]:
-    lines, outages = [f"The {each.removeprefix('the ')}." for each in check.unchecked], check.outages
+    limits = (
+        each.replace("sn_mva of", "rated power of").replace("in_ka of", "rated current of") for each in check.unchecked
+    )
+    lines, outages = [f"The {each.removeprefix('the ')}." for each in limits], check.outages
+    if len(outages) and (diverged := int((~check.converged).sum())):
+        lines.append(f"Outages in the {counted(diverged, 'period')} in which the intact net does not converge.")
     if check.flow == "dc" and not check.unchecked:
         lines.append("Voltages and reactive power, which need an AC power flow.")
     if outages.empty and not criterion_of(check.study.features):

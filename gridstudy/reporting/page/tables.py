@@ -35,7 +35,9 @@ def outages(subject: Subject) -> str:
         return ""
     keys, remarks = found.index.to_series(), np.where(found.islanding, ", splits the net", "")
     remarks = np.where(cuts_off_slack(found, subject.inputs), ", cuts off the slack", remarks)
-    remarks = np.where(is_checked(found), remarks, ", out of service already")
+    # No outage is tried in a period in which the intact net does not converge.
+    untried = ", out of service already" if subject.check.converged.all() else ", not checked"
+    remarks = np.where(is_checked(found), remarks, untried)
     columns = {
         "Outage": np.char.add(outage_names(keys, subject.names), remarks),
         "Violations": found.violations,
