@@ -1,6 +1,6 @@
 """A year of a SimBench grid: its curtailment under fixed taps, under a tap controller, and with taps as decisions.
 
-It needs `pip install 'gridstudy[simbench]'`. Arguments may give the first day and the days, such as `2016-07-25 2`.
+It needs `pip install simbench`. Arguments may give the first day and the days, such as `2016-07-25 2`.
 """
 
 import sys

@@ -34,5 +34,5 @@ def test_a_wrong_code_and_a_missing_package_are_named(monkeypatch):
     with pytest.raises(gs.InputError, match=r'no grid "1-MV-rurl--2-sw"\. Did you mean "1-MV-rural--2-sw"'):
         gs.load_study("simbench:1-MV-rurl--2-sw")
     monkeypatch.setitem(sys.modules, "simbench", None)
-    with pytest.raises(gs.InputError, match=r"gridstudy\[simbench\]"):
+    with pytest.raises(gs.InputError, match="pip install simbench"):
         gs.load_study(f"simbench:{CODE}")

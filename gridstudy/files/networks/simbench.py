@@ -23,9 +23,7 @@ def read_simbench(code: str) -> Study:
     try:
         import simbench
     except ImportError:
-        raise InputError(
-            "SimBench grids need its package. Install it with: pip install 'gridstudy[simbench]'"
-        ) from None
+        raise InputError("SimBench grids need the package simbench. Install it with: pip install simbench") from None
     if code not in (codes := simbench.collect_all_simbench_codes()):
         raise InputError(f'SimBench has no grid "{code}". {suggestion(code, codes)}')
     with quietly():
