@@ -144,7 +144,7 @@ def _write_draft(folder: Path, opened: OpenedStudy, source: str) -> None:
         settings["tables"]["bus"] = "bus.csv"
         write_records(voltages.rename_axis("index").reset_index(), folder / "bus.csv")
     if not study.inputs.profiles and len(net.load):
-        settings["profiles"] = {"load.p_mw": _write_flat_day(net.load, folder / "load.csv")}
+        settings["profiles"] = {"load.p_mw": _write_flat_day(net, folder / "load.csv")}
     settings["run"] = opened.file.run.model_dump(exclude_none=True)
     (folder / STUDY_FILE).write_text("\n".join(_paragraphs(content | settings)), encoding="utf-8")
 
@@ -157,12 +157,14 @@ def _unit_table(net: Any, element: str) -> pd.DataFrame:
     return table.mask(table.isin([np.inf, -np.inf])).rename_axis("index").reset_index()
 
 
-def _write_flat_day(loads: pd.DataFrame, path: Path) -> str | dict[str, str]:
+def _write_flat_day(net: Any, path: Path) -> str | dict[str, str]:
     """Returns what `study.toml` must say of it."""
+    loads = net.load
     headers = column_headers(loads, numbers_are_names=True)
     day = pd.DataFrame(np.tile(loads.p_mw.to_numpy(), (24, 1)), columns=headers)
     write_records(day.rename_axis("hour").reset_index(allow_duplicates=True), path)
-    if not any(is_number(str(name)) for name in loads.get("name", pd.Series()).dropna()):
+    hides_indices = net.get(KNOWN_BY_NAME) and not isinstance(headers[0], str)
+    if not hides_indices and not any(is_number(str(name)) for name in loads.get("name", pd.Series()).dropna()):
         return path.name
     return {"file": path.name, "by": "name" if isinstance(headers[0], str) else "index"}
 
