@@ -25,10 +25,11 @@ ANYWHERE = np.dstack(np.meshgrid(np.linspace(0, 1, 15), np.linspace(0, 1, 25))).
 # What it costs to cover a cell of each, in points of distance from the labelled point.
 LINE_COST, SYMBOL_COST, TAG_COST = 2.5, 9.0, 2.0
 LEADER_CROSSING_COST = 2000.0
+THROUGH_SYMBOL_FACTOR = 3.0
 # The eye loses a long leader among the lines, so one of this length costs double.
 LONG_LEADER_PT = 400.0
-# A tag that would cover more is left out, since the lines matter more than a name.
-TAG_COVER_AT_MOST = 60.0
+# A name that would cover more is left out, since the lines matter more.
+NAME_COVER_AT_MOST = 60.0
 # A tag has no leader, so it is read as the name of the nearest point.
 MISREADING_COST, CLEARLY_NEARER_PT = 150.0, 2.0
 MARK_PT = 6
@@ -60,7 +61,7 @@ class Labels(Artist):
         super().__init__()
         self._ax, self._busy_xy, self._symbols_xy, self._symbol_pt = ax, busy_xy, symbols_xy, symbol_pt
         self._callouts: list[Annotation] = []
-        self._tags: list[tuple[Annotation, float]] = []
+        self._tags: list[tuple[Annotation, float, float]] = []
         self._placed_for: tuple[float, ...] = ()
         self.set(zorder=-1, in_layout=False)
         ax.add_artist(self)
@@ -77,13 +78,16 @@ class Labels(Artist):
         self._callouts.append(label)
         return label
 
-    def add_tag(self, xy: Point, words: str, gap_pt: float, gid: str, colour: str = MUTED) -> None:
+    def add_tag(
+        self, xy: Point, words: str, gap_pt: float, gid: str, colour: str = MUTED, is_essential: bool = False
+    ) -> None:
+        """An essential tag is shown even where it covers lines."""
         label = self._annotation(xy)
         label.set(
             size=TAG_PT, color=colour, gid=gid, zorder=10, path_effects=[withStroke(linewidth=1.6, foreground="white")]
         )
         write(label, words)
-        self._tags.append((label, gap_pt))
+        self._tags.append((label, gap_pt, np.inf if is_essential else NAME_COVER_AT_MOST))
 
     def draw(self, renderer: Any) -> None:
         state = (*self._ax.bbox.bounds, *self._ax.viewLim.bounds, self._ax.figure.dpi)
@@ -98,14 +102,14 @@ class Labels(Artist):
 
     def _place(self, renderer: Any) -> None:
         callouts = [self._measured(label, CALLOUT_MARGIN_PT, renderer) for label in self._callouts]
-        tags = [(self._measured(label, TAG_MARGIN_PT, renderer), gap_pt) for label, gap_pt in self._tags]
+        tags = [(self._measured(label, TAG_MARGIN_PT, renderer), rules) for label, *rules in self._tags]
         sheet = _Sheet(size_pt(self._ax), np.array([tag.anchor_pt for tag, _ in tags]).reshape(-1, 2))
         sheet.ink(self._in_pt(self._busy_xy), 0, LINE_COST)
         sheet.ink(self._in_pt(self._symbols_xy), self._symbol_pt / 2, SYMBOL_COST)
         sheet.ink(np.array([each.anchor_pt for each in callouts]).reshape(-1, 2), 7, SYMBOL_COST)
         # A trial with the tags alone tells the callouts which spots to spare.
-        for tag, gap_pt in tags:
-            sheet.place_tag(tag, gap_pt)
+        for tag, rules in tags:
+            sheet.place_tag(tag, *rules)
         sheet.spared, sheet.taken = sheet.taken, sheet.spared
         room_pt2 = CALLOUTS_SHARE_AT_MOST * sheet.size_pt.prod()
         for callout in callouts:
@@ -114,8 +118,8 @@ class Labels(Artist):
             else:
                 callout.label.set_visible(False)
             room_pt2 -= 4 * callout.half_pt.prod()
-        for tag, gap_pt in tags:
-            sheet.place_tag(tag, gap_pt)
+        for tag, rules in tags:
+            sheet.place_tag(tag, *rules)
 
     def _in_pt(self, xy: np.ndarray) -> np.ndarray:
         xy = xy[np.isfinite(xy).all(axis=1)]
@@ -156,7 +160,7 @@ class _Sheet:
         cells = tuple((spread[self._holds(spread)] / CELL_PT).astype(int).T)
         self._cost[cells], self._summed = np.maximum(self._cost[cells], cost), None
 
-    def place_tag(self, tag: _Measured, gap_pt: float) -> None:
+    def place_tag(self, tag: _Measured, gap_pt: float, cover_at_most: float) -> None:
         centres = tag.centres_at([gap_pt, gap_pt + 3])
         boxes = np.hstack([centres - tag.half_pt, centres + tag.half_pt])
         # Of equally free spots, it takes the one with the most air around it.
@@ -165,7 +169,7 @@ class _Sheet:
         others_pt = self._tagged_pt[(self._tagged_pt != tag.anchor_pt).any(axis=1)]
         other_pt = _distances(boxes, others_pt).min(axis=1, initial=np.inf)
         lead_pt = other_pt - _distances(boxes, tag.anchor_pt[None])[:, 0]
-        cost[(lead_pt < 0) | (covered > TAG_COVER_AT_MOST)] = np.inf
+        cost[(lead_pt < 0) | (covered > cover_at_most)] = np.inf
         cost += MISREADING_COST * np.clip(1 - lead_pt / CLEARLY_NEARER_PT, 0, 1)
         self._take(tag, boxes, cost + 2 * (np.arange(len(boxes)) >= len(HEADINGS)))
 
@@ -182,7 +186,8 @@ class _Sheet:
         length_pt = np.hypot(*leaders_pt.T)
         cost = length_pt * (1 + length_pt / LONG_LEADER_PT) + self._covered(boxes)
         # A leader through a symbol seems to end there, and one along a line is lost in it.
-        cost += self._ink_at(trails_pt).mean(axis=0) * length_pt / CELL_PT
+        ink = self._ink_at(trails_pt)
+        cost += (ink * np.where(ink < SYMBOL_COST, 1, THROUGH_SYMBOL_FACTOR)).mean(axis=0) * length_pt / CELL_PT
         cost += LEADER_CROSSING_COST * is_crossed.any(axis=0).sum(axis=1)
         cost += TAG_COST * _shared(boxes, self.spared).clip(0).prod(axis=2).sum(axis=1) / CELL_PT**2
         cost += LEADER_CROSSING_COST * _touches(boxes, np.tile(self._leaders_pt, 2)).any(axis=1)

@@ -29,7 +29,8 @@ def test_a_name_that_would_bury_lines_is_left_out():
     labels = Labels(ax := sheet(), thicket(0, 200, 0, 400))
     labels.add_tag((100, 200), "among lines", 3, "name")
     labels.add_tag((300, 200), "in the open", 3, "name")
-    assert list(shown(ax, "name")) == ["in the open"]
+    labels.add_tag((100, 100), "a figure", 3, "name", is_essential=True)
+    assert list(shown(ax, "name")) == ["in the open", "a figure"]
 
 
 def test_a_name_that_could_only_stand_nearer_to_another_point_is_left_out():

@@ -20,7 +20,7 @@ from gridstudy.plot.callouts import Labels
 from gridstudy.plot.lettering import shortened
 from gridstudy.plot.maps.canvas import Canvas
 from gridstudy.plot.maps.geometry import net_geometry
-from gridstudy.plot.maps.view import whole_view
+from gridstudy.plot.maps.view import cleared, whole_view
 from gridstudy.study.schedule import Schedule
 
 LEAST_SHARE = 1e-6
@@ -35,7 +35,9 @@ def programme_map(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     ax = style.axes_for(ax, (9, 7), grid=None)
     if not names:
         return style.say_empty(ax, title, ["The study has no ResponseSiting."], "programmes")
-    net, geometry = study.inputs.net, net_geometry(study.inputs.net)
+    net = study.inputs.net
+    view = cleared(whole_view(net_geometry(net), margin=0.08), net.bus.index)
+    geometry = view.geometry
     ax.add_collection(LineCollection([path.xy for path in geometry.paths], color=style.NEUTRAL, linewidth=1))
     x, y = geometry.bus_xy.T
     ax.scatter(x, y, s=9 if len(net.bus) < 400 else 1, color=style.MUTED, linewidths=0, zorder=2)
@@ -46,7 +48,7 @@ def programme_map(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     enrolled = total * np.bincount(study.inputs.buses("load"), load_before_mw(schedule).clip(lower=0).sum(), len(total))
     diameter_pt = np.maximum(LARGEST_PT * np.sqrt(enrolled / (enrolled.max() or 1)), SMALLEST_PT)
     colours = [colour for _, colour in zip(names, cycle(style.SERIES))]
-    canvas = Canvas(ax, whole_view(geometry, margin=0.08), style.size_pt(ax))
+    canvas = Canvas(ax, view, style.size_pt(ax))
     labels = Labels(ax, canvas.busy_xy(), geometry.bus_xy[chosen], diameter_pt.max())
     for bus in chosen:
         xy, edges = geometry.bus_xy[bus], 90 + 360 * np.append(0, np.cumsum(shares[bus])) / total[bus]
@@ -58,7 +60,7 @@ def programme_map(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
             ax.scatter(x[bus], y[bus], s=size_pt**2, marker=wedge, gid=names[at], **look)
         if len(chosen) <= LABELLED_AT_MOST:
             words = f"{shortened(study.inputs.names.short('bus', net.bus.index[bus]))}: {100 * total[bus]:.3g} %"
-            labels.add_tag(xy, words, diameter_pt[bus] / 2 + 2, "share", style.INK)
+            labels.add_tag(xy, words, diameter_pt[bus] / 2 + 2, "share", style.INK, is_essential=True)
 
     canvas.frame()
     keys = [name if shares[:, at].any() else f"{name} (not chosen)" for at, name in enumerate(names)]

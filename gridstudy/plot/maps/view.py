@@ -82,10 +82,15 @@ def whole_view(geometry: Geometry, margin: float = 0.05) -> View:
 
 
 def chosen_view(inputs: Inputs, geometry: Geometry, around: Any, hops: Any, area: Any) -> View:
-    view = _true_to_scale(inputs, geometry, around, hops, area)
+    return cleared(_true_to_scale(inputs, geometry, around, hops, area), inputs.net.bus.index)
+
+
+def cleared(view: View, buses: pd.Index) -> View:
+    """With room for transformers and parallel circuits, and with lines that keep clear of other buses."""
+    geometry = view.geometry
     size = (np.ptp(view.box, axis=0) * [1, geometry.aspect]).max()
     room = size * min(1, np.sqrt(ROOMY_BUSES_AT_MOST / view.has_bus.sum()))
-    geometry = with_open_stations(geometry, inputs.net.bus.index, STATION_SHARE * room)
+    geometry = with_open_stations(geometry, buses, STATION_SHARE * room)
     if view.name:
         geometry = with_wider_lanes(geometry, LANE_SHARE * size)
     if view.has_path.sum() <= DETOURS_BRANCHES_AT_MOST:
