@@ -20,6 +20,7 @@ from gridstudy.flow.outages import BRANCH_ELEMENTS, criterion_of
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.size import check_solve_size, check_study_size, check_workbook_size
 from gridstudy.repair.first_schedule import RELAXED, first_schedule
+from gridstudy.repair.verdict import shortened
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import check_lines, result_lines, variant_lines
 from gridstudy.solve.solvers.finding import checked_solver
@@ -167,7 +168,7 @@ def _repaired(
     except GridStudyError as error:
         if not isinstance(error, InfeasibleError) or error.schedule is None:
             return findings, error
-        schedule, failure = error.schedule, error
+        schedule, failure = error.schedule, shortened(error)
     return replace(verified(schedule, executor=executor), before=findings.check, planned=findings.schedule), failure
 
 

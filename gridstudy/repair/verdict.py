@@ -24,6 +24,7 @@ PATIENT_ITERATIONS = 30
 # What is tried in turn where pandapower does not find the schedule's state. None of it changes that state.
 REMEDIES = ("iterations", "slack", "start")
 ITERATION_LIMIT = "Only pandapower's iteration limit is in the way"
+NONE_PASSES, IS_LOCAL = "No schedule was found that passes AC power flow.", "The search is local."
 
 
 def confirmed(schedule: Schedule, physics: Options, executor: Any) -> tuple[Schedule, Verification]:
@@ -97,11 +98,21 @@ def passed(schedule: Schedule, check: Verification) -> Schedule:
     worst = [describe_violation(row, schedule.study.inputs.names) for row in worst_violations(found).to_dict("records")]
     more = f", and {len(worst) - 3} more" if len(worst) > 3 else ""
     raise InfeasibleError(
-        f"No schedule was found that passes AC power flow. The nearest, which is this error's schedule, still has: "
-        f"{'; '.join(worst[:3])}{more}. The search is local. {_advice(schedule, found)}",
+        f"{NONE_PASSES} The nearest, which is this error's schedule, still has: "
+        f"{'; '.join(worst[:3])}{more}. {IS_LOCAL} {_advice(schedule, found)}",
         causes,
         schedule,
     )
+
+
+def shortened(error: InfeasibleError) -> InfeasibleError:
+    """For a reader who has just seen the check and the notes of its schedule. An imbalance is in neither."""
+    if not str(error).startswith(NONE_PASSES) or (error.causes.constraint == "unscheduled_mw").any():
+        return error
+    advice = str(error).rpartition(IS_LOCAL)[2]
+    for note in error.schedule.notes:
+        advice = advice.replace(f" {note}", "")
+    return InfeasibleError(f"{NONE_PASSES} {IS_LOCAL}{advice}", error.causes, error.schedule)
 
 
 def _unpaid(check: Verification) -> pd.DataFrame:

@@ -283,7 +283,8 @@ def outage_lines(check: Verification) -> list[str]:
     counts = {
         "with violations": failing,
         "islanding": checked.islanding.sum(),
-        "out of service already": len(table) - len(checked),
+        # No outage is tried in a period in which the intact net does not converge.
+        "out of service already" if check.converged.all() else "not checked": len(table) - len(checked),
     }
     parts = [f"{len(checked):,} checked", *(f"{count:,} {words}" for words, count in counts.items() if count)]
     worst = f". The worst is the loss of {check.study.inputs.names.outages(table.index[:1])}." * bool(failing)

@@ -209,7 +209,7 @@ def test_scheduler_that_does_not_answer(own_socket, listens):
 
 def test_missing_extra_is_named(own_socket, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(gs.InputError, match=r"gridstudy\[dask\]"), gs.workers(scheduler=own_socket[1]):
+    with pytest.raises(gs.InputError, match="pip install distributed"), gs.workers(scheduler=own_socket[1]):
         pass
 
 

@@ -125,6 +125,8 @@ def test_a_repair_that_changes_nothing_does_not_list_the_violations_again(run):
     output = run(two(with_gen=False), "redispatch")
     assert "The repair changes no set point." in output
     assert "Before the repair" not in output
+    assert output.count("loading 1") == 1
+    assert "The search is local. You could make more units controllable" in output
 
 
 def test_a_plan_that_does_not_converge_shows_its_balance(run):

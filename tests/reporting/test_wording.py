@@ -148,8 +148,9 @@ def test_a_search_that_is_cut_short_claims_no_optimum(monkeypatch):
 def test_outages_of_a_net_that_does_not_converge_are_not_called_out_of_service(report_of):
     net = double_circuit()
     net.load.p_mw = 1e6
-    text = parsed(report_of(gs.verify(net, outages="all"))).xpath("//main")[0].text_content()
+    text = parsed(report_of(check := gs.verify(net, outages="all"))).xpath("//main")[0].text_content()
     assert "out of service already" not in text
+    assert "Outages: 0 checked, 2 not checked" in str(check)
     assert "Outages in the 1 period in which the intact net does not converge." in text
     assert "the loads are set to 1,000,000 MW" in text
 

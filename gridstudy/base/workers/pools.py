@@ -116,7 +116,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         import dask.config
         from distributed import Client
     except ImportError:
-        raise InputError("A scheduler needs Dask. Install it with: pip install 'gridstudy[dask]'") from None
+        raise InputError("A scheduler needs Dask. Install it with: pip install distributed") from None
     try:
         # In a thread, since a notebook's own event loop is already running.
         with ThreadPoolExecutor(1) as thread:

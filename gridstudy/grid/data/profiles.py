@@ -16,6 +16,9 @@ from gridstudy.grid.data.columns import FLAGS, GENERATORS, VARYING, Key
 from gridstudy.grid.data.inputs import Inputs, Profile
 from gridstudy.grid.data.size import check_study_size
 
+# What only a study folder and the command line understand.
+FOLDER_HEADER = re.compile(r"all|total|bus ?\d+", re.IGNORECASE)
+
 
 def read_inputs(net: Any, profiles: Mapping[Key, Any] | None, step_hours: float | None) -> Inputs:
     """The net with its profiles, whose columns are resolved to rows of the net's tables."""
@@ -172,6 +175,8 @@ def row_positions(
         names = [name for name in table.get("name", ()) if isinstance(name, str)]
         known = f"Its indices are {listing(table.index)}." if len(table) else "It has none at all."
         hint = suggestion(label, names) if names and isinstance(label, str) else known
+        if context.startswith("Profile (") and FOLDER_HEADER.fullmatch(str(label)):
+            hint = "Head it with an index or a name, or name its file in a study.toml, which understands this header."
         raise InputError(f'{context} "{label}": the net has no such {element}. {hint}')
     repeated = np.flatnonzero(pd.Index(positions).duplicated())
     if len(repeated):
