@@ -196,3 +196,12 @@ def test_time_is_kept_back_to_check_the_outages(flows_per_s, kept_back_s, monkey
     gs.commit(gs.Study(double_circuit(), features=[gs.Contingencies()]), time_limit_s=4000)
     secure, without_outages = deadlines
     assert without_outages - secure == approx(kept_back_s, rel=0.01)
+
+
+@pytest.mark.parametrize("column", ["soc_percent", "final_soc_percent"])
+def test_a_store_that_is_full_but_for_rounding_is_full(column):
+    """The net of a solved period has such a charge."""
+    net = two()
+    pp.create_storage(net, 1, 0, 150, soc_percent=100, min_p_mw=-50, max_p_mw=50, controllable=True)
+    net.storage[column] = 100 + 9e-7
+    assert gs.dispatch(net)["storage", "soc_percent"].iloc[0, 0] == 100

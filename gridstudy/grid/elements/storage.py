@@ -8,6 +8,8 @@ from gridstudy.base.errors import InputError
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.states import is_dispatchable
 
+NOISE_MWH, NOISE_SHARE = 1e-5, 1e-8
+
 
 class Stores:
     """Arrays have an entry per row of the storage table. The energy of a fixed one is NaN unless it is given."""
@@ -22,8 +24,8 @@ class Stores:
         self._refuse("soc_percent", self.scheduled & (initial_mwh < self.min_mwh - 1e-6), "no less than min_e_mwh")
         self.notes: list[str] = []
         self._note(self.scheduled & np.isnan(initial_mwh), "No soc_percent on {}: it starts empty.")
-        self.initial_mwh = np.where(self.scheduled & np.isnan(initial_mwh), self.min_mwh, initial_mwh)
-        self.final_mwh = np.where(np.isnan(final_mwh), self.initial_mwh, final_mwh)
+        self.initial_mwh = self.in_range(np.where(self.scheduled & np.isnan(initial_mwh), self.min_mwh, initial_mwh))
+        self.final_mwh = np.where(np.isnan(final_mwh), self.initial_mwh, self.in_range(final_mwh))
         if "efficiency_percent" in inputs.net.storage:
             unread = self.scheduled & np.isnan(inputs.static("storage", "charge_efficiency"))
             self._note(unread, "efficiency_percent is not read on {}. Give charge_ and discharge_efficiency.")
@@ -32,6 +34,12 @@ class Stores:
         """At the end of each period."""
         gain_mw = np.where(p_mw > 0, p_mw * self.charge_efficiency, p_mw / self.discharge_efficiency)
         return self.initial_mwh + np.cumsum(gain_mw, axis=0) * self._inputs.step_hours
+
+    def in_range(self, energy_mwh: np.ndarray) -> np.ndarray:
+        """Without the solver's noise beyond full or empty, which no later schedule could return to."""
+        nearest_mwh = np.clip(energy_mwh, self.min_mwh, self.max_mwh)
+        is_noise = np.abs(nearest_mwh - energy_mwh) <= NOISE_MWH + NOISE_SHARE * self.max_mwh
+        return np.where(self.scheduled & is_noise, nearest_mwh, energy_mwh)
 
     def percent(self, energy_mwh: np.ndarray) -> np.ndarray:
         return 100 * energy_mwh / np.where(self.max_mwh == 0, np.inf, self.max_mwh)

@@ -47,4 +47,4 @@ class Storage:
         )
 
     def soc_percent(self, solution: Solution) -> np.ndarray:
-        return self.stores.percent(self.stores.energy_mwh(solution.value(self._p_mw)))
+        return self.stores.percent(self.stores.in_range(self.stores.energy_mwh(solution.value(self._p_mw))))
