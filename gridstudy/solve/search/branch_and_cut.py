@@ -194,7 +194,9 @@ class BranchAndCut:
             plan = again
 
     def _seconds_left(self) -> float:
-        if (seconds := self._settings.deadline - time.monotonic() - self._finishing_s) <= 0:
+        # A plan that is a little late is better than none.
+        finishing_s = max(self._finishing_s - OVERRUN_S * (self.incumbent is None), 0)
+        if (seconds := self._settings.deadline - time.monotonic() - finishing_s) <= 0:
             raise OutOfTimeError
         return seconds
 

@@ -8,6 +8,7 @@ prices would change are freed.
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def solve_apart_first(lp: Any, loaded: list[Rows], problem: Arrays, owner: np.nd
     apart = Apart(lp, loaded, problem, owner, deadline)
     rough = _solved(apart.whole, deadline, solver="pdlp", presolve="off", pdlp_iteration_limit=PRICE_ITERATIONS)
     x, duals = _values(rough)
-    if len(duals) != lp.getNumRow() or not np.isfinite(duals).all():
+    if len(duals) != lp.getNumRow() or not np.isfinite(duals).all() or time.monotonic() >= deadline:
         apart.join(is_solved=False)
         return
     bound = apart.solve(duals)

@@ -18,7 +18,7 @@ from gridstudy.algebra.rows import Rows
 from gridstudy.base.errors import SolverError
 from gridstudy.solve.solvers.first_basis import solve_apart_first
 from gridstudy.solve.solvers.instances import DEVEX, NONE_FOUND, Status, new_highs, raise_unless_infeasible, run_until
-from gridstudy.solve.solvers.interface import Arrays, Request, is_long
+from gridstudy.solve.solvers.interface import Arrays, OutOfTimeError, Request, is_long
 from gridstudy.solve.solvers.mip_run import MipRun
 
 CONCLUSIVE = (Status.kOptimal, Status.kTimeLimit, Status.kUnbounded, *NONE_FOUND)
@@ -143,6 +143,9 @@ class Highs:
         if request.owner is not None and not lp.getBasis().valid:
             solve_apart_first(lp, self._loaded, self._problem, request.owner, deadline)
         self._basis = None
+        if request.owner is not None and time.monotonic() >= deadline:
+            # A large LP takes seconds to set up before HiGHS looks at its clock.
+            raise OutOfTimeError
         run_until(lp, deadline)
         # Steepest-edge weights cost more to rebuild after new rows than the few pivots that follow save.
         lp.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
