@@ -121,6 +121,12 @@ def _quality(schedule: Schedule) -> str:
     return "locally optimal in AC" if is_settled else "feasible in AC"
 
 
+def price_warnings(*schedules: Schedule) -> list[str]:
+    """For wherever prices are drawn: a repair that fails prices its violations far above any unit's cost."""
+    fails = any(FAILS in each.notes for schedule in schedules for each in (schedule, *schedule.scenarios))
+    return ["The repair failed, so the prices may include its penalties on the violations."] * fails
+
+
 def _failure(schedule: Schedule) -> str:
     """Why a repaired schedule does not pass its check, or an empty string."""
     if FAILS in schedule.notes:

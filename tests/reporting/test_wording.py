@@ -1,6 +1,7 @@
 """`print`, a notebook and the report say the same of a result, and nothing that is not so."""
 
 from dataclasses import replace
+from functools import partial
 
 import pandapower as pp
 import pandapower.networks as pn
@@ -40,6 +41,14 @@ def test_a_repair_that_fails_says_so_even_when_it_is_reopened(verb, report_of, t
     assert "optim" not in str(schedule)
     assert "cost of security" not in str(schedule)
     assert schedule.status == "optimal"
+
+
+def test_the_prices_of_a_failed_repair_carry_a_warning(report_of):
+    pictures = plot.prices, plot.mean_prices, plot.lerner_index, partial(plot.loading_map, buses="price")
+    for schedule, fails in ((nearest(gs.secure, reactive_load()), True), (gs.secure(gs.Study(two())), False)):
+        texts = [notes(drawn(picture, schedule)) for picture in pictures]
+        texts.append(parsed(report_of(schedule)).text_content())
+        assert ["its penalties" in text for text in texts] == [fails] * len(texts)
 
 
 def test_a_plan_is_not_called_optimal_if_a_scenario_fails():

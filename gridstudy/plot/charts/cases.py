@@ -19,6 +19,7 @@ from gridstudy.plot.charts.nodal_prices import NO_PRICES
 from gridstudy.plot.charts.time_axis import TimeAxis
 from gridstudy.plot.expectation import expectation_notes, expected
 from gridstudy.study.schedule import Schedule
+from gridstudy.study.summary import price_warnings
 
 Cases = Schedule | Mapping[Any, Schedule]
 LEGEND_ROWS_AT_MOST = 20
@@ -93,7 +94,8 @@ def _priced(cases: Mapping[Any, Schedule]) -> tuple[dict[Any, Schedule], list[st
     """The cases that have prices, and notes on the others."""
     priced = {name: each for name, each in cases.items() if not each.is_redispatch}
     left_out = [name for name in cases if name not in priced]
-    return priced, [f"Not shown: {listing(left_out)}."] * bool(priced and left_out) + [NO_PRICES] * bool(left_out)
+    notes = [f"Not shown: {listing(left_out)}."] * bool(priced and left_out) + [NO_PRICES] * bool(left_out)
+    return priced, notes + price_warnings(*priced.values())
 
 
 def _draw(ax: Axes, time: TimeAxis, lines: Mapping[Any, np.ndarray]) -> style.LegendEntries:

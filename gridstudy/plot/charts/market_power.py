@@ -13,6 +13,7 @@ from gridstudy.plot.arguments import wrong_kind
 from gridstudy.plot.charts.nodal_prices import NO_PRICES
 from gridstudy.plot.charts.time_axis import TimeAxis
 from gridstudy.study.schedule import Schedule
+from gridstudy.study.summary import price_warnings
 
 NO_INDEX = "#C8C8C8"
 # A smaller index has no colour to speak of.
@@ -27,7 +28,8 @@ def lerner_index(result: Schedule | Evaluation, *, ax: Axes | None = None) -> Ax
     if isinstance(result, Schedule) and result.is_redispatch:
         return style.say_empty(style.axes_for(ax), TITLE, [NO_PRICES], "prices")
     table = indices.lerner_index(result)
-    study = next(each for each in result.scenarios or [result] if isinstance(each, Schedule)).study
+    schedules = [each for each in result.scenarios or [result] if isinstance(each, Schedule)]
+    study = schedules[0].study
     shown = table[table.mean().dropna().sort_values(ascending=False, kind="stable").index]
     ax = style.axes_for(ax, (9, style.height_for_rows_in(shown.shape[1])), grid=None)
     never = table.shape[1] - shown.shape[1]
@@ -47,5 +49,5 @@ def lerner_index(result: Schedule | Evaluation, *, ax: Axes | None = None) -> Ax
     notes += [f"Units that never run at a price above 0 are not shown: {never:,}."] if never else []
     notes += ["Values beyond the scale have the colour of its end."] if (np.abs(index) > 1).any() else []
     notes += style.name_rows(ax, [study.inputs.names.short(*unit) for unit in shown.columns])
-    style.add_heading(ax, TITLE, notes + time.notes("mean"))
+    style.add_heading(ax, TITLE, price_warnings(*schedules) + notes + time.notes("mean"))
     return ax

@@ -12,6 +12,7 @@ from gridstudy.plot.charts.spread import draw_by_bus, draw_spread
 from gridstudy.plot.charts.time_axis import TimeAxis
 from gridstudy.plot.loadings import highest, lowest
 from gridstudy.study.schedule import Schedule
+from gridstudy.study.summary import price_warnings
 
 BUS_LINES_AT_MOST = 6
 NO_PRICES = "A result of redispatch has no prices, since it minimises the MW moved. dispatch and secure give prices."
@@ -23,7 +24,7 @@ def prices(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     price_per_mwh = table.to_numpy(dtype=float, copy=True)
     price_per_mwh[np.isinf(price_per_mwh)] = np.nan
     ax = style.axes_for(ax)
-    title, notes, names = "Nodal prices", [], schedule.study.inputs.names
+    title, notes, names = "Nodal prices", price_warnings(schedule), schedule.study.inputs.names
     if schedule.is_redispatch:
         return style.say_empty(ax, title, [NO_PRICES], "prices")
     if unpriced := int(np.isnan(price_per_mwh).any(axis=0).sum()):

@@ -5,6 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from gridstudy.study.vocabulary import TOTALS, cost_words
+
+COLUMN = r"[a-z][a-z0-9]+(_[a-z0-9]+)*|[a-z](_[a-z0-9]+)+"
 # An ending comes before the shorter ones that it contains.
 UNITS = {
     "_mw_per_h": "MW/h",
@@ -37,11 +40,21 @@ WORDS = {
 
 def in_words(column: str) -> str:
     """`Maximum power (MW)` from `max_p_mw`. Text that is not written like a column stays as typed."""
-    if not re.fullmatch(r"[a-z][a-z0-9]+(_[a-z0-9]+)*|[a-z](_[a-z0-9]+)+", column):
+    if not re.fullmatch(COLUMN, column):
         return column
-    ending = _ending(column)
-    words = " ".join(WORDS.get(word, word) for word in column.removesuffix(ending).split("_"))
+    words, ending = phrase(column), _ending(column)
     return words[0].upper() + words[1:] + (f" ({UNITS[ending]})" if ending else "")
+
+
+def phrase(column: str) -> str:
+    """`maximum power` from `max_p_mw`, for a title or a legend."""
+    if not re.fullmatch(COLUMN, column):
+        return column
+    if column in TOTALS and column not in WORDS:
+        return TOTALS[column].text
+    if part := re.fullmatch(r"cost_(?!of_|per_)(.+)", column):
+        return f"cost of {cost_words(part[1])}"
+    return " ".join(WORDS.get(word, word) for word in column.removesuffix(_ending(column)).split("_"))
 
 
 def shared_label(columns: Sequence[str]) -> str:

@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
 from gridstudy.plot import style
+from gridstudy.plot.charts.quantities import phrase
 from gridstudy.plot.lettering import write
 
 SSI_LABEL = "Strategy success index"
@@ -32,7 +33,7 @@ def ranking(ranked: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.bar_label(bars, figures, padding=3, fontsize=style.SMALL_PT, color=style.INK)
     ax.set(xlim=(0, 108), xlabel=f"{SSI_LABEL} (the best is 100)")
     notes = style.name_rows(ax, [str(option) for option in ranked.index])
-    criteria = ", ".join(map(str, ranked.columns.drop(["ssi", "rank"])))
+    criteria = ", ".join(phrase(str(name)) for name in ranked.columns.drop(["ssi", "rank"]))
     style.add_heading(ax, "Ranking", [f"By {criteria}.", *ranked.attrs.get("notes", []), *notes])
     return ax
 
@@ -55,7 +56,7 @@ def rank_sensitivity(sensitivity: pd.DataFrame, criterion: str | None = None, *,
     for start, name in zip(starts, criteria, strict=True):
         label = ax.annotate("", (start + 0.5, 0), (0, -20), ("data", "axes fraction"), "offset points")
         label.set(horizontalalignment="center", verticalalignment="top", size=style.LABEL_PT)
-        write(label, f"Weight of {name}")
+        write(label, f"Weight of {phrase(str(name))}")
     ax.set_ylabel(SSI_LABEL)
     style.add_legend(ax, entries)
     style.add_heading(ax, "Ranking against the weights", ["The other criteria share the rest. The best is at 100."])
@@ -86,7 +87,7 @@ def rank_map(sensitivity: pd.DataFrame, option: Any = None, *, ax: Axes | None =
     mesh = ax.pcolormesh(grid.columns, grid.index, grid.to_numpy(float), **scale)
     ax.set(xlabel=" ", ylabel=" ")
     for label, name in zip((ax.xaxis.label, ax.yaxis.label), index.names, strict=True):
-        write(label, f"Weight of {name}")
+        write(label, f"Weight of {phrase(str(name))}")
     if option is None:
         style.add_legend(ax, [(Patch(color=colour), str(name)) for colour, name in zip(colours, winners, strict=True)])
     else:

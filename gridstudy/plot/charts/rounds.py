@@ -12,6 +12,7 @@ from gridstudy.base.wording import suggestion
 from gridstudy.customers import PriceLoop
 from gridstudy.plot import style
 from gridstudy.plot.arguments import wrong_kind
+from gridstudy.plot.charts.quantities import phrase
 from gridstudy.plot.charts.sweeps import draw_columns
 from gridstudy.plot.charts.time_axis import Horizon, TimeAxis
 
@@ -28,7 +29,7 @@ def loop_rounds(loop: PriceLoop, quantity: str = "load", *, ax: Axes | None = No
     if quantity not in ("load", "price"):
         column = loop.history[[quantity]].astype(float).rename_axis("round")
         is_missing = column[quantity].isna().to_numpy()
-        return draw_columns(ax, column, is_missing, "no value", f"{quantity} by round", [loop.message])
+        return draw_columns(ax, column, is_missing, "no value", f"{phrase(quantity)} by round", [loop.message])
 
     table, label = (loop.load_mw, "Load (MW)") if quantity == "load" else (loop.prices, "Price (per MWh)")
     ax, time = style.axes_for(ax), TimeAxis(Horizon(table.index))

@@ -15,7 +15,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing, suggestion
 from gridstudy.plot import style
 from gridstudy.plot.arguments import wrong_kind
-from gridstudy.plot.charts.quantities import in_words, shared_label
+from gridstudy.plot.charts.quantities import in_words, phrase, shared_label
 from gridstudy.plot.charts.tradeoffs import MARKERS
 from gridstudy.plot.lettering import shortened, write
 from gridstudy.plot.loadings import highest, lowest
@@ -46,7 +46,7 @@ def sweep(table: pd.DataFrame, columns: str | Sequence[str] = "cost", *, ax: Axe
         for kind, words in (("failed", "Failed"), ("time_limit", "Stopped by the time limit"))
         if (status == kind).any()
     ]
-    title = f"{listing(chosen, 3)} by {table.index.name or 'variant'}"
+    title = f"{listing([phrase(str(name)) for name in chosen], 3)} by {phrase(str(table.index.name or 'variant'))}"
     return draw_columns(ax, values, (status == "failed").to_numpy(), "failed", title, notes)
 
 
@@ -64,7 +64,7 @@ def draw_columns(
     entries: style.LegendEntries = []
     for name, y, strip, colour, marker in zip(names, values.T, cycle(strips), cycle(style.SERIES), cycle(MARKERS)):
         (line,) = strip.plot(x[order], y[order], color=colour, marker=marker, linewidth=1.4, gid=name, **look)
-        entries += [(line, name)] if len(strips) < len(names) else []
+        entries += [(line, phrase(name))] if len(strips) < len(names) else []
     for strip in strips:
         style.hide_solver_noise(strip, 1e-5)
     if is_marked.any():
@@ -80,7 +80,7 @@ def draw_columns(
         style.name_categories(ax, [listing(name) if isinstance(name, tuple) else str(name) for name in table.index])
     write(ax.xaxis.label, shortened(in_words(str(table.index.name or "variant"))))
     style.add_legend(ax, entries)
-    style.add_heading(ax, title, notes)
+    style.add_heading(ax, title[0].upper() + title[1:], notes)
     return ax
 
 

@@ -15,6 +15,8 @@ from gridstudy.plot.maps.results import check_options, prices_of, scenes_of, sou
 from gridstudy.plot.maps.scenes import Scene
 from gridstudy.plot.maps.unit_moves import draw_moves, largest_moves
 from gridstudy.plot.maps.view import chosen_view
+from gridstudy.study.schedule import Schedule
+from gridstudy.study.summary import price_warnings
 
 
 def loading_map(
@@ -54,6 +56,7 @@ def loading_map(
     window = slice(None) if position is None else slice(position, position + 1)
     view = chosen_view(inputs, net_geometry(inputs.net), around, hops, area)
     prices = [prices_of(source, argument)[window] for argument, source in sources.items() if buses == "price"]
+    priced = [source for source in sources.values() if isinstance(source, Schedule)]
     scenes = scenes_of(sources, window, outage, buses == "voltage")
 
     scale, named = loading_scale(scenes, view), branches_to_name(scenes, view)
@@ -74,7 +77,7 @@ def loading_map(
         labels.moves(own_moves)
         if buses == "voltage" or outage is not None:
             labels.worst_voltage()
-        price_notes = labels.highest_price(prices[panel]) if prices else []
+        price_notes = labels.highest_price(prices[panel]) + price_warnings(priced[panel]) if prices else []
         labels.bus_names()
         verdict = scene.loadings.verdict(view.has(scene.loadings.labels)) + broken
         notes = scene.notes(view) + price_notes + move_notes + view.notes() + left_out

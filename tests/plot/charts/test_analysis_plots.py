@@ -40,10 +40,17 @@ def test_a_sweep_is_sorted_and_marks_what_failed(swept):
 
 
 def test_only_columns_of_unlike_size_get_their_own_axes(swept):
-    assert legend(drawn(plot.sweep, swept, ["cost", "cost_generation"])) == ["cost", "cost_generation", "failed"]
+    assert legend(drawn(plot.sweep, swept, ["cost", "cost_generation"])) == ["cost", "cost of generation", "failed"]
     upper, lower = drawn(plot.sweep, swept, ["cost", "load_mwh"], render=True).child_axes
     assert part(upper, "cost").get_ydata()[:3] == approx([500, 1000, 3500])
     assert part(lower, "load_mwh").get_ydata()[:3] == approx([50, 100, 150])
+
+
+def test_columns_are_named_in_words(swept):
+    ax = drawn(plot.sweep, swept.rename_axis("load_mw"), ["peak_mw", "cost_generation"])
+    assert ax.get_title() == "Peak load, cost of generation by load"
+    ranked = gs.rank(swept.dropna(subset="cost"), {"cost": "min", "peak_mw": "min"})
+    assert notes(drawn(plot.ranking, ranked)).startswith("By cost, peak load.")
 
 
 def test_named_variants_keep_their_order(swept):

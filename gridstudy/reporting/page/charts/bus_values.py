@@ -9,6 +9,7 @@ from gridstudy.plot.loadings import Voltages, convergence_notes, highest, lowest
 from gridstudy.reporting.page.charts import figure
 from gridstudy.reporting.page.packing import as_typed
 from gridstudy.reporting.page.subject import Subject
+from gridstudy.study.summary import price_warnings
 
 MOST_NAMED_BUSES = 40
 
@@ -48,9 +49,9 @@ def voltages(subject: Subject) -> str:
 
 
 def prices(subject: Subject) -> str:
-    if (per_mwh := subject.prices()) is None:
+    if subject.schedule is None or (per_mwh := subject.prices()) is None:
         return ""
-    notes = ["No price differs between buses."] * (
+    notes = price_warnings(subject.schedule) + ["No price differs between buses."] * (
         not (highest(per_mwh, axis=1) - lowest(per_mwh, axis=1) > 1e-6).any()
     )
     if len(subject.inputs) == 1:
