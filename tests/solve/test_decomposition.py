@@ -184,6 +184,15 @@ def test_lost_work_is_done_again(monkeypatch):
     assert executor.count > 6
 
 
+@pytest.mark.parametrize(("room", "builds"), [(batches.MOST_KEPT_VARIABLES, 2), (0, 4)])
+def test_a_scenario_is_built_once_while_there_is_room_to_keep_it(room, builds, monkeypatch):
+    built, build = [], batches.outcome_problem
+    monkeypatch.setattr(batches, "outcome_problem", lambda *given: built.append(given) or build(*given))
+    monkeypatch.setattr(batches, "MOST_KEPT_VARIABLES", room)
+    assert gs.commit(calm_or_windy(decompose=True), gap=1e-6).cost == approx(1080, abs=0.01)
+    assert len(built) == builds
+
+
 class Fatal:
     """Ends the worker that gets the fifth piece of work."""
 

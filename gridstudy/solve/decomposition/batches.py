@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,24 +22,37 @@ from gridstudy.study.feature import Feature
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
 
+# A kept model takes about 200 bytes for each of its variables.
+MOST_KEPT_VARIABLES = 1_000_000
+
 
 @dataclass(frozen=True)
 class Batch:
-    """`inputs` and `features` are the study's, with these scenarios alone."""
+    """`inputs` and `features` are the study's, with these scenarios alone.
+
+    Building a model takes longer than all its solves. So work that stays in this process shares `kept`, which has
+    models by their scenario's number, each just as it was built.
+    """
 
     inputs: Inputs
     features: list[Feature]
     numbers: list[int]
     studies: list[Study]
     options: dict[str, Any]
+    kept: dict[int, Model] | None
 
 
 def first_lps(batch: Batch, plan: np.ndarray) -> list[ScenarioLp]:
     """Each scenario's LP, with the limits that it breaks under this plan."""
     lps = []
-    for model, search, static_count in _under(batch, plan):
+    for (model, search, static_count), number in zip(_under(batch, plan), batch.numbers, strict=True):
+        problem, rows_as_built = model.problem, list(model.problem.rows)
         search.relaxed()
-        lps.append(ScenarioLp(model.problem, len(plan), static_count, len(model.periods)))
+        lps.append(ScenarioLp(problem, len(plan), static_count, len(model.periods)))
+        # With further rows it could lead to another of several optima than a worker's new model does.
+        is_as_built = problem.rows == rows_as_built
+        if batch.kept is not None and is_as_built and (len(batch.kept) + 1) * len(problem.lower) <= MOST_KEPT_VARIABLES:
+            batch.kept[number] = model
     return lps
 
 
@@ -64,11 +78,12 @@ def outcomes(batch: Batch, plan: np.ndarray) -> list[tuple[Schedule | None, Scen
 
 def _under(batch: Batch, plan: np.ndarray) -> Iterator[tuple[Model, Search, int]]:
     """Each scenario's model with the plan's variables fixed, its search, and the count of its rows so far."""
-    planned = plan_problem(batch.inputs, batch.features, batch.options["commit"])
+    planned = cache(lambda: plan_problem(batch.inputs, batch.features, batch.options["commit"]))
     settings = Settings(batch.options["gap"] / 10)
     for place, number in enumerate(batch.numbers):
-        with PauseGC():
-            model = outcome_problem(planned, batch.features, place, number)
+        if (model := (batch.kept or {}).pop(number, None)) is None:
+            with PauseGC():
+                model = outcome_problem(planned(), batch.features, place, number)
         problem = model.problem
         problem.lower[: len(plan)] = problem.upper[: len(plan)] = plan
         yield model, Search(model, settings, lambda _: None), sum(map(len, problem.rows))

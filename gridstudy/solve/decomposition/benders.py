@@ -18,6 +18,7 @@ from gridstudy.algebra.problem import Solution
 from gridstudy.base.errors import GridStudyError, InfeasibleError, SolverError
 from gridstudy.base.progress import Report
 from gridstudy.base.workers.tasks import run_surely
+from gridstudy.model.model import Model
 from gridstudy.solve.decomposition import batches
 from gridstudy.solve.decomposition.master import Master
 from gridstudy.solve.decomposition.scenario_lp import Answer, DecompositionError, ScenarioLp
@@ -73,6 +74,7 @@ class Benders:
         count = len(self._studies)
         self._numbers = [list(range(first, min(first + BATCH_SIZE, count))) for first in range(0, count, BATCH_SIZE)]
         self._lps: list[ScenarioLp] = []
+        self._kept: dict[int, Model] | None = {} if executor is None else None
         self._prices: list[Any] = [None] * count
         self._best: Trial | None = None
         self._bound, self._rounds, self._finishing_s, self._round_s = -np.inf, 0, 0.0, 0.0
@@ -272,7 +274,7 @@ class Benders:
 
     def _batch(self, numbers: list[int]) -> batches.Batch:
         studies = [self._studies[number] for number in numbers]
-        return batches.Batch(*self._scenarios.only(self._study, numbers), numbers, studies, self._options)
+        return batches.Batch(*self._scenarios.only(self._study, numbers), numbers, studies, self._options, self._kept)
 
     def _diagnosis(self, suspects: list[int]) -> GridStudyError:
         """From the scenarios that failed last, since all of them together may not fit in memory."""
