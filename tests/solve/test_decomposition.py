@@ -4,6 +4,7 @@ import os
 import time
 from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandapower as pp
@@ -116,6 +117,23 @@ def test_the_single_model_lies_within_the_proven_gap(seed):
     assert set(apart.scenarios[0]) == set(whole.scenarios[0])
     for each in (apart, *apart.scenarios):
         assert gs.verify(each, "dc").ok
+
+
+@pytest.mark.slow
+def test_the_limits_that_one_plan_broke_are_known_to_later_rounds(monkeypatch):
+    finishes, finish = [], batches.outcomes
+
+    def recorded(batch, plan, rejected):
+        finishes.append((plan, finish(batch, plan, rejected)))
+        return finishes[-1][1]
+
+    monkeypatch.setattr(batches, "outcomes", recorded)
+    gs.commit(random_study(7, decompose=True), gap=2e-3)
+    assert len(finishes) > 3
+    for (plan, earlier), (_, later) in pairwise(finishes[:4]):
+        for (schedule, _), (_, lp) in zip(earlier, later, strict=True):
+            cost = np.inf if schedule is None else schedule.cost
+            assert lp.answer(plan, plan, None, {}).cost == approx(cost, rel=1e-4)
 
 
 def slow_to_build(monkeypatch, seconds):

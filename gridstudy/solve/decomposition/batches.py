@@ -61,8 +61,11 @@ def answers(lps: list[ScenarioLp], plan: np.ndarray, inside: np.ndarray, prices:
     return [lp.answer(plan, inside, own, bases) for lp, own in zip(lps, prices, strict=True)]
 
 
-def outcomes(batch: Batch, plan: np.ndarray) -> list[tuple[Schedule | None, ScenarioLp]]:
-    """Each scenario's schedule under every limit, or None if it has none, and its LP with the limits that this took."""
+def outcomes(batch: Batch, plan: np.ndarray, rejected: list[np.ndarray]) -> list[tuple[Schedule | None, ScenarioLp]]:
+    """Each scenario's schedule under every limit, or None if it has none, and its LP with the limits that this took.
+
+    The LP gets those of the `rejected` plans too, or the next plans would break them again.
+    """
     found = []
     for (model, search, static_count), number, study in zip(
         _under(batch, plan), batch.numbers, batch.studies, strict=True
@@ -72,6 +75,9 @@ def outcomes(batch: Batch, plan: np.ndarray) -> list[tuple[Schedule | None, Scen
             schedule = assemble(study, model.grid, read_results(model, solution), options)
             # The caller has the study, and need not be sent another copy of its net.
             del schedule.study
+        for other in rejected:
+            _fix(model, other)
+            search.relaxed()
         found.append((schedule, ScenarioLp(model.problem, len(plan), static_count, len(model.periods))))
     return found
 
@@ -84,6 +90,9 @@ def _under(batch: Batch, plan: np.ndarray) -> Iterator[tuple[Model, Search, int]
         if (model := (batch.kept or {}).pop(number, None)) is None:
             with PauseGC():
                 model = outcome_problem(planned(), batch.features, place, number)
-        problem = model.problem
-        problem.lower[: len(plan)] = problem.upper[: len(plan)] = plan
-        yield model, Search(model, settings, lambda _: None), sum(map(len, problem.rows))
+        _fix(model, plan)
+        yield model, Search(model, settings, lambda _: None), sum(map(len, model.problem.rows))
+
+
+def _fix(model: Model, plan: np.ndarray) -> None:
+    model.problem.lower[: len(plan)] = model.problem.upper[: len(plan)] = plan

@@ -34,7 +34,7 @@ from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
 
 BATCH_SIZE, SAMPLE_SIZE, MOST_DIAGNOSED = 25, 3, 10
-MOST_ROUNDS, MOST_IDLE_ROUNDS = 300, 3
+MOST_ROUNDS, MOST_IDLE_ROUNDS, MOST_REJECTED = 300, 3, 10
 # A descent ends once so many rounds have left more than this share of its gap.
 PATIENCE, SLOW_SHARE = 5, 0.7
 # The shares of the gap that are left to the cuts at fixed on states, and to the search for those states.
@@ -80,6 +80,8 @@ class Benders:
         self._bound, self._rounds, self._finishing_s, self._round_s = -np.inf, 0, 0.0, 0.0
         # The scenarios that some plan could not cope with, the latest last.
         self._failed: list[int] = []
+        # The plans that proved too dear under limits that the LPs lacked.
+        self._rejected: list[np.ndarray] = []
         # Cuts come from plans that are nudged inwards, until that has let a plan pass that does not fit.
         self._is_nudged = True
 
@@ -233,7 +235,8 @@ class Benders:
         if (best := self._best) is None:
             return None
         plan, outcomes = best.solution.x[: self._width], []
-        finished = self._each("schedules", batches.outcomes, lambda at: (self._batch(at), plan))
+        rejected = [] if is_last else self._rejected[-MOST_REJECTED:]
+        finished = self._each("schedules", batches.outcomes, lambda at: (self._batch(at), plan, rejected))
         for number, (outcome, self._lps[number]) in enumerate(finished):
             if outcome is not None:
                 outcome.study = self._studies[number]
@@ -245,6 +248,7 @@ class Benders:
         self._best = replace(best, objective=objective) if np.isfinite(objective) else None
         if self._best is None or not (is_last or self._gap <= self._settings.gap):
             self._is_nudged = self._best is not None
+            self._rejected.append(plan)
             self._try(best.solution, self._bound)
             return None
         is_open = timed_out and self._gap > self._settings.gap
