@@ -24,7 +24,7 @@ from gridstudy.repair.verdict import shortened
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import check_lines, result_lines, variant_lines
 from gridstudy.solve.solvers.finding import checked_solver
-from gridstudy.study.summary import FAILS, beyond_schedule_lines, note_lines
+from gridstudy.study.summary.notes import FAILS, beyond_schedule_lines, note_lines
 
 Say = Callable[[Iterable[str]], None]
 

@@ -308,7 +308,7 @@ def export(results: Path, file: Path, period: str | None) -> None:
     FILE ends in .json for pandapower, or in .m or .mat for MATPOWER.
     """
     from gridstudy.files.messages import settled_by_flags
-    from gridstudy.study.summary import note_lines
+    from gridstudy.study.summary.notes import note_lines
 
     with settled_by_flags():
         notes = gs.load_schedule(results).export(file, int(period) if period and period.isdecimal() else period)

@@ -31,7 +31,7 @@ from gridstudy.repair.objective import LEAST_GAIN, Objective, Tables, distance
 from gridstudy.repair.security.security import Security
 from gridstudy.solve.results.arrays import Results, read_results
 from gridstudy.solve.search.cut_loop import Search
-from gridstudy.study.summary import UNSETTLED
+from gridstudy.study.summary.notes import UNSETTLED
 
 MOST_ROUNDS = 100
 # So many rounds show well enough which outages a plan cannot stand.

@@ -17,7 +17,7 @@ from gridstudy.repair.whole import Call, arrays_of, repaired
 from gridstudy.study.feature import Feature
 from gridstudy.study.scenarios import in_plan, inherit, scenarios_of, with_outcomes
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import LOCAL
+from gridstudy.study.summary.notes import LOCAL
 from gridstudy.study.verification import Verification
 
 MOST_PLANS = 4

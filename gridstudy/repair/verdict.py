@@ -14,7 +14,8 @@ from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.steps.positions import DEAD, stepped_tables
 from gridstudy.study.requirements import reserves_of
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import FAILS, LOCAL, SHORT_OF_RESERVE, UNSETTLED, describe_violation, worst_violations
+from gridstudy.study.summary.checks import describe_violation, worst_violations
+from gridstudy.study.summary.notes import FAILS, LOCAL, SHORT_OF_RESERVE, UNSETTLED
 from gridstudy.study.verification import Verification
 from gridstudy.verification.steps import HINT
 from gridstudy.verification.verify import verify

@@ -15,7 +15,7 @@ from gridstudy.base.progress import progress
 from gridstudy.base.workers.tasks import run_tasks
 from gridstudy.flow.outages import criterion_of
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import distinct_notes
+from gridstudy.study.summary.notes import distinct_notes
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
 

@@ -14,16 +14,9 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.reporting.findings import Findings, is_comparable
 from gridstudy.reporting.moves import UnitMoves
-from gridstudy.study.summary import (
-    MOST_VIOLATIONS,
-    NOISE,
-    cost_of_security,
-    indented,
-    schedule_lines,
-    verification_details,
-    verification_heading,
-    violation_lines,
-)
+from gridstudy.study.summary.checks import MOST_VIOLATIONS, verification_details, verification_heading, violation_lines
+from gridstudy.study.summary.layout import indented
+from gridstudy.study.summary.schedules import NOISE, cost_of_security, schedule_lines
 from gridstudy.study.verification import Verification
 from gridstudy.study.vocabulary import amount_text, total_words
 

@@ -11,19 +11,10 @@ from gridstudy.base.markup import bullets, table, tag
 from gridstudy.base.names import ENDS, Names
 from gridstudy.base.wording import counted, period_name
 from gridstudy.grid.data.columns import GENERATORS
-from gridstudy.study.summary import (
-    MOST_VIOLATIONS,
-    NOISE,
-    distinct_notes,
-    lowered_text,
-    outage_lines,
-    schedule_heading,
-    security_lines,
-    size_of,
-    verification_heading,
-    what_was_bought,
-    worst_violations,
-)
+from gridstudy.study.summary.checks import MOST_VIOLATIONS, outage_lines, verification_heading, worst_violations
+from gridstudy.study.summary.curtailment import lowered_text
+from gridstudy.study.summary.notes import distinct_notes
+from gridstudy.study.summary.schedules import NOISE, schedule_heading, security_lines, size_of, what_was_bought
 from gridstudy.study.vocabulary import amount_text, cost_words, quantity_words, total_words
 
 if TYPE_CHECKING:

@@ -26,7 +26,8 @@ from gridstudy.grid.setpoints.write_back import attach_controllers, net_in_perio
 from gridstudy.study.html_summary import schedule_in_notebook
 from gridstudy.study.records import CHANGE_COLUMNS, RECORD_COLUMNS
 from gridstudy.study.study import Study
-from gridstudy.study.summary import beyond_schedule_lines, note_lines, schedule_lines
+from gridstudy.study.summary.notes import beyond_schedule_lines, note_lines
+from gridstudy.study.summary.schedules import schedule_lines
 from gridstudy.study.tables import Tables
 
 if TYPE_CHECKING:

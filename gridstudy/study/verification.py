@@ -11,7 +11,8 @@ from gridstudy.flow.replay import Replay
 from gridstudy.grid.data.columns import Key
 from gridstudy.study.html_summary import verification_in_notebook
 from gridstudy.study.study import Study
-from gridstudy.study.summary import note_lines, verification_details, verification_heading
+from gridstudy.study.summary.checks import verification_details, verification_heading
+from gridstudy.study.summary.notes import note_lines
 from gridstudy.study.tables import Tables
 
 

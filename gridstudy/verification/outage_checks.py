@@ -24,7 +24,7 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import INJECTION_SIGN
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.study.study import Study
-from gridstudy.study.summary import cuts_off_slack
+from gridstudy.study.summary.checks import cuts_off_slack
 from gridstudy.study.vocabulary import amount_text
 from gridstudy.verification.outage_table import OutageTable, Worst, worst_of
 from gridstudy.verification.violations import (

@@ -25,7 +25,7 @@ from gridstudy.grid.data.size import check_workbook_size
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import scenario_lines
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import verification_heading
+from gridstudy.study.summary.checks import verification_heading
 from gridstudy.study.verification import Verification
 
 AUTHOR = "gridstudy"

@@ -19,7 +19,7 @@ from gridstudy.plot.charts.nodal_prices import NO_PRICES
 from gridstudy.plot.charts.time_axis import TimeAxis
 from gridstudy.plot.expectation import expectation_notes, expected
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import price_warnings
+from gridstudy.study.summary.notes import price_warnings
 
 Cases = Schedule | Mapping[Any, Schedule]
 LEGEND_ROWS_AT_MOST = 20

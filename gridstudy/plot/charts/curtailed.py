@@ -14,7 +14,7 @@ from gridstudy.plot import style
 from gridstudy.plot.arguments import as_schedule, check_top
 from gridstudy.plot.lettering import shortened_apart
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import curtailed_renewables_mwh, is_all_curtailment
+from gridstudy.study.summary.curtailment import curtailed_renewables_mwh, is_all_curtailment
 from gridstudy.study.vocabulary import amount_text
 
 CAUSE_COLUMNS = ["limit_element", "limit_index", "limit_quantity", "outage"]

@@ -13,7 +13,7 @@ from gridstudy.plot.arguments import wrong_kind
 from gridstudy.plot.charts.nodal_prices import NO_PRICES
 from gridstudy.plot.charts.time_axis import TimeAxis
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import price_warnings
+from gridstudy.study.summary.notes import price_warnings
 
 NO_INDEX = "#C8C8C8"
 # A smaller index has no colour to speak of.

@@ -12,7 +12,7 @@ from gridstudy.plot.charts.spread import draw_by_bus, draw_spread
 from gridstudy.plot.charts.time_axis import TimeAxis
 from gridstudy.plot.loadings import highest, lowest
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import price_warnings
+from gridstudy.study.summary.notes import price_warnings
 
 BUS_LINES_AT_MOST = 6
 NO_PRICES = "A result of redispatch has no prices, since it minimises the MW moved. dispatch and secure give prices."

@@ -16,7 +16,7 @@ from gridstudy.plot.maps.scenes import Scene
 from gridstudy.plot.maps.unit_moves import draw_moves, largest_moves
 from gridstudy.plot.maps.view import chosen_view
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import price_warnings
+from gridstudy.study.summary.notes import price_warnings
 
 
 def loading_map(

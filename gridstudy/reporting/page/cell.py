@@ -6,7 +6,7 @@ from html import escape
 
 from gridstudy.reporting.findings import Findings
 from gridstudy.reporting.page.document import map_page
-from gridstudy.study.summary import size_of
+from gridstudy.study.summary.schedules import size_of
 
 HEIGHT_PX = 820
 # Jupyter takes the frame out of a notebook that is not trusted, and shows the text inside it.

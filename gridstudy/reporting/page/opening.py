@@ -8,16 +8,9 @@ from gridstudy.flow.outages import criterion_of
 from gridstudy.reporting.findings import Findings
 from gridstudy.reporting.page.subject import Subject
 from gridstudy.reporting.text import change_lines, divergence_lines, scenario_lines, verdict_line
-from gridstudy.study.summary import (
-    corrective_moves,
-    cost_of_outages,
-    cuts_off_slack,
-    describe_violation,
-    lowered_text,
-    schedule_heading,
-    size_of,
-    verdict_of,
-)
+from gridstudy.study.summary.checks import cuts_off_slack, describe_violation, verdict_of
+from gridstudy.study.summary.curtailment import lowered_text
+from gridstudy.study.summary.schedules import corrective_moves, cost_of_outages, schedule_heading, size_of
 from gridstudy.study.verification import Verification
 from gridstudy.study.vocabulary import amount_text
 

@@ -12,7 +12,7 @@ from gridstudy.reporting.page import tables
 from gridstudy.reporting.page.charts import bus_values, comparisons, demand, loading, repairs, requirements, supply
 from gridstudy.reporting.page.subject import Subject
 from gridstudy.study.html_summary import cost_rows, total_rows, violation_rows
-from gridstudy.study.summary import worst_violations
+from gridstudy.study.summary.checks import worst_violations
 
 LONGEST_FEATURE = 200
 

@@ -10,7 +10,7 @@ import pandas as pd
 from gridstudy.plot.loadings import Loadings
 from gridstudy.reporting.findings import Findings, is_comparable
 from gridstudy.reporting.page.steps import Steps
-from gridstudy.study.summary import worst_violations
+from gridstudy.study.summary.checks import worst_violations
 from gridstudy.study.verification import Verification
 
 # Beyond this, a step of a chart would be about a pixel wide.

@@ -15,7 +15,8 @@ from gridstudy.reporting.page.map.elements import key_on_map
 from gridstudy.reporting.page.subject import Subject
 from gridstudy.study.html_summary import outage_names, violation_rows
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary import binding_summary, cuts_off_slack, is_checked
+from gridstudy.study.summary.checks import cuts_off_slack, is_checked
+from gridstudy.study.summary.schedules import binding_summary
 from gridstudy.study.vocabulary import quantity_words
 
 MOST_ROWS = 2000

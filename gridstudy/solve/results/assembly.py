@@ -20,7 +20,7 @@ from gridstudy.solve.results.notes import broken_rule_notes, priced_breach_notes
 from gridstudy.study.scenarios import inherit, scenarios_of, with_outcomes
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
-from gridstudy.study.summary import NOT_SECURE
+from gridstudy.study.summary.notes import NOT_SECURE
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
 

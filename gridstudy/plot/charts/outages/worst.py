@@ -15,7 +15,7 @@ from gridstudy.flow.series import solve_periods
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.plot.lettering import shortened
 from gridstudy.plot.loadings import Loadings, highest, lowest
-from gridstudy.study.summary import cuts_off_slack
+from gridstudy.study.summary.checks import cuts_off_slack
 from gridstudy.study.verification import Verification
 from gridstudy.verification.after_outage import after_outage
 from gridstudy.verification.outage_checks import check_outages

@@ -9,7 +9,7 @@ from gridstudy.plot.loadings import Voltages, convergence_notes, highest, lowest
 from gridstudy.reporting.page.charts import figure
 from gridstudy.reporting.page.packing import as_typed
 from gridstudy.reporting.page.subject import Subject
-from gridstudy.study.summary import price_warnings
+from gridstudy.study.summary.notes import price_warnings
 
 MOST_NAMED_BUSES = 40
 

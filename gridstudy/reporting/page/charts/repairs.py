@@ -11,7 +11,7 @@ from gridstudy.plot.charts.curtailed import CAUSE_COLUMNS, lowering_words, with_
 from gridstudy.plot.charts.tap_positions import tap_courses
 from gridstudy.reporting.page.charts import figure
 from gridstudy.reporting.page.subject import Subject
-from gridstudy.study.summary import curtailment_totals
+from gridstudy.study.summary.curtailment import curtailment_totals
 
 MOST_UNITS, MOST_CAUSES = 15, 6
 

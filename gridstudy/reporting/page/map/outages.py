@@ -11,7 +11,7 @@ from gridstudy.reporting.page.map.elements import key_on_map
 from gridstudy.reporting.page.map.views import Views
 from gridstudy.reporting.page.packing import packed_table
 from gridstudy.reporting.page.subject import Subject
-from gridstudy.study.summary import is_checked
+from gridstudy.study.summary.checks import is_checked
 from gridstudy.verification.after_outage import after_outage
 
 MOST_BYTES = 5_000_000

@@ -1,0 +1,1 @@
+"""Short accounts of results, for the terminal and for `print`."""

@@ -1,0 +1,124 @@
+"""A short account of a verification: its verdict, its violations and its outages."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gridstudy.base.names import Names
+from gridstudy.base.wording import counted, period_name
+from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.elements.injections import peak_load_mw
+from gridstudy.study.summary.layout import indented
+from gridstudy.study.vocabulary import amount_text, quantity_words
+
+if TYPE_CHECKING:
+    from gridstudy.study.schedule import Schedule
+    from gridstudy.study.verification import Verification
+
+
+MOST_VIOLATIONS = 8
+
+
+def verification_heading(check: Verification) -> str:
+    return f"{check.flow.upper()} power flow: {verdict_of(check)}"
+
+
+def verification_details(check: Verification, schedule: Schedule | None = None) -> list[str]:
+    """What follows the verdict."""
+    unchecked = [f"not checked: {'; '.join(check.unchecked)}"] * bool(check.unchecked)
+    return indented(violation_lines(check, schedule) + unchecked) + outage_lines(check)
+
+
+def violation_lines(check: Verification, schedule: Schedule | None = None, most: int = MOST_VIOLATIONS) -> list[str]:
+    """The worst first. With the schedule, an AC overload is shown beside its DC loading."""
+    lines, names = [], check.study.inputs.names
+    worst = check.violations if check.ok else worst_violations(check.violations)
+    for violation in worst.head(most).to_dict("records"):
+        in_dc = _in_dc(violation, schedule) if schedule is not None and schedule.flow != check.flow == "ac" else ""
+        lines.append(f"{describe_violation(violation, names)}{in_dc}")
+    return lines + [f"and {len(worst) - most:,} more"] * (len(worst) > most)
+
+
+def verdict_of(check: Verification) -> str:
+    """`passes in all 24 periods, and after 37 outages`, or `fails in 3 of 24 periods`."""
+    count, outages, found = len(check.periods), check.outages, check.violations
+    if check.ok:
+        judged = 0 if outages.empty else int((is_checked(outages) & ~outages.islanding).sum())
+        after = f", and after {'each of ' * (judged > 1)}{counted(judged, 'outage')}" if judged else ""
+        return f"passes in {'its one period' if count == 1 else f'all {count:,} periods'}{after}"
+    periods = "its one period" if count == 1 else f"{found.period.nunique():,} of {count:,} periods"
+    return f"fails in {periods}" + ", though only after outages" * bool(found.outage.notna().all())
+
+
+def is_checked(outages: pd.DataFrame) -> pd.Series:
+    """For rows of `Verification.outages`: whether the element was ever in service to be lost."""
+    return outages.periods_solved + outages.periods_diverged > 0
+
+
+def cuts_off_slack(outages: pd.DataFrame, inputs: Inputs) -> pd.Series:
+    """For rows of `Verification.outages`: whether most of the load is left on the far side from the slack."""
+    return outages.islanding & (outages.load_cut_off_mw > peak_load_mw(inputs) / 2)
+
+
+def outage_lines(check: Verification) -> list[str]:
+    if check.outages.empty:
+        return []
+    table, failing = check.outages, check.violations.outage.nunique()
+    checked = table[is_checked(table)]
+    counts = {
+        "with violations": failing,
+        "islanding": checked.islanding.sum(),
+        # No outage is tried in a period in which the intact net does not converge.
+        "out of service already" if check.converged.all() else "not checked": len(table) - len(checked),
+    }
+    parts = [f"{len(checked):,} checked", *(f"{count:,} {words}" for words, count in counts.items() if count)]
+    worst = f". The worst is the loss of {check.study.inputs.names.outages(table.index[:1])}." * bool(failing)
+    return [f"Outages: {', '.join(parts)}{worst}"] * (len(parts) > 1)
+
+
+def worst_violations(violations: pd.DataFrame) -> pd.DataFrame:
+    """Each element's worst row for each quantity, intact and after outages, with the count of its `periods`."""
+    excess = (violations.value - violations.limit).abs()
+    ranked = violations.loc[excess.sort_values(ascending=False, kind="stable").index]
+    groups = ranked.groupby(["element", "index", "quantity", ranked.outage.isna()], dropna=False, sort=False)
+    worst = ranked.assign(periods=groups.period.transform("nunique")).loc[groups.head(1).index]
+    kind = worst.quantity.map({"converged": 0, "unsupplied_mw": 1, "loading_percent": 2, "vm_pu": 3}).fillna(4)
+    is_after = worst.outage.notna()
+    # The intact net goes first, but leaves the last lines of a short list to the outages.
+    turn = worst.groupby(["quantity", is_after]).cumcount()
+    order = pd.DataFrame({"late": turn >= 2, "after": is_after, "turn": turn, "kind": kind})
+    return worst.loc[order.sort_values(list(order), kind="stable").index]
+
+
+def describe_violation(row: dict[str, Any], names: Names) -> str:
+    """`row` is one of `worst_violations`."""
+    which = "first" if row["quantity"] == "converged" else "worst"
+    when = f"in {period_name(row['period'])}" + f" (the {which} of {row['periods']:,} periods)" * (row["periods"] > 1)
+    when += f", after the loss of {names.outage(row['outage'], short=True)}" if pd.notna(row["outage"]) else ""
+    if row["quantity"] == "converged":
+        return f"no convergence {when}"
+    if row["element"] in ("reserve", "interface"):
+        subject = f"{row['element']} {row['index']}" + (f' ("{row["name"]}")' if row["name"] else "")
+    else:
+        subject = names.full(row["element"], row["index"])
+    text, unit = quantity_words(row["quantity"])
+    # As many digits as it takes to tell the value from its limit.
+    pairs = ([amount_text(row[each], unit, digits) for each in ("value", "limit")] for digits in range(4, 9))
+    value, limit = next((pair for pair in pairs if pair[0] != pair[1]), [amount_text(row["value"], unit)] * 2)
+    if row["element"] == "reserve":
+        return f"{subject}: {limit} {text.split()[0]} is required, but only {value} can be held, {when}"
+    if row["quantity"] == "must_run":
+        return f"{subject}: must run, but is off {when}"
+    if row["quantity"] in ("unsupplied_mw", "unscheduled_mw"):
+        return f"{subject}: {text} {value}, {when}"
+    return f"{subject}: {text} {value}, {'minimum' if row['value'] < row['limit'] else 'limit'} {limit}, {when}"
+
+
+def _in_dc(row: dict[str, Any], schedule: Schedule) -> str:
+    key = row["element"], "loading_percent"
+    if row["quantity"] != "loading_percent" or key not in schedule or pd.notna(row["outage"]):
+        return ""
+    loading = schedule[key].at[row["period"], row["index"]]
+    return f"; DC passes it at {loading:.1f} %" if loading <= row["limit"] + 0.01 else ""

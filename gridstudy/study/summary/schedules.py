@@ -1,0 +1,150 @@
+"""A short account of a schedule: its quality, its costs and what secures it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridstudy.base.wording import counted, figure_text
+from gridstudy.study.summary.curtailment import curtailment_lines
+from gridstudy.study.summary.layout import MOST_BINDING, indented
+from gridstudy.study.summary.notes import FAILS, SHORT_OF_RESERVE, UNSETTLED
+from gridstudy.study.vocabulary import amount_text, cost_words, total_text
+
+if TYPE_CHECKING:
+    from gridstudy.study.schedule import Schedule
+    from gridstudy.study.study import Study
+
+NOISE = 1e-7
+UNSAID = ("cost", "cost_of_security", "cost_of_outages", "generation_mwh")
+
+
+class Cost(NamedTuple):
+    """A list gives it as a phrase, and running text as a sentence."""
+
+    of: str
+    amount: str
+
+    @property
+    def phrase(self) -> str:
+        return f"cost of {self.of} {self.amount}"
+
+    @property
+    def sentence(self) -> str:
+        return f"The cost of {self.of} is {self.amount}."
+
+
+def size_of(study: Study) -> str:
+    hours = study.step_hours
+    step = f"{60 * hours:g} minutes" if hours < 1 else f"{hours:g} h"
+    return f"{counted(len(study.inputs.net.bus), 'bus', 'buses')}, {counted(len(study.periods), 'period')} of {step}"
+
+
+def schedule_heading(schedule: Schedule) -> str:
+    scenarios = f"{counted(len(schedule.scenarios), 'scenario')}, " if schedule.scenarios else ""
+    return f"Schedule: {size_of(schedule.study)}, {scenarios}{_quality(schedule)}"
+
+
+def schedule_lines(schedule: Schedule, with_security: bool = True) -> list[str]:
+    costs = schedule.costs[schedule.costs.abs() >= 0.005]
+    parts = ", ".join(f"{cost_words(name)} {cost:,.2f}" for name, cost in costs.items())
+    has_parts = costs.index.tolist() not in ([], ["generation"])
+    unsaid = UNSAID + ("load_factor",) * (len(schedule.periods) == 1)
+    unsaid += ("curtailed_mwh", "redispatch_mwh") * bool(len(schedule.curtailment))
+    totals = [
+        total_text(name, total) for name, total in schedule.totals.items() if abs(total) > NOISE and name not in unsaid
+    ]
+    net = schedule.study.inputs.net
+    # A redispatch does not look at costs, so it has no note on their default.
+    is_unpriced = schedule.is_redispatch and net.poly_cost.empty and net.pwl_cost.empty
+    return [
+        schedule_heading(schedule),
+        f"  {'expected ' * bool(schedule.scenarios)}cost {schedule.cost:,.2f}"
+        + f" ({parts})" * has_parts
+        + ", at 1 per MWh, since the net has no costs" * is_unpriced,
+        *(f"  {cost.phrase}" for cost in cost_of_security(schedule) if with_security),
+        *([f"  {', '.join(totals)}"] if totals else []),
+        *curtailment_lines(schedule),
+        *indented([*(cost.phrase for cost in cost_of_outages(schedule)), *security_lines(schedule)]),
+    ]
+
+
+def cost_of_security(schedule: Schedule) -> list[Cost]:
+    """One, for a schedule that `secure` has repaired."""
+    if (cost := schedule.totals.get("cost_of_security")) is None:
+        return []
+    base = abs(schedule.cost - cost)
+    share = f" ({amount_text(cost / base, 'share', 2)})" if base > NOISE else ""
+    amount = f"{round(cost, 2) + 0:,.2f}{share}, with losses, against the DC schedule"
+    return [Cost(what_was_bought(schedule), amount)]
+
+
+def what_was_bought(schedule: Schedule) -> str:
+    """By the total `cost_of_security`."""
+    return "the repair" if _failure(schedule) else "security"
+
+
+def cost_of_outages(schedule: Schedule) -> list[Cost]:
+    # A redispatch seeks the least change, whatever that costs.
+    if (cost := schedule.totals.get("cost_of_outages")) is None or schedule.is_redispatch:
+        return []
+    return [Cost("outages", f"{round(cost, 2) + 0:,.2f}, against the same study without them")]
+
+
+def _quality(schedule: Schedule) -> str:
+    """Whatever fails comes first, and then nothing is called optimal."""
+    failure, is_stopped = _failure(schedule), schedule.status == "time_limit"
+    if schedule.flow != "ac":
+        gap = f", gap {100 * schedule.gap:.2f} %" if schedule.gap >= 5e-5 else ""
+        return f"{'stopped at the time limit' if is_stopped else schedule.status} in DC{gap}"
+    if failure or is_stopped:
+        return ", ".join(filter(None, [failure, "stopped at the time limit" * is_stopped]))
+    is_settled = not any(UNSETTLED in each.notes for each in (schedule, *schedule.scenarios))
+    return "locally optimal in AC" if is_settled else "feasible in AC"
+
+
+def _failure(schedule: Schedule) -> str:
+    """Why a repaired schedule does not pass its check, or an empty string."""
+    if FAILS in schedule.notes:
+        return "FAILS in AC, the nearest to passing"
+    if failing := sum(FAILS in each.notes for each in schedule.scenarios):
+        return f"FAILS in AC in {counted(failing, 'scenario')}, the nearest to passing"
+    outages = {outage for each in (schedule, *schedule.scenarios) for outage in each.unsecured.outage}
+    faults = [f"NOT SECURE against {counted(len(outages), 'outage')}"] * bool(outages)
+    faults += ["SHORT OF RESERVE"] * (SHORT_OF_RESERVE in schedule.notes)
+    return f"repaired in AC, but {' and '.join(faults)}" if faults else ""
+
+
+def security_lines(schedule: Schedule) -> list[str]:
+    lines, names = [], schedule.study.inputs.names
+    for row in binding_summary(schedule.binding).head(MOST_BINDING).to_dict("records"):
+        what, unit = ("", "%") if row["quantity"] == "loading_percent" else ("voltage of ", "0.01 pu")
+        limit = what + names.short(row["element"], row["index"])
+        lines.append(
+            f"{limit} binds without {names.outage(row['outage'], short=True)} "
+            f"in {counted(row['periods'], 'period')}: one more {unit} would save {figure_text(row['saving'])}"
+            + " MWh of changes"
+            * schedule.is_redispatch
+        )
+    lines += corrective_moves(schedule)
+    if len(unsecured := schedule.unsecured):
+        lines.append(f"NOT SECURE against the loss of {names.outages(unsecured.outage.unique())}")
+    return lines
+
+
+def corrective_moves(schedule: Schedule) -> list[str]:
+    """One phrase, if there are any."""
+    if (moves := schedule.moves).empty:
+        return []
+    outages = schedule.study.inputs.names.outages(moves.outage.unique())
+    return [f"corrective moves of up to {amount_text(moves.change.abs().max(), 'MW')} after {outages}"]
+
+
+def binding_summary(binding: pd.DataFrame) -> pd.DataFrame:
+    """A row for each limit and outage, dearest first. `saving` is for a percent of loading or of voltage."""
+    saving = binding.shadow_price.astype(float) * np.where(binding.quantity == "vm_pu", 0.01, 1)
+    pairs = binding.assign(saving=saving).groupby(["outage", "element", "index", "name", "quantity"], sort=False)
+    table = pairs.agg(periods=("period", "nunique"), saving=("saving", "sum")).reset_index()
+    return table.sort_values("saving", ascending=False, kind="stable")
