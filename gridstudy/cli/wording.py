@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+from gridstudy.study.vocabulary import with_ratings_in_words
+
 FEATURE = r"A [features.\1] table in study.toml"
 IN_OTHER_WORDS = {
     r"(\w+)\(\.\.\., (\w+)=\.\.\.\)": r"The key \2 of [features.\1] in study.toml",
@@ -17,8 +19,6 @@ IN_OTHER_WORDS = {
     ),
     r"profiles the same index": "profiles the same times",
     r'unless Contingencies has emergency_rating "rateB" or "rateC"': "unless --emergency-rating is rateB or rateC",
-    r"\bsn_mva of ": "the rated power of ",
-    r"\bin_ka of ": "the rated current of ",
     r"Set its controllable to True, or use --free-taps, so that .*? move it": "--free-taps lets a repair move it",
     r"let commit\(\) stop units": "add --commit to let units stop",
     r"; see the error's causes": "",
@@ -49,4 +49,4 @@ IN_OTHER_WORDS = {
 def for_the_command_line(message: str) -> str:
     for pattern, words in IN_OTHER_WORDS.items():
         message = re.sub(pattern, words, message)
-    return message
+    return with_ratings_in_words(message)

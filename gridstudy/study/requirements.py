@@ -11,9 +11,9 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing, period_name
-from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.profiles import row_positions
+from gridstudy.grid.elements.injections import is_marked_renewable
 from gridstudy.study.timing import over_time
 
 PROVIDERS = ("spinning", "offline", "storage", "load")
@@ -70,7 +70,7 @@ class ReserveRequirement:
 
     def check_renewables(self, inputs: Inputs) -> None:
         """Without any, the requirement would be met by nothing."""
-        if self.cover_renewables and not any(inputs.static(element, "renewable", 0).any() for element in GENERATORS):
+        if self.cover_renewables and not is_marked_renewable(inputs).any():
             raise InputError("Reserve: cover_renewables is set, but no unit has renewable True. Mark them.")
 
     @property

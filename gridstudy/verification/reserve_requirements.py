@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 
 from gridstudy.base.errors import SolverError
 from gridstudy.grid.data.columns import GENERATORS
+from gridstudy.grid.elements.injections import is_marked_renewable
 from gridstudy.study.requirements import ReserveRequirement, ramps_of, reserves_of, storage_hours
 from gridstudy.study.timing import over_time
 from gridstudy.verification.reserve_room import Operating, is_generator, rooms
@@ -35,7 +36,7 @@ class Holders:
         )
         others = len(self.buses) - output_mw.shape[1]
         self.output_mw = np.pad(output_mw, ((0, 0), (0, others)))
-        self.is_renewable = np.pad(np.hstack([inputs.static(e, "renewable", 0) != 0 for e in GENERATORS]), (0, others))
+        self.is_renewable = np.pad(is_marked_renewable(inputs), (0, others))
 
     def within(self, minutes: float) -> np.ndarray:
         return np.hstack([room.within(minutes) for room in self._rooms.values()])

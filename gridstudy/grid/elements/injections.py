@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from gridstudy.grid.data.columns import SIGN
+from gridstudy.grid.data.columns import GENERATORS, SIGN
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.states import Grid, is_dispatchable
 
@@ -32,6 +32,11 @@ def setpoint_mw(inputs: Inputs, element: str) -> np.ndarray:
 def peak_load_mw(inputs: Inputs) -> float:
     """The size of a net, for tolerances. A negative load adds to it."""
     return float(np.abs(inputs.distinct("load", "p_mw") * inputs.distinct("load", "scaling")).sum(axis=1).max())
+
+
+def is_marked_renewable(inputs: Inputs) -> np.ndarray:
+    """For the rows of the generators' tables, one table after another."""
+    return np.concatenate([inputs.static(element, "renewable", 0) != 0 for element in GENERATORS])
 
 
 def to_buses(inputs: Inputs, element: str, column: str = "bus") -> sparse.csr_array:

@@ -13,6 +13,7 @@ from gridstudy.analysis.indices import indices_by_period, total_demand_mw
 from gridstudy.base.wording import listing
 from gridstudy.features.obligation import RenewableObligation
 from gridstudy.grid.data.columns import GENERATORS
+from gridstudy.grid.elements.injections import is_marked_renewable
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_cases
 from gridstudy.plot.charts.nodal_prices import NO_PRICES
@@ -75,7 +76,7 @@ def renewable_share(results: Cases, *, ax: Axes | None = None) -> Axes:
     obliged_percent = sorted({100 * each.share for each in features if isinstance(each, RenewableObligation)})
     for level in obliged_percent:
         line = ax.axhline(level, color=style.INK, linewidth=1, linestyle=":", gid="obligation")
-    has_any = any(_is_renewable(each).any() for each in cases.values())
+    has_any = any(is_marked_renewable(each.study.inputs).any() for each in cases.values())
     notes = [] if has_any else ["No unit is marked in the column renewable."]
     if obliged_percent:
         entries.insert(0, (line, f"obligation: {', '.join(f'{level:g}' for level in obliged_percent)} %"))
@@ -143,8 +144,4 @@ def _paid_and_served(schedule: Schedule) -> np.ndarray:
 
 def _renewable_and_all_mw(schedule: Schedule) -> np.ndarray:
     fed_mw = np.fmax(np.hstack([schedule[element, "p_mw"].to_numpy(dtype=float) for element in GENERATORS]), 0)
-    return np.array([fed_mw[:, _is_renewable(schedule)].sum(axis=1), fed_mw.sum(axis=1)])
-
-
-def _is_renewable(schedule: Schedule) -> np.ndarray:
-    return np.concatenate([schedule.study.inputs.static(each, "renewable", 0) != 0 for each in GENERATORS])
+    return np.array([fed_mw[:, is_marked_renewable(schedule.study.inputs)].sum(axis=1), fed_mw.sum(axis=1)])

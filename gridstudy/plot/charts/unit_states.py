@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
 from gridstudy.grid.data.columns import GENERATORS
+from gridstudy.grid.elements.injections import is_marked_renewable
 from gridstudy.plot import style
 from gridstudy.plot.arguments import as_schedule
 from gridstudy.plot.charts.time_axis import TimeAxis
@@ -36,7 +37,7 @@ def commitment(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     output_percent = 100 * output_mw / np.where(capacity_mw > 0, capacity_mw, np.inf)
     order = np.lexsort((-output_percent.sum(axis=0).round(3), -is_on.sum(axis=0)))
     # Renewables that are always on would bury the units that switch.
-    is_hidden = is_on.all(axis=0) & np.concatenate([inputs.static(e, "renewable", 0) != 0 for e in GENERATORS])
+    is_hidden = is_on.all(axis=0) & is_marked_renewable(inputs)
     is_hidden &= not is_hidden.all()
     is_idle = ~is_on.any(axis=0)
     hides_idle = is_idle.sum() > BLANK_ROWS_AT_MOST and not (is_hidden | is_idle).all()

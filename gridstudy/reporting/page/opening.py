@@ -10,9 +10,15 @@ from gridstudy.reporting.page.subject import Subject
 from gridstudy.reporting.text import change_lines, divergence_lines, scenario_lines, verdict_line
 from gridstudy.study.summary.checks import cuts_off_slack, describe_violation, verdict_of
 from gridstudy.study.summary.curtailment import lowered_text
-from gridstudy.study.summary.schedules import corrective_moves, cost_of_outages, schedule_heading, size_of
+from gridstudy.study.summary.schedules import (
+    corrective_moves,
+    cost_of_outages,
+    default_cost_remark,
+    schedule_heading,
+    size_of,
+)
 from gridstudy.study.verification import Verification
-from gridstudy.study.vocabulary import amount_text
+from gridstudy.study.vocabulary import amount_text, with_ratings_in_words
 
 
 def opening(subject: Subject) -> str:
@@ -31,10 +37,8 @@ def _scope(subject: Subject) -> list[str]:
         periods.dtype.kind == "M" and len(periods) > 1
     )
     if schedule is not None:
-        is_unpriced = subject.inputs.net.poly_cost.empty and subject.inputs.net.pwl_cost.empty
         scope.append(
-            f"The {'expected ' * bool(schedule.scenarios)}cost is {schedule.cost:,.2f}"
-            + ", at 1 per MWh, since the net has no costs" * is_unpriced
+            f"The {'expected ' * bool(schedule.scenarios)}cost is {schedule.cost:,.2f}{default_cost_remark(schedule)}"
         )
     return [f"{line}." for line in scope]
 
@@ -83,9 +87,7 @@ def _schedule_changes(findings: Findings) -> list[str]:
 
 
 def _unchecked(check: Verification) -> list[str]:
-    limits = (
-        each.replace("sn_mva of", "rated power of").replace("in_ka of", "rated current of") for each in check.unchecked
-    )
+    limits = map(with_ratings_in_words, check.unchecked)
     lines, outages = [f"The {each.removeprefix('the ')}." for each in limits], check.outages
     if len(outages) and (diverged := int((~check.converged).sum())):
         lines.append(f"Outages in the {counted(diverged, 'period')} in which the intact net does not converge.")

@@ -15,7 +15,7 @@ from gridstudy.reporting.page.map.elements import key_on_map
 from gridstudy.reporting.page.subject import Subject
 from gridstudy.study.html_summary import outage_names, violation_rows
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary.checks import cuts_off_slack, is_checked
+from gridstudy.study.summary.checks import cuts_off_slack, is_checked, untried_words
 from gridstudy.study.summary.schedules import binding_summary
 from gridstudy.study.vocabulary import quantity_words
 
@@ -36,9 +36,7 @@ def outages(subject: Subject) -> str:
         return ""
     keys, remarks = found.index.to_series(), np.where(found.islanding, ", splits the net", "")
     remarks = np.where(cuts_off_slack(found, subject.inputs), ", cuts off the slack", remarks)
-    # No outage is tried in a period in which the intact net does not converge.
-    untried = ", out of service already" if subject.check.converged.all() else ", not checked"
-    remarks = np.where(is_checked(found), remarks, untried)
+    remarks = np.where(is_checked(found), remarks, f", {untried_words(subject.check)}")
     columns = {
         "Outage": np.char.add(outage_names(keys, subject.names), remarks),
         "Violations": found.violations,

@@ -57,6 +57,11 @@ def is_checked(outages: pd.DataFrame) -> pd.Series:
     return outages.periods_solved + outages.periods_diverged > 0
 
 
+def untried_words(check: Verification) -> str:
+    """For an outage that is not checked. None is tried in a period in which the intact net does not converge."""
+    return "out of service already" if check.converged.all() else "not checked"
+
+
 def cuts_off_slack(outages: pd.DataFrame, inputs: Inputs) -> pd.Series:
     """For rows of `Verification.outages`: whether most of the load is left on the far side from the slack."""
     return outages.islanding & (outages.load_cut_off_mw > peak_load_mw(inputs) / 2)
@@ -70,8 +75,7 @@ def outage_lines(check: Verification) -> list[str]:
     counts = {
         "with violations": failing,
         "islanding": checked.islanding.sum(),
-        # No outage is tried in a period in which the intact net does not converge.
-        "out of service already" if check.converged.all() else "not checked": len(table) - len(checked),
+        untried_words(check): len(table) - len(checked),
     }
     parts = [f"{len(checked):,} checked", *(f"{count:,} {words}" for words, count in counts.items() if count)]
     worst = f". The worst is the loss of {check.study.inputs.names.outages(table.index[:1])}." * bool(failing)

@@ -56,19 +56,22 @@ def schedule_lines(schedule: Schedule, with_security: bool = True) -> list[str]:
     totals = [
         total_text(name, total) for name, total in schedule.totals.items() if abs(total) > NOISE and name not in unsaid
     ]
-    net = schedule.study.inputs.net
     # A redispatch does not look at costs, so it has no note on their default.
-    is_unpriced = schedule.is_redispatch and net.poly_cost.empty and net.pwl_cost.empty
+    remark = default_cost_remark(schedule) * schedule.is_redispatch
     return [
         schedule_heading(schedule),
-        f"  {'expected ' * bool(schedule.scenarios)}cost {schedule.cost:,.2f}"
-        + f" ({parts})" * has_parts
-        + ", at 1 per MWh, since the net has no costs" * is_unpriced,
+        f"  {'expected ' * bool(schedule.scenarios)}cost {schedule.cost:,.2f}" + f" ({parts})" * has_parts + remark,
         *(f"  {cost.phrase}" for cost in cost_of_security(schedule) if with_security),
         *([f"  {', '.join(totals)}"] if totals else []),
         *curtailment_lines(schedule),
         *indented([*(cost.phrase for cost in cost_of_outages(schedule)), *security_lines(schedule)]),
     ]
+
+
+def default_cost_remark(schedule: Schedule) -> str:
+    """To follow the cost, where that is no sum of money."""
+    net = schedule.study.inputs.net
+    return ", at 1 per MWh, since the net has no costs" * (net.poly_cost.empty and net.pwl_cost.empty)
 
 
 def cost_of_security(schedule: Schedule) -> list[Cost]:
