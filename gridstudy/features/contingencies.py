@@ -30,9 +30,13 @@ class Contingencies(SecurityCriterion, Feature):
         corrective_minutes: Above 0, running units and storage may move after an outage, by what their ramps and
             energy allow in this time, and the limits hold after the move.
         emergency_rating: `"rateB"` or `"rateC"`: that rating applies after an outage, on each branch that has one.
+        before_moves: The limit straight after an outage, before any move: a factor of `max_loading_percent`,
+            `"rateB"` or `"rateC"`.
+        max_voltage_step_pu: The most that an outage may change the voltage of a bus by, in AC.
+        max_lost_load_mw: The most load that an outage may cut off. By default that is reported, and no violation.
 
-    Results: `schedule.unsecured`, `.binding` and `.moves`, and `totals["cost_of_outages"]`. An outage that islands
-    part of the net is not secured. It is named in a note and marked in `["line", "islanding"]` and its like.
+    Results: `schedule.unsecured`, `.binding` and `.moves`, and `totals["cost_of_outages"]`. The branches whose loss
+    splits the net are marked in `["line", "islanding"]` and its like.
     """
 
     outages: GivenOutages | None = None
@@ -44,6 +48,18 @@ class Contingencies(SecurityCriterion, Feature):
         check_number(self, "corrective_minutes")
         if self.emergency_rating not in (None, *EMERGENCY_RATINGS):
             raise InputError(f'Contingencies: emergency_rating is {self.emergency_rating!r}. Give "rateB" or "rateC".')
+        if isinstance(self.before_moves, str):
+            if self.before_moves not in EMERGENCY_RATINGS:
+                raise InputError(
+                    f'Contingencies: before_moves is {self.before_moves!r}. Give a factor, "rateB" or "rateC".'
+                )
+        elif self.before_moves is not None:
+            check_price(self, "before_moves", "factor")
+        if self.max_voltage_step_pu is not None:
+            check_price(self, "max_voltage_step_pu", "step")
+            check_number(self, "max_voltage_step_pu", highest=0.5)
+        if self.max_lost_load_mw is not None:
+            check_number(self, "max_lost_load_mw")
         object.__setattr__(self, "outages", checked_outages(self.outages, "Contingencies: outages"))
 
     def build(self, model: Model, block: Any) -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import period_name
+from gridstudy.flow.outages import FlowLimit, LimitsFlow
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.meters import GivenBranch, checked_branches, label_of_branches, metered_mw, meters_of
 from gridstudy.study.arguments import check_name, check_series
@@ -27,8 +28,10 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Interface(Feature):
+class Interface(Feature, LimitsFlow):
     """Keep the summed active power over some branches within limits. It is also known as a flowgate.
+
+    The limits hold after outages too.
 
     Args:
         branches: `(element, index)` or `(element, index, factor)` for each line, trafo, trafo3w, impedance or
@@ -68,6 +71,10 @@ class Interface(Feature):
 
     def check_limits(self, check: LimitCheck) -> None:
         check.limit(check.flow_mw(self.branches), *self.range_mw(check.inputs), name=self.label)
+
+    def flow_limit(self, inputs: Inputs) -> FlowLimit:
+        """For gridstudy's own modules."""
+        return FlowLimit(self.label, meters_of(inputs, self.branches, "Interface"), self.range_mw(inputs))
 
     def flow_mw(self, result: Schedule | Verification) -> pd.Series:
         """The summed flow.

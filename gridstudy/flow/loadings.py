@@ -48,7 +48,16 @@ def complete_loadings(inputs: Inputs, net: Any, results: dict[Key, np.ndarray]) 
 
 def with_coupler_loadings(inputs: Inputs, results: Mapping[Key, np.ndarray]) -> np.ndarray:
     """Periods x switches, with the rated ones that fuse buses."""
-    rated, count = np.flatnonzero(is_rated_coupler(inputs)), len(inputs.net.bus)
+    rated, loading = np.flatnonzero(is_rated_coupler(inputs)), results["switch", "loading_percent"].copy()
+    rating_mva = results["bus", "vm_pu"][:, inputs.buses("switch")[rated]] * switch_rating_mva(inputs)[rated]
+    loading[:, rated] = 100 * np.abs(coupler_mva(inputs, results)) / rating_mva
+    # An open switch carries nothing, even beside a dead bus.
+    return np.where(np.isnan(loading), results["switch", "loading_percent"], loading)
+
+
+def coupler_mva(inputs: Inputs, results: Mapping[Key, np.ndarray]) -> np.ndarray:
+    """Periods x the rated switches that fuse buses."""
+    count, mva = len(inputs.net.bus), np.zeros((len(inputs), is_rated_coupler(inputs).sum()), dtype=complex)
     ends = {
         (element, end): f"{end}_bus" for element in (*SIDES, "dcline") for end in SIDES.get(element, ("from", "to"))
     }
@@ -57,12 +66,9 @@ def with_coupler_loadings(inputs: Inputs, results: Mapping[Key, np.ndarray]) -> 
     for (element, end), column in ends.items():
         if (element, f"p_{end}_mw") in results:
             left_mva -= summed(np.nan_to_num(_mva(results, element, end)), inputs.buses(element, column), count)
-    rating_mva = results["bus", "vm_pu"][:, inputs.buses("switch")[rated]] * switch_rating_mva(inputs)[rated]
-    loading = results["switch", "loading_percent"].copy()
     for periods, shares, _ in coupler_flows(inputs):
-        loading[np.ix_(periods, rated)] = 100 * np.abs(left_mva[periods] @ shares) / rating_mva[periods]
-    # An open switch carries nothing, even beside a dead bus.
-    return np.where(np.isnan(loading), results["switch", "loading_percent"], loading)
+        mva[periods] = left_mva[periods] @ shares
+    return mva
 
 
 def _mva(results: Mapping[Key, np.ndarray], element: str, end: str = "") -> np.ndarray:

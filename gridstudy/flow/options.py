@@ -21,6 +21,8 @@ KEYWORD_OPTIONS = (
     *("init_va_degree", "neglect_open_switch_branches", "tdpf_update_r_theta", "use_umfpack", "permc_spec"),
 )
 DEFAULTS = {name: each.default for name, each in list(inspect.signature(pp.runpp).parameters.items())[1:-1]}
+# What units keep to after an outage, unless the user says otherwise.
+UNIT_LIMITS = ("enforce_p_lims", "enforce_q_lims")
 START_OPTIONS = {"init_vm_pu", "init_va_degree"}
 
 
@@ -50,7 +52,7 @@ class PowerFlowOptions:
         flow, passed = flow.lower() if isinstance(flow, str) else flow, passed or {}
         if not isinstance(flow, str) or flow not in RUNNERS:
             raise InputError(f'flow is {flow!r}. Give "ac" or "dc".')
-        known = [*list(inspect.signature(RUNNERS[flow]).parameters)[1:-1], *KEYWORD_OPTIONS]
+        known = [*list(inspect.signature(RUNNERS[flow]).parameters)[1:-1], *KEYWORD_OPTIONS, *UNIT_LIMITS]
         for option in passed:
             if option == "recycle":
                 raise InputError("recycle would miss changes from one period to the next. Leave it out.")
@@ -58,12 +60,26 @@ class PowerFlowOptions:
                 raise InputError(f'"{option}" is no option of pp.{RUNNERS[flow].__name__}. {suggestion(option, known)}')
         # As in pandapower, the net's options neither apply in DC nor start its controllers.
         of_net = {name: value for name, value in (net.get("user_pf_options") or {}).items() if name != "run_control"}
-        stored = {**of_net, **(remembered or {})} if flow == "ac" else {}
+        stored = {**of_net, **(remembered or {})}
+        stored = {name: value for name, value in stored.items() if flow == "ac" or name in UNIT_LIMITS}
         own = {name: value for name, value in stored.items() if name in known}
         return cls(flow, {**own, **passed})
 
     def __getitem__(self, name: str) -> Any:
-        return self.given.get(name, DEFAULTS.get(name))
+        return False if name in UNIT_LIMITS and not self.is_ac else self.given.get(name, DEFAULTS.get(name))
+
+    @property
+    def keeps_p_limits(self) -> bool:
+        """After an outage. So in DC too."""
+        return bool(self.given.get("enforce_p_lims", True))
+
+    @property
+    def keeps_q_limits(self) -> bool:
+        """After an outage."""
+        return self.is_ac and bool(self.given.get("enforce_q_lims", True))
+
+    def updated(self, **given: Any) -> PowerFlowOptions:
+        return PowerFlowOptions(self.flow, {**self.given, **given})
 
     @property
     def is_ac(self) -> bool:
@@ -86,5 +102,4 @@ class PowerFlowOptions:
         # pandapower gives other methods, and nets with compensators, more than 10.
         if isinstance(steps, str) and self["algorithm"] == "nr" and not (self["tdpf"] or len(net.svc) or len(net.ssc)):
             steps = 10
-        settled = {"calculate_voltage_angles": bool(angles), "max_iteration": steps}
-        return PowerFlowOptions(self.flow, {**self.given, **settled})
+        return self.updated(calculate_voltage_angles=bool(angles), max_iteration=steps)

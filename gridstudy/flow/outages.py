@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +14,30 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
-from gridstudy.grid.data.columns import EMERGENCY_RATINGS, GENERATORS
+from gridstudy.grid.data.columns import EMERGENCY_RATINGS, GENERATORS, RATED_ELEMENTS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.profiles import row_positions
 from gridstudy.grid.network.branches import WINDINGS, Branches
+from gridstudy.grid.network.meters import Meter
+from gridstudy.grid.network.monitored import is_monitored
 
 BRANCH_ELEMENTS = ("line", "trafo", "trafo3w", "impedance")
-OUTAGE_ELEMENTS = (*BRANCH_ELEMENTS, "gen", "sgen", "ext_grid", "load", "storage", "shunt", "dcline", "bus")
+OUTAGE_ELEMENTS = (
+    *BRANCH_ELEMENTS,
+    "gen",
+    "sgen",
+    "ext_grid",
+    "load",
+    "storage",
+    "shunt",
+    "dcline",
+    "bus",
+    "switch",
+    "ward",
+)
+# The loss of these takes an admittance away, and that of the next changes the nodes.
+LINKED_ELEMENTS = (*BRANCH_ELEMENTS, "shunt", "ward")
+JOINING = {"bus": "in_service", "switch": "closed"}
 # pandapower's own contingency analysis reads this column too.
 EMERGENCY_COLUMN = "max_loading_percent_nminus1"
 
@@ -45,9 +64,31 @@ class Moves(NamedTuple):
 
 
 class Outage(NamedTuple):
+    """`attached` are the shunts and wards that go out with a branch. One that `is_before_moves` is the state until those."""
+
     name: str
     losses: tuple[Loss, ...]
     moves: Moves | None = None
+    attached: tuple[Loss, ...] = ()
+    is_before_moves: bool = False
+
+
+class FlowLimit(NamedTuple):
+    """An interface. `range_mw` is (low, high) by period, and infinite where there is no limit."""
+
+    name: str
+    meters: list[Meter]
+    range_mw: tuple[np.ndarray, np.ndarray]
+
+    def in_periods(self, periods: np.ndarray | slice) -> FlowLimit:
+        return self._replace(range_mw=(self.range_mw[0][periods], self.range_mw[1][periods]))
+
+
+class LimitsFlow(ABC):
+    """A feature whose limit holds after outages too."""
+
+    @abstractmethod
+    def flow_limit(self, inputs: Inputs) -> FlowLimit: ...
 
 
 @dataclass(frozen=True)
@@ -58,25 +99,67 @@ class SecurityCriterion:
     emergency_factor: float = 1.0
     corrective_minutes: float = 0
     emergency_rating: str | None = field(default=None, kw_only=True)
+    before_moves: float | str | None = field(default=None, kw_only=True)
+    max_voltage_step_pu: float | None = field(default=None, kw_only=True)
+    max_lost_load_mw: float | None = field(default=None, kw_only=True)
 
-    def emergency_percent(self, inputs: Inputs, element: str) -> np.ndarray:
-        """Periods x elements, or one row for all: the highest loading allowed after an outage."""
+    @property
+    def has_state_before_moves(self) -> bool:
+        return self.before_moves is not None and self.corrective_minutes > 0
+
+    def states(self, outages: list[Outage]) -> list[Outage]:
+        """The outages, and then each again before its moves, if that state has limits of its own."""
+        copies = [each._replace(moves=None, is_before_moves=True) for each in outages if self.has_state_before_moves]
+        return outages + copies
+
+    def limit_percent(self, inputs: Inputs, element: str) -> np.ndarray:
+        """Periods x elements, or one row for all: the highest loading allowed after an outage and any moves."""
+        percent = self._emergency_percent(inputs, element)
+        if self.before_moves is None or self.has_state_before_moves:
+            return percent
+        return np.minimum(percent, self.before_moves_percent(inputs, element))
+
+    def before_moves_percent(self, inputs: Inputs, element: str) -> np.ndarray:
+        """A branch that lacks the rating that is named has its emergency limit."""
+        if isinstance(self.before_moves, str):
+            return _by_rating(
+                inputs, element, "before_moves", self.before_moves, self._emergency_percent(inputs, element)
+            )
+        return _or_none(
+            inputs, element, (self.before_moves or 0) * inputs.distinct(element, "max_loading_percent", 100)
+        )
+
+    def _emergency_percent(self, inputs: Inputs, element: str) -> np.ndarray:
         percent = inputs.distinct(element, EMERGENCY_COLUMN)
         usual = self.emergency_factor * inputs.distinct(element, "max_loading_percent", 100)
-        percent = np.where(np.isnan(percent), usual, percent)
-        if self.emergency_rating is not None and element in ("line", "trafo", "impedance"):
-            column, branches = EMERGENCY_RATINGS[self.emergency_rating], Branches(inputs)
-            if not any(inputs.has_any(table, column) for table in BRANCH_ELEMENTS):
-                raise InputError(
-                    f"No branch has a {self.emergency_rating}. Fill the column {column}, or leave emergency_rating out."
-                )
-            own_mva, usual_mva = inputs.static(element, column), branches.end_ratings_mva.min(axis=0)
-            percent = np.where(own_mva > 0, 100 * own_mva / usual_mva[:, branches.span[element]], percent)
-        return np.where(percent > 0, percent, np.inf)
+        percent = _or_none(inputs, element, np.where(np.isnan(percent), usual, percent))
+        if self.emergency_rating is None:
+            return percent
+        return _by_rating(inputs, element, "emergency_rating", self.emergency_rating, percent)
+
+
+def _or_none(inputs: Inputs, element: str, percent: np.ndarray) -> np.ndarray:
+    return np.where((percent > 0) & is_monitored(inputs, element), percent, np.inf)
+
+
+def _by_rating(inputs: Inputs, element: str, argument: str, rating: str, otherwise: np.ndarray) -> np.ndarray:
+    """A branch without a limit gets none from a rating either."""
+    if element not in RATED_ELEMENTS:
+        return otherwise
+    column, branches = EMERGENCY_RATINGS[rating], Branches(inputs)
+    if not any(inputs.has_any(table, column) for table in BRANCH_ELEMENTS):
+        raise InputError(f"No branch has a {rating}. Fill the column {column}, or leave {argument} out.")
+    own_mva, usual_mva = inputs.distinct(element, column), branches.end_ratings_mva.min(axis=0)
+    percent = _or_none(inputs, element, 100 * own_mva / usual_mva[:, branches.span[element]])
+    return np.where((own_mva > 0) & np.isfinite(otherwise), percent, otherwise)
 
 
 def criterion_of(features: Iterable[Any]) -> SecurityCriterion | None:
     return next((feature for feature in features if isinstance(feature, SecurityCriterion)), None)
+
+
+def flow_limits_of(features: Iterable[Any], inputs: Inputs) -> list[FlowLimit]:
+    return [feature.flow_limit(inputs) for feature in features if isinstance(feature, LimitsFlow)]
 
 
 def checked_outages(given: Any, name: str) -> Pairs | dict[str, Any] | None:
@@ -99,6 +182,33 @@ def checked_outages(given: Any, name: str) -> Pairs | dict[str, Any] | None:
 
 
 def listed_outages(net: Any, checked: Pairs | Mapping[str, Any] | None) -> list[Outage]:
+    shunts_of = _shunts_of_branches(net)
+
+    def with_shunts(outage: Outage) -> Outage:
+        shunts = (each for loss in outage.losses for each in shunts_of.get(loss[:2], ()))
+        return outage._replace(attached=tuple(each for each in shunts if each not in outage.losses))
+
+    return list(map(with_shunts, _named(net, checked))) if shunts_of else _named(net, checked)
+
+
+def _shunts_of_branches(net: Any) -> dict[tuple[str, int], list[Loss]]:
+    shunts: dict[tuple[str, int], list[Loss]] = {}
+    for table in ("shunt", "ward"):
+        for row, label in enumerate(net[table].get("goes_out_with", ())):
+            if not isinstance(label, str) or not label.strip():
+                continue
+            element, _, index = label.strip().partition(" ")
+            if element not in (*BRANCH_ELEMENTS, "switch") or not index.strip().isdecimal():
+                raise InputError(
+                    f'{table} {net[table].index[row]}: goes_out_with is "{label}". Name a branch, such as "line 3".'
+                )
+            # The user may have dropped the branch since.
+            if int(index) in net[element].index:
+                shunts.setdefault((element, net[element].index.get_loc(int(index))), []).append(Loss(table, row))
+    return shunts
+
+
+def _named(net: Any, checked: Pairs | Mapping[str, Any] | None) -> list[Outage]:
     def single(loss: Loss) -> Outage:
         return Outage(f"{loss.element} {net[loss.element].index[loss.row]}", (loss,))
 
@@ -107,6 +217,8 @@ def listed_outages(net: Any, checked: Pairs | Mapping[str, Any] | None) -> list[
             Outage(f"{element} {index}", (Loss(element, row),))
             for element in BRANCH_ELEMENTS
             for row, index in enumerate(net[element].index)
+        ] + [
+            single(Loss("switch", row)) for row in np.flatnonzero(Inputs(net).static("switch", "is_branch", 0)).tolist()
         ]
     if not isinstance(checked, Mapping):
         return [single(loss) for loss in dict.fromkeys(_losses(net, checked))]
@@ -135,19 +247,31 @@ def with_moves(net: Any, outages: list[Outage], moves: pd.DataFrame) -> list[Out
         row[element == table] = net[table].index.get_indexer(moves["index"][element == table])
     columns = pd.Index(moves.period), element, row, moves.change.to_numpy(float)
     own = {name: Moves(*(each[at] for each in columns)) for name, at in moves.groupby("outage").indices.items()}
-    return [outage._replace(moves=own.get(outage.name)) for outage in outages]
+    return [outage if outage.is_before_moves else outage._replace(moves=own.get(outage.name)) for outage in outages]
 
 
 def lost_rows(outage: Outage, element: str) -> list[int]:
     return [loss.row for loss in outage.losses if loss.element == element]
 
 
+def changes_nodes(outage: Outage) -> bool:
+    return any(loss.element in JOINING for loss in outage.losses)
+
+
+def without_joints(inputs: Inputs, outage: Outage) -> Inputs:
+    """With the outage's buses out of service, and its switches open."""
+    for element, column in JOINING.items():
+        is_lost = np.isin(np.arange(len(inputs.net[element])), lost_rows(outage, element))
+        inputs = inputs.overridden((element, column), is_lost, 0.0)
+    return inputs
+
+
 def lost_links(span: Mapping[str, slice], outage: Outage) -> list[tuple[int, float]]:
     """Each admittance that fails, as a link of `Wiring`, with the circuits that it loses."""
     return [
         (span[kind].start + row, circuits)
-        for element, row, circuits in outage.losses
-        if element in (*BRANCH_ELEMENTS, "shunt")
+        for element, row, circuits in (*outage.losses, *outage.attached)
+        if element in LINKED_ELEMENTS
         for kind in ([*WINDINGS, "star_shunt"] if element == "trafo3w" else [element])
     ]
 
@@ -161,19 +285,6 @@ def label_of(net: Any, outage: Outage) -> tuple[str, Any]:
     element, row, _ = outage.losses[0]
     index = net[element].index[row]
     return (element, index) if outage.name == f"{element} {index}" else ("group", outage.name)
-
-
-def emergency_band_pu(inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
-    """Periods x buses, or one row: the lowest and the highest voltage allowed after an outage. NaN for no limit."""
-    low, high = (
-        np.where(
-            np.isnan(after := inputs.distinct("bus", f"{side}_vm_nminus1_pu")),
-            inputs.distinct("bus", f"{side}_vm_pu"),
-            after,
-        )
-        for side in ("min", "max")
-    )
-    return low, high
 
 
 def _is_pair(value: Any) -> bool:
@@ -202,10 +313,12 @@ def _pairs(given: Any, name: str) -> Pairs:
         pairs = tuple((element, index.item() if isinstance(index, np.generic) else index) for element, index in given)
         unknown = {element for element, _ in {*pairs}} - set(OUTAGE_ELEMENTS)
     except (TypeError, ValueError):
-        raise InputError(f'{name} is {given!r}. Give pairs such as [("line", 3), ("trafo", 0)].') from None
+        hint = " A file is read with read_outages." * isinstance(given, str | PathLike)
+        raise InputError(f'{name} is {given!r}. Give pairs such as [("line", 3), ("trafo", 0)].' + hint) from None
     for element in unknown:
         raise InputError(
-            f'{name}: "{element}" is no branch, unit, load, shunt or bus. {suggestion(element, OUTAGE_ELEMENTS)}'
+            f'{name}: "{element}" is no branch, switch, unit, load, shunt or bus. '
+            + suggestion(element, OUTAGE_ELEMENTS)
         )
     return pairs
 

@@ -21,7 +21,7 @@ from pandapower.results import reset_results
 from gridstudy.base.errors import InputError
 from gridstudy.base.names import Names
 from gridstudy.flow.loadings import complete_loadings
-from gridstudy.flow.options import PowerFlowOptions, start_of
+from gridstudy.flow.options import UNIT_LIMITS, PowerFlowOptions, start_of
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.quiet import quietly
@@ -53,7 +53,8 @@ def run_pandapower(net: Any, options: PowerFlowOptions) -> None:
         pp.runpp(net, **{"numba": False, "lightsim2grid": False, **options.given, "run_control": False})
     else:
         # These are the two steps of pp.rundcpp, which has no way to turn numba off.
-        _init_rundcpp_options(net, **{**DC_DEFAULTS, **options.given})
+        own = {name: value for name, value in options.given.items() if name not in UNIT_LIMITS}
+        _init_rundcpp_options(net, **{**DC_DEFAULTS, **own})
         net._options["numba"] = False
         _powerflow(net)
 
@@ -122,16 +123,19 @@ class PlainFlow:
         return results
 
 
-@contextmanager
-def _changed(net: Any, changes: Sequence[Change]) -> Iterator[None]:
-    before = {(element, column): net[element][column].copy() for element, _, column, _ in changes}
+def apply(net: Any, changes: Sequence[Change]) -> None:
     for element, row, column, value in changes:
         net[element].at[net[element].index[row], column] = value
+
+
+@contextmanager
+def _changed(net: Any, changes: Sequence[Change]) -> Iterator[None]:
+    before = {element: net[element].copy() for element in {change[0] for change in changes}}
+    apply(net, changes)
     try:
         yield
     finally:
-        for (element, column), values in before.items():
-            net[element][column] = values
+        net.update(before)
 
 
 def _voltage_conflict(net: Any) -> str | None:

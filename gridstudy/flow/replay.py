@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gridstudy.flow.contingency import OutageFlows, Work
 from gridstudy.flow.engine.network import Network
-from gridstudy.flow.engine.tables import ResultTables
 from gridstudy.flow.options import PowerFlowOptions
 from gridstudy.flow.outages import Outage, SecurityCriterion
+from gridstudy.flow.response.limits import Readings
+from gridstudy.flow.response.tables import CaseTables
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
@@ -40,12 +40,12 @@ class Replay:
     def after(self, outage: Outage, periods: np.ndarray) -> tuple[np.ndarray, dict[Key, np.ndarray]]:
         """Whether each period of the study is solved, and the tables of `KEYS`, which are NaN where it is not.
 
-        `periods` are the positions to solve, in order. Where only pandapower finds a solution, the flows are NaN.
+        `periods` are the positions to solve, in order.
         """
         count = len(self.inputs)
         tables = {key: np.full((count, len(self.inputs.net[key[0]])), np.nan) for key in KEYS}
         is_solved = np.zeros(count, dtype=bool)
-        for rows, solved, own in self.solved_again([outage], periods, partial(_tables, outage)):
+        for rows, solved, own in self.solved_again([outage], periods, _tables):
             is_solved[rows] = solved
             for key, values in own.items():
                 tables[key][rows[solved]] = values[solved]
@@ -61,23 +61,13 @@ class Replay:
 
 
 def flows_mw(flows: OutageFlows) -> dict[Key, np.ndarray]:
-    """Cases x rows for `FLOWS`, with the intact net's admittances: too much for a branch that has lost a circuit."""
-    solution, block = flows.after.solution, flows.after.cases.block
-    if solution is None:
-        return {}
-    results = ResultTables(block, solution)
-    keys = [key for key in FLOWS if len(block.inputs.net[key[0]])]
-    return {key: np.where(solution.solved[:, None], results[key], np.nan) for key in keys}
+    """Cases x rows for `FLOWS`."""
+    tables = CaseTables(flows.after)
+    return {key: tables[key] for key in FLOWS if key in tables}
 
 
-def _tables(outage: Outage, flows: OutageFlows) -> Part:
+def _tables(flows: OutageFlows) -> Part:
     after = flows.after
     tables: dict[Key, np.ndarray] = {("bus", "vm_pu"): after.vm_pu}
-    tables |= {(element, "loading_percent"): values for element, values in after.loading_percent.items()}
-    for (element, column), p_mw in flows_mw(flows).items():
-        circuits = after.cases.block.inputs.static(element, "parallel", 1)
-        left = circuits.copy()
-        for loss in (loss for loss in outage.losses if loss.element == element):
-            left[loss.row] = max(left[loss.row] - loss.circuits, 0)
-        tables[element, column] = p_mw * left / circuits
-    return flows.period, after.solved, tables
+    tables |= {(element, "loading_percent"): values for element, values in Readings(after).loading_percent.items()}
+    return flows.period, after.solved, tables | flows_mw(flows)

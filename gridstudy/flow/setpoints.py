@@ -40,7 +40,7 @@ def _with_shares(inputs: Inputs, shares: np.ndarray, options: PowerFlowOptions) 
 
     An sgen holds no voltage, so a first power flow finds what its bus needs.
     """
-    flows = solve_periods(inputs, PowerFlowOptions(options.flow, {**options.given, "enforce_q_lims": False}))
+    flows = solve_periods(inputs, options.updated(enforce_q_lims=False))
     if not flows.converged.any():
         return inputs
     elements = [element for element in GENERATORS if len(inputs.net[element])]

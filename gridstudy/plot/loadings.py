@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridstudy.base.wording import counted, listing, period_name
-from gridstudy.flow.outages import SecurityCriterion, emergency_band_pu
+from gridstudy.flow.outages import SecurityCriterion
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import Branches, table_of
+from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS, loading_limit_percent
 from gridstudy.plot.arguments import Result
 from gridstudy.study.verification import Verification
@@ -139,7 +140,7 @@ def _beside_limits(result: Result, element: str, emergency: Emergency | None) ->
     if emergency is None:
         percent = result[key].to_numpy(dtype=float) if key in result else unknown
         return percent, loading_limit_percent(inputs, element)
-    limit_percent = emergency.criterion.emergency_percent(inputs, element)
+    limit_percent = emergency.criterion.limit_percent(inputs, element)
     return emergency.percent.get(element, unknown), np.broadcast_to(limit_percent, unknown.shape)
 
 
@@ -155,11 +156,8 @@ class BusVoltages:
 
     def __init__(self, check: Result, window: slice = slice(None), emergency_pu: np.ndarray | None = None) -> None:
         inputs = check.study.inputs
-        if emergency_pu is None:
-            vm_pu = check["bus", "vm_pu"].to_numpy(dtype=float)
-            band_pu = inputs.values("bus", "min_vm_pu"), inputs.values("bus", "max_vm_pu")
-        else:
-            vm_pu, band_pu = emergency_pu, emergency_band_pu(inputs)
+        vm_pu = check["bus", "vm_pu"].to_numpy(dtype=float) if emergency_pu is None else emergency_pu
+        band_pu = voltage_band_pu(inputs, is_emergency=emergency_pu is not None)
         self.vm_pu = vm_pu[window]
         self.min_vm_pu, self.max_vm_pu = (np.broadcast_to(limit, vm_pu.shape)[window] for limit in band_pu)
         self.is_low = self.vm_pu < self.min_vm_pu - VOLTAGE_TOLERANCE_PU

@@ -10,12 +10,12 @@ from gridstudy.base.notes import Note, NoteCode
 from gridstudy.flow.control.laws import ControlState, InverterLaw, TapLaw
 from gridstudy.flow.control.settling import Settings, settle
 from gridstudy.flow.options import PowerFlowOptions
-from gridstudy.flow.outages import emergency_band_pu
 from gridstudy.flow.series import solve_periods
 from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.columns import INVERTERS, STEPPED, UNIT_TABLES, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
+from gridstudy.grid.network.monitored import is_monitored, voltage_band_pu
 from gridstudy.grid.network.states import Grid, is_dispatchable
 from gridstudy.grid.setpoints.write_back import scheduled_inputs
 from gridstudy.model.ac.reactive import ControllerCurve
@@ -156,15 +156,18 @@ def _curves(
 def _within_bands(inputs: Inputs, settings: Settings) -> Inputs:
     """The limits of the intact net, narrowed to where no tap controller would step."""
     every = np.ones(len(inputs.net.bus), dtype=bool)
-    low_pu = inputs.values("bus", "min_vm_pu", -np.inf).copy()
-    high_pu = inputs.values("bus", "max_vm_pu", np.inf).copy()
+    is_watched, after_band_pu = is_monitored(inputs, "bus"), voltage_band_pu(inputs, is_emergency=True)
+    low_pu = np.where(is_watched, inputs.values("bus", "min_vm_pu", -np.inf), -np.inf)
+    high_pu = np.where(is_watched, inputs.values("bus", "max_vm_pu", np.inf), np.inf)
+    # A controller keeps its band on a bus that is not monitored too.
+    inputs = inputs if is_watched.all() else inputs.with_columns({("bus", "monitored"): every})
     for law in (each for each in settings.laws if isinstance(each, TapLaw)):
         least_pu, most_pu = law.band_pu()
         can_raise, can_lower = law.room(settings.values[law.keys[0]][:, law.rows])
         low_pu[:, law.buses] = np.maximum(low_pu[:, law.buses], np.where(can_raise, least_pu + INSIDE_BAND_PU, -np.inf))
         high_pu[:, law.buses] = np.minimum(high_pu[:, law.buses], np.where(can_lower, most_pu - INSIDE_BAND_PU, np.inf))
     for side, usual_pu, after_pu, none in zip(
-        ("min", "max"), (low_pu, high_pu), emergency_band_pu(inputs), (-np.inf, np.inf), strict=True
+        ("min", "max"), (low_pu, high_pu), after_band_pu, (-np.inf, np.inf), strict=True
     ):
         inputs = inputs.overridden(
             ("bus", f"{side}_vm_nminus1_pu"), every, np.where(np.isnan(after_pu), none, after_pu)

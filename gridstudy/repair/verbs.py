@@ -13,6 +13,7 @@ from gridstudy.base.errors import InfeasibleError, InputError
 from gridstudy.base.notes import Note, NoteCode, with_code
 from gridstudy.features.contingencies import Contingencies
 from gridstudy.grid.data.columns import GENERATORS
+from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.grid.steps.positions import stepped_tables
 from gridstudy.repair.first_schedule import first_schedule, for_study
 from gridstudy.repair.goals import LeastCost
@@ -131,7 +132,8 @@ def _is_held_by_a_voltage(check: Verification) -> bool:
     if not any(table.is_tap and table.is_fixed.any() for table in stepped_tables(inputs)):
         return False
     vm_pu = check["bus", "vm_pu"].to_numpy()
-    room_pu = np.fmin(vm_pu - inputs.values("bus", "min_vm_pu"), inputs.values("bus", "max_vm_pu") - vm_pu)
+    low_pu, high_pu = voltage_band_pu(inputs)
+    room_pu = np.fmin(vm_pu - low_pu, high_pu - vm_pu)
     return bool((room_pu < VOLTAGE_TOLERANCE_PU).any())
 
 

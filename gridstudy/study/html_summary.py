@@ -12,7 +12,13 @@ from gridstudy.base.markup import bullets, table, tag
 from gridstudy.base.names import ENDS, Names
 from gridstudy.base.wording import counted, period_name
 from gridstudy.grid.data.columns import GENERATORS
-from gridstudy.study.summary.checks import MOST_VIOLATIONS, outage_lines, verification_heading, worst_violations
+from gridstudy.study.summary.checks import (
+    MOST_VIOLATIONS,
+    lost_load_lines,
+    outage_lines,
+    verification_heading,
+    worst_violations,
+)
 from gridstudy.study.summary.curtailment import lowered_text
 from gridstudy.study.summary.notes import distinct_notes
 from gridstudy.study.summary.schedules import NOISE, schedule_heading, security_lines, size_of, what_was_bought
@@ -63,7 +69,8 @@ def verification_in_notebook(check: Verification) -> str:
         rows = table(_extreme_rows(check))
     else:
         rows = table(violation_rows(worst_violations(check.violations), inputs.names), MOST_VIOLATIONS)
-    remarks = [f"Not checked: {each}." for each in check.unchecked] + outage_lines(check)
+    remarks = [f"{each[0].upper()}{each[1:]}." for each in lost_load_lines(check)]
+    remarks += [f"Not checked: {each}." for each in check.unchecked] + outage_lines(check)
     return _in_notebook(verification_heading(check), rows, bullets(remarks), _folded_notes(check.notes))
 
 
@@ -108,6 +115,7 @@ def violation_rows(worst: pd.DataFrame, names: Names) -> pd.DataFrame:
             "Quantity": [each.text for each in words],
             "Value": worst.value.mask(diverged),
             "Limit": worst.limit.mask(diverged),
+            "Intact": worst.intact_value.mask(diverged | worst.outage.isna()),
             "Unit": [each.unit for each in words],
             "Without": outage_names(worst.outage, names),
             "Worst in": [period_name(period) for period in worst.period],

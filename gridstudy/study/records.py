@@ -11,7 +11,7 @@ import pandas as pd
 from gridstudy.grid.data.inputs import Inputs
 
 PLACE = ["period", "element", "index", "name", "quantity"]
-VIOLATION_COLUMNS = [*PLACE, "value", "limit", "outage"]
+VIOLATION_COLUMNS = [*PLACE, "value", "limit", "outage", "intact_value"]
 CHANGE_COLUMNS = [*PLACE, "before", "after", "change"]
 RECORD_COLUMNS = {
     "unsecured": VIOLATION_COLUMNS,
@@ -25,7 +25,7 @@ def record(
     name: str, inputs: Inputs, period: np.ndarray, labels: Sequence[tuple[str, Any]], **columns: Any
 ) -> pd.DataFrame:
     """One of `RECORD_COLUMNS`, by period. `period` holds positions, and `labels` each row's element and index."""
-    names = {label: inputs.names.given(*label) for label in set(labels)}
+    names = {label: inputs.names.given(*label) if label[0] in inputs.net else "" for label in set(labels)}
     place = {
         "period": inputs.periods[np.asarray(period, dtype=int)],
         "element": [element for element, _ in labels],

@@ -14,9 +14,9 @@ import pandas as pd
 from gridstudy.base.errors import InputError
 from gridstudy.base.notes import Note, as_notes
 from gridstudy.base.wording import suggestion
-from gridstudy.flow.contingency import changes_after
 from gridstudy.flow.options import PowerFlowOptions, start_of
 from gridstudy.flow.outages import Outage, SecurityCriterion, criterion_of, listed_outages, with_moves
+from gridstudy.flow.response.nets import net_after
 from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
@@ -173,13 +173,16 @@ class Schedule(Tables):
         schedule._tables = {**self._tables, **tables}
         return schedule
 
-    def to_net(self, period: int | str | datetime | None = None, *, outage: str | None = None) -> pandapowerNet:
+    def to_net(
+        self, period: int | str | datetime | None = None, *, outage: str | None = None, flow: str | None = None
+    ) -> pandapowerNet:
         """Write one period's set points into a copy of the net, for `pp.rundcpp` or `pp.runpp`.
 
         Args:
             period: A label of `periods`, or a position where those are times. The default is the first.
             outage: The name of an outage of the study's `Contingencies`, such as `"line 3"`. The net is then the one
-                after that outage and its corrective moves.
+                after that outage, its corrective moves and the units' response, as `verify` has it.
+            flow: The power flow that the response is for, `"ac"` or `"dc"`. The default is the schedule's own.
 
         Returns:
             An ordinary pandapower net.
@@ -196,13 +199,12 @@ class Schedule(Tables):
         """
         position = 0 if period is None else self.study.inputs.position_of(period)
         inputs = self._plan.inputs
-        net = self._with_options(net_in_period(inputs, position), start_of(inputs, position))
-        if outage is not None:
-            for element, row, column, value in changes_after(
-                inputs, PowerFlowOptions.of(net), position, self._outage(outage)
-            ):
-                net[element].at[net[element].index[row], column] = value
-        return net
+        start = start_of(inputs, position)
+        if outage is None:
+            return self._with_options(net_in_period(inputs, position), start)
+        options = PowerFlowOptions.of(inputs.net, flow or self.flow, remembered=self.power_flow_options)
+        net, changed = net_after(inputs, options, position, self._outage(outage))
+        return self._with_options(net, start | changed)
 
     def attach(self, net: pandapowerNet) -> None:
         """Add controllers to `net`, so that `run_timeseries` replays the schedule in time steps 0, 1, ...

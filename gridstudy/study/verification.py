@@ -38,10 +38,10 @@ class Verification(Tables):
         flow: `"ac"` or `"dc"`.
         converged: By period. The results of a period that did not converge are NaN.
         violations: A row per period and broken limit, with the columns
-            `period, element, index, name, quantity, value, limit, outage`.
+            `period, element, index, name, quantity, value, limit, outage, intact_value`.
         notes: What the check assumed. Each has a `code`.
         unchecked: Each limit that the net or a feature states and that this check did not look at.
-        islanding: The `(element, index)` of each outage that is left out of the verdict because it splits the net.
+        islanding: The `(element, index)` of each outage that splits the net.
             A group is `("group", name)`.
         outages: A row per outage, worst first: the periods solved, the highest loading and the lowest and highest
             voltage with where and when, and the load and generation cut off.

@@ -13,6 +13,8 @@ class Words(NamedTuple):
 QUANTITIES = {
     "loading_percent": Words("loading", "%"),
     "vm_pu": Words("voltage", "pu"),
+    "vm_step_pu": Words("voltage step", "pu"),
+    "load_cut_off_mw": Words("load cut off", "MW"),
     "angle_degree": Words("angle difference", "degrees"),
     "p_mw": Words("active power", "MW"),
     "min_p_mw": Words("minimum output", "MW"),

@@ -24,7 +24,7 @@ def check_moves(found: Violations, setpoints: Inputs, outages: Sequence[Outage],
             period, row, mw = setpoints.periods.get_indexer(moves.period[own]), moves.row[own], moves.mw[own]
             limit_mw = np.sign(mw) * reach_mw[element][(mw > 0) * 1, period, row]
             if (wrong := np.abs(mw) > np.abs(limit_mw) + tolerance_mw).any():
-                columns = period, row, mw, limit_mw, np.full(len(mw), number)
+                columns = period, row, mw, limit_mw, np.full(len(mw), number), 0 * mw
                 found.broken.append(Broken(element, "move_mw", *(each[wrong] for each in columns)))
 
 

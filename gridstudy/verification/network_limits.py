@@ -12,6 +12,7 @@ from gridstudy.grid.elements.capability import capability_curves, inverter_ratin
 from gridstudy.grid.elements.compensators import svc_range_mvar
 from gridstudy.grid.elements.injections import INJECTION_SIGN, setpoint_mw
 from gridstudy.grid.network.branches import ANGLE_LIMITED, END_COLUMNS
+from gridstudy.grid.network.monitored import is_monitored, voltage_band_pu
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS, loading_limit_percent
 from gridstudy.grid.network.states import Grid
 from gridstudy.verification.violations import (
@@ -37,12 +38,15 @@ def check_angles(found: Violations, grid: Grid, results: Results) -> None:
             first, second = (
                 results["bus", "va_degree"][:, found.inputs.buses(element, end)] for end in END_COLUMNS[element]
             )
-            angle = np.where(grid.joins_its_buses()[:, grid.branches.span[element]], first - second, np.nan)
+            counts = grid.joins_its_buses()[:, grid.branches.span[element]] & is_monitored(found.inputs, element)
+            angle = np.where(counts, first - second, np.nan)
             found.outside(element, "angle_degree", (angle + 180) % 360 - 180, ANGLE_TOLERANCE_DEGREE)
 
 
 def check_voltages(found: Violations, results: Results) -> None:
-    found.outside("bus", "vm_pu", results["bus", "vm_pu"], VOLTAGE_TOLERANCE_PU)
+    low_pu, high_pu = voltage_band_pu(found.inputs)
+    found.below("bus", "vm_pu", results["bus", "vm_pu"], low_pu, VOLTAGE_TOLERANCE_PU)
+    found.above("bus", "vm_pu", results["bus", "vm_pu"], high_pu, VOLTAGE_TOLERANCE_PU)
     if ("gen", "vm_pu") in results and found.has_limits("gen", "vm_pu"):
         vm_pu = results["gen", "vm_pu"]
         found.outside("gen", "vm_pu", np.where(vm_pu > 0, vm_pu, np.nan), VOLTAGE_TOLERANCE_PU)

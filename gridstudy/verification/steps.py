@@ -14,6 +14,7 @@ from gridstudy.flow.options import PowerFlowOptions
 from gridstudy.flow.series import solve_periods
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS, loading_limit_percent
 from gridstudy.grid.steps.discrete_controls import DiscreteControls, steps_so_far
 from gridstudy.grid.steps.positions import CARRIED_STEPS, Positions, days_of, stepped_tables
@@ -77,10 +78,8 @@ def _excess(inputs: Inputs, options: PowerFlowOptions) -> np.ndarray:
     flows = solve_periods(inputs, options)
     if not flows.converged.any():
         return np.full(len(inputs), np.inf)
-    vm_pu = flows["bus", "vm_pu"]
-    beyond = [
-        RATINGS_PER_PU * np.fmax(inputs.values("bus", "min_vm_pu") - vm_pu, vm_pu - inputs.values("bus", "max_vm_pu"))
-    ]
+    vm_pu, (low_pu, high_pu) = flows["bus", "vm_pu"], voltage_band_pu(inputs)
+    beyond = [RATINGS_PER_PU * np.fmax(low_pu - vm_pu, vm_pu - high_pu)]
     for element in (each for each in LOADED_ELEMENTS if (each, "loading_percent") in flows):
         beyond.append((flows[element, "loading_percent"] - loading_limit_percent(inputs, element)) / 100)
     return np.where(flows.converged, np.fmax(np.hstack(beyond), 0).sum(axis=1), np.inf)

@@ -7,11 +7,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gridstudy.base.messages import Message, Phrase
+from gridstudy.flow.outages import LimitsFlow
 from gridstudy.grid.data.columns import GENERATORS, INVERTERS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.capability import inverter_rating_mva, stated_rating_mva
-from gridstudy.grid.elements.injections import setpoint_mw
-from gridstudy.grid.network.branches import ANGLE_LIMITED, is_rated_coupler
+from gridstudy.grid.elements.injections import AC_ONLY, setpoint_mw
+from gridstudy.grid.network.monitored import is_monitored
+from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.grid.network.states import is_dispatchable
 from gridstudy.study.feature import Feature
 
@@ -24,7 +26,6 @@ NEVER_CHECKED = {
 }
 DCLINE_Q_LIMITS = ("min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar")
 RATED_POWER = Phrase("sn_mva", "the rated power", "rated power")
-RATED_CURRENT = Phrase("in_ka", "the rated current", "rated current")
 AC_LIMITS = {
     "voltage limits": ("min_vm_pu", "max_vm_pu"),
     "reactive limits": ("min_q_mvar", "max_q_mvar", "id_q_capability_characteristic", *DCLINE_Q_LIMITS),
@@ -37,7 +38,7 @@ def unchecked_features(features: Iterable[Feature], has_outages: bool) -> list[s
         limits = f"limits of the study's {type(feature).__name__}"
         if feature.violation_element != Feature.violation_element:
             limits = f"{feature.violation_element} limits"
-        if feature.checks_its_limits and has_outages:
+        if feature.checks_its_limits and has_outages and not isinstance(feature, LimitsFlow):
             unchecked.append(f"{limits} after outages")
         elif feature.has_unchecked_limits and not feature.checks_its_limits:
             unchecked.append(limits)
@@ -79,7 +80,11 @@ def _stated(inputs: Inputs, flow: str, has_outages: bool) -> Iterator[tuple[str,
     )
     # A load keeps its power factor.
     yield "reactive limits of {}", "load", has("load", "min_q_mvar", "max_q_mvar") & is_dispatchable(inputs, "load")
-    if has_outages:
-        yield RATED_CURRENT + " of {} after outages", "switch", is_rated_coupler(inputs)
-        for element in ANGLE_LIMITED:
-            yield "angle limits after outages", element, has(element, "min_angle_degree", "max_angle_degree")
+    for element in AC_ONLY:
+        yield (
+            "single phases, which are not balanced because of {}",
+            element,
+            np.ones(len(inputs.net[element]), dtype=bool),
+        )
+    for element in ("bus", *LOADED_ELEMENTS):
+        yield "limits of what is not monitored: {}", element, ~is_monitored(inputs, element)

@@ -17,7 +17,7 @@ from gridstudy.flow.control.settling import Settings, settle
 from gridstudy.flow.control.sources import NOT_RUN, controllers_act, running_controllers, with_sources
 from gridstudy.flow.loadings import with_coupler_loadings
 from gridstudy.flow.options import PowerFlowOptions
-from gridstudy.flow.outages import criterion_of, listed_outages, with_moves
+from gridstudy.flow.outages import criterion_of, flow_limits_of, listed_outages, with_moves
 from gridstudy.flow.replay import Replay
 from gridstudy.flow.series import solve_periods
 from gridstudy.flow.setpoints import power_flow_inputs
@@ -26,6 +26,7 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.grid.network.branches import is_rated_coupler
 from gridstudy.grid.network.couplers import coupler_flows
+from gridstudy.grid.network.monitored import is_monitored
 from gridstudy.grid.network.states import Grid
 from gridstudy.grid.setpoints.write_back import scheduled_inputs
 from gridstudy.grid.steps.positions import stepped_tables
@@ -77,13 +78,14 @@ def verify(
     Args:
         schedule_or_study: A `Schedule`, a `Study` or a pandapower net.
         flow: `"ac"` or `"dc"`. DC checks neither voltage nor reactive power.
-        outages: Also check loading and voltage after each outage: `"all"` or True for every branch, `(element,
+        outages: Also check the limits after each outage: `"all"` or True for every branch, `(element,
             index)` pairs, a mapping of names to groups of pairs that fail together, pandapower's `nminus1_cases`,
             or a `Contingencies`. A schedule's corrective moves are replayed, unless that has no time for them.
         executor: Runs groups of periods and outages side by side, as from `workers`.
         **pandapower_options: Those of `pp.runpp` or `pp.rundcpp`. They go over those that a secured
             schedule remembers, and those over `net.user_pf_options`. With `run_control=True` the net's controllers
-            act as in `run_timeseries`, and what they set is a result table.
+            act as in `run_timeseries`, and what they set is a result table. After an outage the units keep their
+            limits, unless `enforce_q_lims` or `enforce_p_lims` is False.
 
     Returns:
         pandapower's results for each period, with the verdict `ok` and a table of `violations`. A broken limit or a
@@ -191,12 +193,12 @@ def verify(
                     f"The limits are checked after the schedule's corrective moves for {inputs.names.outages(moved)}.",
                 )
             )
-    after = check_outages(found, flows, criterion, listed, executor)
-    for element, loading in after.loading_percent.items():
-        results[element, "loading_percent_nminus1"] = loading
+    after = check_outages(found, flows, criterion, listed, flow_limits_of(study.features, inputs), executor)
+    for key, values in after.extremes.items():
+        results[key] = values
     violations = found.table([outage.name for outage in after.outages])
     islanding = after.islanding(inputs.net)
-    notes += after.notes(inputs, tolerance)
+    notes += after.notes(inputs, options, tolerance)
     replay = replace(replay, criterion=criterion, outages=listed)
     return Verification(
         study, flow, tables, by_period, violations, notes, islanding, after.table, unchecked, replay, limits
@@ -239,7 +241,7 @@ def _notes(setpoints: Inputs, flow: str, results: Results, tolerance: float) -> 
     notes: list[str] = []
     net = setpoints.net
     unlimited = np.isnan(setpoints.values("bus", "min_vm_pu")[0]) & np.isnan(setpoints.values("bus", "max_vm_pu")[0])
-    if flow == "ac" and unlimited.any():
+    if flow == "ac" and (unlimited := unlimited & is_monitored(setpoints, "bus")).any():
         buses = setpoints.names.several("bus", net.bus.index[unlimited])
         notes.append(Note(NoteCode.DEFAULT_LIMIT, f"No min_vm_pu or max_vm_pu on {buses}: any voltage passes."))
     for element in ("ext_grid", "gen"):

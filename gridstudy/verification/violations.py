@@ -35,6 +35,7 @@ class Broken(NamedTuple):
     value: np.ndarray
     limit: np.ndarray
     outage: np.ndarray
+    intact_value: np.ndarray
 
 
 def entries(wrong: np.ndarray, value: ArrayLike, limit: ArrayLike) -> tuple[np.ndarray, ...]:
@@ -55,7 +56,9 @@ class Violations:
     def flag(self, wrong: np.ndarray, element: str, quantity: str, value: ArrayLike, limit: ArrayLike) -> None:
         if wrong.any():
             period, row, value, limit = entries(wrong, value, limit)
-            self.broken.append(Broken(element, quantity, period, row, value, limit, np.full(len(row), NO_OUTAGE)))
+            self.broken.append(
+                Broken(element, quantity, period, row, value, limit, np.full(len(row), NO_OUTAGE), value)
+            )
 
     def flag_feature(
         self, wrong: np.ndarray, subject: tuple[str, int, str], quantity: str, value: np.ndarray, limit: np.ndarray
@@ -63,9 +66,12 @@ class Violations:
         """Arrays are by period. `subject` is a kind of feature, its number among those of the study, and its name."""
         if len(period := np.flatnonzero(wrong)):
             kind, number, name = subject
-            self._names.setdefault(kind, {})[number] = name
+            self.name(kind, {number: name})
             row, outage = np.full(len(period), number), np.full(len(period), NO_OUTAGE)
-            self.broken.append(Broken(kind, quantity, period, row, value[period], limit[period], outage))
+            self.broken.append(Broken(kind, quantity, period, row, value[period], limit[period], outage, value[period]))
+
+    def name(self, kind: str, names: dict[int, str]) -> None:
+        self._names.setdefault(kind, {}).update(names)
 
     def above(self, element: str, quantity: str, value: np.ndarray, limit: ArrayLike, tolerance: float) -> None:
         self.flag(value > np.add(_without_repeats(limit), tolerance), element, quantity, value, limit)
@@ -95,9 +101,9 @@ class Violations:
         """By period, then by outage, and then in the order of the checks."""
         kinds = {kind: number for number, kind in enumerate(dict.fromkeys(each[:2] for each in self.broken))}
         kind = np.repeat([kinds[each[:2]] for each in self.broken], [len(each.row) for each in self.broken]).astype(int)
-        period, row, value, limit, outage = (
+        period, row, value, limit, outage, intact_value = (
             np.concatenate([np.zeros(0, of), *(each[field] for each in self.broken)])
-            for field, of in enumerate((int, int, float, float, int), start=2)
+            for field, of in enumerate((int, int, float, float, int, float), start=2)
         )
         order = np.lexsort((row, kind, outage, period))
         kind, row = kind[order], row[order]
@@ -124,6 +130,7 @@ class Violations:
                 value[order],
                 limit[order],
                 np.array([*outage_names, None], object)[outage[order]],
+                intact_value[order],
             ),
         )
         return pd.DataFrame(dict(zip(VIOLATION_COLUMNS, columns, strict=True)), copy=False)

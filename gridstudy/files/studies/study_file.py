@@ -14,7 +14,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
 from gridstudy.files.decoding import read_text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Moment = str | datetime | date | None
 
 

@@ -79,7 +79,9 @@ def read_table(path: Path, periods: pd.Index) -> pd.DataFrame:
 def read_records(path: Path, columns: list[str], inputs: Inputs) -> pd.DataFrame:
     """A table from `write_records` whose rows each name a period and an element."""
     try:
-        table = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")[columns]
+        table = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
+        # Folders of format 2 lack this column.
+        table = table.assign(intact_value=table.get("intact_value", ""))[columns]
         position = pd.Index(_labels(inputs.periods)).get_indexer(table.period)
         if (position < 0).any():
             raise ValueError(f'"{table.period[position < 0].iloc[0]}" is no period of the schedule')
@@ -94,7 +96,7 @@ def read_records(path: Path, columns: list[str], inputs: Inputs) -> pd.DataFrame
         if "limit_index" in table:
             table["limit_index"] = table.limit_index.astype("Int64")
         for element, index in set(zip(table.element, table["index"], strict=True)) - {("net", pd.NA)}:
-            if index not in getattr(inputs.net.get(element), "index", ()):
+            if element != "interface" and index not in getattr(inputs.net.get(element), "index", ()):
                 raise ValueError(f"the net has no {element} {index}")
         if "change" in table and not np.isfinite(table.change).all():
             raise ValueError("a change is blank")

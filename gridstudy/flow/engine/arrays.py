@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 # The roles of a machine. A node has the highest role of its machines.
-OFF, PQ, PV, SLACK = range(4)
+OFF, PV, SLACK = range(3)
 
 
 class Matrices(NamedTuple):
@@ -37,6 +37,10 @@ class CaseArrays(NamedTuple):
     machine_vm_pu: np.ndarray
     machine_va: np.ndarray
     slack_share: np.ndarray
+    # Cases x machines x 2: the least and the most that all the machines of its node feed. Without limits, no machines.
+    node_mvar: np.ndarray
+    # -1 or 1 for one machine of each node that starts at such a limit.
+    at_limit: np.ndarray
     lost_range: np.ndarray
     lost_branch: np.ndarray
     lost_share: np.ndarray
@@ -63,6 +67,6 @@ class Voltages(NamedTuple):
     phasor: np.ndarray
     # What the node of each machine feeds into the network.
     node_mva: np.ndarray
-    steps: np.ndarray
+    at_limit: np.ndarray
     # The last mismatch, which is NaN where a factorisation has broken down.
     mismatch_mva: np.ndarray

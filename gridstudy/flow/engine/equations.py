@@ -27,15 +27,15 @@ class Equations:
         self.vm_pu, self.va = np.where(self.is_live, vm_pu, 1), np.where(self.is_live, va, 0)
         arrays = Solver(cases).arrays()
         self._role, self.link_mva = arrays.role[picked], self.block.states[1].branch_admittance[arrays.state[picked]]
-        left_share = np.ones((len(cases), self.link_mva.shape[1]))
-        left_share[cases.lost_case, cases.lost_link] = 1 - cases.lost_share
-        self.left_share = left_share[picked]
+        self.left_share = cases.left_share(slice(0, self.link_mva.shape[1]))[picked]
         self._admittance = self._joined(self.link_mva * self.left_share[..., None])
         drawn = arrays.drawn_row[picked]
         self.fed_mva = self.at_nodes(arrays.machine_mva[picked]) - arrays.drawn_mva[drawn]
         self._dependent_mva = arrays.dependent_mva[drawn] if len(arrays.dependent_mva) else np.zeros((*va.shape, 2))
         self.is_reference, self.is_held = (self.at_nodes(1.0 * (self._role >= each)) > 0 for each in (SLACK, PV))
-        self.share = self.at_nodes(arrays.slack_share[picked]) if self.block.options["distributed_slack"] else None
+        # Who gives the power of the one reference in each case that is marked, if any is.
+        self.share = self.at_nodes(arrays.slack_share[picked])
+        self.is_shared_slack = self.is_reference & bool(self.block.options["distributed_slack"])
         self.setpoint_pu = self.at_nodes(arrays.machine_vm_pu[picked]) / np.maximum(self.at_nodes(np.ones(1)), 1)
 
     def at_nodes(self, of_machines: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ def summed(values: np.ndarray, places: np.ndarray, count: int) -> np.ndarray:
 def consumer_mva(inputs: Inputs, element: str, options: PowerFlowOptions) -> np.ndarray:
     """Periods x elements at 1 pu, with the table's own sign, and 0 while out of service."""
     mva = np.empty((len(inputs), len(inputs.net[element])), dtype=complex)
-    mva.real, mva.imag = setpoint_mw(inputs, element), setpoint_mvar(inputs, element)
+    mva.real, mva.imag = _active_mw(inputs, element, options), setpoint_mvar(inputs, element)
     if element == "sgen" and options["enforce_q_lims"]:
         mva.imag = np.clip(inputs.values("sgen", "q_mvar"), *_enforced_limits(inputs, "sgen")) * inputs.values(
             "sgen", "scaling"
@@ -93,7 +93,7 @@ def machines_of(inputs: Inputs, options: PowerFlowOptions) -> Machines:
         ),
         "gen": (
             *(inputs.buses("gen"), role("gen", np.where(inputs.distinct("gen", "slack", 0), SLACK, PV))),
-            *(values("gen", "slack_weight", 0), setpoint_mw(inputs, "gen"), values("gen", "vm_pu"), 0.0),
+            *(values("gen", "slack_weight", 0), _active_mw(inputs, "gen", options), values("gen", "vm_pu"), 0.0),
             *np.clip(_enforced_limits(inputs, "gen") if options["enforce_q_lims"] else gen_limits, *unlimited),
         ),
     }
@@ -115,6 +115,13 @@ def machines_of(inputs: Inputs, options: PowerFlowOptions) -> Machines:
         for own, part in zip(span.values(), field, strict=True):
             whole[:, own] = part
     return Machines(span, np.concatenate(terminals), *joined)
+
+
+def _active_mw(inputs: Inputs, element: str, options: PowerFlowOptions) -> np.ndarray:
+    if element not in ("gen", "sgen") or not options["enforce_p_lims"]:
+        return setpoint_mw(inputs, element)
+    limits = inputs.values(element, "min_p_mw", -np.inf), inputs.values(element, "max_p_mw", np.inf)
+    return np.clip(inputs.values(element, "p_mw"), *limits) * inputs.values(element, "scaling")
 
 
 def _enforced_limits(inputs: Inputs, element: str) -> np.ndarray:

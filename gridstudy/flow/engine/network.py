@@ -17,6 +17,7 @@ from gridstudy.grid.network.admittances import Admittances
 from gridstudy.grid.network.branches import Branches
 from gridstudy.grid.network.ratings import Ratings
 from gridstudy.grid.network.wiring import SWITCHING, Circuit, Wiring
+from gridstudy.grid.setpoints.slack import stand_ins_of
 
 # Cases times nodes in one call of the kernel: enough to outweigh Python's share, and few enough for the caches.
 BATCH_SIZE = 250_000
@@ -69,7 +70,16 @@ class Block:
 
     def __init__(self, network: Network, nodes: Nodes, periods: np.ndarray) -> None:
         self.network, self.nodes, self.periods, self.options = network, nodes, periods, network.options
-        self.inputs = network.inputs.in_periods(periods)
+        self.inputs, self.is_after_outage = network.inputs.in_periods(periods), False
+
+    def after_outage(self, inputs: Inputs, options: PowerFlowOptions, nodes: Nodes | None = None) -> Block:
+        """The same periods with other units and options. On the same nodes, it has the same matrices."""
+        other = Block(self.network, nodes or self.nodes, self.periods)
+        other.inputs, other.options, other.is_after_outage = inputs, options, True
+        for name in ("percent_per_mva", "stand_ins", *(() if nodes else ("states", "conducts"))):
+            if name in vars(self):
+                setattr(other, name, getattr(self, name))
+        return other
 
     def nodes_of(self, element: str) -> np.ndarray:
         return self.nodes.of_bus[self.inputs.buses(element)]
@@ -84,6 +94,11 @@ class Block:
         return np.append(self.nodes.of_bus, sources)[self.machines.terminal]
 
     @cached_property
+    def stand_ins(self) -> dict[tuple[str, int], int]:
+        """For each unit that has one, the row of the gen that stands in for it."""
+        return {unit: gen for gen, unit in stand_ins_of(self.inputs.net).items()}
+
+    @cached_property
     def consumers_mva(self) -> dict[str, np.ndarray]:
         present = (element for element in CONSUMERS if len(self.inputs.net[element]))
         return {element: consumer_mva(self.inputs, element, self.options) for element in present}
@@ -96,6 +111,15 @@ class Block:
         mva = np.hstack([np.zeros((len(self.periods), 0), dtype=complex), *parts])
         nodes = np.concatenate([np.zeros(0, dtype=int), *map(self.nodes_of, counted)])
         return np.ascontiguousarray(summed(mva, nodes, self.nodes.count))
+
+    @cached_property
+    def load_mw(self) -> np.ndarray:
+        """Periods x nodes: what draws power, without what feeds it."""
+        load_mw = np.zeros((len(self.periods), self.nodes.count))
+        for element, mva in self.consumers_mva.items():
+            drawn_mw = np.maximum(-mva.real if element.endswith("sgen") else mva.real, 0)
+            load_mw += summed(drawn_mw, self.nodes_of(element).astype(int), self.nodes.count)
+        return load_mw
 
     @cached_property
     def conducts(self) -> np.ndarray:

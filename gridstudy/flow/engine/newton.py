@@ -19,7 +19,10 @@ from gridstudy.flow.engine.pattern import Pattern
 VM, VA, REAL, IMAG, P, Q, FED_P, FED_Q, HAS_P, HAS_Q, STEP, _, SLACK_STEP, _, SHARE, DC_OFFSET = range(16)
 NODE_ROWS = 16
 # The rows of `Workspace.lanes`.
-IS_ACTIVE, MISMATCH, GROWTH, SLACK_MW, SLACK_CHANGE, STATE, REFERENCE = range(7)
+IS_ACTIVE, MISMATCH, SQUARES, GROWTH, SLACK_MW, SLACK_CHANGE, STATE, REFERENCE, STEPS = range(9)
+LANE_ROWS = 9
+# A node is surely on one side of a reactive limit once it is further from it than so many norms of the mismatch.
+SURE_MARGIN = 4.0
 # Pivots stay on the diagonal. Where the squares of the factors sum to more, too many digits may be lost.
 MOST_GROWTH = 1e16
 TURN = 2 * np.pi
@@ -40,12 +43,12 @@ class Workspace(NamedTuple):
 
 def solve(pattern: Pattern, matrices: Matrices, cases: CaseArrays, method: Method) -> Voltages:
     count, nodes, entries = len(cases.state), len(pattern.rank), len(pattern.columns)
-    sizes = NODE_ROWS * nodes, 4 * nodes, 2 * entries, entries, 4 * (nodes + 2 * len(pattern.neighbours)), 7
+    sizes = NODE_ROWS * nodes, 4 * nodes, 2 * entries, entries, 4 * (nodes + 2 * len(pattern.neighbours)), LANE_ROWS
     work = Workspace(*map(zeros, sizes))
     work.lanes[STATE] = -1
     vm_pu, va, phasor = (np.empty((count, nodes), kind) for kind in (float, float, complex))
     node_mva = np.empty(cases.role.shape, complex)
-    voltages = Voltages(vm_pu, va, phasor, node_mva, np.zeros(count, np.int64), np.empty(count))
+    voltages = Voltages(vm_pu, va, phasor, node_mva, cases.at_limit.copy(), np.empty(count))
     _solve(pattern, matrices, cases, method, work, voltages)
     return voltages
 
@@ -64,17 +67,21 @@ def _solve(
             _move(work)
             if not method.is_ac:
                 _dc_equations(pattern, work)
-        for step in range(method.most_steps + 1 if method.is_ac else 0):
-            _ac_equations(pattern, work, step > 0 and len(cases.dependent_mva) > 0)
-            if method.distributes_slack:
-                _slack_equation(work)
-            active = 0
+        follows_voltage = False
+        while method.is_ac:
+            _equations(pattern, work, method, follows_voltage)
+            switched = 0
+            for lane in range(min(LANES, count - first) if cases.node_mvar.shape[1] else 0):
+                switched += _limit_reactive_power(pattern, matrices, cases, method, work, out, first + lane, lane)
+            if switched:
+                _equations(pattern, work, method, follows_voltage)
+            follows_voltage, active = len(cases.dependent_mva) > 0, 0
             for lane in range(LANES):
-                lanes[IS_ACTIVE, lane] = lanes[MISMATCH, lane] >= method.tolerance_mva**2
-                if lanes[IS_ACTIVE, lane] and first + lane < count:
-                    out.steps[first + lane] = step + 1
-                    active += 1
-            if active == 0 or step == method.most_steps:
+                has_steps = lanes[STEPS, lane] < method.most_steps and first + lane < count
+                lanes[IS_ACTIVE, lane] = has_steps and lanes[MISMATCH, lane] >= method.tolerance_mva**2
+                lanes[STEPS, lane] += lanes[IS_ACTIVE, lane]
+                active += int(lanes[IS_ACTIVE, lane])
+            if active == 0:
                 break
             _factor_and_solve(pattern, work, method.distributes_slack)
             if method.distributes_slack:
@@ -82,6 +89,53 @@ def _solve(
             _move(work)
         for lane in range(min(LANES, count - first)):
             _store_case(pattern, matrices, cases, work, out, first + lane, lane)
+
+
+@subroutine
+def _equations(pattern: Pattern, work: Workspace, method: Method, follows_voltage: bool) -> None:
+    _ac_equations(pattern, work, follows_voltage)
+    if method.distributes_slack:
+        _slack_equation(work)
+
+
+@subroutine
+def _limit_reactive_power(
+    pattern: Pattern,
+    matrices: Matrices,
+    cases: CaseArrays,
+    method: Method,
+    work: Workspace,
+    out: Voltages,
+    case: int,
+    lane: int,
+) -> int:
+    """Returns how many nodes give up their voltage, after which the case has all its steps again.
+
+    As in pandapower, all that are beyond a limit at a solution do so at once, and for good. Which those are is
+    mostly clear a step or two before the solution.
+    """
+    nodes, lanes, count = work.nodes, work.lanes, 0
+    doubt_mvar = SURE_MARGIN * np.sqrt(lanes[SQUARES, lane])
+    if lanes[MISMATCH, lane] < method.tolerance_mva**2:
+        doubt_mvar = 0.0
+    elif lanes[STEPS, lane] == 0 or not np.isfinite(lanes[MISMATCH, lane]):
+        return 0
+    for switches in range(2):
+        for machine in range(len(matrices.machine_node)):
+            row = NODE_ROWS * pattern.rank[matrices.machine_node[machine]]
+            if cases.role[case, machine] < PV or nodes[row + HAS_Q, lane]:
+                continue
+            mvar = nodes[row + Q, lane] - nodes[row + FED_Q, lane]
+            low, high = cases.node_mvar[case, machine, 0], cases.node_mvar[case, machine, 1]
+            beyond_mvar = max(mvar - high, low - mvar)
+            if abs(beyond_mvar) < doubt_mvar:
+                return 0
+            if switches and beyond_mvar > 0:
+                out.at_limit[case, machine] = 1 if mvar > high else -1
+                nodes[row + HAS_Q, lane], lanes[STEPS, lane] = 1.0, 0.0
+                nodes[row + FED_Q, lane] += high if mvar > high else low
+                count += 1
+    return count
 
 
 @subroutine
@@ -111,6 +165,12 @@ def _load_case(pattern: Pattern, matrices: Matrices, cases: CaseArrays, work: Wo
         if role == SLACK:
             nodes[row + HAS_P, lane], nodes[row + VA, lane] = 0.0, cases.machine_va[case, machine]
             work.lanes[REFERENCE, lane] = node
+    for machine in range(cases.node_mvar.shape[1]):
+        if cases.at_limit[case, machine]:
+            node = matrices.machine_node[machine]
+            row = NODE_ROWS * rank[node]
+            nodes[row + HAS_Q, lane], nodes[row + VM, lane] = 1.0, cases.start_vm_pu[start, node]
+            nodes[row + FED_Q, lane] += cases.node_mvar[case, machine, int(cases.at_limit[case, machine] > 0)]
     if work.lanes[STATE, lane] != state:
         work.lanes[STATE, lane] = state
         for entry in range(len(pattern.columns)):
@@ -127,7 +187,7 @@ def _load_case(pattern: Pattern, matrices: Matrices, cases: CaseArrays, work: Wo
         start_row, end_row = NODE_ROWS * rank[matrices.from_node[branch]], NODE_ROWS * rank[matrices.to_node[branch]]
         nodes[start_row + DC_OFFSET, lane] -= share * matrices.branch_dc[state, branch, 1]
         nodes[end_row + DC_OFFSET, lane] -= share * matrices.branch_dc[state, branch, 2]
-    work.lanes[IS_ACTIVE, lane] = 1.0
+    work.lanes[IS_ACTIVE, lane], work.lanes[STEPS, lane] = 1.0, 0.0
     work.lanes[GROWTH, lane] = work.lanes[SLACK_MW, lane] = work.lanes[SLACK_CHANGE, lane] = 0.0
 
 
@@ -231,10 +291,11 @@ def _ac_equations(pattern: Pattern, work: Workspace, follows_voltage: bool) -> N
         store(nodes, row + STEP + 1, lacking_q)
         worst, total = (
             larger(larger(worst, lacking_p * lacking_p), lacking_q * lacking_q),
-            total + lacking_p + lacking_q,
+            total + lacking_p * lacking_p + lacking_q * lacking_q,
         )
     # The total carries any NaN.
     store(work.lanes, MISMATCH, worst + 0.0 * total)
+    store(work.lanes, SQUARES, total)
 
 
 @subroutine

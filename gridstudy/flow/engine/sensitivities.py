@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -28,13 +28,20 @@ class Quantities(NamedTuple):
 class Linearisation(Equations):
     """A case that is not solved is taken from its start towards a solution, as far as that goes well.
 
-    What is left of its mismatch then counts like a change of load.
+    What is left of its mismatch then counts like a change of load. `sharing` replaces `share` and `is_shared_slack`.
     """
 
     def __init__(
-        self, cases: CaseSet, picked: np.ndarray, vm_pu: np.ndarray, va: np.ndarray, is_solved: np.ndarray
+        self,
+        cases: CaseSet,
+        picked: np.ndarray,
+        vm_pu: np.ndarray,
+        va: np.ndarray,
+        is_solved: np.ndarray,
+        sharing: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:
         super().__init__(cases, picked, vm_pu, va)
+        self.share, self.is_shared_slack = sharing or (self.share, self.is_shared_slack)
         # A machine at its reactive limit has let go of its voltage.
         self.is_held &= ~is_solved[:, None] | (np.abs(vm_pu - self.setpoint_pu) < SAME_VOLTAGE_PU)
         self.vm_pu, self._is_solved = np.where(self.is_held, self.setpoint_pu, self.vm_pu), is_solved
@@ -47,23 +54,36 @@ class Linearisation(Equations):
         slopes[1, 0] = 1
         return Quantities(case, np.array([node, node]), self.vm_pu[case, node], slopes)
 
+    def angles(self, case: np.ndarray, nodes: np.ndarray) -> Quantities:
+        """In degrees, of the first of two nodes less the second."""
+        slopes = np.zeros((2, 2, len(case)))
+        slopes[0] = np.degrees([[1], [-1]])
+        return Quantities(case, nodes, np.degrees(np.subtract(*self.va[case, nodes])), slopes)
+
+    def flows(self, case: np.ndarray, link: np.ndarray, end: np.ndarray, charging_mvar: Any = 0.0) -> Quantities:
+        """The complex MVA into an end of each link, with all its circuits."""
+        sides = np.array([self.block.nodes.from_node, self.block.nodes.to_node], dtype=int)
+        nodes = np.array([sides[end, link], sides[1 - end, link]])
+        vm_pu, va = self.vm_pu[case, nodes], self.va[case, nodes]
+        own = vm_pu[0] ** 2 * np.conj(self.link_mva[case, link, 3 * end] + 1j * charging_mvar)
+        mutual = vm_pu[0] * vm_pu[1] * np.exp(1j * (va[0] - va[1])) * np.conj(self.link_mva[case, link, 1 + end])
+        slopes = [[1j * mutual, -1j * mutual], [(2 * own + mutual) / vm_pu[0], mutual / vm_pu[1]]]
+        return Quantities(case, nodes, own + mutual, np.array(slopes))
+
     def loadings(self, case: np.ndarray, rating: np.ndarray, end: np.ndarray) -> Quantities:
         """In percent, as complex numbers of active and reactive parts."""
         block, ratings = self.block, self.block.network.ratings
-        link, sides = ratings.link[rating], np.array([block.nodes.from_node, block.nodes.to_node], dtype=int)
-        nodes = np.array([sides[end, link], sides[1 - end, link]])
-        vm_pu, va = self.vm_pu[case, nodes], self.va[case, nodes]
-        own = vm_pu[0] ** 2 * np.conj(self.link_mva[case, link, 3 * end] + 1j * ratings.charging_mvar[link, end])
-        mutual = vm_pu[0] * vm_pu[1] * np.exp(1j * (va[0] - va[1])) * np.conj(self.link_mva[case, link, 1 + end])
-        by_current, mva, left = ~ratings.by_power[rating], own + mutual, self.left_share[case, link]
-        slopes = [[1j * mutual, -1j * mutual], [(2 * own + mutual - mva * by_current) / vm_pu[0], mutual / vm_pu[1]]]
+        link = ratings.link[rating]
+        _, nodes, mva, slopes = self.flows(case, link, end, ratings.charging_mvar[link, end])
+        vm_pu, by_current, left = self.vm_pu[case, nodes], ~ratings.by_power[rating], self.left_share[case, link]
+        slopes[1, 0] -= mva * by_current / vm_pu[0]
         per_mva = block.percent_per_mva[self.period[case] % len(block.percent_per_mva), rating, end]
         # The circuits that remain have the loading of the whole, and a switch carries only theirs.
         carries = (
             np.where(rating < len(ratings.link) - len(ratings.switches), left > 0, left) * self.is_live[case, nodes[0]]
         )
         scale = per_mva * carries / vm_pu[0] ** by_current
-        return Quantities(case, nodes, mva * scale, np.array(slopes) * scale)
+        return Quantities(case, nodes, mva * scale, slopes * scale)
 
     def respond(self, quantities: Quantities) -> tuple[np.ndarray, np.ndarray]:
         """For real quantities: their values, and quantities x (MW, Mvar, set point) x nodes of their slopes."""
@@ -84,20 +104,19 @@ class Linearisation(Equations):
     def _mismatch(self) -> np.ndarray:
         """(MW, Mvar) x cases x nodes, without what the slack and the machines make up."""
         mva = self.surplus_mva()
-        at_reference = mva.real * self.is_reference
-        if self.share is not None:
-            at_reference = self.share * mva.real.sum(axis=1, keepdims=True)
+        at_reference = mva.real * (self.is_reference & ~self.is_shared_slack)
+        at_reference += self.share * (mva.real - at_reference).sum(axis=1, keepdims=True)
         return np.array([mva.real - at_reference, mva.imag * ~self.is_held])
 
     def _factorise(self) -> None:
         """The slack's power takes the place of its angle."""
         count, diagonal = self.vm_pu.size, sparse.diags_array
-        by_slack = diagonal(1.0 * self.is_reference.ravel(), format="csr")
-        if self.share is not None:
-            reference = np.repeat(
-                self.is_reference.argmax(axis=1) + np.arange(0, count, self.vm_pu.shape[1]), self.vm_pu.shape[1]
-            )
-            by_slack = sparse.csr_array((self.share.ravel(), (np.arange(count), reference)), (count, count))
+        shared = self.is_shared_slack.argmax(axis=1) + np.arange(0, count, self.vm_pu.shape[1])
+        case, node = np.nonzero(self.share)
+        by_slack = diagonal(1.0 * (self.is_reference & ~self.is_shared_slack).ravel(), format="csr")
+        by_slack += sparse.csr_array(
+            (self.share[case, node], (case * self.vm_pu.shape[1] + node, shared[case])), (count, count)
+        )
         by_slack.resize(2 * count, 2 * count)
         jacobian = self.jacobian() @ diagonal(np.append(1.0 * ~self.is_reference.ravel(), np.ones(count))) - by_slack
         self._by_magnitude, self._free = (

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from gridstudy.flow.engine import compiler
-from gridstudy.flow.engine.arrays import OFF, PQ, PV, SLACK, CaseArrays, Method, Voltages
+from gridstudy.flow.engine.arrays import OFF, PV, SLACK, CaseArrays, Method, Voltages
 from gridstudy.flow.engine.cases import CaseSet
-from gridstudy.flow.engine.injections import dependent_shares, depends_on_voltage, summed
-from gridstudy.flow.engine.sharing import Sharing
+from gridstudy.flow.engine.injections import dependent_shares, depends_on_voltage
+from gridstudy.flow.engine.reactive import ReactiveLimits
 from gridstudy.flow.engine.sweeps import ac_loadings
-from gridstudy.flow.options import DEFAULTS, PowerFlowOptions, start_of
-from gridstudy.grid.data.columns import SIGN
+from gridstudy.flow.options import DEFAULTS, UNIT_LIMITS, PowerFlowOptions, start_of
 from gridstudy.grid.data.inputs import Inputs
 
 # These add equations of their own to Newton's method.
@@ -27,7 +26,7 @@ ANY_VALUE = (
     "run_control",
 )
 SOME_VALUES: dict[str, tuple[Any, ...]] = {name: (default,) for name, default in DEFAULTS.items()}
-SOME_VALUES |= {"init": ("auto", "flat", "dc"), "enforce_q_lims": (False, True)}
+SOME_VALUES |= {"init": ("auto", "flat", "dc"), **dict.fromkeys(UNIT_LIMITS, (False, True))}
 # Set points at one node that differ by more are left to pandapower, which may refuse them.
 SAME_VOLTAGE_PU = 1e-9
 # A case that is this near to a solution when its steps run out might get there with other rounding.
@@ -73,7 +72,8 @@ def can_solve(inputs: Inputs, options: PowerFlowOptions) -> bool:
 class Solver:
     def __init__(self, cases: CaseSet) -> None:
         self._set, self._block, self._options = cases, cases.block, cases.block.options
-        self._machines, self._sharing = cases.block.machines, Sharing(cases.block.machine_node)
+        self._machines, self._reactive = cases.block.machines, ReactiveLimits(cases)
+        self._sharing = self._reactive.sharing
         (state, self._matrices), self._base_mva = cases.block.states, cases.block.inputs.net.sn_mva
         self._state = state[cases.period]
         self._distributes = bool(self._options["distributed_slack"])
@@ -91,14 +91,13 @@ class Solver:
             again = np.flatnonzero(~self._has_converged(voltages) | self._has_new_slack())
             if len(again):
                 _put(voltages, again, self._newton(_picked(cases, again), self._options["max_iteration"]))
-        machine_mva = self._active_mw(cases, voltages) + 1j * (
-            self._reactive_mvar(cases, voltages) if self._options.is_ac else 0
-        )
+        if self._block.is_after_outage and self._options["enforce_q_lims"]:
+            self._release_slacks(cases, voltages)
+        node_mva = self._node_mva(cases, voltages)
+        machine_mva = self._active_mw(cases, node_mva.real) + 0j
+        if self._options.is_ac:
+            machine_mva.imag = self._reactive.split_mvar(node_mva.imag, voltages.at_limit)
         undecided = self._is_undecided(cases, voltages)
-        if self._options["enforce_q_lims"]:
-            # pandapower goes on from a failed step, and may yet succeed with other limits.
-            self._enforce_reactive_limits(cases, voltages, machine_mva)
-            undecided |= ~self._has_converged(voltages)
         solved = self._has_converged(voltages) & ~undecided
         if not self._options.is_ac:
             voltages.vm_pu[:] = 1 + 0 * voltages.va
@@ -121,32 +120,22 @@ class Solver:
             )
             role[(role == SLACK) & (self._block.machine_node != first)] = PV
             share /= np.where(share.any(axis=1), share.sum(axis=1), np.nan)[:, None]
-        (drawn_row, drawn_mva), p_mw = self._drawn(), machines.p_mw[period]
-        p_mw[:, machines.span["gen"]] += own.moved_mw.get("gen", 0)
+        drawn_row, drawn_mva = self._drawn()
         lost_range = np.searchsorted(own.lost_case, np.arange(len(own))[:, None] + [0, 1])
         no_start = np.zeros((0, self._block.nodes.count))
         return CaseArrays(
-            *(self._state, own.is_live, drawn_row, drawn_mva, self._dependent(np.arange(len(own)), drawn_mva)),
-            *(role, p_mw * running + 0j, machines.vm_pu[period], va, share),
+            *(self._state, own.is_live, drawn_row, drawn_mva, self._dependent(drawn_mva)),
+            *(role, own.machine_mw() + 0j, machines.vm_pu[period], va, share),
+            *(self._reactive.for_kernel(), np.zeros_like(role)),
             *(lost_range, own.lost_link, own.lost_share, self._flat_vm_pu(), period, no_start, no_start),
         )
 
     def _drawn(self) -> tuple[np.ndarray, np.ndarray]:
         """Cases share their period's row, unless they lose load, move it, or it follows the voltage."""
         own, block = self._set, self._block
-        lost, moved = (each.keys() & block.consumers_mva.keys() for each in (own.is_lost, own.moved_mw))
-        if not lost and not moved and self._shares is None:
+        if self._shares is None and not {*own.is_lost, *own.change_mw} & block.consumers_mva.keys():
             return own.period, block.drawn_mva
-        drawn_mva = block.drawn_mva[own.period]
-        for element in sorted(lost):
-            case, row = np.nonzero(own.is_lost[element])
-            mva = block.consumers_mva[element][own.period[case], row]
-            np.add.at(drawn_mva, (case, block.nodes_of(element)[row]), mva if element == "sgen" else -mva)
-        for element in sorted(moved):
-            drawn_mva -= SIGN[element] * summed(
-                own.moved_mw[element], block.nodes_of(element).astype(int), block.nodes.count
-            )
-        return np.arange(len(own)), drawn_mva
+        return np.arange(len(own)), own.drawn_mva()
 
     def _dependent_shares(self) -> np.ndarray | None:
         own, inputs, nodes = self._set, self._block.inputs, self._block.nodes
@@ -155,12 +144,10 @@ class Solver:
         running = inputs.in_service("load")[own.period] & ~own.is_lost.get("load", np.False_)
         return dependent_shares(inputs, running, nodes.of_bus, nodes.count)
 
-    def _dependent(self, cases: np.ndarray, drawn_mva: np.ndarray) -> np.ndarray:
+    def _dependent(self, drawn_mva: np.ndarray) -> np.ndarray:
         if self._shares is None:
             return np.zeros((0, self._block.nodes.count, 2), dtype=complex)
-        return (
-            drawn_mva.real[..., None] * self._shares[0, cases] + 1j * drawn_mva.imag[..., None] * self._shares[1, cases]
-        )
+        return drawn_mva.real[..., None] * self._shares[0] + 1j * drawn_mva.imag[..., None] * self._shares[1]
 
     def _flat_vm_pu(self) -> np.ndarray:
         """pandapower starts from 1 pu, or from the mean of the set points."""
@@ -208,6 +195,13 @@ class Solver:
         if not self._options.is_ac:
             return ~has_converged
         undecided |= has_converged & (np.fmin.reduce(voltages.vm_pu, axis=1) <= 0)
+        if self._options["enforce_q_lims"] and not self._block.is_after_outage:
+            # pandapower goes on from a failed step, and may yet succeed with other limits.
+            undecided |= ~has_converged
+            if self._shares is not None:
+                # It lets a machine at its limit follow the voltage like the load of its node.
+                follows = self._shares[:, :, self._block.machine_node].any(axis=(0, 3))
+                undecided |= (follows & (voltages.at_limit != 0)).any(axis=1)
         if self._sharing.is_shared:
             mean_pu = self._sharing.at_node(cases.machine_vm_pu * running) / np.maximum(
                 self._sharing.at_node(running), 1
@@ -219,46 +213,31 @@ class Solver:
         """What all the machines at each one's node feed. As in pandapower, load there counts as it is at 1 pu."""
         return voltages.node_mva + cases.drawn_mva[:, self._block.machine_node][cases.drawn_row]
 
-    def _active_mw(self, cases: CaseArrays, voltages: Voltages, at: Any = slice(None)) -> np.ndarray:
-        balances = (cases.role > OFF) & ((self._set.role[at] == SLACK) | (cases.slack_share != 0))
-        weight = np.asarray(self._set.slack_weight[at] if self._options.is_ac else 1.0)
-        return self._sharing.active_mw(self._node_mva(cases, voltages).real, cases.machine_mva.real, balances, weight)
+    def _active_mw(self, cases: CaseArrays, node_mw: np.ndarray) -> np.ndarray:
+        balances = (cases.role > OFF) & ((self._set.role == SLACK) | (cases.slack_share != 0))
+        weight = np.asarray(self._set.slack_weight if self._options.is_ac else 1.0)
+        return self._sharing.active_mw(node_mw, cases.machine_mva.real, balances, weight)
 
-    def _reactive_mvar(self, cases: CaseArrays, voltages: Voltages, at: Any = slice(None)) -> np.ndarray:
-        limits = (mvar[self._set.period[at]] for mvar in (self._machines.min_q_mvar, self._machines.max_q_mvar))
-        return self._sharing.reactive_mvar(self._node_mva(cases, voltages).imag, cases.role > OFF, *limits)
-
-    def _enforce_reactive_limits(self, cases: CaseArrays, voltages: Voltages, machine_mva: np.ndarray) -> None:
-        """A machine beyond its limit becomes load at that limit, and its node a PQ bus, until none is beyond."""
-        own, machines, nodes, first = self._set, self._machines, self._block.machine_node, cases
-        at, latest, is_limited = np.arange(len(own)), voltages, np.zeros(machine_mva.shape, dtype=bool)
-        while True:
-            low, high = machines.min_q_mvar[own.period[at]], machines.max_q_mvar[own.period[at]]
-            mva = machine_mva[at]
-            is_beyond = (cases.role > OFF) & (own.role[at] != SLACK) & ((mva.imag > high) | (mva.imag < low))
-            if not len(again := np.flatnonzero(is_beyond.any(axis=1) & self._has_converged(latest))):
-                return
-            cases, at, mva, is_beyond = _picked(cases, again), at[again], mva[again], is_beyond[again]
-            is_limited[at] |= is_beyond
-            mva.imag = np.where(is_beyond, np.clip(mva.imag, low[again], high[again]), mva.imag)
-            is_pq = (self._sharing.at_node(is_beyond) > 0) & (self._sharing.at_node(own.role[at] == SLACK) == 0)
-            role = np.where(is_beyond, OFF, np.where(is_pq, np.minimum(cases.role, PQ), cases.role)).astype(np.int8)
-            fixed_mva = summed(mva * is_limited[at], nodes.astype(int), self._block.nodes.count)
-            drawn_mva = first.drawn_mva[first.drawn_row[at]] - fixed_mva
-            # Under a distributed slack, each machine starts from the share that it has by now.
-            cases = cases._replace(
-                role=role,
-                machine_mva=np.where(role > OFF, mva.real + 1j * mva.imag * (role == PQ), 0),
-                drawn_row=np.arange(len(at)),
-                drawn_mva=drawn_mva,
-                dependent_mva=self._dependent(at, drawn_mva),
-                start_row=at,
-                start_vm_pu=voltages.vm_pu,
-                start_va=voltages.va,
-            )
-            _put(voltages, at, latest := self._newton(cases, self._options["max_iteration"]))
-            q_mvar = np.where(role > OFF, self._reactive_mvar(cases, latest, at), mva.imag)
-            machine_mva[at] = self._active_mw(_picked(first, at), latest, at) + 1j * q_mvar
+    def _release_slacks(self, cases: CaseArrays, voltages: Voltages) -> None:
+        """A slack beyond its reactive limit gives up its voltage too, if another machine still holds one then."""
+        reactive = self._reactive
+        excess_mvar = reactive.slack_excess_mvar(self._node_mva(cases, voltages).imag)
+        is_beyond = (np.abs(excess_mvar) > self._tolerance_mva) & self._has_converged(voltages)[:, None]
+        case, slack = np.nonzero(is_beyond)
+        is_held = (self._sharing.at_node(voltages.at_limit[case]) == 0) & ~reactive.is_at_slack[case]
+        is_beyond[case, slack] = reactive.has_holder(case, slack, is_held)
+        if not len(at := np.flatnonzero(is_beyond.any(axis=1))):
+            return
+        again = _picked(cases, at)._replace(start_row=at, start_vm_pu=voltages.vm_pu, start_va=voltages.va)
+        case, slack = np.nonzero(is_beyond[at])
+        again.at_limit[:] = voltages.at_limit[at]
+        again.at_limit[case, slack] = np.sign(excess_mvar[at[case], slack])
+        again.node_mvar[case, slack] = reactive.of_nodes[:, at[case], slack].T
+        released = self._newton(again, self._options["max_iteration"])
+        is_good = self._has_converged(released)
+        is_held = self._sharing.at_node(released.at_limit[case]) == 0
+        is_good[case[~reactive.has_holder(at[case], slack, is_held)]] = False
+        _put(voltages, at[is_good], Voltages(*(values[is_good] for values in released)))
 
     def _loading_percent(self, voltages: Voltages) -> np.ndarray:
         own, block, ratings, nodes = self._set, self._block, self._block.network.ratings, self._block.nodes

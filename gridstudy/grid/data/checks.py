@@ -130,7 +130,7 @@ def _check_table(net: Any, element: str) -> None:
             _check_references(net, element, column, table[column], "bus")
             if dtype.kind not in "iu":
                 table[column] = table[column].astype(np.int64)
-        elif column in (*columns.FLAGS, *columns.FLAG_EXTRAS, "controllable") and dtype != np.bool_:
+        elif column in (*columns.FLAGS, *columns.FLAG_EXTRAS, "controllable", "monitored") and dtype != np.bool_:
             _check_flags(net, element, column)
         elif column == "rated_by":
             wrong = ~table[column].isin([*columns.RATED_BY, ""]) & table[column].notna()

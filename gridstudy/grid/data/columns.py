@@ -70,6 +70,7 @@ EXTRAS = (*NUMBER_EXTRAS, *FLAG_EXTRAS, "startup_costs")
 RATED_BY = ("current", "power")
 CHARGING = {"hv": "charging_hv_mvar", "lv": "charging_lv_mvar"}
 EMERGENCY_RATINGS = {"rateB": "rate_b_mva", "rateC": "rate_c_mva"}
+RATED_ELEMENTS = ("line", "trafo", "impedance")
 
 # The tables whose elements move in steps, each with the column of its position.
 STEPPED = {"trafo": "tap_pos", "trafo3w": "tap_pos", "shunt": "step"}
@@ -99,12 +100,13 @@ STRUCTURAL = {
 }
 _LIMITS = ("in_service", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", *RAMPS)
 _GENERATOR = (*_LIMITS, *RESERVE_TERMS, *DEPLOYMENT_TERMS, *EMISSION_TERMS, "must_run", "offline_reserve_cost_per_mw")
+_LOADING = ("max_loading_percent", "max_loading_percent_nminus1")
 _OPERATING = {
     "bus": ("min_vm_pu", "max_vm_pu", "min_vm_nminus1_pu", "max_vm_nminus1_pu"),
-    "line": ("max_i_ka", "df", "max_loading_percent"),
-    "trafo": ("df", "max_loading_percent"),
-    "trafo3w": ("max_loading_percent",),
-    "impedance": ("max_loading_percent",),
+    "line": ("max_i_ka", "df", *_LOADING, *EMERGENCY_RATINGS.values()),
+    "trafo": ("df", *_LOADING, *EMERGENCY_RATINGS.values()),
+    "trafo3w": _LOADING,
+    "impedance": (*_LOADING, *EMERGENCY_RATINGS.values()),
     "switch": (),
     "ext_grid": ("p_mw", "vm_pu", "va_degree", *_GENERATOR),
     "gen": ("p_mw", "scaling", "vm_pu", *_GENERATOR),

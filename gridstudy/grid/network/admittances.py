@@ -18,14 +18,14 @@ from pandapower.pypower.makeYbus import branch_vectors
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.messages import Phrase
-from gridstudy.grid.data.checks import BRANCH_TABLES
+from gridstudy.grid.data.checks import BRANCH_TABLES, RATINGS
 from gridstudy.grid.data.inputs import Inputs, side_by_side
 from gridstudy.grid.network.branches import WINDINGS, table_of
 from gridstudy.grid.network.wiring import Wiring
 from gridstudy.grid.quiet import quietly
 
 # Of a branch's columns, only these may vary and leave its own admittance as it is.
-NO_PARAMETERS = ("in_service", "max_i_ka", "df", "max_loading_percent")
+NO_PARAMETERS = ("in_service", "df", *RATINGS)
 # The options of a power flow that change admittances.
 MODEL_OPTIONS = (
     *("calculate_voltage_angles", "trafo_model", "trafo3w_losses", "switch_rx_ratio", "consider_line_temperature"),

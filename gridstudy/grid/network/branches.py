@@ -10,6 +10,7 @@ from gridstudy.base.names import ENDS
 from gridstudy.base.notes import Note, NoteCode
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.network.monitored import is_monitored
 
 # Test cases mark a branch without a rating by 9,900 MVA or more.
 PLACEHOLDER_MVA = 9_899.0
@@ -93,7 +94,9 @@ class Branches:
         """Periods x branches: the highest loading allowed."""
         limits = [self._column(kind, "max_loading_percent", 100)[None] for kind in KINDS]
         percent = self._joined(limits)[0]
-        return np.broadcast_to(np.where(percent > 0, percent, np.inf), (len(self._inputs), len(self)))
+        return np.broadcast_to(
+            np.where((percent > 0) & self.is_monitored, percent, np.inf), (len(self._inputs), len(self))
+        )
 
     @cached_property
     def angle_limits_radian(self) -> np.ndarray:
@@ -102,7 +105,11 @@ class Branches:
         for kind in ANGLE_LIMITED:
             for side, (name, none) in enumerate((("min", -np.inf), ("max", np.inf))):
                 limits[side, self.span[kind]] = np.radians(self._inputs.static(kind, f"{name}_angle_degree", none))
-        return limits
+        return np.where(self.is_monitored, limits, [[-np.inf], [np.inf]])
+
+    @cached_property
+    def is_monitored(self) -> np.ndarray:
+        return np.concatenate([is_monitored(self._inputs, table_of(kind))[rows] for kind, rows in self.rows.items()])
 
     @cached_property
     def is_placeholder(self) -> np.ndarray:
@@ -141,7 +148,7 @@ class Branches:
                     f"No max_loading_percent on {self._inputs.names.listing(defaulted)}: 100 % is the limit.",
                 )
             )
-        unlimited = np.isinf(self.limit_percent[0]) & ~self.is_placeholder
+        unlimited = np.isinf(self.limit_percent[0]) & ~self.is_placeholder & self.is_monitored
         if unlimited.any():
             notes.append(
                 Note(NoteCode.NO_RATING, f"max_loading_percent is 0 on {self.named(unlimited)}: that means no limit.")

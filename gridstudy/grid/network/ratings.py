@@ -9,6 +9,7 @@ import numpy as np
 from gridstudy.grid.data.columns import CHARGING
 from gridstudy.grid.data.inputs import Inputs, side_by_side
 from gridstudy.grid.network.branches import WINDINGS, Branches, is_rated_by_power
+from gridstudy.grid.network.monitored import is_monitored
 from gridstudy.grid.network.wiring import Wiring
 
 LOADED_ELEMENTS = ("line", "trafo", "trafo3w", "impedance", "switch")
@@ -16,7 +17,9 @@ LOADED_ELEMENTS = ("line", "trafo", "trafo3w", "impedance", "switch")
 
 def loading_limit_percent(inputs: Inputs, element: str) -> np.ndarray:
     limit = inputs.distinct(element, "max_loading_percent", 100)
-    return np.broadcast_to(np.where(limit > 0, limit, np.inf), (len(inputs), limit.shape[1]))
+    return np.broadcast_to(
+        np.where((limit > 0) & is_monitored(inputs, element), limit, np.inf), (len(inputs), limit.shape[1])
+    )
 
 
 def switch_rating_mva(inputs: Inputs) -> np.ndarray:

@@ -11,6 +11,7 @@ from gridstudy.flow.engine.injections import machines_of
 from gridstudy.flow.engine.sharing import Sharing
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.network.monitored import is_monitored
 from gridstudy.grid.setpoints.slack import PowerFlowInputs
 from gridstudy.grid.setpoints.voltage_control import voltage_controllers
 from gridstudy.model.ac.grid import AcGrid
@@ -72,6 +73,7 @@ class BusTypes:
     def _read_voltages(self) -> None:
         grid, inputs, nodes = self._grid, self._grid.inputs, self._grid.machine_node
         of_buses = np.array([inputs.values("bus", "min_vm_pu", -np.inf), inputs.values("bus", "max_vm_pu", np.inf)])
+        of_buses = np.where(is_monitored(inputs, "bus"), of_buses, NO_LIMITS)
         _refuse_other_units(inputs, of_buses[0], of_buses[1], grid.node_of_bus >= 0)
         limits = self._narrowest((grid.node_of_bus, of_buses), (nodes, self._by_machine("vm_limits_pu", NO_LIMITS)))
         is_fixed = ~self._by_machine("may_move", np.array(False))

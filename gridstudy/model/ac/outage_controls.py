@@ -38,6 +38,8 @@ class OutageControls:
         of_mvar = [feeds.of(np.full(len(net[e]), e), np.arange(len(net[e]))) for e in self._tables]
         self._feed = np.concatenate([np.arange(len(feeds.bus)), *of_mvar])
         self.feed_count, self.bus = len(feeds.bus), np.append(feeds.bus[self._feed], np.arange(len(net.bus)))
+        # For those that are a feed's.
+        self.element, self.row = feeds.element[self._feed], feeds.row[self._feed]
         counts = len(feeds.bus), len(self._feed) - len(feeds.bus), len(net.bus), 3 * node_count
         last = steps.room.shape[2], len(net.bus)
         self.kind = np.repeat([MW, MVAR, SETPOINT, STATE, STEP, LOAD], [*counts, *last])

@@ -61,7 +61,7 @@ class SortedOutages:
 class DcSecurity:
     def __init__(self, model: Model, criterion: SecurityCriterion) -> None:
         self._model, self._is_corrective, grid = model, criterion.corrective_minutes > 0, model.grid
-        limits = OutageLimits(grid, grid.loading_limit_mw(partial(criterion.emergency_percent, model.inputs)))
+        limits = OutageLimits(grid, grid.loading_limit_mw(partial(criterion.limit_percent, model.inputs)))
         listed = SortedOutages(model, criterion)
         self._outages, self._number = listed.outages, {each.name: at for at, each in enumerate(listed.outages)}
         self._branches = [

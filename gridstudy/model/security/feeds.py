@@ -31,4 +31,6 @@ class Feeds:
         is_lost = np.isin(self.bus, lost_rows(outage, "bus"))
         for element, row, _ in outage.losses:
             is_lost |= (self.row == row) & (self.element == element)
-        return is_lost
+        # A DC line stops with either of its ends.
+        is_dcline = self.element == "dcline"
+        return is_lost | (is_dcline & np.isin(self.row, self.row[is_lost & is_dcline]))

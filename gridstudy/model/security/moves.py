@@ -43,7 +43,8 @@ class CorrectiveMoves:
             return Linear(0.0)
         self.cases |= {case: len(self.cases) + number for number, case in enumerate(new)}
         period, is_lost = np.array(new)[:, 0], np.array([self._feeds.lost_in(self._outages[each]) for _, each in new])
-        down_mw, up_mw = self._within_reach(period, is_lost[:, self._feed])
+        is_too_early = np.array([self._outages[each].is_before_moves for _, each in new])
+        down_mw, up_mw = self._within_reach(period, is_lost[:, self._feed] | is_too_early[:, None])
         fed_mw = ((up_mw - down_mw) * self._sign).placed(np.s_[:, self._feed], is_lost.shape)
         self._balance(period, is_lost, fed_mw)
         size_mw = (up_mw + down_mw).sum()

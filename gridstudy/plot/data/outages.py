@@ -9,8 +9,9 @@ import pandas as pd
 
 from gridstudy.base.wording import counted, period_name
 from gridstudy.plot.data.chart import Chart, Quantity
-from gridstudy.plot.data.worst_outages import LEAST_RISE_PERCENT, Remark, Row, WorstOutages
+from gridstudy.plot.data.worst_outages import Remark, Row, WorstOutages
 from gridstudy.plot.loadings import highest, ranked
+from gridstudy.study.summary.checks import LEAST_RISE
 
 TITLE = "Outages against branches"
 BRANCHES_AT_MOST = 20
@@ -62,7 +63,7 @@ def outage_matrix_data(worst: WorstOutages, rows: list[Row], branches_at_most: i
     limit_percent = worst.emergency_percent[shown]
     shares_limit = len(set(limit_percent)) == 1 and np.isfinite(limit_percent[0])
 
-    notes = _verdict(worst.ranking, worst.most_telling(len(rows) - 1))
+    notes = _verdict(worst.ranking, worst.ranking.index[: len(rows) - 1])
     if intact.is_over.any() or intact.remarks:
         notes.append("The intact net breaks a limit already.")
     if intact.remarks:
@@ -96,8 +97,8 @@ def _has_no_result(percent: np.ndarray, is_lost: np.ndarray) -> np.ndarray:
 
 
 def _verdict(ranking: pd.DataFrame, keys: pd.Index) -> list[str]:
-    breaking = int(((ranking.violations > 0) & ~ranking.islanding).sum())
-    unsolved = int(((ranking.periods_diverged > 0) & ~ranking.islanding).sum())
+    breaking = int((ranking.violations > 0).sum())
+    unsolved = int((ranking.periods_diverged > 0).sum())
     splitting = int(ranking.islanding.sum())
     parts = [] if breaking else ["none breaks a limit"]
     if breaking > unsolved:
@@ -110,9 +111,7 @@ def _verdict(ranking: pd.DataFrame, keys: pd.Index) -> list[str]:
 
     notes = [f"Of {counted(len(ranking), 'outage')}, {found}."]
     shown = f"{counted(len(keys), 'is', 'are')} shown"
-    if not keys.equals(ranking.index[: len(keys)]):
-        notes.append(f"{shown}, with preference for those that add a violation.")
-    elif len(keys) < len(ranking):
+    if len(keys) < len(ranking):
         notes.append(f"The worst {shown}.")
     return notes
 
@@ -139,7 +138,12 @@ def _colour_notes(is_over: np.ndarray, is_inherited: np.ndarray, shown: np.ndarr
 
 
 def _is_inherited(row: Row, intact: Row) -> np.ndarray:
-    return row.is_over & intact.is_over & (row.percent < intact.percent + LEAST_RISE_PERCENT) & (row is not intact)
+    return (
+        row.is_over
+        & intact.is_over
+        & (row.percent < intact.percent + LEAST_RISE["loading_percent"])
+        & (row is not intact)
+    )
 
 
 def _most_loaded(rows: list[Row], most: int) -> np.ndarray:

@@ -10,19 +10,18 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import figure_text
-from gridstudy.flow.outages import emergency_band_pu
+from gridstudy.flow.outages import flow_limits_of
 from gridstudy.flow.series import solve_periods
+from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.plot.lettering import shortened
 from gridstudy.plot.loadings import Emergency, Loadings, highest, lowest
-from gridstudy.study.summary.checks import cuts_off_slack
+from gridstudy.study.summary.checks import LEAST_RISE
 from gridstudy.study.verification import Verification
 from gridstudy.verification.after_outage import after_outage
 from gridstudy.verification.outage_checks import check_outages
 from gridstudy.verification.violations import VOLTAGE_TOLERANCE_PU, Violations
 
 BUS_NAME_LETTERS = 28
-# An outage that adds less to a violation of the intact net only inherits it.
-LEAST_RISE_PERCENT, LEAST_RISE_PU = 1.0, 0.005
 
 
 class Remark(NamedTuple):
@@ -74,30 +73,14 @@ class WorstOutages:
     def has_moves(self) -> bool:
         return any(outage.moves is not None for outage in self._replay.outages)
 
-    def most_telling(self, count: int) -> pd.Index:
-        """In the order of the ranking. Outages that only inherit a violation give way to those that cause one."""
-        found = self._check.violations
-        found = found[found.period.isin(self.intact.periods) & found.quantity.isin(("loading_percent", "vm_pu"))]
-        side = np.sign(found.value - found.limit)
-        found, limit = found.assign(side=side, reach=side * found.value), ["element", "index", "quantity", "side"]
-        intact = found[found.outage.isna()].groupby(limit, observed=True).reach.max().rename("intact")
-        if intact.empty:
-            return self.ranking.index[:count]
-        found = found.join(intact, on=limit)
-        least = np.where(found.quantity == "vm_pu", LEAST_RISE_PU, LEAST_RISE_PERCENT)
-        causing = found.outage[~(found.reach - found.intact < least)]
-        causes = self.ranking.index.isin(causing) | (self.ranking.periods_diverged > 0).to_numpy()
-        gives_way = ~causes | self.ranking.islanding.to_numpy(dtype=bool)
-        return self.ranking.index[np.sort(np.argsort(gives_way, kind="stable")[:count])]
-
     def rows(self, count: int) -> list[Row]:
-        """The intact net, and then the `count` most telling outages, each of which is solved again."""
-        return [self._intact_row(), *map(self._row_after, self.most_telling(count))]
+        """The intact net, and then the `count` worst outages, each of which is solved again."""
+        return [self._intact_row(), *map(self._row_after, self.ranking.index[:count])]
 
     def _intact_row(self) -> Row:
         remarks = []
         if self._is_ac:
-            band_pu = [self._inputs.distinct("bus", f"{side}_vm_pu") for side in ("min", "max")]
+            band_pu = list(voltage_band_pu(self._inputs))
             remarks = self._voltage_remarks(self._intact_pu, band_pu, self._window)
         return _row("intact net", self.intact, np.zeros(len(self.intact.labels), dtype=bool), remarks)
 
@@ -112,9 +95,9 @@ class WorstOutages:
         is_lost = np.array([label in lost for label in loadings.labels], dtype=bool)
         # A branch of several circuits goes on with the others.
         is_lost &= ~(highest(loadings.percent) > 1e-6)
-        remarks = _outage_remarks(found, cuts_off_slack(self.ranking, self._inputs)[key])
+        remarks = _outage_remarks(found)
         if self._is_ac and found.periods_solved:
-            band_pu = list(emergency_band_pu(self._inputs))
+            band_pu = list(voltage_band_pu(self._inputs, is_emergency=True))
             remarks += self._voltage_remarks(after.tables["bus", "vm_pu"], band_pu, window, self._intact_pu)
         return _row(self._inputs.names.outage(key, short=True), loadings, is_lost, remarks)
 
@@ -139,7 +122,8 @@ class WorstOutages:
         replay = self._replay
         inputs = replay.inputs.in_periods(np.arange(len(self._inputs))[self._window])
         flows = solve_periods(inputs, replay.options, None, has_outages=True)
-        return check_outages(Violations(inputs), flows, replay.criterion, list(replay.outages), None).table
+        limits = [each.in_periods(self._window) for each in flow_limits_of(self._check.study.features, self._inputs)]
+        return check_outages(Violations(inputs), flows, replay.criterion, list(replay.outages), limits, None).table
 
     def _voltage_remarks(
         self, vm_pu: np.ndarray, band_pu: list[np.ndarray], window: slice, intact_pu: np.ndarray | None = None
@@ -153,7 +137,9 @@ class WorstOutages:
             if intact_pu is not None:
                 # An inherited violation would stand beside every row, and hide those that the outages cause.
                 had_pu = np.nan_to_num(sign * (intact_pu[window] - limit_pu)).max(axis=0)
-                excess_pu[:, (had_pu > VOLTAGE_TOLERANCE_PU) & (excess_pu.max(axis=0) < had_pu + LEAST_RISE_PU)] = 0
+                excess_pu[
+                    :, (had_pu > VOLTAGE_TOLERANCE_PU) & (excess_pu.max(axis=0) < had_pu + LEAST_RISE["vm_pu"])
+                ] = 0
             if excess_pu.max() > VOLTAGE_TOLERANCE_PU:
                 bus = int(excess_pu.max(axis=0).argmax())
                 name = shortened(self._inputs.names.short("bus", self._inputs.net.bus.index[bus]), BUS_NAME_LETTERS)
@@ -169,7 +155,7 @@ def _row(name: str, loadings: Loadings, is_lost: np.ndarray, remarks: list[Remar
     return Row(name, percent, highest(loadings.share_of_limit), is_over, is_lost, remarks)
 
 
-def _outage_remarks(found: pd.Series, is_slackless: bool) -> list[Remark]:
+def _outage_remarks(found: pd.Series) -> list[Remark]:
     """From a row of `Verification.outages`."""
     periods, remarks = found.periods_solved + found.periods_diverged, list[Remark]()
     if periods == 0:
@@ -177,8 +163,6 @@ def _outage_remarks(found: pd.Series, is_slackless: bool) -> list[Remark]:
     if found.periods_diverged:
         share = f" in {found.periods_diverged:,} of {periods:,} periods" if found.periods_solved else ""
         remarks.append(Remark(f"no solution{share}"))
-    if is_slackless:
-        return [*remarks, Remark("cuts off the slack", f" from {figure_text(found.load_cut_off_mw)} MW of load")]
     lost = f"{figure_text(found.load_cut_off_mw)} MW of load lost" if found.load_cut_off_mw > 0 else ""
     if found.islanding:
         return [*remarks, Remark("splits the net", lost and f", {lost}")]

@@ -86,7 +86,7 @@ def scenes_of(sources: dict[str, Source], window: slice, outage: Any, shows_volt
         for each in sources.values()
     ]
     if outage == "worst":
-        return [WorstOutageScene(check, window, shows_voltage) for check in checks]
+        return [WorstOutageScene(check, window) for check in checks]
     return [OneOutage(check, window, outage) for check in checks]
 
 

@@ -17,11 +17,12 @@ from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.plot.arguments import Result
 from gridstudy.plot.loadings import BusVoltages, Emergency, Label, Loadings
 from gridstudy.plot.maps.lookup import brief, elements_called
-from gridstudy.plot.maps.replays import WorstCase, pandapower_flows_mw, voltage_range_pu, worst_cases
+from gridstudy.plot.maps.replays import WorstCase, worst_cases
 from gridstudy.plot.maps.view import View
 from gridstudy.study.study import Study
 from gridstudy.study.verification import Verification
 from gridstudy.verification.after_outage import after_outage
+from gridstudy.verification.outage_findings import HIGHEST_VOLTAGE, LOWEST_VOLTAGE
 
 UNIT_LIMITS = ("p_mw", "q_mvar", "sn_mva")
 UNITS = (*GENERATORS, "storage")
@@ -139,7 +140,7 @@ class OneOutage(_AfterOutages):
                 percent[element][:, row] = np.nan
         super().__init__(check, window, Emergency(percent, criterion_in(check) or SecurityCriterion()))
         assert check.replay is not None
-        self.losses, self._replay = after.outage.losses, check.replay
+        self.losses = after.outage.losses
         was_live = np.isfinite(check["bus", "vm_pu"].to_numpy(dtype=float)[window])
         self.is_dead = (was_live & np.isnan(after.tables["bus", "vm_pu"][window]))[is_solved].any(axis=0)
         self._unsolved = self.loadings.periods[~is_solved & ~self.loadings.failed]
@@ -151,7 +152,7 @@ class OneOutage(_AfterOutages):
     def notes(self, view: View) -> list[str]:
         notes = []
         if dead := int(self.is_dead[view.has_bus].sum()):
-            notes.append(counted(dead, "bus is cut off from the slack.", "buses are cut off from the slack."))
+            notes.append(counted(dead, "bus is cut off.", "buses are cut off."))
         if len(self._unsolved):
             periods = listing(map(period_name, self._unsolved), 3)
             notes.append(f"After the outage, the power flow did not converge in {periods}.")
@@ -171,18 +172,11 @@ class OneOutage(_AfterOutages):
 
     def _flow_tables(self) -> Mapping[Key, np.ndarray]:
         tables = {key: self._after.tables[key] for key in FLOWS}
-        lacking = np.flatnonzero(self._after.is_solved & np.isnan(np.hstack(list(tables.values()))).all(axis=1))
-        found = pandapower_flows_mw(self._replay, ((self._after.outage, period) for period in lacking.tolist()))
-        for period, rows in zip(lacking, found, strict=True):
-            for key, p_mw in rows.items():
-                tables[key][period] = p_mw
         return {**super()._flow_tables(), **tables}
 
 
 class WorstOutageScene(_AfterOutages):
-    """Without `every_voltage`, only the voltages that break a limit are known, since the check has kept those."""
-
-    def __init__(self, check: Verification, window: slice, every_voltage: bool) -> None:
+    def __init__(self, check: Verification, window: slice) -> None:
         if check.replay is None or not check.replay.outages:
             raise InputError(
                 'outage="worst" needs a check of outages, and this one has none. '
@@ -191,7 +185,7 @@ class WorstOutageScene(_AfterOutages):
         keys = [key for key in check if key[1] == "loading_percent_nminus1"]
         percent = {key[0]: check[key].to_numpy(dtype=float) for key in keys}
         super().__init__(check, window, Emergency(percent, check.replay.criterion))
-        self._check, self._replay, self._every_voltage = check, check.replay, every_voltage
+        self._check, self._replay = check, check.replay
         found = check.violations
         self._broken = found[found.outage.notna() & found.period.isin(self.loadings.periods)]
         self._cases: dict[Label, WorstCase] = {}
@@ -211,24 +205,13 @@ class WorstOutageScene(_AfterOutages):
             notes.append(f"{counted(intact.sum(), 'branch is', 'branches are')} overloaded even with no outage.")
         checked = counted(len(outages), "outage", "outages")
         if islanding := int(outages.islanding.sum()):
-            notes.append(
-                f"Of {checked}, {counted(islanding, 'splits the net and does', 'split the net and do')} not count."
-            )
+            notes.append(f"Of {checked}, {counted(islanding, 'splits', 'split')} the net.")
         else:
             notes.append(f"The check has {checked}.")
         return notes + self._limit_notes(self._replay.outages) + super().notes(view)
 
     def flows_mw(self, branches: Iterable[Label]) -> dict[Label, tuple[float, ...]]:
-        cases = self._worst_cases(branches)
-        flows_mw = {branch: case.p_mw for branch, case in cases.items() if np.isfinite(case.p_mw).any()}
-        lacking = {(case.outage.name, case.period): case for each, case in cases.items() if each not in flows_mw}
-        found = pandapower_flows_mw(self._replay, ((case.outage, case.period) for case in lacking.values()))
-        rows = dict(zip(lacking, found, strict=True))
-        for element, index in cases.keys() - flows_mw.keys():
-            case, at = cases[element, index], self.inputs.net[element].index.get_loc(index)
-            own = rows[case.outage.name, case.period]
-            flows_mw[element, index] = tuple(p_mw[at] for key, p_mw in own.items() if key[0] == element)
-        return flows_mw
+        return {branch: case.p_mw for branch, case in self._worst_cases(branches).items()}
 
     def branch_outages(self, branches: Iterable[Label]) -> dict[Label, str]:
         # The check has kept the outages that overload, which spares most nets a second solve.
@@ -254,14 +237,7 @@ class WorstOutageScene(_AfterOutages):
         return {branch: self._cases[branch] for branch in rows if branch in self._cases}
 
     def _voltages(self) -> BusVoltages:
-        if self._every_voltage:
-            range_pu = voltage_range_pu(self._replay, self.positions[~self.loadings.failed])
-        else:
-            found, buses = self._broken[self._broken.quantity == "vm_pu"], self.inputs.net.bus.index
-            cells = self.inputs.periods.get_indexer(found.period), buses.get_indexer(found["index"])
-            range_pu = np.full((len(self.inputs), len(buses)), np.nan), np.full((len(self.inputs), len(buses)), np.nan)
-            for extreme, vm_pu in zip((np.fmin, np.fmax), range_pu, strict=True):
-                extreme.at(vm_pu, cells, found.value.to_numpy(dtype=float))
+        range_pu = (self._check[key].to_numpy(dtype=float) for key in (LOWEST_VOLTAGE, HIGHEST_VOLTAGE))
         low, high = (BusVoltages(self.result, emergency_pu=vm_pu) for vm_pu in range_pu)
         return BusVoltages(self.result, self.window, np.where(high.excess_pu > low.excess_pu, high.vm_pu, low.vm_pu))
 

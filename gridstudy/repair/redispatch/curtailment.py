@@ -15,6 +15,7 @@ from gridstudy.flow.series import cut
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.elements.capability import inverter_rating_mva
 from gridstudy.grid.network.branches import table_of
+from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.repair.secure_opf import SolvedOpf
 from gridstudy.repair.security.limits import VOLTAGE_UNIT_PU
 from gridstudy.repair.security.linearising import NODES_AT_ONCE
@@ -102,10 +103,8 @@ def _binding(solved: SolvedOpf, periods: np.ndarray) -> Iterator[tuple[int, Caus
             vm_pu, va = (each[part, : nodes.count] for each in (point.vm_pu, point.va))
             system = Linearisation(CaseSet(block, every), every, vm_pu, va, np.ones(len(part), dtype=bool))
             vm_pu = np.where(system.is_live, system.vm_pu, np.nan)[:, of_bus]
-            for side, sign in (("min", -1), ("max", 1)):
-                case, bus = np.nonzero(
-                    sign * (vm_pu - block.inputs.values("bus", f"{side}_vm_pu")) > -VOLTAGE_TOLERANCE_PU
-                )
+            for sign, limit_pu in zip((-1, 1), voltage_band_pu(block.inputs), strict=True):
+                case, bus = np.nonzero(sign * (vm_pu - limit_pu) > -VOLTAGE_TOLERANCE_PU)
                 slopes = sign * system.respond(system.voltages(case, of_bus[bus]))[1][:, 0, of_bus] / VOLTAGE_UNIT_PU
                 causes = (("bus", index, "vm_pu", "") for index in net.bus.index[bus])
                 yield from zip(part[case], causes, slopes, strict=True)

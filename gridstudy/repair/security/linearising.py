@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
@@ -11,16 +11,22 @@ import pandas as pd
 from scipy import sparse
 
 from gridstudy.flow.contingency import OutageFlows, solve_outages
+from gridstudy.flow.engine.arrays import SLACK
 from gridstudy.flow.engine.equations import Equations
 from gridstudy.flow.engine.network import Nodes
 from gridstudy.flow.engine.sensitivities import Linearisation
 from gridstudy.flow.outages import Outage
+from gridstudy.flow.response.limits import Readings
 from gridstudy.flow.series import Flows, cut
+from gridstudy.grid.network.branches import is_rated_coupler
+from gridstudy.grid.network.ratings import switch_rating_mva
+from gridstudy.grid.setpoints.standby import standby_gens
 from gridstudy.model.ac.outage_controls import MVAR, MW, SETPOINT, OutageControls
 from gridstudy.model.ac.outage_rows import CASE, COLUMNS, LinearisedLimits
 from gridstudy.model.ac.start import OperatingPoint
 from gridstudy.model.ac.steps import StepLinks
 from gridstudy.repair.security.limits import NO_SOLUTION, EmergencyLimits
+from gridstudy.repair.security.sums import PowerSum, power_sums
 
 # Cases are linearised together up to so many nodes in all, which bounds the memory of their slopes.
 NODES_AT_ONCE = 3000
@@ -51,6 +57,8 @@ def linearise(
         limits,
         controls.kind[: len(controls.bus)],
         controls.bus,
+        controls.element,
+        controls.row,
         left,
         reach,
         point,
@@ -60,14 +68,24 @@ def linearise(
     return rows._replace(table=rows.table.assign(outage=numbers[rows.table.outage]))
 
 
+class ResponseLinearisation(Linearisation):
+    # Cases x the controls at buses: those that still act after the outage and the units' response.
+    matters: np.ndarray
+
+
 @dataclass(frozen=True)
 class Lineariser:
-    """`kind` and `bus` are those of the controls that are at a bus. `left` is outages x these."""
+    """`kind` and `bus` are those of the controls that are at a bus. `left` is outages x these.
+
+    `element` and `row` are for the first of them, which are feeds.
+    """
 
     pairs: pd.DataFrame
     limits: EmergencyLimits
     kind: np.ndarray
     bus: np.ndarray
+    element: np.ndarray
+    row: np.ndarray
     left: np.ndarray
     reach: np.ndarray
     point: OperatingPoint
@@ -75,46 +93,76 @@ class Lineariser:
 
     def __call__(self, flows: OutageFlows) -> LinearisedLimits:
         cases = pd.DataFrame({"period": flows.period, "outage": flows.outage}).reset_index(names="case")
-        own = cases[flows.after.cases.happens & ~flows.after.cases.splits].merge(self.pairs, on=CASE)
+        own = cases[flows.after.cases.happens].merge(self.pairs, on=CASE)
         parts = []
         for picked in cut(own.case.unique(), NODES_AT_ONCE // flows.after.cases.block.nodes.count):
-            system = Linearisation(flows.after.cases, picked, *self._states(flows, picked))
-            is_wanted = self._wanted(system, flows.period[picked], own[own.case.isin(picked)], picked)
-            parts += [each(flows, picked, system, is_wanted) for each in (self._loading_rows, self._voltage_rows)]
+            system = self._system(flows, picked)
+            is_wanted = self._wanted(flows, system, own[own.case.isin(picked)], picked)
+            makers = self._loading_rows, self._voltage_rows, self._angle_rows, self._sum_rows
+            parts += [rows for maker in makers for rows in maker(flows, picked, system, is_wanted)]
         rows = LinearisedLimits.joined(parts, self.reach.shape[1])
         return rows.of(np.isfinite(rows.table.excess))
 
-    def _wanted(self, system: Linearisation, period: np.ndarray, pairs: pd.DataFrame, picked: np.ndarray) -> np.ndarray:
+    def _system(self, flows: OutageFlows, picked: np.ndarray) -> ResponseLinearisation:
+        after, (vm_pu, va, is_solved) = flows.after, self._states(flows, picked)
+        own, feeds = after.cases.of(picked), slice(len(self.element))
+        matters, kind, sharing = self.left[flows.outage[picked]], self.kind[feeds], None
+
+        def drop(control_kind: int, element: str, is_idle: np.ndarray) -> None:
+            at = np.flatnonzero((kind == control_kind) & (self.element == element))
+            matters[:, at] &= ~is_idle[:, self.row[at]]
+
+        if after.governors is not None and (own.role == SLACK).any():
+            marginal = after.governors(own).marginal(
+                np.where(is_solved[:, None], after.machine_mva.real[picked], np.nan)
+            )
+            sharing = marginal.share, marginal.is_shared_slack
+            for element, is_at_limit in marginal.is_at_limit.items():
+                drop(MW, element, is_at_limit)
+        regulates, (gens, sgens) = (
+            np.zeros((len(own), len(own.block.inputs.net.sgen)), bool),
+            standby_gens(own.block.inputs),
+        )
+        regulates[:, sgens] = own.runs("gen")[:, gens]
+        drop(MVAR, "sgen", regulates)
+        drop(MW, "dcline", ~own.runs("from"))
+        system = ResponseLinearisation(after.cases, picked, vm_pu, va, is_solved, sharing)
+        system.matters = matters
+        return system
+
+    def _wanted(self, flows: OutageFlows, system: Linearisation, pairs: pd.DataFrame, picked: np.ndarray) -> np.ndarray:
         """Cases x limits: those of the pairs, and for a case without a solution, those that look worst."""
-        limits, nodes = self.limits, system.block.nodes.of_bus
+        limits, nodes, period = self.limits, system.block.nodes.of_bus, flows.period[picked]
         is_wanted = np.zeros((len(picked), len(limits) + 1), dtype=bool)
         is_wanted[picked.searchsorted(pairs.case), pairs.limit] = True
-        of_ratings = limits.of_ratings(system.block.network.ratings)
-        of_buses = limits.loading_count + np.arange(len(nodes))
+        is_before_moves = flows.after.cases.is_before_moves[picked]
+        of_ratings = limits.of_ratings(system.block.network.ratings, is_before_moves)
+        of_buses = next(limits.spans("vm_pu"))[1].start + np.arange(len(nodes))
         for case in np.flatnonzero(is_wanted[:, NO_SOLUTION]):
-            every = np.arange(len(of_ratings))
+            every = np.arange(of_ratings.shape[1])
             loading = np.abs(system.loadings(case + 0 * every, every, 0 * every).value) / limits.at(
-                period[case], of_ratings
+                period[case], of_ratings[case]
             )
             room_pu = np.where(
                 system.is_live[case, nodes], system.vm_pu[case, nodes] - limits.at(period[case], of_buses), np.inf
             )
-            for own, room in ((of_ratings, -loading), (of_buses, room_pu)):
+            for own, room in ((of_ratings[case], -loading), (of_buses, room_pu)):
                 is_wanted[case, own[np.argsort(room)[:WORST_OF_UNSOLVED]]] = True
         return is_wanted[:, :NO_SOLUTION]
 
     def _loading_rows(
-        self, flows: OutageFlows, picked: np.ndarray, system: Linearisation, is_wanted: np.ndarray
-    ) -> LinearisedLimits:
+        self, flows: OutageFlows, picked: np.ndarray, system: ResponseLinearisation, is_wanted: np.ndarray
+    ) -> Iterator[LinearisedLimits]:
         ratings, per_mva = system.block.network.ratings, system.block.percent_per_mva
-        of_rating = self.limits.of_ratings(ratings)
-        case, rating, end = np.nonzero(is_wanted[:, of_rating, None] & (per_mva[0] > 0))
-        percent = self.limits.at(flows.period[picked[case]], of_rating[rating])
+        of_rating = self.limits.of_ratings(ratings, flows.after.cases.is_before_moves[picked])
+        case, rating, end = np.nonzero(np.take_along_axis(is_wanted, of_rating, axis=1)[..., None] & (per_mva[0] > 0))
+        limit = of_rating[case, rating]
+        percent = self.limits.at(flows.period[picked[case]], limit)
         share = np.abs(system.loadings(case, rating, end).value) / percent
         worst = np.zeros(is_wanted.shape)
-        np.maximum.at(worst, (case, of_rating[rating]), share)
-        is_held = (share > 0) & (share >= np.minimum(worst[case, of_rating[rating]], 1) - OTHER_END)
-        case, rating, end, percent = (each[is_held] for each in (case, rating, end, percent))
+        np.maximum.at(worst, (case, limit), share)
+        is_held = (share > 0) & (share >= np.minimum(worst[case, limit], 1) - OTHER_END)
+        case, rating, end, percent, limit = (each[is_held] for each in (case, rating, end, percent, limit))
 
         loadings = system.loadings(case, rating, end)
         turned = loadings.slopes * np.exp(-1j * np.angle(loadings.value))
@@ -129,17 +177,80 @@ class Lineariser:
             self._slopes(flows, picked, system, case, *each) for each in ((along, own.real), (across, own.imag))
         )
         rating_mva = percent / per_mva[system.period[case] % len(per_mva), rating, end]
-        return self._rows(flows, picked[case], of_rating[rating], value, rating_mva, (along, across, along))
+        yield self._rows(flows, picked[case], limit, value, rating_mva, (along, across, along))
 
     def _voltage_rows(
-        self, flows: OutageFlows, picked: np.ndarray, system: Linearisation, is_wanted: np.ndarray
-    ) -> LinearisedLimits:
-        limits, nodes = self.limits, system.block.nodes.of_bus.astype(int)
-        case, own = np.nonzero(is_wanted[:, limits.loading_count :] & np.tile(system.is_live[:, nodes], 2))
-        value, by_node = system.respond(system.voltages(case, nodes[own % len(nodes)]))
+        self, flows: OutageFlows, picked: np.ndarray, system: ResponseLinearisation, is_wanted: np.ndarray
+    ) -> Iterator[LinearisedLimits]:
+        nodes, spans = system.block.nodes.of_bus.astype(int), list(self.limits.spans("vm_pu", "vm_step_pu"))
+        first = spans[0][1].start
+        case, own = np.nonzero(is_wanted[:, first : spans[-1][1].stop] & np.tile(system.is_live[:, nodes], len(spans)))
+        if not len(case):
+            return
+        family, bus = np.divmod(own, len(nodes))
+        value, by_node = system.respond(system.voltages(case, nodes[bus]))
         along = self._slopes(flows, picked, system, case, by_node)
-        held = along + self._bends(flows, picked[case], by_node[:, :2]) if len(case) else along
-        return self._rows(flows, picked[case], limits.loading_count + own, value, np.nan, (along, 0 * along, held))
+        bends = self._bends(flows, picked[case], by_node[:, :2])
+        # A step is from the voltage of the intact net, which is a control.
+        step = np.flatnonzero(np.array([each.quantity == "vm_step_pu" for each, _ in spans])[family])
+        before = flows.before.cases.block.nodes.of_bus[bus[step]]
+        along[step, len(self.bus) + self.point.va.shape[1] + before] -= 1
+        value[step] -= flows.before.vm_pu[system.period[case[step]], bus[step]]
+        direction = np.array([each.direction for each, _ in spans])[family]
+        along, bends = along * direction[:, None], bends * direction[:, None]
+        yield self._rows(flows, picked[case], first + own, value * direction, np.nan, (along, 0 * along, along + bends))
+
+    def _angle_rows(
+        self, flows: OutageFlows, picked: np.ndarray, system: ResponseLinearisation, is_wanted: np.ndarray
+    ) -> Iterator[LinearisedLimits]:
+        nodes, wiring = system.block.nodes, system.block.network.wiring
+        for family, span in self.limits.spans("angle_degree"):
+            case, row = np.nonzero(is_wanted[:, span])
+            if len(case):
+                ends = np.array([nodes.from_node, nodes.to_node], dtype=int)[:, wiring.span[family.element].start + row]
+                along = self._slopes(flows, picked, system, case, system.respond(system.angles(case, ends))[1])
+                value = Readings(flows.after)[family][picked[case], row]
+                yield self._rows(flows, picked[case], span.start + row, value, np.nan, (along, 0 * along, along))
+
+    def _sum_rows(
+        self, flows: OutageFlows, picked: np.ndarray, system: ResponseLinearisation, is_wanted: np.ndarray
+    ) -> Iterator[LinearisedLimits]:
+        inputs, readings = system.block.inputs, Readings(flows.after)
+        for family, span in self.limits.spans():
+            if family.element not in ("interface", "switch", "net"):
+                continue
+            is_summed = is_rated_coupler(inputs) if family.element == "switch" else True
+            case, row = np.nonzero(is_wanted[:, span] & is_summed & flows.after.solved[picked, None])
+            if len(case):
+                sums = zip(case, power_sums(flows.after, family, picked[case], row), strict=True)
+                along = np.nan_to_num(np.vstack([self._sum_slopes(flows, picked, system, *each) for each in sums]))
+                limit, rating_mva = span.start + row, np.full(len(row), np.nan)
+                if family.element == "switch":
+                    rating_mva = (
+                        switch_rating_mva(inputs)[row] * self.limits.at(flows.period[picked[case]], limit) / 100
+                    )
+                value = readings[family][picked[case], row]
+                yield self._rows(flows, picked[case], limit, value, rating_mva, (along, 0 * along, along))
+
+    def _sum_slopes(
+        self, flows: OutageFlows, picked: np.ndarray, system: ResponseLinearisation, case: int, own: PowerSum
+    ) -> np.ndarray:
+        """One row."""
+        one, weight = np.array([case]), own.weight * system.left_share[case, own.link]
+        terms = system.flows(np.full(len(own.link), case), own.link, own.end)
+        by_node = system.respond(terms._replace(value=terms.value.real, slopes=(terms.slopes * weight).real))[1]
+        drawn_mva = self._drawn_per_step(flows, picked, system, one)[0][:, own.end]
+        by_link = (drawn_mva * weight * (self.steps.link[:, None] == own.link)).real.sum(axis=1)
+        slopes = self._slopes(flows, picked, system, one, by_node.sum(axis=0, keepdims=True), by_link[None])
+        by_bus = np.broadcast_to(own.bus_weight, len(system.block.nodes.of_bus))
+        direct = np.select([self.kind == MW, self.kind == MVAR], [by_bus.real[self.bus], -by_bus.imag[self.bus]])
+        for row, bus, each in own.dclines:
+            direct[: len(self.row)] += each * (
+                (self.element == "dcline") & (self.row == row) & (self.bus[: len(self.row)] == bus)
+            )
+        slopes[0, : len(self.bus)] += direct * system.matters[case]
+        slopes[0, -len(by_bus) :] -= by_bus.real
+        return slopes
 
     def _rows(
         self,
@@ -167,7 +278,7 @@ class Lineariser:
         self,
         flows: OutageFlows,
         picked: np.ndarray,
-        system: Linearisation,
+        system: ResponseLinearisation,
         case: np.ndarray,
         by_node: np.ndarray,
         by_link: np.ndarray | float = 0.0,
@@ -181,9 +292,7 @@ class Lineariser:
         slopes = np.zeros((len(case), self.reach.shape[1]))
         # Fused buses have one voltage, for which the first stands.
         counts = (self.kind != SETPOINT) | np.isin(self.bus, np.unique(nodes, return_index=True)[1])
-        slopes[:, : len(self.bus)] = by_node[:, self.kind, nodes[self.bus]] * (
-            self.left[flows.outage[picked[case]]] & counts
-        )
+        slopes[:, : len(self.bus)] = by_node[:, self.kind, nodes[self.bus]] * (system.matters[case] & counts)
         slopes[:, -len(nodes) - by_step.shape[1] :] = np.hstack([by_step, -by_node[:, MW, nodes]])
         return slopes
 

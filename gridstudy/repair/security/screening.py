@@ -41,8 +41,8 @@ def screen(
 
 def _nearest(flows: OutageFlows, limits: EmergencyLimits, is_open: np.ndarray, each_case: bool) -> pd.DataFrame:
     after, cases = flows.after, flows.after.cases
-    counts = cases.happens & ~cases.splits & is_open[flows.period, flows.outage]
-    excess = limits.excess(flows.period, after.loading_percent, after.vm_pu)
+    counts = cases.happens & is_open[flows.period, flows.outage]
+    excess = limits.excess(flows)
     excess[~counts | np.isnan(excess).all(axis=1)] = -np.inf
     is_kept = excess > BROKEN
     by_outage = np.nan_to_num(excess, nan=-np.inf).reshape(len(cases.outages), -1, len(limits))

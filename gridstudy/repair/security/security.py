@@ -43,9 +43,9 @@ class AcSecurity:
         self._opf, self._model = opf, model
         self._scale = network.scale
         self._price = opf.goal_objective.price
-        self.outages = listed_outages(inputs.net, criterion.outages)
+        self.outages = criterion.states(listed_outages(inputs.net, criterion.outages))
         self._of_machines = [number for number, each in enumerate(self.outages) if may_take_a_slack(each)]
-        self._limits = EmergencyLimits(inputs, criterion)
+        self._limits = EmergencyLimits(inputs, criterion, opf.case.flow_limits)
         self._controls = OutageControls(model, node_count, network.steps, network.scale)
         minutes = criterion.corrective_minutes
         self._moves = CorrectiveMoves(model, self.outages, minutes) if minutes else None
@@ -202,7 +202,7 @@ class AcSecurity:
             model.inputs,
             period,
             [limits.label(each) for each in limit],
-            quantity=np.where(limit < limits.loading_count, "loading_percent", "vm_pu"),
+            quantity=[limits.family(each).quantity for each in limit],
             limit=limits.at(period, limit),
             outage=[self.outages[each].name for each in table.outage],
             shadow_price=table.dual * np.abs(limits.per_unit(period, limit)),

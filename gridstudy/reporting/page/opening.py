@@ -8,7 +8,7 @@ from gridstudy.flow.outages import criterion_of
 from gridstudy.reporting.findings import Findings
 from gridstudy.reporting.page.subject import ReportSubject
 from gridstudy.reporting.text import change_lines, divergence_lines, scenario_lines, verdict_line
-from gridstudy.study.summary.checks import cuts_off_slack, describe_violation, verdict_of
+from gridstudy.study.summary.checks import describe_violation, lost_load_lines, verdict_of
 from gridstudy.study.summary.curtailment import lowered_text
 from gridstudy.study.summary.schedules import (
     corrective_moves,
@@ -46,6 +46,7 @@ def _scope(subject: ReportSubject) -> list[str]:
 def _verdict(subject: ReportSubject) -> str:
     findings, schedule = subject.findings, subject.schedule
     lines = _worst(subject, "after", "The worst violation: ") + scenario_lines(findings.scenario_checks)[:1]
+    lines += [line[0].upper() + line[1:] for line in lost_load_lines(subject.check)]
     if schedule is not None and len(unsecured := schedule.unsecured):
         lines.append(
             f"The schedule is not secure against the loss of {subject.names.outages(unsecured.outage.unique())}"
@@ -95,10 +96,4 @@ def _unchecked(check: Verification) -> list[str]:
         lines.append("Voltages and reactive power, which need an AC power flow.")
     if outages.empty and not criterion_of(check.study.features):
         lines.append("Outages: the verdict is for the intact net.")
-    if len(outages) and len(splitting := outages.index[outages.islanding]):
-        names = check.study.inputs.names.outages(splitting)
-        lines.append(f"Outages that split the net do not count in the verdict: {names}.")
-        if len(slackless := outages.index[cuts_off_slack(outages, check.study.inputs)]):
-            names = check.study.inputs.names.outages(slackless)
-            lines.append(f"Most of the net after the loss of {names}, since it is then cut off from the slack.")
     return [*lines, "Stability, short circuits and unbalance: the power flow is balanced and steady-state."]

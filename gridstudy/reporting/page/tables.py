@@ -15,7 +15,7 @@ from gridstudy.reporting.page.map.elements import key_on_map
 from gridstudy.reporting.page.subject import ReportSubject
 from gridstudy.study.html_summary import outage_names, violation_rows
 from gridstudy.study.schedule import Schedule
-from gridstudy.study.summary.checks import cuts_off_slack, is_checked, untried_words
+from gridstudy.study.summary.checks import is_checked, untried_words
 from gridstudy.study.summary.schedules import binding_summary
 from gridstudy.study.vocabulary import quantity_words
 
@@ -35,11 +35,11 @@ def outages(subject: ReportSubject) -> str:
     if (found := subject.check.outages).empty:
         return ""
     keys, remarks = found.index.to_series(), np.where(found.islanding, ", splits the net", "")
-    remarks = np.where(cuts_off_slack(found, subject.inputs), ", cuts off the slack", remarks)
     remarks = np.where(is_checked(found), remarks, f", {untried_words(subject.check)}")
     columns = {
         "Outage": np.char.add(outage_names(keys, subject.names), remarks),
         "Violations": found.violations,
+        "Caused or worsened": found.new_violations if (found.new_violations < found.violations).any() else None,
         "Periods with no solution": found.periods_diverged.where(found.periods_diverged > 0).astype("Int64"),
         "Highest loading, %": found.max_loading_percent,
         "On": _names(subject, found.max_loading_element, found.max_loading_index),

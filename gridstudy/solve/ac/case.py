@@ -11,6 +11,7 @@ import numpy as np
 from gridstudy.algebra.problem import Problem
 from gridstudy.base.progress import Report
 from gridstudy.flow.options import PowerFlowOptions
+from gridstudy.flow.outages import FlowLimit, flow_limits_of
 from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.compensators import without_compensators
@@ -42,6 +43,15 @@ class OpfCase:
     @cached_property
     def power_flow_options(self) -> PowerFlowOptions:
         return PowerFlowOptions.of(self.study.inputs.net, "ac", self.options.pandapower)
+
+    @property
+    def flow_limits(self) -> list[FlowLimit]:
+        """Of the study's interfaces, in these periods."""
+        whole = self.study.inputs
+        return [
+            each.in_periods(whole.periods.get_indexer(self.inputs.periods))
+            for each in flow_limits_of(self.features, whole)
+        ]
 
     def in_periods(self, periods: np.ndarray) -> OpfCase:
         """The controls stay those of the whole stretch, in which their steps are counted."""

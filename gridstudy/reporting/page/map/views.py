@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gridstudy.flow.outages import Outage, emergency_band_pu
+from gridstudy.flow.outages import Outage
 from gridstudy.grid.data.columns import Key
+from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS, loading_limit_percent
 from gridstudy.reporting.page.map.elements import Branch
 from gridstudy.reporting.page.packing import Table
@@ -52,7 +53,7 @@ class Views:
         return self._view(outage.tables, ~outage.is_solved, is_on, is_emergency=True)
 
     def worst(self) -> View:
-        """The check keeps a voltage after an outage only where that breaks a limit."""
+        """To keep the page small, a voltage after an outage is shown only where that breaks a limit."""
         percent = self._by_branch(lambda element, _: self._check.frames.get((element, "loading_percent_nminus1")))
         view = self._loading_tables(percent, self._is_on, is_emergency=True)
         found = self._check.violations
@@ -147,15 +148,11 @@ class Views:
         usual = by_branch(loading_limit_percent)
         return {
             False: usual,
-            True: by_branch(replay.criterion.emergency_percent) if replay and replay.outages else usual,
+            True: by_branch(replay.criterion.limit_percent) if replay and replay.outages else usual,
         }
 
     def _band_pu(self, is_emergency: bool) -> Band:
         inputs = self._inputs
-        band = (
-            emergency_band_pu(inputs)
-            if is_emergency
-            else [inputs.values("bus", f"{end}_vm_pu") for end in ("min", "max")]
-        )
+        band = voltage_band_pu(inputs, is_emergency)
         low_pu, high_pu = (np.broadcast_to(end, (len(inputs), len(inputs.net.bus))) for end in band)
         return low_pu, high_pu
