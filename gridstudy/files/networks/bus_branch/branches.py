@@ -34,6 +34,11 @@ def is_within_level(net: pp.pandapowerNet, branch: pd.DataFrame) -> pd.Series:
     return branch.from_bus.map(net.bus.vn_kv) == branch.to_bus.map(net.bus.vn_kv)
 
 
+def with_labels(branch: pd.DataFrame, element: str) -> pd.DataFrame:
+    """With a `label` such as `line 3`. `branch` has the first rows of the net's table, in order."""
+    return branch.assign(label=[f"{element} {index}" for index in range(len(branch))])
+
+
 def add_extras(table: pd.DataFrame, extras: pd.DataFrame) -> None:
     """`extras` has the rows of the net's table, in order. A column that is all blank is left out."""
     for column, values in extras.dropna(axis=1, how="all").items():

@@ -17,7 +17,11 @@ PLACEHOLDER_KV = 100.0
 
 
 def net_of_buses(name: str, base_mva: float, bus: pd.DataFrame) -> pp.pandapowerNet:
-    """`bus` has `name`, `type`, `base_kv`, `min_vm_pu`, `max_vm_pu`, `area` and `zone`. Bus n has the index n - 1."""
+    """Bus n has the index n - 1.
+
+    `bus` has `name`, `type`, `base_kv`, `min_vm_pu`, `max_vm_pu`, `area`, `zone`, and the file's solution: `vm` in pu
+    and `va` in degrees.
+    """
     net = empty_net(name=name, sn_mva=base_mva)
     net[KNOWN_BY_NAME] = True
     pp.create_buses(
@@ -33,6 +37,8 @@ def net_of_buses(name: str, base_mva: float, bus: pd.DataFrame) -> pp.pandapower
         max_vm_pu=bus.max_vm_pu.to_numpy(),
     )
     net.bus["area"] = bus.area.astype("int64")
+    net.bus["stored_vm_pu"] = bus.vm.where(bus.vm > 0)
+    net.bus["stored_va_degree"] = bus.va.where(bus.vm > 0)
     return net
 
 
@@ -71,7 +77,8 @@ def _arrays(table: pd.DataFrame, further: dict[str, ArrayLike]) -> dict[str, np.
 def add_admittances(net: pp.pandapowerNet, owner: pd.DataFrame, bus: pd.Series, y_pu: pd.Series, what: str) -> None:
     """Admittances that belong to other elements, of which `owner` has the `name` and `in_service`.
 
-    They become wards, because a shunt could be switched by a study that frees all taps and shunts.
+    They become wards, because a shunt could be switched by a study that frees all taps and shunts. An owner that is a
+    branch also has its `label`.
     """
     is_given = (y_pu != 0).to_numpy()
     if not is_given.any():
@@ -82,3 +89,12 @@ def add_admittances(net: pp.pandapowerNet, owner: pd.DataFrame, bus: pd.Series, 
     # pandapower would count on from the last storage, not the last ward.
     index = len(net.ward) + np.arange(len(names))
     pp.create_wards(net, bus.to_numpy()[is_given], 0.0, 0.0, y_mva.real, 0 - y_mva.imag, names, in_service, index)
+    if "label" in owner:
+        set_owners(net.ward, index, owner.label[is_given])
+
+
+def set_owners(table: pd.DataFrame, index: ArrayLike, labels: pd.Series) -> None:
+    """Say which branch each of these rows goes out with in an outage."""
+    if "goes_out_with" not in table:
+        table["goes_out_with"] = None
+    table.loc[index, "goes_out_with"] = labels.to_numpy()

@@ -80,6 +80,8 @@ def add_three_winding_transformers(
     for winding in sides.values():
         for index, bus in winding.bus[trafo.in_service & ~winding.in_service].items():
             pp.create_switch(net, bus, index, "t3", closed=False, name=f"{trafo['name'][index]} at bus {bus + 1}")
+    if len(net.switch):
+        net.switch["is_branch"] = net.switch.reindex(columns=["is_branch"]).is_branch.eq(True)
 
 
 def _by_voltage(net: pp.pandapowerNet, windings: list[pd.DataFrame]) -> list[pd.DataFrame]:

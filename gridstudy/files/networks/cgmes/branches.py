@@ -58,8 +58,10 @@ def complete_branches(net: pp.pandapowerNet, topology: CimTopology, limits_ka: d
     rate_impedances(net, (ratings_ka("impedance") * mva_per_ka("impedance")).fillna(UNLIMITED_MVA))
     net.line["max_loading_percent"] = net.impedance["max_loading_percent"] = 100.0
     net.switch["in_ka"] = ratings_ka("switch").fillna(net.switch.in_ka.where(net.switch.in_ka > 0))
+    links = net.switch.index[[each.kind in LINKS for each in objects("switch")]]
     for element in SWITCHED_ENDS:
         _open_ends(net, topology, element)
+    net.switch["is_branch"] = net.switch.index.isin(links)
 
 
 def _open_ends(net: pp.pandapowerNet, topology: CimTopology, element: str) -> None:

@@ -19,6 +19,7 @@ from gridstudy.files.networks.cgmes.model import CimModel
 from gridstudy.files.networks.cgmes.regulation import prepare_regulation
 from gridstudy.files.networks.cgmes.sets import read_set
 from gridstudy.files.networks.cgmes.shunts import complete_shunts, prepare_shunts
+from gridstudy.files.networks.cgmes.solution import add_stored_voltages
 from gridstudy.files.networks.cgmes.topology import CimTopology
 from gridstudy.files.networks.cgmes.transformers import Transformer, complete_transformers
 from gridstudy.files.networks.cgmes.units import complete_units, prepare_units
@@ -48,6 +49,7 @@ def read_cgmes(path: Path) -> pp.pandapowerNet:
         prepare_regulation(topology)
         net = converted_net(topology)
         add_voltage_limits(net, topology)
+        add_stored_voltages(net, topology)
         complete_transformers(net, transformers)
         complete_branches(net, topology, limits_ka)
         complete_shunts(net, topology)

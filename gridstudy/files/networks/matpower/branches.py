@@ -16,8 +16,9 @@ from gridstudy.files.networks.bus_branch.branches import (
     has_emergency_rating,
     is_within_level,
     rating_or_placeholder_mva,
+    with_labels,
 )
-from gridstudy.files.networks.bus_branch.buses import add_shunts
+from gridstudy.files.networks.bus_branch.buses import add_shunts, set_owners
 from gridstudy.files.networks.bus_branch.transformers import add_two_winding_transformers
 from gridstudy.files.networks.matpower.syntax import Case
 from gridstudy.files.networks.notes import emergency_ratings_note
@@ -58,7 +59,7 @@ def read_branches(net: pp.pandapowerNet, case: Case, branch: pd.DataFrame) -> No
     if is_impedance.any():
         add_impedances(net, branch[is_impedance], extras[is_impedance])
     if is_trafo.any():
-        trafo = branch[is_trafo].reset_index(drop=True)
+        trafo = with_labels(branch[is_trafo].reset_index(drop=True), "trafo")
         add_two_winding_transformers(net, trafo, _windings(trafo), extras[is_trafo])
         _add_trafo_charging(net, case, trafo[trafo.b != 0])
     _note_ratings(case, branch)
@@ -124,10 +125,12 @@ def _add_trafo_charging(net: pp.pandapowerNet, case: Case, charged: pd.DataFrame
     net.trafo[lv_column] = to_mvar.mask(charged.is_turned, from_mvar)
     shunt = charged.assign(name="charging of trafo " + charged["name"], p_mw=0.0)
     ends = [shunt.assign(bus=charged.from_bus, q_mvar=-from_mvar), shunt.assign(bus=charged.to_bus, q_mvar=-to_mvar)]
-    add_shunts(net, pd.concat(ends))
+    shunts = pd.concat(ends)
+    add_shunts(net, shunts)
+    set_owners(net.shunt, net.shunt.index[-len(shunts) :], shunts.label)
     case.notes.append(
-        f"The charging susceptance of trafo {listing(charged['name'])} is a shunt at each end, "
-        "which stays connected if the transformer is switched off later."
+        f"The charging susceptance of trafo {listing(charged['name'])} is a shunt at each end. It goes out with the "
+        "transformer in an outage, but stays connected if you switch the transformer off."
     )
 
 

@@ -13,6 +13,7 @@ from gridstudy.files.networks.bus_branch.branches import (
     add_switches,
     has_emergency_rating,
     is_within_level,
+    with_labels,
 )
 from gridstudy.files.networks.bus_branch.buses import add_admittances
 from gridstudy.files.networks.psse.branches import extras_of, rating_mva, with_ends
@@ -28,7 +29,7 @@ def read_lines(net: pp.pandapowerNet, raw: Raw) -> None:
         return
     branch = _branches(net, raw)
     is_switch = is_within_level(net, branch) & (branch.r == 0) & (branch.x.abs() <= raw.zero_impedance_pu)
-    _read_switches(net, raw, branch[is_switch].reset_index(drop=True))
+    _read_switches(net, raw, with_labels(branch[is_switch].reset_index(drop=True), "switch"))
     branch = branch[~is_switch]
     raw.note(
         "{} has no reactance, which a DC power flow needs, and gets a very small one.", branch["name"][branch.x == 0]
@@ -40,7 +41,7 @@ def read_lines(net: pp.pandapowerNet, raw: Raw) -> None:
     )
     is_line = is_within_level(net, branch)
     if is_line.any():
-        line = _with_even_ends(net, raw, branch[is_line])
+        line = _with_even_ends(net, raw, with_labels(branch[is_line], "line"))
         add_lines(net, line, extras_of(line, raw.lines_rated_by))
     if not is_line.all():
         impedance = branch[~is_line]
@@ -78,6 +79,7 @@ def _read_switches(net: pp.pandapowerNet, raw: Raw, branch: pd.DataFrame) -> Non
         return
     rated = branch.assign(rating_mva=branch.rate1.where(branch.rate1 > 0))
     add_switches(net, rated, type=[SWITCH_TYPES.get(code) for code in branch.stype], psse_line=branch.line)
+    net.switch["is_branch"] = branch.stype.isna()
     raw.note("Branch {} is a zero-impedance line, and becomes a switch.", branch["name"][branch.stype.isna()])
     has_others = has_emergency_rating(branch.rate1, branch[["rate2", "rate3"]])
     raw.note("Switch {} keeps only its first rating.", branch["name"][has_others])
@@ -90,6 +92,7 @@ def _add_end_shunts(
     add_admittances(net, branch, branch.from_bus, from_y_pu, "shunt at the start")
     add_admittances(net, branch, branch.to_bus, to_y_pu, "shunt at the end")
     raw.note(
-        "The line shunts of {} are wards, which stay connected if the branch is switched off later.",
+        "The line shunts of {} are wards. They go out with the branch in an outage, but stay connected if you switch "
+        "the branch off.",
         branch["name"][(from_y_pu != 0) | (to_y_pu != 0)],
     )

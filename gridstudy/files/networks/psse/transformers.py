@@ -8,7 +8,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from gridstudy.files.networks.bus_branch.branches import has_emergency_rating
+from gridstudy.files.networks.bus_branch.branches import has_emergency_rating, with_labels
 from gridstudy.files.networks.bus_branch.buses import add_admittances
 from gridstudy.files.networks.bus_branch.transformers import (
     add_three_winding_transformers,
@@ -30,9 +30,9 @@ def read_transformers(net: pp.pandapowerNet, raw: Raw, bus: pd.DataFrame) -> Non
     trafo = with_ends(net, raw, raw.table("transformer"))
     raw.check_codes(trafo, cw=(1, 2, 3), cz=(1, 2, 3), cm=(1, 2), status=range(5))
     if len(two := trafo[trafo.k == 0]):
-        _read_two_windings(net, raw, two, _windings(net, raw, two, bus, "ij"))
+        _read_two_windings(net, raw, with_labels(two, "trafo"), _windings(net, raw, two, bus, "ij"))
     if len(three := trafo[trafo.k != 0]):
-        _read_three_windings(net, raw, three, _windings(net, raw, three, bus, "ijk"))
+        _read_three_windings(net, raw, with_labels(three, "trafo3w"), _windings(net, raw, three, bus, "ijk"))
 
 
 def _windings(net: pp.pandapowerNet, raw: Raw, trafo: pd.DataFrame, bus: pd.DataFrame, ends: str) -> list[pd.DataFrame]:
@@ -114,7 +114,7 @@ def _add_magnetising(net: pp.pandapowerNet, raw: Raw, trafo: pd.DataFrame, first
     y_pu = magnetising_pu(raw, trafo, first)
     add_admittances(net, trafo, first.bus, y_pu, "magnetising admittance")
     raw.note(
-        "The magnetising admittance of {} is a ward at the bus of winding 1, which stays connected if the "
-        "transformer is switched off later.",
+        "The magnetising admittance of {} is a ward at the bus of winding 1. It goes out with the transformer in an "
+        "outage, but stays connected if you switch the transformer off.",
         trafo["name"][y_pu != 0],
     )

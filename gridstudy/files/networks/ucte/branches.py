@@ -33,6 +33,7 @@ def prepare_branches(tables: dict[str, pd.DataFrame], notes: GroupedNotes) -> No
     trafos[["b", "g"]] = trafos[["b", "g"]].fillna(0.0)
     is_coupler = lines.status.isin(COUPLERS)
     is_short = (lines[["r", "x", "b"]] == 0).all(axis=1)
+    lines["is_branch"] = ~is_coupler
     notes.add("{} has no impedance, so it is a switch.", *_named(lines[is_short & ~is_coupler]))
     notes.add("The impedance of the coupler {} is left out.", *_named(lines[is_coupler & ~is_short]))
     # The converter would make both a switch and an impedance of some of these.
@@ -81,6 +82,7 @@ def complete_branches(net: pp.pandapowerNet, tables: dict[str, pd.DataFrame], no
     lines = tables["L"]
     is_coupler = lines.status.isin(COUPLERS)
     net.switch["in_ka"] = lines.i[is_coupler].to_numpy() / 1000
+    net.switch["is_branch"] = lines.is_branch[is_coupler].to_numpy(bool)
     series = lines[lines.status.isin(EQUIVALENTS) | (lines.x < 0)].set_axis(net.impedance.index)
     vn_kv = net.impedance.from_bus.map(net.bus.vn_kv).astype(float)
     # The converter takes microsiemens for ohms here, and drops the rating.
