@@ -25,3 +25,9 @@ class CaseFile:
         if wrong.any():
             row = table[wrong].head(1).to_dict("records")[0]
             raise self.error(row["line"], template.format(**row))
+
+
+def quoted(statement: str) -> str:
+    """On one line, and shortened if it is long."""
+    shown = " ".join(statement.split())
+    return f'"{shown}"' if len(shown) <= 70 else f'"{shown[:50]} ... {shown[-15:]}"'

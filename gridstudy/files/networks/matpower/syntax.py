@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,8 +12,17 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.files.decoding import read_text
-from gridstudy.files.networks.bus_branch.case_file import CaseFile
+from gridstudy.files.networks.bus_branch.case_file import CaseFile, quoted
 from gridstudy.files.networks.matpower.arithmetic import Arithmetic, OutsideGrammar
+from gridstudy.files.networks.matpower.matlab import (
+    ASSIGNMENT,
+    CONTROL_FLOW,
+    STRING,
+    line_ends,
+    matrix_rows,
+    number_of,
+    statements,
+)
 from gridstudy.files.networks.notes import NOT_UTF8
 from gridstudy.grid.data.columns import FLAG_EXTRAS, NUMBER_EXTRAS
 
@@ -34,16 +42,6 @@ EXTRA_FIELDS = (*NUMBER_EXTRAS, *FLAG_EXTRAS)
 NUMBER_FIELDS = {*COLUMNS, *EXTRA_FIELDS, "baseMVA", "gencost"}
 TEXT_FIELDS = {"version", "bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
 RESAVE = "Load the case in MATPOWER and save it again with savecase."
-
-# A quote that follows a value is MATLAB's transpose.
-STRING = r"""'(?<![\w\])}.']')(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
-COMMENT_OR_STRING = re.compile(rf"{STRING}|[%#].*|\.\.\..*\n")
-PUNCTUATION = re.compile(rf"{STRING}|[][(){{}};,\n]")
-ROW = re.compile(rf"(?:{STRING}|[^;\n])+")
-ASSIGNMENT = re.compile(r"(?P<target>[^=]+?)\s*=(?!=)\s*(?P<value>.*)", re.DOTALL)
-CONTROL_FLOW = re.compile(r"(if|for|parfor|while|switch|try)\b")
-# Stands for a continued line end: white space to the parser, but still counted as a line.
-CONTINUED = "\v"
 
 
 @dataclass(frozen=True)
@@ -104,7 +102,7 @@ def parse_case(path: Path) -> Case:
     case = Case(path.name)
     text, is_guessed = read_text(path)
     arithmetic = Arithmetic("mpc", case.matrix)
-    for position, (line, statement) in enumerate(_statements(case, _without_comments(text))):
+    for position, (line, statement) in enumerate(statements(case, text)):
         if re.match(r"function\b", statement) and position == 0:
             output = re.match(r"function\s*\[?\s*(\w+)\s*\]?\s*=", statement)
             if not output:
@@ -128,38 +126,6 @@ def check_whole(case: Case, struct: str) -> None:
             raise InputError(f"{case.file_name} has no {struct}.{name}, so it is not a whole case. {RESAVE}")
 
 
-def _without_comments(text: str) -> str:
-    lines = text.replace(CONTINUED, " ").split("\n")
-    depth = 0
-    for position, line in enumerate(lines):
-        depth += line.strip() == "%{"
-        if depth:
-            depth -= line.strip() == "%}"
-            lines[position] = ""
-    replacements = {"%": "", "#": "", ".": CONTINUED}
-    return COMMENT_OR_STRING.sub(lambda found: replacements.get(found[0][0], found[0]), "\n".join(lines))
-
-
-def _line_ends(text: str) -> int:
-    return text.count("\n") + text.count(CONTINUED)
-
-
-def _statements(case: Case, code: str) -> Iterator[tuple[int, str]]:
-    code += "\n"
-    line = 1
-    start = 0
-    depth = 0
-    for found in PUNCTUATION.finditer(code):
-        depth += (found[0] in "[({") - (found[0] in "])}")
-        if depth == 0 and found[0] in ";,\n":
-            if statement := code[start : found.start()].strip():
-                yield line, statement
-            line += _line_ends(code[start : found.end()])
-            start = found.end()
-    if depth:
-        raise case.error(line, "the brackets from here on do not pair up. Is the file cut short?")
-
-
 def _assign(case: Case, arithmetic: Arithmetic, line: int, statement: str) -> None:
     struct = arithmetic.struct
     assignment = None if CONTROL_FLOW.match(statement) else ASSIGNMENT.fullmatch(statement)
@@ -174,7 +140,7 @@ def _assign(case: Case, arithmetic: Arithmetic, line: int, statement: str) -> No
             return
         is_literal = re.fullmatch(rf"\[[^][]*\]|\{{.*\}}|{STRING}|[-+.\w]+", value, re.DOTALL)
         if is_literal and target[0] == assignment["target"]:
-            rows = _rows(line + _line_ends(statement) - _line_ends(value), value.strip("[]{}"))
+            rows = matrix_rows(line + line_ends(statement) - line_ends(value), value.strip("[]{}"))
             if name in NUMBER_FIELDS:
                 case.numbers[name] = [_numbers(case, arithmetic, *row) for row in rows]
             else:
@@ -184,25 +150,14 @@ def _assign(case: Case, arithmetic: Arithmetic, line: int, statement: str) -> No
             with suppress(OutsideGrammar):
                 case.set_matrix(name, arithmetic.assigned(assignment["target"], value), line)
                 return
-    shown = " ".join(statement.split())
-    shown = shown if len(shown) <= 70 else f"{shown[:50]} ... {shown[-15:]}"
-    raise case.error(line, f'"{shown}" is MATLAB code that may change the case, and it is not run. {RESAVE}')
-
-
-def _rows(line: int, body: str) -> Iterator[tuple[int, str]]:
-    start = 0
-    for found in ROW.finditer(body):
-        line += _line_ends(body[start : found.start()])
-        start = found.start()
-        if found[0].replace(",", "").strip():
-            yield line, found[0]
+    raise case.error(line, f"{quoted(statement)} is MATLAB code that may change the case, and it is not run. {RESAVE}")
 
 
 def _numbers(case: Case, arithmetic: Arithmetic, line: int, text: str) -> MatrixRow:
     values = []
     for word in text.replace(",", " ").split():
         try:
-            values.append(_number(word, arithmetic))
+            values.append(number_of(word, arithmetic))
         except (ValueError, OutsideGrammar):
             raise case.error(
                 line,
@@ -211,15 +166,8 @@ def _numbers(case: Case, arithmetic: Arithmetic, line: int, text: str) -> Matrix
     return MatrixRow(line, values)
 
 
-def _number(word: str, arithmetic: Arithmetic) -> float:
-    try:
-        return float(word)
-    except ValueError:
-        return float(arithmetic.value(word).item())
-
-
 def _texts(rows: list[str]) -> list[str]:
     """The first column of a cell array, or all of a single row."""
     cells = [re.findall(STRING, row) or [""] for row in rows]
-    quoted = cells[0] if len(cells) == 1 else [row[0] for row in cells]
-    return [text[1:-1].replace(text[:1] * 2, text[:1]).strip() for text in quoted]
+    strings = cells[0] if len(cells) == 1 else [row[0] for row in cells]
+    return [text[1:-1].replace(text[:1] * 2, text[:1]).strip() for text in strings]
