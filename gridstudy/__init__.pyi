@@ -42,6 +42,8 @@ from .features import SpillCost as SpillCost
 from .features import TariffDesign as TariffDesign
 from .features.demand.elasticity import elasticity_matrix as elasticity_matrix
 from .features.demand.programme import Programme as Programme
+from .files.outages.formats import read_outages as read_outages
+from .files.outages.outage_list import OutageList as OutageList
 from .files.results.folder import load_schedule as load_schedule
 from .files.results.report import interactive_map as interactive_map
 from .files.results.report import report as report

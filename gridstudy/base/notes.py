@@ -20,6 +20,7 @@ class NoteCode(StrEnum):
     EMERGENCY_RATINGS_UNUSED = auto()
     PROFILE_FILE = auto()
     STUDY_FILE = auto()
+    OUTAGE_FILE = auto()
     EXPORT = auto()
     WEATHER_DATA = auto()
 

@@ -12,13 +12,13 @@ import gridstudy as gs
 from gridstudy.base.errors import GridStudyError, InfeasibleError, InputError
 from gridstudy.base.notes import Note, NoteCode, with_code
 from gridstudy.base.wording import listing
+from gridstudy.cli.outage_flag import flagged_outages
 from gridstudy.files.messages import placed
 from gridstudy.files.results.model_file import write_model
 from gridstudy.files.studies.analyses import Analyses
 from gridstudy.files.studies.folder import OpenedStudy
 from gridstudy.files.studies.study_file import Variant, named_file
-from gridstudy.files.tables.outages import read_outages
-from gridstudy.flow.outages import BRANCH_ELEMENTS, criterion_of
+from gridstudy.flow.outages import criterion_of
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.size import check_solve_size, check_study_size, check_workbook_size
 from gridstudy.repair.first_schedule import first_schedule
@@ -178,23 +178,21 @@ def _repaired(
     return replace(verified(schedule, executor=executor), before=findings.check, planned=findings.schedule), failure
 
 
-def file_and_sheet(path: Path) -> tuple[Path, str | None]:
-    """From `day.xlsx#Sheet`."""
-    name, _, sheet = str(path).rpartition("#")
-    return (Path(name), sheet) if name and not path.exists() else (path, None)
+def outages_of(
+    result: gs.Schedule | gs.Study, every_branch: bool, file: Path | None, emergency: dict[str, Any]
+) -> tuple[Any, list[Note]]:
+    """`verify`'s argument for the flags, and the notes on the file.
 
-
-def outages_of(result: gs.Schedule | gs.Study, every_branch: bool, file: Path | None, emergency: dict[str, Any]) -> Any:
-    """`verify`'s argument for the flags. `emergency` goes over the arguments of the study's `Contingencies`."""
+    `emergency` goes over the arguments of the study's `Contingencies`.
+    """
     study = result.study if isinstance(result, gs.Schedule) else result
     net, own = study.inputs.net, criterion_of(study.features)
     if file is not None:
-        path, sheet = file_and_sheet(file.expanduser())
-        branches = {f"{each} {index}": [(each, index)] for each in BRANCH_ELEMENTS for index in net[each].index}
-        return _with_limits((branches if every_branch else {}) | read_outages(path, net, sheet), own, emergency)
+        listed = flagged_outages(file, net, every_branch)
+        return _with_limits(listed, own, emergency), listed.notes
     if emergency and not every_branch and own is None:
         raise InputError(f"--{next(iter(emergency)).replace('_', '-')} is about outages. Add --n-1 or --outages.")
-    return _with_limits(every_branch, own, emergency)
+    return _with_limits(every_branch, own, emergency), []
 
 
 def _with_limits(outages: Any, own: Any, emergency: dict[str, Any]) -> Any:
@@ -204,11 +202,17 @@ def _with_limits(outages: Any, own: Any, emergency: dict[str, Any]) -> Any:
 
 
 def verify_result(
-    result: gs.Schedule | gs.Study, flow: str, outages: Any, run_control: bool, executor: Any, say: Say
+    result: gs.Schedule | gs.Study,
+    flow: str,
+    outages: Any,
+    notes: list[Note],
+    run_control: bool,
+    executor: Any,
+    say: Say,
 ) -> Findings:
     if isinstance(result, gs.Schedule):
         findings = verified(result, None, flow, outages, executor, **_power_flow(run_control))
     else:
         findings = Findings(gs.verify(result, flow, outages=outages, executor=executor, **_power_flow(run_control)))
-    say(check_lines(findings) + note_lines(findings.relevant(findings.check.notes)))
-    return findings
+    say(check_lines(findings) + note_lines(findings.relevant([*findings.check.notes, *notes])))
+    return replace(findings, run_notes=notes)

@@ -84,6 +84,14 @@ WORKER_OPTIONS = (
     click.option("--scheduler", metavar="ADDRESS", help="Spread it over the Dask cluster at this address."),
 )
 RUN_CONTROL = click.option("--run-control", is_flag=True, default=None, help="Let the net's own controllers act in AC.")
+OUTAGE_FILE = click.option(
+    "--outages",
+    "outage_file",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Take the outages from a PSS/E .con file, a MATPOWER contab in a .m file, or a table with the columns "
+    "element, index or name, and group.",
+)
 EMERGENCY_OPTIONS = (
     click.option(
         "--emergency-factor", type=float, metavar="F", help="Allow F times the usual loading after an outage."
@@ -100,6 +108,7 @@ SCHEDULING_OPTIONS = (
     ),
     click.option("--excel", is_flag=True, help="Add a workbook of the results to that folder."),
     click.option("--n-1", "outages", is_flag=True, help="Secure it against the loss of each branch too."),
+    OUTAGE_FILE,
     *EMERGENCY_OPTIONS,
     click.option("--corrective-minutes", type=float, metavar="M", help="Let units move for M minutes after an outage."),
     click.option(
@@ -234,11 +243,16 @@ def _with_flags(
         changes |= {"variants": {}, "rank": None}
     file, given = opened.file, {name: value for name, value in run.items() if value is not None}
     after = {name: given.pop(name) for name in (*EMERGENCY, "corrective_minutes") if name in given}
-    if given.pop("outages"):
-        file, given = file.with_outages(), {"secure": True} | given
+    every_branch = given.pop("outages")
+    if outage_file := given.pop("outage_file", None):
+        from gridstudy.cli.outage_flag import with_outage_file
+
+        opened = with_outage_file(opened, outage_file, every_branch)
+    if every_branch or outage_file:
+        file, given = opened.file.with_outages(), {"secure": True} | given
     if after and "Contingencies" not in file.features:
         raise InputError(
-            f"--{next(iter(after)).replace('_', '-')} is about outages, and the study has none. Add --n-1."
+            f"--{next(iter(after)).replace('_', '-')} is about outages, and the study has none. Add --n-1 or --outages."
         )
     if "write_model" in given:
         # In study.toml a path is from its own folder.
@@ -251,13 +265,7 @@ def _with_flags(
 @click.argument("study_or_results")
 @click.option("--dc", is_flag=True, help="Use the DC power flow in place of AC.")
 @click.option("--n-1", "outages", is_flag=True, help="Also check the loss of each branch.")
-@click.option(
-    "--outages",
-    "outage_file",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Also check the outages in this table, which has the columns element, index or name, and group.",
-)
+@OUTAGE_FILE
 @click.option("--report", type=click.Path(path_type=Path), metavar="FILE", help="Write an HTML report of the check.")
 @with_options(*EMERGENCY_OPTIONS, RUN_CONTROL)
 def verify(
@@ -292,14 +300,8 @@ def verify(
         result = (
             gs.load_schedule(folder) if is_results else open_with_profiles(study_or_results, profiles, flags).study()
         )
-        findings = verify_result(
-            result,
-            "dc" if dc else "ac",
-            outages_of(result, outages, outage_file, emergency),
-            run_control,
-            executor,
-            _say,
-        )
+        asked, notes = outages_of(result, outages, outage_file, emergency)
+        findings = verify_result(result, "dc" if dc else "ac", asked, notes, run_control, executor, _say)
     if target is not None:
         write_report(target, findings)
         _say([f"Open {target}"])

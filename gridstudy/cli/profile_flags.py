@@ -77,7 +77,6 @@ def open_with_profiles(study: str, profiles: dict[str, Path], flags: dict[str, A
     if not profiles and (reading or flags["columns"] or flags["scales"]):
         raise InputError("There is no --profile to read that way. For a study's own files, say it in its study.toml.")
     columns, scales = (_by_profile(flags.pop(f"{name}s"), name, profiles) for name in ("column", "scale"))
-    from gridstudy.cli.commands import file_and_sheet
     from gridstudy.files.studies.folder import open_study
     from gridstudy.files.studies.study_file import ProfileFile
 
@@ -89,6 +88,12 @@ def open_with_profiles(study: str, profiles: dict[str, Path], flags: dict[str, A
     opened = open_study(study, files)
     click.get_current_context().meta[DONE] = _done(opened)
     return replace(opened, file=opened.file.model_copy(update=span))
+
+
+def file_and_sheet(path: Path) -> tuple[Path, str | None]:
+    """From `day.xlsx#Sheet`."""
+    name, _, sheet = str(path).rpartition("#")
+    return (Path(name), sheet) if name and not path.exists() else (path, None)
 
 
 def _done(opened: OpenedStudy) -> set[Done]:

@@ -14,8 +14,9 @@ from gridstudy import features as built_in
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion, zoned_name
 from gridstudy.files.messages import note_in_toml, placed, settled_in_toml
+from gridstudy.files.outages.formats import read_outage_file
 from gridstudy.files.studies.profile_files import Reading, indices_of, is_power, joined
-from gridstudy.files.studies.study_file import ProfileFile, Profiles, validated
+from gridstudy.files.studies.study_file import OutageSource, ProfileFile, Profiles, named_file, validated
 from gridstudy.grid.data.columns import Key
 from gridstudy.study.feature import Feature
 
@@ -141,5 +142,21 @@ def _load_profile(given: Any, where: str, setting: Setting) -> Any:
     return table if isinstance(table, pd.DataFrame) else dict.fromkeys(setting.net.load.index, table)
 
 
-# The arguments that are profiles, and so are written and read as under [profiles].
-READERS = {("Scenarios", "profiles"): _scenario_profiles, ("DirectLoadControl", "controlled_mw"): _load_profile}
+def _outages(given: Any, where: str, setting: Setting) -> Any:
+    """A text without a suffix, such as "all", names no file."""
+    if isinstance(given, str) and Path(given).suffix:
+        given = {"file": given}
+    if not (isinstance(given, dict) and isinstance(given.get("file"), str)):
+        return _value(given, where, setting)
+    source = validated(OutageSource, given, where)
+    outages = read_outage_file(named_file(setting.folder, source.file), setting.net, source.sheet)
+    setting.net["notes"] += outages.notes
+    return outages
+
+
+# The arguments that name files of their own kind. Profiles are written and read as under [profiles].
+READERS = {
+    ("Scenarios", "profiles"): _scenario_profiles,
+    ("DirectLoadControl", "controlled_mw"): _load_profile,
+    ("Contingencies", "outages"): _outages,
+}

@@ -65,6 +65,11 @@ class ProfileFile(TableFile):
     ending: bool | None = None
 
 
+class OutageSource(Section):
+    file: str
+    sheet: str | None = None
+
+
 class Run(Section):
     """What `gridstudy run` does with the study unless its flags say otherwise."""
 

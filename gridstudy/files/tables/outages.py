@@ -19,7 +19,7 @@ from gridstudy.grid.data.profiles import row_positions
 HEADERS = ("element", "index", "name", "group")
 
 
-def read_outages(
+def read_outage_table(
     path: Path, net: Any, sheet: str | None = None, encoding: str | None = None
 ) -> dict[str, list[tuple[str, Any]]]:
     """Groups for `verify`. A row without a group is an outage by itself."""
@@ -44,9 +44,8 @@ def read_outages(
         if (by := next((header for header in ("index", "name") if header in texts), None)) is None:
             raise InputError(f"{table.source}, row {row} does not say which {element} fails. Give its index or name.")
         label = pd.Index([texts[by]]) if by == "index" else as_named(net[element], pd.Index([texts[by]]))
-        index = net[element].index[
-            row_positions(net[element], element, label, f"{table.source}, row {row}: {by}", by)[0]
-        ]
+        positions = row_positions(net[element], element, label, f"{table.source}, row {row}: {by}", by)
+        index = net[element].index[positions].tolist()[0]
         if "group" in texts:
             groups.setdefault(texts["group"], []).append((element, index))
         else:

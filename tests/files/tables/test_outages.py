@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.files.tables.outages import read_outages
+from gridstudy.files.tables.outages import read_outage_table
 from tests.files.running import command_line
 from tests.nets import add_line, two
 
@@ -27,7 +27,7 @@ def test_rows_of_a_group_fail_together(net, tmp_path, suffix):
         }
     )
     (rows.to_csv if suffix == ".csv" else rows.to_excel)(path := tmp_path / f"outages{suffix}", index=False)
-    assert read_outages(path, net) == {"T": [("line", 0), ("line", 1)], "gen 0": [("gen", 0)]}
+    assert read_outage_table(path, net) == {"T": [("line", 0), ("line", 1)], "gen 0": [("gen", 0)]}
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_rows_of_a_group_fail_together(net, tmp_path, suffix):
 def test_faults_are_named(net, tmp_path, text, message):
     (path := tmp_path / "outages.csv").write_text(text)
     with pytest.raises(gs.InputError, match=message):
-        read_outages(path, net)
+        read_outage_table(path, net)
 
 
 def test_command_line_takes_the_table_beside_every_branch(net, tmp_path, monkeypatch):

@@ -42,7 +42,7 @@ def rating_mva(raw: Raw, rated: pd.DataFrame) -> pd.Series:
 
 def extras_of(branch: pd.DataFrame, rated_by: str) -> pd.DataFrame:
     """The columns that pandapower lacks."""
-    extras = pd.DataFrame({"psse_line": branch.line, "rated_by": rated_by})
+    extras = pd.DataFrame({"psse_line": branch.line, "psse_id": branch.ckt, "rated_by": rated_by})
     if (branch.psse_name != "").any():
         extras["psse_name"] = branch.psse_name
     return extras.assign(**emergency_ratings(branch.rate2, branch.rate3)) if "rate2" in branch else extras

@@ -77,14 +77,24 @@ def is_in_service(net: pp.pandapowerNet, raw: Raw, table: pd.DataFrame, *buses: 
 
 
 def at_buses(net: pp.pandapowerNet, raw: Raw, kind: str, word: str) -> pd.DataFrame:
-    """A section's records with their `bus`, `in_service` and a `name` such as `101 ABEL unit 2`."""
+    """A section's records with their `bus`, `in_service`, `record` and a `name` such as `101 ABEL unit 2`."""
     table = raw.table(kind)
     raw.check_codes(table, status=(0, 1))
     table["bus"] = bus_indices(net, raw, table)
     ids = table.get("id", [""] * len(table))
     table["name"] = [f"{bus} {word} {own}".strip() for bus, own in zip(net.bus["name"][table.bus], ids, strict=True)]
     note_repeats(raw, table)
-    return table.assign(in_service=is_in_service(net, raw, table, table.bus))
+    # Before version 35, a switched shunt has no identifier.
+    return table.assign(in_service=is_in_service(net, raw, table, table.bus), record=kind, id=table.get("id", "1"))
+
+
+def set_identifiers(table: pd.DataFrame, records: pd.DataFrame) -> None:
+    """Keep what a contingency file calls the last rows of the net's table, which were made of these records."""
+    index = table.index[len(table) - len(records) :]
+    for column, values in (("psse_record", records.record), ("psse_id", records["id"])):
+        if column not in table:
+            table[column] = None
+        table.loc[index, column] = values.to_numpy()
 
 
 def note_repeats(raw: Raw, table: pd.DataFrame) -> None:

@@ -46,7 +46,8 @@ def converters(net: pp.pandapowerNet, raw: Raw) -> list[dict[str, float | str]]:
         for row, *pair in zip(*(_records(table[runs]) for table in (link, *ends)), strict=True):
             for end, word, unit in zip(pair, FURTHER_LINES[kind], solve(raw, row, pair), strict=True):
                 fixed = {"qt": unit["qg"], "qb": unit["qg"], "pt": unit["pg"], "pb": unit["pg"], "vs": 1.0, "ireg": 0}
-                units.append({**fixed, **unit, "bus": end.bus, "name": f"{row.name} {word}", "line": end.line})
+                origin = {"name": f"{row.name} {word}", "line": end.line, "record": kind, "id": row.name}
+                units.append({**fixed, **unit, **origin, "bus": end.bus})
     return units
 
 

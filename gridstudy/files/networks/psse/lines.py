@@ -79,6 +79,7 @@ def _read_switches(net: pp.pandapowerNet, raw: Raw, branch: pd.DataFrame) -> Non
         return
     rated = branch.assign(rating_mva=branch.rate1.where(branch.rate1 > 0))
     add_switches(net, rated, type=[SWITCH_TYPES.get(code) for code in branch.stype], psse_line=branch.line)
+    net.switch["psse_id"] = branch.ckt
     net.switch["is_branch"] = branch.stype.isna()
     raw.note("Branch {} is a zero-impedance line, and becomes a switch.", branch["name"][branch.stype.isna()])
     has_others = has_emergency_rating(branch.rate1, branch[["rate2", "rate3"]])

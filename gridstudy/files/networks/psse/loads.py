@@ -6,7 +6,7 @@ import pandapower as pp
 import pandas as pd
 
 from gridstudy.files.networks.bus_branch.buses import add_admittances, add_fixed_sgens, add_loads
-from gridstudy.files.networks.psse.buses import at_buses, node_of_bus
+from gridstudy.files.networks.psse.buses import at_buses, node_of_bus, set_identifiers
 from gridstudy.files.networks.psse.records import Raw
 
 # The constant power, current and admittance of each kind of power.
@@ -34,6 +34,7 @@ def read_loads(net: pp.pandapowerNet, raw: Raw) -> None:
         name=load["name"].where(load.bus.duplicated(keep=False), (load.bus + 1).astype(str)),
     )
     add_loads(net, load, psse_line=load.line, **percent)
+    set_identifiers(net.load, load)
 
 
 def _shares_percent(raw: Raw, load: pd.DataFrame) -> dict[str, pd.Series]:
@@ -76,6 +77,8 @@ def _without_inexact_parts(net: pp.pandapowerNet, raw: Raw, load: pd.DataFrame) 
     )
     split = load[is_inexact]
     add_admittances(net, split, split.bus, (split.yp - 1j * split.yq) / net.sn_mva, "admittance")
+    if len(with_admittance := split[(split.yp != 0) | (split.yq != 0)]):
+        set_identifiers(net.ward, with_admittance)
     vm_pu = split.bus.map(net.bus.psse_vm_pu)
     split = split.assign(pl=split.pl + split.ip * vm_pu, ql=split.ql + split.iq * vm_pu, ip=0, iq=0, yp=0, yq=0)
     return pd.concat([load[~is_inexact], split]).sort_index()
@@ -91,4 +94,5 @@ def _add_distributed_generation(net: pp.pandapowerNet, raw: Raw, load: pd.DataFr
         q_mvar=load.dgenq,
     )
     add_fixed_sgens(net, sgen)
+    set_identifiers(net.sgen, sgen)
     raw.note("The distributed generation of the loads at bus {} is a fixed sgen.", load.bus + 1)

@@ -70,7 +70,7 @@ class Raw(CaseFile):
     def _column(self, kind: str, records: list[Record], spec: Field) -> np.ndarray:
         words = [each.words[spec.position] if spec.position < len(each.words) else "" for each in records]
         if isinstance(spec.default, str):
-            return np.array([_unquoted(word) or spec.default for word in words], dtype=object)
+            return np.array([unquoted(word) or spec.default for word in words], dtype=object)
         what = f"{spec.name.upper()} of this {kind} record"
         values: dict[str, float] = {}
         for (line, *_), word in zip(records, words, strict=True):
@@ -87,5 +87,5 @@ class Raw(CaseFile):
         return np.array([values[word] for word in words], dtype="int64" if spec.is_whole else float)
 
 
-def _unquoted(word: str) -> str:
+def unquoted(word: str) -> str:
     return (word[1:-1].replace(word[0] * 2, word[0]) if word.startswith(("'", '"')) else word).strip()

@@ -10,7 +10,7 @@ import pandapower as pp
 import pandas as pd
 
 from gridstudy.files.networks.bus_branch.buses import add_shunts
-from gridstudy.files.networks.psse.buses import at_buses
+from gridstudy.files.networks.psse.buses import at_buses, set_identifiers
 from gridstudy.files.networks.psse.layout import SHUNT_BLOCKS
 from gridstudy.files.networks.psse.records import Raw
 
@@ -24,6 +24,7 @@ def read_shunts(net: pp.pandapowerNet, raw: Raw) -> None:
     if raw.records["fixed shunt"]:
         fixed = at_buses(net, raw, "fixed shunt", "shunt")
         add_shunts(net, fixed.assign(p_mw=fixed.gl, q_mvar=0 - fixed.bl), psse_line=fixed.line)
+        set_identifiers(net.shunt, fixed)
     if raw.records["switched shunt"]:
         _add_switched(net, raw, at_buses(net, raw, "switched shunt", "switched shunt"))
 
@@ -36,6 +37,7 @@ def _add_switched(net: pp.pandapowerNet, raw: Raw, shunt: pd.DataFrame) -> None:
     index = len(net.shunt) + banks.index
     steps = banks[["step", "max_step", "step_dependency_table"]]
     add_shunts(net, banks.assign(p_mw=0.0), psse_line=banks.line, **steps)
+    set_identifiers(net.shunt, banks)
     if (is_listed := banks.step_dependency_table.to_numpy()).any():
         rows = [
             (number, step, 0 - level_mvar, 0.0)

@@ -9,7 +9,7 @@ from pandapower.topology import create_nxgraph
 
 from gridstudy.files.networks.bus_branch.buses import PQ, PV, SLACK, group_of_bus
 from gridstudy.files.networks.bus_branch.units import add_units, choose_elements, is_voltage_held, node_set_points
-from gridstudy.files.networks.psse.buses import at_buses, node_of_bus
+from gridstudy.files.networks.psse.buses import at_buses, node_of_bus, set_identifiers
 from gridstudy.files.networks.psse.dc_lines import converters
 from gridstudy.files.networks.psse.records import Raw
 
@@ -146,4 +146,5 @@ def _add_extras(net: pp.pandapowerNet, element: str, unit: pd.DataFrame) -> None
         table["committable"] = unit.pb > 0
     table["psse_vs_pu"] = unit.vs
     table["psse_line"] = unit.line
+    set_identifiers(table, unit)
     table["mbase_mva"] = unit.mbase
