@@ -235,8 +235,16 @@ class Problem:
     def break_ties(self, preference: Linear) -> None:
         """Adds to `tie_break` during a search."""
         self.tie_break = self.tie_break + preference
-        self.cost = self.cost + preference.widened(len(self.cost)).toarray().ravel()
-        self.pyomo.objective.expr += self.to_pyomo(preference)
+        self._add_to_objective(preference)
+
+    def add_penalty(self, penalty: Linear) -> None:
+        """Adds to `penalties` during a search."""
+        self.penalties = self.penalties + penalty
+        self._add_to_objective(penalty)
+
+    def _add_to_objective(self, term: Linear) -> None:
+        self.cost = self.cost + term.widened(len(self.cost)).toarray().ravel()
+        self.pyomo.objective.expr += self.to_pyomo(term)
 
     @contextmanager
     def without_tie_break(self) -> Iterator[None]:

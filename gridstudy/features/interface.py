@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -68,6 +68,7 @@ class Interface(Feature, LimitsFlow):
 
     def build(self, model: Model, block: pyo.Block) -> None:
         model.limit_flow(self.branches, *self.range_mw(model.inputs), name=self.label)
+        model.network.flow_sums[-1] = replace(model.network.flow_sums[-1], holds_after_outages=True)
 
     def check_limits(self, check: LimitCheck) -> None:
         check.limit(check.flow_mw(self.branches), *self.range_mw(check.inputs), name=self.label)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import groupby
 from typing import Any, Generic, TypeVar
 
@@ -33,6 +34,8 @@ class OutageFlows:
     after: CaseFlows
     # A row for each period of the cases' block.
     before: CaseFlows
+    # The same, once the units keep their limits.
+    within_limits: Callable[[], CaseFlows]
 
 
 def solve_outages(
@@ -79,22 +82,24 @@ class Work(Generic[Summary]):
         """How many cases each summary covers, and the summary. `rows` place the periods in the network's inputs."""
         solver = CaseSolver(network, self.uses_engine)
 
-        def solve_chunk(intact: Intact, chunk: np.ndarray) -> tuple[int, Summary]:
+        def solve_chunk(intact: Intact, limited: Callable[[], CaseFlows], chunk: np.ndarray) -> tuple[int, Summary]:
             with np.errstate(all="ignore"):
                 after = solver.after(intact, [self.outages[each] for each in chunk])
                 period = self.periods[rows.searchsorted(intact.block.periods)][after.cases.period]
-                flows = OutageFlows(period, self.numbers[chunk][after.cases.outage], after, intact.flows)
+                flows = OutageFlows(period, self.numbers[chunk][after.cases.outage], after, intact.flows, limited)
                 return len(period), self.summarise(flows)
 
-        def chunks() -> Iterator[tuple[Intact, np.ndarray]]:
+        def chunks() -> Iterator[tuple[Intact, Callable[[], CaseFlows], np.ndarray]]:
             # An outage that changes the nodes is solved by itself.
             is_alone = list(map(changes_nodes, self.outages))
             runs = [(alone, np.array(list(run))) for alone, run in groupby(range(len(is_alone)), is_alone.__getitem__)]
             for nodes, periods in network.batches(rows):
                 intact = solver.intact(nodes, periods)
+                limited = cache(partial(solver.without_outage, intact))
                 for alone, run in runs:
                     yield from (
-                        (intact, chunk) for chunk in cut(run, 1 if alone else network.cases_per_batch // len(periods))
+                        (intact, limited, chunk)
+                        for chunk in cut(run, 1 if alone else network.cases_per_batch // len(periods))
                     )
 
         if self.uses_engine:

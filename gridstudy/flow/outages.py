@@ -64,13 +64,17 @@ class Moves(NamedTuple):
 
 
 class Outage(NamedTuple):
-    """`attached` are the shunts and wards that go out with a branch. One that `is_before_moves` is the state until those."""
+    """`attached` are the shunts and wards that go out with a branch. A copy `is_before_moves`."""
 
     name: str
     losses: tuple[Loss, ...]
     moves: Moves | None = None
     attached: tuple[Loss, ...] = ()
     is_before_moves: bool = False
+
+
+class ListedOutages(tuple[Outage, ...]):
+    """For gridstudy's own modules: those of one net, which need no looking up."""
 
 
 class FlowLimit(NamedTuple):
@@ -162,8 +166,10 @@ def flow_limits_of(features: Iterable[Any], inputs: Inputs) -> list[FlowLimit]:
     return [feature.flow_limit(inputs) for feature in features if isinstance(feature, LimitsFlow)]
 
 
-def checked_outages(given: Any, name: str) -> Pairs | dict[str, Any] | None:
+def checked_outages(given: Any, name: str) -> Pairs | dict[str, Any] | ListedOutages | None:
     """None for every branch, pairs, or a mapping whose values are groups of pairs or pandapower's `{"index": ...}`."""
+    if isinstance(given, ListedOutages):
+        return given
     if given is None or given is True or (isinstance(given, str) and given.lower() in ("all", "n-1")):
         return None
     if not isinstance(given, Mapping) or all(_lists_indices(key, value) for key, value in given.items()):
@@ -181,7 +187,9 @@ def checked_outages(given: Any, name: str) -> Pairs | dict[str, Any] | None:
     return checked
 
 
-def listed_outages(net: Any, checked: Pairs | Mapping[str, Any] | None) -> list[Outage]:
+def listed_outages(net: Any, checked: Pairs | Mapping[str, Any] | ListedOutages | None) -> list[Outage]:
+    if isinstance(checked, ListedOutages):
+        return list(checked)
     shunts_of = _shunts_of_branches(net)
 
     def with_shunts(outage: Outage) -> Outage:

@@ -32,6 +32,8 @@ class Cuts:
     of_features: list[CutGenerator] = field(default_factory=list)
     # Each is called as a search begins.
     restarts: list[Callable[[], None]] = field(default_factory=list)
+    # Each looks at the end of a search, or of its relaxation, and returns True if it has changed what is asked.
+    revisions: list[Callable[[Solution, bool], bool]] = field(default_factory=list)
     solution: Solution | None = None
 
     def add(self, solution: Solution) -> bool:

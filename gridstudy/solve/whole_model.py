@@ -63,7 +63,7 @@ def build_model(study: Study | pandapowerNet, *, commit: bool = False) -> pyo.Co
     study = as_study(study)
     model = _whole_model(study, commit)
     problem, squares = model.problem, model.fleet.squares
-    objective = model.ledger.cost.sum() + model.ledger.risk_premium
+    objective = model.ledger.cost.sum() + model.ledger.risk_premium + problem.penalties
     # HiGHS takes squares only in the objective of a problem without integers.
     is_exact = squares.any and not problem.integer.any() and not squares.are_bounded()
     error = 0.0 if is_exact or not squares.any else _add_tangents(model)

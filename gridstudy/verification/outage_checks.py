@@ -49,9 +49,8 @@ class OutageResults:
         table, net = self.table, inputs.net
         if islanding := self.islanding(net):
             effects = _islanding_effects(table[table.islanding])
-            notes.append(
-                Note(NoteCode.ISLANDING, f"The loss of {inputs.names.listing(islanding)} splits the net. {effects}")
-            )
+            these = "This outage splits" if len(islanding) == 1 else "These outages split"
+            notes.append(Note(NoteCode.ISLANDING, f"{these} the net: {inputs.names.listing(islanding)}. {effects}"))
         short = table.slack_excess_mw[table.slack_excess_mw > tolerance_mw].sort_values(ascending=False)
         if len(short) and not options.keeps_p_limits:
             notes.append(
@@ -74,7 +73,7 @@ class OutageResults:
 
 
 def _islanding_effects(rows: pd.DataFrame) -> str:
-    is_one, breaking = len(rows) == 1, int((rows.violations > 0).sum())
+    is_one, breaking = len(rows) == 1, int((rows.new_violations > 0).sum())
     most_mw = {each: rows[f"{each}_cut_off_mw"].max() for each in ("load", "generation")}
     lost = " and ".join(
         f"up to {amount_text(mw, 'MW')} of {each}" if mw > 0 else f"no {each}" for each, mw in most_mw.items()
@@ -100,6 +99,7 @@ def check_outages(
         np.arange(len(solved)) % max(len(outages), 1),
         criterion.max_lost_load_mw,
         power_tolerance_mw(inputs),
+        any(each.quantity.startswith(("p_", "q_")) for each in found.broken),
     )
     keys = [(element, "loading_percent_nminus1") for element in LOADED_ELEMENTS]
     keys += [LOWEST_VOLTAGE, HIGHEST_VOLTAGE] * is_ac

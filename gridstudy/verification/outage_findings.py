@@ -53,6 +53,7 @@ class Wrong(NamedTuple):
     value: np.ndarray
     limit: np.ndarray
     intact_value: np.ndarray | float
+    family: LimitFamily | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Examiner:
     numbers: np.ndarray
     max_lost_load_mw: float | None
     tolerance_mw: float
+    units_break_limits: bool
 
     def __call__(self, flows: OutageFlows) -> Findings:
         cases, before = flows.after.cases, Readings(flows.before)
@@ -80,11 +82,16 @@ class Examiner:
             *(self._of_family(family, flows, after, before) for family in self.families),
         ]
         broken, violations = [], np.zeros((2, len(cases)), dtype=int)
-        for element, quantity, case, row, value, limit, intact in (each for each in found if len(each.case)):
+        for element, quantity, case, row, value, limit, intact, family in (each for each in found if len(each.case)):
             intact = np.broadcast_to(intact, len(case))
             broken.append(Broken(element, quantity, flows.period[case], row, value, limit, outage[case], intact))
             violations[0] += np.bincount(case, minlength=len(cases))
-            violations[1] += np.bincount(case[~is_inherited(quantity, value, limit, intact)], minlength=len(cases))
+            is_new = ~is_inherited(quantity, value, limit, intact)
+            if family is not None and is_new.any() and self.units_break_limits:
+                # What comes of their return to their limits is the same after any outage.
+                limited = Readings(flows.within_limits(), before)[family][cases.period[case], row]
+                is_new &= ~is_inherited(quantity, value, limit, limited)
+            violations[1] += np.bincount(case[is_new], minlength=len(cases))
         by_outage = (len(cases.outages), len(cases) // len(cases.outages))
 
         def extreme(of: np.ufunc, values: np.ndarray) -> np.ndarray:
@@ -108,7 +115,7 @@ class Examiner:
             wrong &= applies[:, None]
         case, row, value, bound = entries(wrong, value, bound)
         intact = before[family][flows.after.cases.period[case], row] + 0.0 if len(case) else 0.0
-        return Wrong(family.element, family.quantity, case, row, value, bound, intact)
+        return Wrong(family.element, family.quantity, case, row, value, bound, intact, family)
 
     def _of_supply(
         self, cases: CaseSet, counts: np.ndarray, cut_off_mw: dict[str, np.ndarray], lost_load_mw: np.ndarray

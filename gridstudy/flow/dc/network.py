@@ -63,9 +63,15 @@ class DcNetwork(Topology):
             angles[self._free] = self._factorisation.solve(node_mw[self._free])
         return angles
 
-    def flows_mw(self, bus_mw: np.ndarray) -> np.ndarray:
-        """Periods x branches from periods x buses of injections; shunts and phase shifters are added."""
-        return (self._flow_per_angle @ self.angles_radian(self.bus_to_node.T @ bus_mw.T)).T + self._shifted_mw
+    def flows_mw(self, bus_mw: np.ndarray, has_node: np.ndarray | None = None) -> np.ndarray:
+        """Periods x branches from periods x buses of injections; shunts and phase shifters are added.
+
+        With periods x nodes of `has_node`, the shunts of the other nodes draw nothing.
+        """
+        node_mw = self.bus_to_node.T @ bus_mw.T
+        if has_node is not None and self.shunt_mw.any():
+            node_mw += (self.shunt_mw * ~has_node).T
+        return (self._flow_per_angle @ self.angles_radian(node_mw)).T + self._shifted_mw
 
     def angles_radian(self, node_mw: np.ndarray) -> np.ndarray:
         """Nodes x cases from nodes x cases of injections; shunts and phase shifters are added."""

@@ -58,8 +58,21 @@ class CaseSolver:
             inputs = with_standby_running(block.inputs, _standby_pu(flows, gens)) if len(gens) else block.inputs
         return Intact(flows, block.after_outage(inputs, self.options))
 
+    def without_outage(self, intact: Intact) -> CaseFlows:
+        """The intact net once its units keep their limits, as they do after an outage."""
+        cases = self._cases(intact, [Outage("", ())])
+        cases.happens = np.ones(len(cases), dtype=bool)
+        return self._settled(intact, cases)
+
     def after(self, intact: Intact, outages: Sequence[Outage]) -> CaseFlows:
         """An outage that changes the nodes comes by itself."""
+        flows = self._settled(intact, self._cases(intact, outages))
+        if flows.cases.is_split_off.any():
+            self._lose_unsolved_parts(intact, flows)
+            self._lose_parts_in_deficit(intact, flows)
+        return flows
+
+    def _cases(self, intact: Intact, outages: Sequence[Outage]) -> CaseSet:
         block = intact.block
         if changes_nodes(outages[0]):
             inputs = without_joints(block.inputs, outages[0])
@@ -67,11 +80,7 @@ class CaseSolver:
         cases = CaseSet(block, np.arange(len(block.periods)), outages, intact.flows.cases)
         if self._is_distributed:
             cases.keep_one_slack()
-        flows = self._settled(intact, cases)
-        if cases.is_split_off.any():
-            self._lose_unsolved_parts(intact, flows)
-            self._lose_parts_in_deficit(intact, flows)
-        return flows
+        return cases
 
     def _run(self, intact: Intact, cases: CaseSet) -> CaseFlows:
         start = intact.flows.solution if cases.block is intact.block else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gridstudy.flow.engine.parts import UNLIMITED_MW
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
@@ -53,10 +54,12 @@ class RespondingUnits:
             self.partner[[own, unit]], self.is_stand_in[own] = (unit, own), True
             for limit_mw in (self.low_mw, self.high_mw):
                 limit_mw[:, own] = np.where(self.in_service[:, unit] | (element == "ext_grid"), limit_mw[:, unit], 0)
+        is_grid = np.arange(len(self.bus)) < grids.stop
+        is_grid |= is_grid[self.partner] & self.is_stand_in
         if self.slack_weight[:, gens][:, ((is_slack == 0) & ~self.is_stand_in)[gens]].any():
             self.weight = self.slack_weight
         else:
-            self.weight = self._size_mw(joined("sn_mva"))
+            self.weight = self._size_mw(np.where(is_grid, UNLIMITED_MW, joined("sn_mva")))
         self.p_mw[:, grids] = 0
 
     def _size_mw(self, rating_mva: np.ndarray) -> np.ndarray:

@@ -184,6 +184,19 @@ class Balance:
         self._other_rows.append((rows, factors[rows.entry]))
         return rows
 
+    def balance_by_bus(
+        self,
+        subjects: Sequence[Subject],
+        period: np.ndarray,
+        factors: sparse.csr_array,
+        more_mw: Linear,
+        range_mw: tuple[float, float],
+    ) -> None:
+        """The same for a sum of powers that is no flow, so that it has no overload to pay for."""
+        total_mw = self.injection_mw.weighted(period, factors) + more_mw
+        rows = self._problem.constrain("balance after outage", total_mw, *range_mw, of=subjects, period=period)
+        self._other_rows.append((rows, factors[rows.entry]))
+
     def limit(
         self, subjects: Sequence[Subject], period: np.ndarray, flow_mw: Linear, range_mw: tuple[np.ndarray, np.ndarray]
     ) -> Rows:

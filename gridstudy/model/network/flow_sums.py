@@ -32,6 +32,7 @@ class FlowSum:
     low_mw: np.ndarray
     high_mw: np.ndarray
     variable: Linear | None = None
+    holds_after_outages: bool = False
 
     @property
     def on_branches(self) -> list[Meter]:
@@ -53,7 +54,7 @@ class DcFlowSums:
 
     def __init__(self, sums: Sequence[FlowSum], grid: DcGrid, balance: Balance, tables: Mapping[Key, object]) -> None:
         self._grid, self._balance = grid, balance
-        self._weights = {each: _branch_weights(each, grid) for each in sums}
+        self._weights = {each: branch_weights(each, grid) for each in sums}
         self._other_mw = {each: each.other_terms_mw(tables) for each in sums}
         self._has_row = {each: np.zeros(len(grid.inputs), dtype=bool) for each in sums}
 
@@ -99,7 +100,7 @@ class DcFlowSums:
         return bool(is_new.any())
 
 
-def _branch_weights(flow_sum: FlowSum, grid: DcGrid) -> np.ndarray:
+def branch_weights(flow_sum: FlowSum, grid: DcGrid) -> np.ndarray:
     weights = np.zeros(len(grid.branches))
     for element, row, column, weight in flow_sum.on_branches:
         weights[grid.branches.span[element].start + row] += weight * FLOW_COLUMNS[element][column]

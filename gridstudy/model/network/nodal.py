@@ -38,17 +38,23 @@ def add_dc_flows(
     fed_mw: Linear,
     shifts: Shifts | None,
     outage: str | None = None,
+    has_node: np.ndarray | None = None,
 ) -> Linear:
-    """`fed_mw` is these periods x buses. Returns these periods x branches of flows, from the from or hv end."""
+    """`fed_mw` is these periods x buses. Returns these periods x branches of flows, from the from or hv end.
+
+    Only the nodes that `has_node` marks are balanced, and the branches to any others are left out.
+    """
     suffix = "" if outage is None else " after outage"
     nodes = [Subject(*label, outage=outage) for label in _node_labels(grid, network)]
     branches = [Subject(*label, outage=outage) for label in grid.branches.labels]
     at_live_buses = grid.bus_is_live[periods] @ network.bus_to_node
     of_islands = np.eye(network.island_of_node.max() + 1)[network.island_of_node]
     is_live = (at_live_buses @ of_islands > 0)[:, network.island_of_node]
-    conducts = network.closed & is_live[:, network.from_node]
+    is_live &= True if has_node is None else has_node
+    conducts = network.closed & is_live[:, network.from_node] & is_live[:, network.to_node]
+    is_reference = network.is_reference if has_node is None else np.arange(len(has_node)) == has_node.argmax()
 
-    room = np.where(is_live & ~network.is_reference, np.inf, 0)
+    room = np.where(is_live & ~is_reference, np.inf, 0)
     angle = in_periods(problem, f"va_degree{suffix}", -room, room, periods, len(grid.inputs), nodes)
     room = np.where(conducts, np.inf, 0)
     flow_mw = in_periods(problem, f"flow_mw{suffix}", -room, room, periods, len(grid.inputs), branches)

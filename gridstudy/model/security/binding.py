@@ -31,6 +31,7 @@ class OutageLimits:
         ]
 
     def keep(self, rows: Rows, branch: np.ndarray, outages: Sequence[str]) -> None:
+        """A row that is numbered beyond the branches limits something else."""
         self._added.append((rows, branch[rows.entry], np.array(outages, dtype=object)[rows.entry]))
 
     def binding(self, solution: Solution) -> pd.DataFrame:
@@ -39,7 +40,8 @@ class OutageLimits:
             (rows.period, *own, np.abs(solution.duals[rows])) for rows, *own in self._added if rows in solution.duals
         ]
         *columns, per_mw = map(np.concatenate, zip((nothing,) * 4, *priced, strict=True))
-        period, branch, outage, per_mw = (each[per_mw > LEAST_PRICE] for each in (*columns, per_mw))
+        binds = (per_mw > LEAST_PRICE) & (columns[1] < len(grid.branches))
+        period, branch, outage, per_mw = (each[binds] for each in (*columns, per_mw))
         mw_per_percent = grid.branches.rating_mva[period, branch] / 100
         return record(
             "binding",

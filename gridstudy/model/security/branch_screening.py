@@ -19,6 +19,7 @@ from gridstudy.model.network.balance import (
     worst_in_each_row,
 )
 from gridstudy.model.security.binding import OutageLimits
+from gridstudy.model.security.watched import WatchedFlows
 
 # Beyond this many, outage factors are worked out again in each round and not kept.
 MOST_FACTORS_KEPT = 4e7
@@ -88,14 +89,27 @@ class BranchScreening:
             self._limit(balance, every, np.arange(len(step)))
 
     @property
-    def survivable(self) -> list[str]:
-        return [self._names[loss] for loss in self._outages.survivable]
+    def survivable(self) -> list[Loss]:
+        return self._outages.survivable
 
-    def overloading(self, flow_mw: np.ndarray) -> list[str]:
-        """The outages that overload a branch."""
-        own_mw = flow_mw[self._state.periods]
-        found = ((block, np.unique(self._overloads(own_mw, block)[2])) for block in self._blocks())
-        return [self._names[block.outages[each]] for block, outages in found for each in outages]
+    def breaking(self, flow_mw: np.ndarray, watched: WatchedFlows, with_loadings: bool) -> list[Loss]:
+        """The outages that may take a watched flow out of its range."""
+        own_mw, (low_mw, high_mw) = flow_mw[self._state.periods], watched.range_mw[:, self._state.periods]
+        count, first = len(watched.branch), 0 if with_loadings else watched.loading_count
+        limit_mw, losses = np.full(own_mw.shape, np.inf), []
+        np.minimum.at(limit_mw.T, watched.branch[first:], np.minimum(-low_mw, high_mw)[:, first:count].T)
+        for block in self._blocks() if first < len(watched) else ():
+            breaks = np.zeros(len(block.outages), dtype=bool)
+            with np.errstate(divide="ignore"):
+                breaks[self._overloads(own_mw, block, limit_mw)[2]] = True
+            for number, weights in enumerate(watched.interfaces.toarray(), count):
+                moved_mw = (own_mw[:, block.opened] * np.tensordot(weights, block.factors, 1)).sum(axis=2)
+                after_mw = (own_mw @ weights)[:, None] + moved_mw
+                breaks |= ((after_mw < low_mw[:, number, None]) | (after_mw > high_mw[:, number, None])).any(axis=0)
+                # The factors are by circuit, and know no DC line.
+                breaks |= weights[block.opened].any(axis=1) | watched.of_feeds[number - count].any()
+            losses += [block.outages[each] for each in np.flatnonzero(breaks)]
+        return losses
 
     def _blocks(self) -> Iterable[FactorBlock]:
         return self._outages.factor_blocks() if self._kept is None else self._kept
@@ -104,7 +118,7 @@ class BranchScreening:
         self, balance: Balance, flow_mw: np.ndarray, number: int, block: FactorBlock, worst: np.ndarray
     ) -> Overloads:
         """Raises `worst`, periods x branches, by the overloads without a row, and returns those that reach it."""
-        step, branch, outage, loading = self._overloads(flow_mw, block)
+        step, branch, outage, loading = self._overloads(flow_mw, block, self._limit_mw)
         position = np.ravel_multi_index((step, branch, outage), (*flow_mw.shape, len(block.outages)))
         is_new = ~np.isin(position, list(self._limited.setdefault((balance, number), set())))
         np.maximum.at(worst, (step[is_new], branch[is_new]), loading[is_new])
@@ -125,16 +139,16 @@ class BranchScreening:
         added = balance.limit_sum(subjects, self._state, period, weights, 0.0, (-limit_mw, limit_mw))
         self._limits.keep(added, branch, names)
 
-    def _overloads(self, flow_mw: np.ndarray, block: FactorBlock) -> tuple[np.ndarray, ...]:
+    def _overloads(self, flow_mw: np.ndarray, block: FactorBlock, limits_mw: np.ndarray) -> tuple[np.ndarray, ...]:
         """The step, branch, outage and share of its limit of each overload."""
         most_moved_mw = (np.abs(block.factors) * np.abs(flow_mw).max(axis=0)[block.opened]).sum(axis=2)
-        branches, outages = np.nonzero(most_moved_mw > (self._limit_mw - np.abs(flow_mw)).min(axis=0)[:, None])
+        branches, outages = np.nonzero(most_moved_mw > (limits_mw - np.abs(flow_mw)).min(axis=0)[:, None])
         found = [(np.zeros(0, dtype=int),) * 4]
         size = max(MOST_VALUES_AT_ONCE // len(flow_mw), 1)
         for first in range(0, len(branches), size):
             branch, outage = branches[first : first + size], outages[first : first + size]
             moved_mw = (flow_mw[:, block.opened[outage]] * block.factors[branch, outage]).sum(axis=2)
-            after_mw, limit_mw = np.abs(flow_mw[:, branch] + moved_mw), self._limit_mw[:, branch]
+            after_mw, limit_mw = np.abs(flow_mw[:, branch] + moved_mw), limits_mw[:, branch]
             step, pair = np.nonzero(after_mw > limit_mw + OVERLOAD_TOLERANCE_MW)
             found.append((step, branch[pair], outage[pair], after_mw[step, pair] / limit_mw[step, pair]))
         return tuple(map(np.concatenate, zip(*found, strict=True)))

@@ -1,10 +1,10 @@
-"""Screens outages in DC one by one, each on the network that it leaves, with its slack and its moves."""
+"""Screens outages in DC on the network that each leaves, with the units' response and moves, and adds their limits."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 from scipy import sparse
@@ -12,188 +12,238 @@ from scipy import sparse
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Solution
 from gridstudy.algebra.rows import Subject
-from gridstudy.flow.dc.grid import DcState
-from gridstudy.flow.dc.network import DcNetwork
-from gridstudy.flow.dc.outage_networks import OutageNetwork
+from gridstudy.flow.engine.parts import UNLIMITED_MW
 from gridstudy.flow.outages import Outage
-from gridstudy.model.cuts import cannot_be_written
 from gridstudy.model.model import Model
 from gridstudy.model.network.balance import MOST_ROWS_PER_PERIOD, NEGLIGIBLE_FACTOR, Balance, worst_in_each_row
-from gridstudy.model.network.nodal import add_dc_flows, in_periods
-from gridstudy.model.security.binding import OutageLimits
+from gridstudy.model.security.case_flows import TOLERANCE_MW, PartFlows, Point
+from gridstudy.model.security.exact_shares import add_exact_shares
 from gridstudy.model.security.feeds import Feeds
 from gridstudy.model.security.moves import CorrectiveMoves
-from gridstudy.model.security.slacks import Choice, Slacks
+from gridstudy.model.security.parts import Part
+from gridstudy.model.security.relief import Case, Relief
+from gridstudy.model.security.slacks import Slacks
+from gridstudy.model.security.watched import WatchedFlows
 
-# Flows that are worked out anew agree with their rows only so far.
-TOLERANCE_MW = 1e-5
 # Of a typical cost: the preference for small moves.
 MOVE_WEIGHT = 1e-6
-
-
-@dataclass(frozen=True)
-class CaseOverloads:
-    """After one outage, in one island. `flow_mw` is by period and branch, and `fed_mw` by period and bus."""
-
-    outage: int
-    after: OutageNetwork
-    periods: np.ndarray
-    slack: Choice
-    fed_mw: np.ndarray
-    flow_mw: np.ndarray
-    # The part of that from the phase shifters' steps.
-    shifted_mw: np.ndarray
-    # By period and branch: the share of its limit, where that is above 1 and has no row yet.
-    loading: np.ndarray
+MOST_VALUES_AT_ONCE = 2_000_000
+# Of a limit: the excess from which one with linearised shares gets another row. It is half of what `verify` allows.
+ROUGH_SHARE = 5e-4
+# Up to so many binaries in all, the shares are exact.
+MOST_BINARIES = 120
+# How often a case may lose its rows because they no longer describe it.
+MOST_RELEASES = 3
 
 
 class CaseScreening:
-    def __init__(self, model: Model, outages: Sequence[Outage], limits: OutageLimits, minutes: float) -> None:
-        self._model, self._outages, self._limits, self._minutes = model, outages, limits, minutes
-        # By the first period of a state, and the outage.
-        self.cases: dict[tuple[int, int], tuple[DcState, OutageNetwork]] = {}
-        self._limited: set[tuple[object, ...]] = set()
+    """Who gives how much is not linear in the dispatch. So a row is exact for the units that were at their limits when
+    it was made, unless its case has `add_exact_shares`.
+    """
+
+    def __init__(
+        self, model: Model, outages: Sequence[Outage], watched: Sequence[WatchedFlows], minutes: float
+    ) -> None:
+        """`watched` is for the state after any moves, and then for that before them."""
+        self._model, self._outages, self.watched, self._minutes = model, outages, watched, minutes
+        self.parts: list[Part] = []
+        # The outages whose loadings are held by their outage factors.
+        self.has_loading_rows = set[int]()
+        self.relief, self._limited = Relief(model), set[tuple[object, ...]]()
+        self.linearised, self._exact = dict[tuple[Part, int], None](), dict[tuple[Part, int], Linear]()
 
     @cached_property
     def moves(self) -> CorrectiveMoves | None:
         return CorrectiveMoves(self._model, self._outages, self._minutes) if self._minutes else None
 
     def refine(self, balance: Balance, solution: Solution) -> bool:
-        if not self.cases:
+        if not self.parts:
             return False
-        found, has_spares = (
-            list(self._overloads(balance, solution)),
-            self._model.shared(Slacks).keep_spares([self._outages[each] for _, each in self.cases], solution),
-        )
-        runs = solution.value(self._model.shared(Slacks).on) > 0.5
-        worst = np.zeros(self._limits.limit_mw.shape)
-        for each in found:
-            worst[each.periods] = np.maximum(worst[each.periods], each.loading)
-        chosen = worst_in_each_row(worst, MOST_ROWS_PER_PERIOD)
-        for each in found:
+        point, added = self._point(balance, solution), False
+        found, worst = [], [np.zeros(each.range_mw.shape[1:]) for each in self.watched]
+        for flows in self._flows(point, self.parts):
+            added |= self._cover_deficits(balance, flows)
+            if (severity := self._severity(flows)).any():
+                found.append((flows, severity))
+                np.maximum.at(worst[self.watched.index(flows.watched)], flows.period, severity)
+        for flows, severity in found:
+            own = worst[self.watched.index(flows.watched)]
             # Each case has moves of its own. Without those, a branch's worst outage is enough for one round.
-            if self.moves is None:
-                self._limit(balance, each, chosen[each.periods] & (each.loading == worst[each.periods]), runs)
-            else:
-                self._limit(balance, each, worst_in_each_row(each.loading, MOST_ROWS_PER_PERIOD), runs)
-        return bool(found) or has_spares
-
-    def add_all(self, balance: Balance) -> None:
-        """Each case gets a DC power flow of its own."""
-        self._model.shared(Slacks).keep_spares([self._outages[each] for _, each in self.cases], None)
-        for (_, outage), (state, after) in self.cases.items():
-            self._add_case(balance, outage, state, after)
-
-    def _add_case(self, balance: Balance, number: int, state: DcState, after: OutageNetwork) -> None:
-        model, periods, outage = self._model, state.periods, self._outages[number]
-        feeds = model.shared(Feeds)
-        is_lost = feeds.lost_in(outage)
-        change_mw = -feeds.mw[periods] * is_lost
-        if self.moves is not None:
-            self.moves.allow(periods, np.full(len(periods), number))
-            change_mw += self.moves.fed_mw[[self.moves.cases[period, number] for period in periods.tolist()]]
-        fed_mw = balance.injection_mw[periods] + change_mw @ feeds.onto_buses
-        fed_mw += self._slack_mw(outage, state, after.network, is_lost)
-        flow_mw = add_dc_flows(model.problem, model.grid, after.network, periods, fed_mw, balance.shifts, outage.name)
-        limit_mw = self._limits.limit_mw[periods]
-        step, branch = np.nonzero(np.isfinite(limit_mw) & flow_mw.varies)
-        subjects = self._limits.subjects(branch, [outage.name] * len(step))
-        per_circuit_mw = flow_mw[step, branch] / after.left_share[branch]
-        balance.limit(subjects, periods[step], per_circuit_mw, (-limit_mw[step, branch], limit_mw[step, branch]))
-
-    def _slack_mw(self, outage: Outage, state: DcState, network: DcNetwork, is_lost: np.ndarray) -> Linear:
-        """Periods x buses: what the slack of each island makes up for."""
-        model, periods = self._model, state.periods
-        slacks, has_slack = model.shared(Slacks), np.zeros((len(periods), len(model.inputs.net.bus)), dtype=bool)
-        may_run = model.problem.range_of(slacks.on)[1][periods] > 0
-        loses_power = is_lost.any() or not np.array_equal(network.shunt_mw, state.network.shunt_mw)
-        for island in np.unique(network.island_of_bus[network.node_of_bus >= 0]) if loses_power else ():
-            was_here = np.isin(
-                state.network.island_of_bus, state.network.island_of_bus[network.island_of_bus == island]
+            is_chosen = worst_in_each_row(own, MOST_ROWS_PER_PERIOD)[flows.period] & (severity == own[flows.period])
+            self._limit(
+                point, flows, is_chosen if self.moves is None else worst_in_each_row(severity, MOST_ROWS_PER_PERIOD)
             )
-            slack = slacks.after(is_lost, was_here, may_run)
-            if (slack.decides & slacks.on.varies[periods]).any():
-                raise cannot_be_written(
-                    f"which unit makes up for the loss of {model.inputs.names.outage(outage.name)} depends on which "
-                    "units are on. Make the slack and the largest gen must_run, or leave that outage out."
-                )
-            has_slack[np.flatnonzero(slack.bus >= 0), slack.bus[slack.bus >= 0]] = True
-        room_mw = np.where(has_slack, np.inf, 0)
-        subjects = [Subject(*label, outage=outage.name) for label in model.inputs.labels("bus")]
-        return in_periods(model.problem, "slack_mw", -room_mw, room_mw, periods, len(model.periods), subjects)
+        return added or bool(found)
 
-    def _overloads(self, balance: Balance, solution: Solution) -> Iterator[CaseOverloads]:
-        grid, feeds, slacks = self._model.grid, self._model.shared(Feeds), self._model.shared(Slacks)
-        injection_mw, feed_mw = solution.value(balance.injection_mw), solution.value(feeds.mw)
-        runs, moved_mw = solution.value(slacks.on) > 0.5, self.moves.by_case_mw(solution) if self.moves else {}
-        for (_, outage), (state, after) in self.cases.items():
-            network, periods, is_lost = after.network, state.periods, feeds.lost_in(self._outages[outage])
-            change_mw = -feed_mw[periods] * is_lost
-            for step, period in enumerate(periods.tolist()) if moved_mw else ():
-                change_mw[step] += moved_mw.get((period, outage), 0)
-            fed_mw = injection_mw[periods] + change_mw @ feeds.onto_buses
-            left_share = np.where(after.left_share > 0, after.left_share, 1)
-            shifted_mw = balance.shifted_mw(network, periods, solution) / left_share * np.ones((len(periods), 1))
-            for island in np.unique(
-                network.island_of_bus[grid.bus_is_live[periods].any(axis=0) & (network.node_of_bus >= 0)]
-            ):
-                is_here = network.island_of_bus == island
-                was_here = np.isin(state.network.island_of_bus, state.network.island_of_bus[is_here])
-                slack, own_mw = slacks.after(is_lost, was_here, runs[periods]), fed_mw * is_here
-                drawn_mw = network.shunt_mw[network.island_of_node == island].sum()
-                own_mw[np.arange(len(periods)), slack.bus] -= own_mw.sum(axis=1) - drawn_mw
-                flow_mw = network.flows_mw(own_mw) / left_share + shifted_mw
-                limit_mw = self._limits.limit_mw[periods]
-                is_over = (np.abs(flow_mw) > limit_mw + TOLERANCE_MW) & (network.island_of_branch == island)
-                is_over &= (slack.bus >= 0)[:, None]
-                found = CaseOverloads(
-                    outage, after, periods, slack, fed_mw, flow_mw, shifted_mw, np.abs(flow_mw) / limit_mw * is_over
-                )
-                for step, branch in np.argwhere(is_over):
-                    found.loading[step, branch] *= self._key(found, step, branch) not in self._limited
-                if found.loading.any():
-                    yield found
+    def revise(self, balance: Balance, solution: Solution, is_relaxed: bool) -> bool:
+        """Gives up the worst cases that stay broken. Once there are none, a small problem gets exact shares."""
+        worst, units = self.relief.worst(solution), self._model.shared(Slacks).units
+        rough = [each for each in self.linearised if (each[1], each[0].outage) not in self.relief.given_up]
+        if rough and (len(self._exact) + len(rough)) * len(units.bus) <= MOST_BINARIES:
+            if is_relaxed:
+                return False
+            self._make_exact(rough)
+            return True
+        failing = self._failing(self._point(balance, solution), set(worst)) if worst else set()
+        self.relief.give_up([case for case in worst if case in failing or self.relief.releases[case] >= MOST_RELEASES])
+        self.relief.release([case for case in worst if case not in self.relief.given_up])
+        return bool(worst)
 
-    def _key(self, found: CaseOverloads, step: int, branch: int) -> tuple[object, ...]:
-        is_forward, decides = found.flow_mw[step, branch] > 0, found.slack.decides[step].tobytes()
-        return found.periods[step], found.outage, branch, is_forward, found.slack.bus[step], decides
-
-    def _limit(self, balance: Balance, found: CaseOverloads, is_chosen: np.ndarray, runs: np.ndarray) -> None:
-        step, branch = np.nonzero(is_chosen)
-        if not len(step):
-            return
-        self._limited.update(self._key(found, *each) for each in np.argwhere(is_chosen))
-        model, network, feeds = self._model, found.after.network, self._model.shared(Feeds)
-        period, outage, each = found.periods[step], self._outages[found.outage], np.arange(len(step))
-        factors = network.shift_factors(picked := sparse.eye_array(is_chosen.shape[1], format="csr")[branch])
-        factors -= factors[each, found.slack.bus[step], None]
-        factors *= (network.island_of_bus == network.island_of_branch[branch, None]) / found.after.left_share[
-            branch, None
+    def moved_mw(self, period: np.ndarray, outage: np.ndarray) -> Linear:
+        """Cases x feeds."""
+        if self.moves is None:
+            return Linear(np.zeros((len(period), len(self._model.shared(Feeds).bus))))
+        self._prefer_small(self.moves.allow(period, outage))
+        return self.moves.fed_mw[
+            [self.moves.cases[case] for case in zip(period.tolist(), outage.tolist(), strict=True)]
         ]
-        factors[np.abs(factors) < NEGLIGIBLE_FACTOR] = 0
-        flow_mw, is_lost, by_feed = found.flow_mw[step, branch], feeds.lost_in(outage), factors[:, feeds.bus]
-        more_mw = flow_mw - (factors * found.fed_mw[step]).sum(axis=1) - feeds.mw.weighted(period, by_feed * is_lost)
-        more_mw += (
-            balance.shifted(network, period, picked) / found.after.left_share[branch] - found.shifted_mw[step, branch]
+
+    def watched_in(self, part: Part) -> WatchedFlows:
+        return self.watched[self._outages[part.outage].is_before_moves]
+
+    def _point(self, balance: Balance, solution: Solution) -> Point:
+        return Point(self._model, balance, solution, self.moves.by_case_mw(solution) if self.moves else {})
+
+    def _flows(self, point: Point, parts: Sequence[Part]) -> Iterator[PartFlows]:
+        def kind(part: Part) -> tuple[int, bool, bool]:
+            is_intact = part.after.network is part.state.network
+            return (
+                part.state.periods[0] if is_intact else -part.outage - 1,
+                self._outages[part.outage].is_before_moves,
+                part.state.periods[0],
+            )
+
+        for _, group in groupby(sorted(parts, key=kind), kind):
+            alike = list(group)
+            watched = self.watched_in(alike[0])
+            size = max(MOST_VALUES_AT_ONCE // (len(alike[0].state.periods) * (len(watched) + len(point.feeds.bus))), 1)
+            yield from (PartFlows(point, alike[first : first + size], watched) for first in range(0, len(alike), size))
+
+    def _failing(self, point: Point, cases: set[Case]) -> set[Case]:
+        failing, outages = set[Case](), {outage for _, outage in cases}
+        for flows in self._flows(point, [part for part in self.parts if part.outage in outages]):
+            fails = (flows.excess_mw > TOLERANCE_MW).any(axis=1) | (
+                (flows.deficit_mw > TOLERANCE_MW) & flows.by_row("is_main")
+            )
+            failing.update(flows.cases(fails))
+        return failing
+
+    def _severity(self, flows: PartFlows) -> np.ndarray:
+        """Rows x watched flows: the share by which each is beyond its limit, where it has no row for that yet."""
+        is_over = flows.excess_mw > TOLERANCE_MW
+        is_over[np.isin(flows.outage, list(self.has_loading_rows)), : flows.watched.loading_count] = False
+        # A part that lacks power first gets the row for that.
+        row, watched = np.nonzero(is_over & (flows.deficit_mw <= TOLERANCE_MW)[:, None])
+        severity, excess_mw = np.zeros(is_over.shape), flows.excess_mw[row, watched]
+        shares = excess_mw / np.maximum(np.abs(flows.flow_mw[row, watched]) - excess_mw, 1e-3)
+        for case, at, each, share in zip(
+            flows.cases(row), row.tolist(), watched.tolist(), shares.tolist(), strict=True
+        ):
+            place, state = self._keys(flows, case, at, each)
+            is_rough = (flows.parts[flows.part[at]], case[0]) in self.linearised and place in self._limited
+            if not (case in self.relief.given_up or state in self._limited or (is_rough and share < ROUGH_SHARE)):
+                severity[at, each] = share
+        return severity
+
+    def _keys(self, flows: PartFlows, case: Case, row: int, watched: int) -> tuple[tuple[object, ...], ...]:
+        """Of a limit, and of that in the state of the units."""
+        part = flows.parts[flows.part[row]]
+        place = part, case[0], watched, flows.is_high[row, watched], self.relief.releases[case]
+        if (part, case[0]) in self._exact:
+            return place, place
+        return place, (*place, *(each[row].tobytes() for each in (flows.decides, flows.is_full, flows.share)))
+
+    def _cover_deficits(self, balance: Balance, flows: PartFlows) -> bool:
+        """The units that are left need room for all that is lost. That much is linear."""
+        at = np.flatnonzero((flows.deficit_mw > TOLERANCE_MW) & flows.by_row("is_main"))
+        keys = [
+            (case, flows.is_up[row], self.relief.releases[case]) for case, row in zip(flows.cases(at), at, strict=True)
+        ]
+        at = at[[key not in self._limited and key[0] not in self.relief.given_up for key in keys]]
+        if not len(at):
+            return False
+        self._limited.update(keys)
+        feeds, slacks, period = self._model.shared(Feeds), self._model.shared(Slacks), flows.period[at]
+        sign, units = np.where(flows.is_up[at], 1.0, -1.0)[:, None], slacks.units
+        gives = flows.is_here[at] & ((units.weight[period] > 0) | (flows.slack[at, None] == np.arange(len(units.bus))))
+        limit_mw = np.clip(np.where(sign > 0, units.high_mw[period], units.low_mw[period]), -UNLIMITED_MW, UNLIMITED_MW)
+        # With each of them at its limit, the part has enough.
+        is_replaced = flows.is_lost[at]
+        is_replaced[:, slacks.feed] |= gives
+        by_feed, each = sign * flows.has_bus[at][:, feeds.bus], np.arange(len(at))
+        spare_mw = slacks.on.weighted(period, sign * gives * limit_mw) - feeds.mw.weighted(
+            period, by_feed * is_replaced
         )
-        if self.moves is not None:
-            outages = np.full(len(period), found.outage)
-            self._prefer_small(self.moves.allow(period, outages))
-            more_mw += self.moves.shift(period, outages, sparse.csr_array(by_feed))
-        # The row holds while the same units make the same one the slack. Another would change the flow by this at most.
-        lost_mw = np.abs(model.problem.range_of(feeds.mw[np.ix_(period, is_lost)])).max(axis=0).sum(axis=1)
-        most_mw = np.abs(factors).max(axis=1) * (
-            lost_mw + abs(network.shunt_mw.sum() - model.grid.island_shunt_mw()[period].sum(axis=1))
+        spare_mw += self.moved_mw(period, flows.outage[at]).weighted(each, by_feed * ~is_replaced)
+        spare_mw += self.relief.excess_mw(flows.cases(at)) - sign[:, 0] * flows.by_row("shunt_mw")[at]
+        subjects = [Subject(outage=self._outages[outage].name) for outage in flows.outage[at]]
+        balance.balance_by_bus(subjects, period, sparse.csr_array(sign * flows.has_bus[at]), spare_mw, (0, np.inf))
+        return True
+
+    def _make_exact(self, rough: list[tuple[Part, int]]) -> None:
+        self.relief.release(list({(period, part.outage): None for part, period in rough}))
+        for part, period in rough:
+            del self.linearised[part, period]
+            periods = np.array([period])
+            self._exact[part, period] = add_exact_shares(
+                self._model, self.relief, part, periods, self.moved_mw(periods, np.array([part.outage]))
+            )
+
+    def _limit(self, point: Point, flows: PartFlows, is_chosen: np.ndarray) -> None:
+        at, watched = np.nonzero(is_chosen)
+        if not len(at):
+            return
+        balance, feeds, slacks, own = point.balance, point.feeds, point.slacks, flows.watched
+        period, cases, each, network = flows.period[at], flows.cases(at), np.arange(len(at)), flows.after.network
+        places = [(flows.parts[part], period) for part, (period, _) in zip(flows.part[at], cases, strict=True)]
+        is_exact = np.array([place in self._exact for place in places])
+        self._limited.update(key for keyed in zip(cases, at, watched, strict=True) for key in self._keys(flows, *keyed))
+        self.linearised |= dict.fromkeys(place for place in places if place[0].shares and place not in self._exact)
+
+        weights = sparse.csr_array(own.weights(flows.after)[watched].multiply(flows.by_row("has_branch")[at]))
+        factors = network.shift_factors(weights)
+        factors -= (factors[:, slacks.units.bus] * flows.share[at]).sum(axis=1, keepdims=True)
+        factors[(np.abs(factors) < NEGLIGIBLE_FACTOR) | ~flows.has_bus[at]] = 0
+        by_feed, is_full = factors[:, feeds.bus], flows.is_full[at] & ~is_exact[:, None]
+        is_replaced = flows.is_lost[at]
+        is_replaced[:, slacks.feed] |= is_full
+        limit_mw = np.where(flows.is_up[at, None], slacks.units.high_mw[period], slacks.units.low_mw[period])
+        more_mw = slacks.on.weighted(period, by_feed[:, slacks.feed] * np.where(is_full, limit_mw, 0))
+        more_mw -= feeds.mw.weighted(period, by_feed * is_replaced)
+        more_mw += self.moved_mw(period, flows.outage[at]).weighted(each, by_feed * ~is_replaced)
+        for row in np.flatnonzero(is_exact):
+            more_mw += (
+                self._exact[places[row]].weighted(each[:1], by_feed[row, None][:, slacks.feed]).placed(row, each.shape)
+            )
+        of_links = np.vstack([np.zeros((1, len(feeds.bus))), own.of_feeds])[
+            np.maximum(watched - len(own.branch) + 1, 0)
+        ]
+        varying_mw = feeds.mw.weighted(period, of_links * ~flows.is_lost[at]) + balance.shifted(
+            network, period, weights
         )
-        on, decides = model.shared(Slacks).on, found.slack.decides[step]
-        changed = on.weighted(period, decides * (1.0 - 2 * runs[period])) + (decides & runs[period]).sum(axis=1)
-        more_mw -= changed * (np.sign(flow_mw) * most_mw)
-        limit_mw, names = self._limits.limit_mw[period, branch], [outage.name] * len(step)
-        range_mw = np.where(flow_mw < 0, -limit_mw, -np.inf), np.where(flow_mw > 0, limit_mw, np.inf)
-        rows = balance.limit_by_bus(
-            self._limits.subjects(branch, names), period, sparse.csr_array(factors), more_mw, range_mw
-        )
-        self._limits.keep(rows, branch, names)
+        more_mw += varying_mw - point.solution.value(varying_mw)
+        more_mw += flows.flow_mw[at, watched] - (factors * flows.fed_mw[at]).sum(axis=1)
+
+        side = np.where(flows.is_high[at, watched], 1.0, -1.0)
+        more_mw -= self._for_another_slack(point, flows, at, factors) * side
+        if len(soft := np.flatnonzero(~flows.by_row("is_firm")[at] | (watched >= own.loading_count))):
+            more_mw -= self.relief.excess_mw([cases[row] for row in soft]).placed(soft, each.shape) * side
+        low_mw, high_mw = own.range_mw[:, period, watched]
+        range_mw = np.where(side < 0, low_mw, -np.inf), np.where(side > 0, high_mw, np.inf)
+        names = [self._outages[outage].name for _, outage in cases]
+        rows = balance.limit_by_bus(own.subjects(watched, names), period, sparse.csr_array(factors), more_mw, range_mw)
+        own.limits.keep(rows, watched, names)
+
+    def _for_another_slack(self, point: Point, flows: PartFlows, at: np.ndarray, factors: np.ndarray) -> Linear:
+        """Where the slack gives all, a row holds for the same slack. Another changes it by this at most."""
+        model, period, runs = self._model, flows.period[at], point.on[flows.period[at]] > 0.5
+        decides = flows.decides[at] & ~flows.by_row("shares")[at, None]
+        changed = point.slacks.on.weighted(period, decides * (1.0 - 2 * runs)) + (decides & runs).sum(axis=1)
+        if not changed.varies.any():
+            return changed * 0.0
+        lost_mw = np.where(flows.is_lost[at], np.abs(model.problem.range_of(point.feeds.mw[period])).max(axis=0), 0)
+        shunts_mw = np.abs(flows.by_row("shunt_mw")[at]) + np.abs(model.grid.island_shunt_mw()[period]).sum(axis=1)
+        return changed * (np.abs(factors).max(axis=1) * np.minimum(lost_mw.sum(axis=1) + shunts_mw, UNLIMITED_MW))
 
     def _prefer_small(self, size_mw: Linear) -> None:
         if size_mw.varies:

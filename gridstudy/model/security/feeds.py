@@ -31,6 +31,9 @@ class Feeds:
         is_lost = np.isin(self.bus, lost_rows(outage, "bus"))
         for element, row, _ in outage.losses:
             is_lost |= (self.row == row) & (self.element == element)
-        # A DC line stops with either of its ends.
+        return self.with_other_ends(is_lost)
+
+    def with_other_ends(self, is_lost: np.ndarray) -> np.ndarray:
+        """A DC line stops with either of its ends."""
         is_dcline = self.element == "dcline"
         return is_lost | (is_dcline & np.isin(self.row, self.row[is_lost & is_dcline]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,13 @@ from gridstudy.model.security.feeds import Feeds
 from gridstudy.study.records import record
 
 LEAST_MOVE_MW = 1e-6
+
+
+class OutageLosses:
+    """`find` gives the feeds that the net is without after an outage in a period, with those that are split off."""
+
+    def __init__(self, model: Model) -> None:
+        self.find: Callable[[Outage, int], np.ndarray] = lambda outage, _: model.shared(Feeds).lost_in(outage)
 
 
 class CorrectiveMoves:
@@ -42,7 +49,8 @@ class CorrectiveMoves:
         if not new:
             return Linear(0.0)
         self.cases |= {case: len(self.cases) + number for number, case in enumerate(new)}
-        period, is_lost = np.array(new)[:, 0], np.array([self._feeds.lost_in(self._outages[each]) for _, each in new])
+        find = self._model.shared(OutageLosses).find
+        period, is_lost = np.array(new)[:, 0], np.array([find(self._outages[each], at) for at, each in new])
         is_too_early = np.array([self._outages[each].is_before_moves for _, each in new])
         down_mw, up_mw = self._within_reach(period, is_lost[:, self._feed] | is_too_early[:, None])
         fed_mw = ((up_mw - down_mw) * self._sign).placed(np.s_[:, self._feed], is_lost.shape)

@@ -14,6 +14,7 @@ from gridstudy.algebra.problem import Problem
 from gridstudy.grid.data.columns import Key
 from gridstudy.model.ac.scale import LEAST_GAIN, LEAST_GAIN_PER_PU
 from gridstudy.model.model import Model
+from gridstudy.model.prices import slopes_per_mw
 
 Tables = Mapping[Key, np.ndarray]
 
@@ -52,19 +53,10 @@ class Goal(ABC):
 
 def least_cost(model: Model, weights: Mapping[str, float] | None = None) -> Objective:
     """A point of a front has `weights` on its two totals, and keeps that trade-off."""
-    totals, fleet, problem = model.ledger.totals, model.fleet, model.problem
+    totals = model.ledger.totals
     weights = weights or {"cost": 1}
     cost = sum((totals[name] * weight for name, weight in weights.items()), Linear(0.0))
-    slope = np.abs(cost.sum().widened(len(problem.cost)).toarray().ravel()) * ~problem.integer
-    squares, steepness, mw = fleet.squares.definitions()
-    usual_mw = np.minimum(
-        np.abs(problem.range_of(mw)).max(axis=0), np.abs(model.power["load"].constant).sum(axis=1).max()
-    )
-    slope[fleet.squares.power_columns] += slope[squares] * steepness * usual_mw
-    # Neither is a cost per MW.
-    slope[squares] = slope[fleet.commitment.startup_cost.matrix.indices] = 0
-    of_units = slope[np.union1d(fleet.cost_per_h.matrix.indices, fleet.output.mw.matrix.indices)]
-    steepest = float(slope.max(initial=0)) or 1.0
+    of_units, steepest = slopes_per_mw(model, cost)
     price = float(np.median(of_units[of_units > 0])) if of_units.any() else steepest
     return Objective(cost, price, steepest, cost_weight=weights.get("cost", 0))
 

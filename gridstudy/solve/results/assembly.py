@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from gridstudy.base.messages import Phrase
 from gridstudy.base.notes import Note, NoteCode
 from gridstudy.flow.dc.grid import DcGrid, grid_like
-from gridstudy.flow.outages import BRANCH_ELEMENTS, criterion_of, listed_outages, may_take_a_slack
+from gridstudy.flow.outages import BRANCH_ELEMENTS, ListedOutages, criterion_of, listed_outages
 from gridstudy.grid.data.columns import GENERATORS, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import INJECTION_SIGN, unsupplied_mw
@@ -98,12 +99,16 @@ def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[st
     )
     schedule.records = {name: table for name, table in results.records.items() if len(table)}
     criterion = criterion_of(study.features) if schedule.flow == "dc" else None
-    # Firm limits hold after every outage that leaves a slack, so the check is rarely needed.
-    if criterion and (
-        totals.get("overload_mwh", 0) > 1e-6
-        or any(map(may_take_a_slack, listed_outages(inputs.net, criterion.outages)))
-    ):
-        note_unsecured(schedule, verify(schedule, "dc", outages=criterion))
+    if criterion:
+        in_doubt = {*schedule.records.pop("unsecured", pd.DataFrame(columns=["outage"])).outage}
+        # Firm limits hold, so few outages need the check.
+        if totals.get("overload_mwh", 0) > 1e-6:
+            note_unsecured(schedule, verify(schedule, "dc", outages=criterion))
+        elif in_doubt:
+            listed = ListedOutages(
+                each for each in listed_outages(inputs.net, criterion.outages) if each.name in in_doubt
+            )
+            note_unsecured(schedule, verify(schedule, "dc", outages=replace(criterion, outages=listed)))
     return schedule
 
 

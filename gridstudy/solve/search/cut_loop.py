@@ -6,6 +6,7 @@ Prices are the duals of a last LP, with the integers fixed.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -56,6 +57,26 @@ class Search:
         """
         self._set_deadline(deadline)
         self._model.fleet.squares.allowed_share = curve_share
+        models = [self._model, *(scenario for _, scenario in self._model.scenarios)]
+        revisions = [revise for model in models for revise in model.cuts.revisions]
+
+        def is_revised(solution: Solution | None, is_relaxed: bool) -> bool:
+            if solution is None or solution.timed_out:
+                return False
+            return any([revise(solution, is_relaxed) for revise in revisions])  # noqa: C419
+
+        # What even the relaxation cannot keep is given up before any branching.
+        while revisions and self._problem.has_choices and is_revised(self.relaxed(), True):
+            pass
+        best = self._run()
+        with suppress(OutOfTimeError):
+            while is_revised(best, False):
+                assert best is not None
+                best = replace(best, timed_out=True)
+                best = self._run()
+        return best
+
+    def _run(self) -> Solution | None:
         self._restart_cuts()
         state = self._new_state(self._solver)
         aggregating = self._aggregating_solver()
