@@ -46,8 +46,8 @@ def test_no_two_notes_say_the_same(run):
     net = double_circuit()
     add_line(net, 1, pp.create_bus(net, net.bus.vn_kv[0]), 60)
     output = run(net, "run --n-1")
-    assert output.startswith("AC power flow: passes in all 3 periods, and after each of 2 outages\n")
-    assert output.count("Islanding outages") == 1
+    assert output.startswith("AC power flow: passes in all 3 periods, and after each of 3 outages\n")
+    assert output.count("splits the net") == 1
     notes = [line for line in output.splitlines() if line.startswith("Note: ")]
     assert len(notes) == len(set(notes))
 
@@ -88,8 +88,8 @@ def test_an_overload_of_the_intact_net_is_not_hidden_by_a_worse_one_after_an_out
     net = double_circuit()
     net.load.p_mw = 150.0
     lines = run(net, "verify --dc --n-1 --emergency-factor 1.5").splitlines()
-    assert lines[1].endswith("loading 125 %, limit 100 %, in period 1 (the worst of 2 periods)")
-    assert "loading 250 %, limit 150 %, in period 1 (the worst of 2 periods), after the loss of line" in lines[3]
+    assert lines[3].endswith("loading 125 %, limit 100 %, in period 1 (the worst of 2 periods)")
+    assert "loading 250 %, limit 150 %, in period 1 (the worst of 2 periods), after the loss of line" in lines[1]
     assert "For 130 %, give 1.3." in run(net, "verify --dc --n-1 --emergency-factor 130")
     assert "Add --n-1" in run(net, "verify --emergency-factor 1.5")
 

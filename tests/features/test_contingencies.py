@@ -46,7 +46,7 @@ def test_spur_is_listed_as_islanding():
     pp.create_load(net, 2, 5)
     schedule = secured(net)
     assert schedule["line", "islanding"].iloc[0].tolist() == [False, False, True]
-    assert "Islanding outages are not secured: line 2 (bus 1 to 2)." in schedule.notes
+    assert schedule.unsecured.empty
     assert gs.verify(schedule, outages="all").islanding == [("line", 2)]
 
 
@@ -114,8 +114,8 @@ def test_group_and_bus_are_secured():
     assert secured(net, outages={"tower": [("line", 0), ("line", 1)]}).cost == approx(300 + 70 * 50)
     net.load.p_mw = 150.0
     assert secured(net, outages=[("bus", middle)]).cost == approx(1200 + 30 * 50)
-    schedule = secured(net, outages={"all three": [("line", 0), ("line", 1), ("line", 2)]})
-    assert "Islanding outages are not secured: group all three." in schedule.notes
+    apart = gs.dispatch(gs.Study(net, features=[gs.Contingencies({"all": [("line", 0), ("line", 1), ("line", 2)]})]))
+    assert apart.unsecured[["element", "quantity", "value", "limit"]].to_numpy().tolist() == [["gen", "p_mw", 150, 100]]
 
 
 def test_blackout_is_listed_as_unsecured():
@@ -185,7 +185,8 @@ def test_commitment_against_unit_outages_is_the_best_of_all_plans(seed):
         fixed = copy.deepcopy(net)
         fixed.gen.in_service = on
         try:
-            costs.append(gs.dispatch(gs.Study(fixed, features=[criterion])).cost)
+            schedule = gs.dispatch(gs.Study(fixed, features=[criterion]))
+            costs += [schedule.cost] * schedule.unsecured.empty
         except gs.InfeasibleError:
             continue
     schedule = gs.commit(gs.Study(net, features=[criterion]), gap=0)

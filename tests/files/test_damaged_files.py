@@ -13,7 +13,6 @@ import xlwt
 from openpyxl import Workbook
 
 import gridstudy as gs
-from gridstudy.files.tables.outages import read_outages
 from gridstudy.files.tables.readers import read_element_table
 from tests.files.networks.test_matpower import CASE
 from tests.nets import two
@@ -114,7 +113,7 @@ TEXTS = {
     "plain.csv": ("Load\n\nhour\ta\n\tkW\n0\t1\n1\t2\n2\t3\n", profile),
     "page.xls": ("<table><tr><th>time<th colspan=1>a" + "".join(f"<tr><td>{hour}<td>1" for hour in HOURS), profile),
     "gen.csv": ("name,max_p_mw,must_run\nA,5.5,true\nB,,no\n", lambda path, rng: read_element_table(path)),
-    "outages.csv": ("element,index,group\nline,0,A\ngen,0,\n", lambda path, rng, net=two(): read_outages(path, net)),  # noqa: B008
+    "outages.csv": ("element,index,group\nline,0,A\ngen,0,\n", lambda path, rng, net=two(): gs.read_outages(path, net)),  # noqa: B008
     "case.m": (
         CASE + "define_constants\nk = mpc.bus(1, 10)^2;\nmpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [3 4]) / sqrt(k);",
         study,

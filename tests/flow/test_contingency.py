@@ -18,6 +18,7 @@ from gridstudy.grid.network.states import Grid
 from gridstudy.grid.setpoints.slack import arrange_slacks
 from tests.flow.loops import odd_study, with_dependent_loads, with_slack_weights
 
+UNLIMITED = {"enforce_p_lims": False, "enforce_q_lims": False}
 OPTIONS = {
     "ac": ("ac", {}, lambda net: None),
     "dc": ("dc", {}, lambda net: None),
@@ -35,7 +36,9 @@ def after_outage(inputs, period, losses, flow, options):
     for element, row, circuits in losses:
         table = net[element]
         left = table.parallel.iloc[row] - circuits if "parallel" in table else 0
-        table.loc[table.index[row], "parallel" if left > 0 else "in_service"] = left if left > 0 else False
+        table.loc[table.index[row], "parallel" if left > 0 else "closed" if element == "switch" else "in_service"] = (
+            left if left > 0 else False
+        )
     # pandapower's own search for islands passes through a bus that is out of service.
     if any(loss.element == "bus" for loss in losses):
         graph = pp.topology.create_nxgraph(net, include_dclines=False)
@@ -60,9 +63,13 @@ def after_outage(inputs, period, losses, flow, options):
 
 def cases_of(inputs, given, flow, options):
     outages = listed_outages(inputs.net, checked_outages(given, "outages"))
-    flows = solve_periods(inputs, PowerFlowOptions.of(inputs.net, flow, options), has_outages=True)
+    flows = solve_periods(inputs, PowerFlowOptions.of(inputs.net, flow, UNLIMITED | options), has_outages=True)
     for part in solve_outages(flows, outages, lambda part: part):
-        for case in np.flatnonzero(part.after.cases.happens):
+        cases = part.after.cases
+        # The tests of the units' response have the parts that run alone, and the DC lines that stop.
+        was = cases.before.role[cases.period]
+        stops = (cases.role < was)[:, cases.block.machines.span["from"]] & ~cases.is_lost.get("dcline", np.False_)
+        for case in np.flatnonzero(cases.happens & ~(cases.role > was).any(axis=1) & ~stops.any(axis=1)):
             yield outages[part.outage[case]], part.period[case], part.after, case
 
 

@@ -115,7 +115,7 @@ def test_coupler_without_an_impedance(count):
     through_mva = np.hypot(100 - solved.res_gen.p_mw[0], solved.res_gen.q_mvar[0])
     assert through_mva / solved.res_bus.vm_pu[1] == approx(30, abs=1e-3)
     check = gs.verify(schedule, outages="all")
-    assert check.unchecked == [f"in_ka of switch 0 (bus 2 to 1){', 1 (bus 2 to 1)' * (count > 1)} after outages"]
+    assert check.unchecked == []
     assert any("ring" in note for note in check.notes) == (count > 1)
     net.gen.p_mw = 60.0
     assert broken(gs.verify(net)) == {("switch", "loading_percent")}

@@ -30,7 +30,7 @@ def test_study_schedule_and_verification_are_short_tables():
     assert rows_in(schedule._repr_html_())[1] == ["total cost", "1,200.00", ""]
     assert rows_in(gs.verify(schedule, "dc")._repr_html_())[1:] == [["highest loading", "75 %", FIRST, "period 1"]]
     failing = rows_in(gs.verify(schedule, "dc", outages=[("line", 0)])._repr_html_())
-    assert failing[1:] == [[SECOND, "loading", "150.00", "100.00", "%", FIRST, "period 1", "1"]]
+    assert failing[1:] == [[SECOND, "loading", "150.00", "100.00", "75.00", "%", FIRST, "period 1", "1"]]
 
 
 @pytest.mark.slow

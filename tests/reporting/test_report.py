@@ -11,7 +11,7 @@ from tests.reporting.pages import NAME, UNIT, parsed, rows_of
 def test_report_opens_with_verdict_changes_and_what_was_not_checked(repair_report, report_of):
     page = parsed(repair_report)
     assert [heading.text for heading in page.iter("h2")][:3] == [
-        "AC power flow: passes in all 3 periods, and after each of 2 outages",
+        "AC power flow: passes in all 3 periods, and after each of 3 outages",
         "What was changed, and what that cost",
         "What was not checked",
     ]

@@ -19,7 +19,7 @@ def study():
 @pytest.mark.parametrize("flow", ["ac", "dc"])
 @pytest.mark.parametrize("outage", ["line 3", ("line", 5), "trafo 0", ("gen", 1), ("bus", 10)])
 def test_flows_are_pandapowers(study, flow, outage):
-    check = pickle.loads(pickle.dumps(gs.verify(study, flow, outages=[("line", 3)])))
+    check = pickle.loads(pickle.dumps(gs.verify(study, flow, outages=[("line", 3)], enforce_q_lims=False)))
     after, net = after_outage(check, outage, slice(1, 2)), study.net
     element, row, _ = after.outage.losses[0]
     if outage == "line 3":

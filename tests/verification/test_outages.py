@@ -33,10 +33,15 @@ def test_units_share_a_loss_under_a_distributed_slack():
     assert check.outages.max_loading_percent.item() == pytest.approx(100 * 22.5 / 60, abs=0.01)
 
 
-def test_slack_beyond_its_limit_is_named():
+def test_slack_beyond_its_limit_is_a_violation_unless_limits_are_turned_off():
     net = twin_lines()
     net.ext_grid.max_p_mw = 70.0
     check = gs.verify(net, "dc", outages=[("gen", 0)])
+    assert check.violations[["element", "quantity", "value", "limit", "intact_value"]].to_numpy().tolist() == [
+        ["ext_grid", "p_mw", pytest.approx(100), 70, pytest.approx(60)]
+    ]
+    check = gs.verify(net, "dc", outages=[("gen", 0)], enforce_p_lims=False)
+    assert check.ok
     assert check.outages.slack_excess_mw.item() == pytest.approx(30)
     assert any("30 MW beyond its limits" in note for note in check.notes)
 
@@ -62,7 +67,7 @@ def test_group_fails_together_and_reports_what_it_cuts_off():
     assert check.ok
     assert check.islanding == [("group", "tower")]
     tower, one = check.outages.loc["tower"], check.outages.loc["one"]
-    assert (tower.islanding, tower.load_cut_off_mw, tower.generation_cut_off_mw) == (True, 100, 40)
+    assert (tower.islanding, tower.load_cut_off_mw, tower.generation_cut_off_mw) == (True, 0, 60)
     assert (one.islanding, one.max_loading_percent, one.max_loading_index) == (False, pytest.approx(100), 1)
 
 
@@ -101,13 +106,16 @@ def test_voltages_after_an_outage_have_their_own_band():
 def test_table_is_worst_first_and_says_when():
     net, times = pn.case9(), pd.date_range("2030-01-01", periods=3, freq="h", tz="Europe/Berlin")
     add = pp.create_line_from_parameters(net, 3, 4, 1, 1, 50, 0, 1, in_service=False)
-    check = gs.verify(gs.Study(net, {("load", "scaling"): pd.Series([0.8, 1.5, 1.0], times)}), outages="all")
+    check = gs.verify(
+        gs.Study(net, {("load", "scaling"): pd.Series([0.8, 1.5, 1.0], times)}),
+        outages=[("line", each) for each in net.line.index[1:]],
+    )
     table = check.outages
     first, last = table.iloc[0], table.iloc[-1]
     assert (first.name, first.periods_solved, first.periods_diverged, first.min_vm_period) == ("line 8", 2, 1, times[2])
     assert (last.name, last.periods_solved) == (f"line {add}", 0)
     assert last[["max_loading_percent", "max_loading_index", "max_loading_period"]].isna().all()
-    counted = table.violations[~table.islanding & (table.violations > 0)]
+    counted = table.violations[table.violations > 0]
     assert counted.to_dict() == check.violations.outage.value_counts().to_dict()
     assert table.index[: len(counted)].equals(counted.index)
 

@@ -23,7 +23,17 @@ def test_ac_flags_what_dc_passes():
     assert dc.ok
     assert dc["line", "loading_percent"].at[0, 0] == approx(100)
     assert not ac.ok
-    assert list(ac.violations) == ["period", "element", "index", "name", "quantity", "value", "limit", "outage"]
+    assert list(ac.violations) == [
+        "period",
+        "element",
+        "index",
+        "name",
+        "quantity",
+        "value",
+        "limit",
+        "outage",
+        "intact_value",
+    ]
     assert found(ac) == [[0, "line", 0, "loading_percent"]]
     assert ac.violations.loc[0, ["value", "limit"]].tolist() == approx([114.9, 100], abs=0.05)
 

@@ -74,11 +74,6 @@ class EquipmentIndex:
         if equipment.record in SINGLE and len(found) > 1:
             both = listing(f"{table} {index}" for table, index in found)
             raise NoMatch(f"this fits {both}. Give each its own identifier in the RAW file.")
-        if any(table == "ward" for table, _ in found):
-            raise NoMatch(
-                "the constant admittance of this load is a ward, which cannot fail. Remove the statement, or make the "
-                "load one of constant power in the RAW file."
-            )
         return found
 
 

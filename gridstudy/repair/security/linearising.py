@@ -222,15 +222,18 @@ class Lineariser:
             is_summed = is_rated_coupler(inputs) if family.element == "switch" else True
             case, row = np.nonzero(is_wanted[:, span] & is_summed & flows.after.solved[picked, None])
             if len(case):
-                sums = zip(case, power_sums(flows.after, family, picked[case], row), strict=True)
+                sums = list(zip(case, power_sums(flows.after, family, picked[case], row), strict=True))
                 along = np.nan_to_num(np.vstack([self._sum_slopes(flows, picked, system, *each) for each in sums]))
+                across = 0 * along
                 limit, rating_mva = span.start + row, np.full(len(row), np.nan)
                 if family.element == "switch":
+                    turned = (self._sum_slopes(flows, picked, system, each, own.turned()) for each, own in sums)
+                    across = np.nan_to_num(np.vstack(list(turned)))
                     rating_mva = (
                         switch_rating_mva(inputs)[row] * self.limits.at(flows.period[picked[case]], limit) / 100
                     )
                 value = readings[family][picked[case], row]
-                yield self._rows(flows, picked[case], limit, value, rating_mva, (along, 0 * along, along))
+                yield self._rows(flows, picked[case], limit, value, rating_mva, (along, across, along))
 
     def _sum_slopes(
         self, flows: OutageFlows, picked: np.ndarray, system: ResponseLinearisation, case: int, own: PowerSum

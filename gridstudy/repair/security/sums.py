@@ -29,6 +29,10 @@ class PowerSum(NamedTuple):
     bus_weight: np.ndarray | complex = 0j
     dclines: tuple[tuple[int, int, float], ...] = ()
 
+    def turned(self) -> PowerSum:
+        """For the imaginary part."""
+        return self._replace(weight=-1j * self.weight, bus_weight=-1j * self.bus_weight)
+
 
 def power_sums(flows: CaseFlows, family: LimitFamily, case: np.ndarray, row: np.ndarray) -> Iterator[PowerSum]:
     """What changes as the family's quantity does, for some cases with a row each."""

@@ -114,7 +114,6 @@ def test_what_is_odd_is_kept_and_noted(con, caplog):
         ("OPEN BRANCH FROM BUS 1 TO BUS 2 CKT &1", "multi-section line"),
         ("OPEN BRANCH FROM BUS 1 TO BUS 70", "fits line 2, line 3"),
         ("REMOVE UNIT B FROM BUS 3", "no generator 'B' at bus 3"),
-        ("REMOVE LOAD 1 FROM BUS 2", "is a ward"),
         ("BLOCK VSCDC 'POLE A'", "no VSC DC line"),
     ],
 )

@@ -100,7 +100,7 @@ def test_low_axes_get_fewer_outages_and_only_the_gist_of_their_remarks():
     net.bus.at[2, "max_vm_pu"] = 1.1
     ax = drawn(plot.outage_matrix, net, size_in=(9, 1))
     assert "The worst 3 are shown. The axes are too low for more." in notes(ax)
-    assert remarks(ax)["line 0 (0 to 1)"] == "cuts off the slack; high voltage"
+    assert remarks(ax)["line 0 (0 to 1)"] == "splits the net; high voltage"
 
 
 def test_corrective_moves_are_replayed():
@@ -132,7 +132,7 @@ def test_an_outage_that_only_inherits_an_overload_gives_way_to_one_that_causes_o
     pp.create_load(net, 3, 20.0)
     check = gs.verify(net, "dc", outages=[("line", 2), ("line", 0)])
     assert row_names(drawn(plot.outage_matrix, check, top=1)) == ["intact net", AB]
-    assert "1 is shown, with preference for those that add" in notes(drawn(plot.outage_matrix, check, top=1))
+    assert "The worst 1 is shown" in notes(drawn(plot.outage_matrix, check, top=1))
 
 
 def test_a_voltage_of_the_intact_net_is_repeated_only_where_the_outage_worsens_it():

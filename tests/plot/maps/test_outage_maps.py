@@ -32,12 +32,12 @@ def test_the_worst_of_all_outages_is_that_of_pandapower_run_for_each(case30):
     assert part(ax, "bus colours").get_array().min() == pytest.approx(min(vm.min() for _, vm in solved.values()))
 
 
-def test_the_worst_names_its_outage_and_period_and_leaves_out_islanding(spur):
+def test_the_worst_names_its_outage_and_period(spur):
     ax = drawn(plot.loading_map, gs.verify(spur, "dc", outages=[("line", 0), ("line", 2), ("line", 3)]), outage="worst")
     # All 160 MW go by a-c at 80 MVA, or else round by b at 500 MVA.
     assert loadings(ax) == pytest.approx([20, 32, 32, 200])
     assert texts(ax, "callout") == ["line 2 (0 to 2): 200.0 % without line 0 (0 to 1) period 1"]
-    assert "Of 3 outages, 1 splits the net and does not count." in notes(ax)
+    assert "Of 3 outages, 1 splits the net." in notes(ax)
     assert arrow_directions(ax, spur.net) == {0: 1, 1: 1, 2: 1, 3: 1}
 
 
@@ -88,7 +88,7 @@ def test_a_group_is_crossed_out_and_what_it_cuts_off_is_dead(spur, flow):
     assert sorted(spots(ax, "lost")) == [[1, 1.5], [3, 1.5], [4, 0]]
     assert spots(ax, "dead bus") == [[2, 3], [2, 6]]
     assert part(ax, "dead branch").get_segments()[0].tolist() == [[2, 3], [2, 6]]
-    assert "2 buses are cut off from the slack." in notes(ax)
+    assert "2 buses are cut off." in notes(ax)
 
 
 def test_of_two_circuits_one_is_lost_and_the_other_carries_all():
