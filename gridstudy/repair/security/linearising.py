@@ -224,15 +224,18 @@ class Lineariser:
             if len(case):
                 sums = list(zip(case, power_sums(flows.after, family, picked[case], row), strict=True))
                 along = np.nan_to_num(np.vstack([self._sum_slopes(flows, picked, system, *each) for each in sums]))
-                across = 0 * along
+                across, value = 0 * along, readings[family][picked[case], row]
                 limit, rating_mva = span.start + row, np.full(len(row), np.nan)
                 if family.element == "switch":
+                    # Its rating is one of current.
+                    voltages = system.voltages(case, system.block.nodes.of_bus[inputs.buses("switch")[row]].astype(int))
+                    by_node = system.respond(voltages)[1] * np.nan_to_num(value / voltages.value)[:, None, None]
+                    along -= self._slopes(flows, picked, system, case, by_node)
                     turned = (self._sum_slopes(flows, picked, system, each, own.turned()) for each, own in sums)
                     across = np.nan_to_num(np.vstack(list(turned)))
                     rating_mva = (
                         switch_rating_mva(inputs)[row] * self.limits.at(flows.period[picked[case]], limit) / 100
                     )
-                value = readings[family][picked[case], row]
                 yield self._rows(flows, picked[case], limit, value, rating_mva, (along, across, along))
 
     def _sum_slopes(
