@@ -18,6 +18,7 @@ from gridstudy.base.errors import InputError, MissingSolverError, reason_of
 from gridstudy.base.progress import logger, progress
 from gridstudy.base.wording import suggestion
 from gridstudy.base.workers.tasks import run_tasks
+from gridstudy.flow.outages import criterion_of
 from gridstudy.repair import verbs as ac_verbs
 from gridstudy.repair.first_schedule import first_schedule
 from gridstudy.solve import verbs
@@ -49,9 +50,10 @@ def compare(
         **options: Passed to `dispatch` or `commit`. `time_limit_s` is for each variant's own solve.
 
     Returns:
-        A row per variant, with its totals, its costs (as `cost_generation` and so on), its `indices`, `status`,
-        `gap` and `error`. A variant that fails has the status `"failed"` and the reason under `error`, and the
-        others are still solved.
+        A row per variant, with its totals, its costs (as `cost_generation` and so on), its `indices`, `ok`,
+        `status`, `gap` and `error`. `ok` says whether it keeps every limit in its own power flow, after its outages
+        too, and `unsecured` counts the outages after which it does not. A variant that fails has the status
+        `"failed"` and the reason under `error`, and the others are still solved.
 
     Raises:
         InputError: An option is unknown, or the solver is not installed.
@@ -102,10 +104,10 @@ def comparison(
                 raise
             except Exception as error:  # a worker may die, or a user's feature raise anything
                 errors[name] = error
-                rows.append({"status": "failed", "error": reason_of(error)})
+                rows.append({"ok": False, "status": "failed", "error": reason_of(error)})
                 logger.warning("The variant %r failed: %s", name, rows[-1]["error"])
     table = pd.DataFrame(rows, pd.Index(list(variants)))
-    last = ["status", "gap", "error"]
+    last = ["ok", "status", "gap", "error"]
     table = table.reindex(columns=list(dict.fromkeys(["cost", *table.columns.difference(last, sort=False), *last])))
     # A cost that a variant does not have is 0, where a total that it does not have is unknown.
     parts = [column for column in table if column.startswith("cost_") and not column.startswith("cost_of_")]
@@ -139,6 +141,10 @@ def _figures(
         **schedule.costs.add_prefix("cost_"),
         **indices(schedule),
         **(more(schedule) if more else {}),
+        **({"unsecured": schedule.unsecured.outage.nunique()} if criterion_of(schedule.study.features) else {}),
+        "ok": schedule.status != "failed"
+        and schedule.unsecured.empty
+        and not schedule.totals.get("overload_mwh", 0) > 1e-6,
         "status": schedule.status,
         "gap": schedule.gap,
         "error": "",

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import copy
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,11 +17,13 @@ from gridstudy.cli.outage_flag import flagged_outages
 from gridstudy.files.messages import placed
 from gridstudy.files.results.model_file import write_model
 from gridstudy.files.studies.analyses import Analyses
+from gridstudy.files.studies.criteria import monitor_only, set_power_flow
 from gridstudy.files.studies.folder import OpenedStudy
-from gridstudy.files.studies.study_file import Variant, named_file
+from gridstudy.files.studies.study_file import POWER_FLOW_KEYS, Variant, named_file
 from gridstudy.flow.outages import criterion_of
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.size import check_solve_size, check_study_size, check_workbook_size
+from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.repair.first_schedule import first_schedule
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import check_lines, result_lines, variant_lines
@@ -41,7 +44,7 @@ def run_study(
     checked_solver(file.run.solver)
     opened = replace(opened, check_size=partial(_check_sizes, file.run.window, file.run.lookahead))
     study, variants = opened.study(), opened.variants()
-    options = file.run.model_dump(exclude_none=True, exclude={"run_control"})
+    options = file.run.model_dump(exclude_none=True, exclude={"run_control", *POWER_FLOW_KEYS})
     power_flow = _power_flow(file.run.run_control)
     if for_workbook:
         check_workbook_size(study.inputs)
@@ -195,6 +198,25 @@ def outages_of(
     return _with_limits(every_branch, own, emergency), []
 
 
+def with_criteria(
+    schedule: gs.Schedule, min_kv: float | None, areas: Sequence[str], power_flow: dict[str, bool]
+) -> gs.Schedule:
+    """Stored results, whose study has no file to change."""
+    if min_kv is None and not areas and not power_flow:
+        return schedule
+
+    def changed(inputs: Inputs) -> Inputs:
+        net = inputs.net_copy(["bus", "ext_grid", "gen", *LOADED_ELEMENTS])
+        monitor_only(net, min_kv, areas)
+        set_power_flow(net, power_flow)
+        return replace(inputs, net=net)
+
+    schedule = copy.copy(schedule)
+    schedule.study = schedule.study.changed(changed)
+    schedule.scenarios = [with_criteria(each, min_kv, areas, power_flow) for each in schedule.scenarios]
+    return schedule
+
+
 def _with_limits(outages: Any, own: Any, emergency: dict[str, Any]) -> Any:
     if not emergency:
         return outages
@@ -206,13 +228,13 @@ def verify_result(
     flow: str,
     outages: Any,
     notes: list[Note],
-    run_control: bool,
+    power_flow: dict[str, Any],
     executor: Any,
     say: Say,
 ) -> Findings:
     if isinstance(result, gs.Schedule):
-        findings = verified(result, None, flow, outages, executor, **_power_flow(run_control))
+        findings = verified(result, None, flow, outages, executor, **power_flow)
     else:
-        findings = Findings(gs.verify(result, flow, outages=outages, executor=executor, **_power_flow(run_control)))
+        findings = Findings(gs.verify(result, flow, outages=outages, executor=executor, **power_flow))
     say(check_lines(findings) + note_lines(findings.relevant([*findings.check.notes, *notes])))
     return replace(findings, run_notes=notes)

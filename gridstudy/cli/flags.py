@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from gridstudy.files.studies.folder import OpenedStudy
 
 VIOLATIONS, BAD_INPUT, NO_SCHEDULE, FAULT, INTERRUPTED = 1, 2, 3, 4, 130
-EMERGENCY = ("emergency_factor", "emergency_rating")
+EMERGENCY = ("emergency_factor", "emergency_rating", "before_moves", "max_voltage_step_pu", "max_lost_load_mw")
+POWER_FLOW = ("enforce_q_lims", "enforce_p_lims", "distributed_slack")
 NO_MEMORY = (
     "Error: There is not enough memory. Take fewer periods with --start and --end, a longer step with --resample, "
     "a stretch at a time with --window, or fewer --jobs."
@@ -73,6 +74,13 @@ def _with_mend(error: click.UsageError) -> click.UsageError:
     return error
 
 
+def _number_or_text(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
 def _say(lines: Iterable[str], err: bool = False) -> None:
     done = click.get_current_context().meta.get(DONE, ())
     for line in lines:
@@ -101,6 +109,33 @@ EMERGENCY_OPTIONS = (
         type=click.Choice(["rateB", "rateC"]),
         help="After an outage, apply this rating of a MATPOWER or PSS/E file.",
     ),
+    click.option(
+        "--before-moves",
+        metavar="F|rateB|rateC",
+        callback=lambda _context, _option, text: _number_or_text(text),
+        help="Straight after an outage, before any move, allow F times the usual loading, or this rating.",
+    ),
+    click.option("--max-voltage-step-pu", type=float, metavar="PU", help="An outage may change a voltage by so much."),
+    click.option("--max-lost-load-mw", type=float, metavar="MW", help="An outage may cut off so much load."),
+)
+CRITERIA_OPTIONS = (
+    click.option(
+        "--monitored-min-kv", type=float, metavar="KV", help="Check and hold limits only from this voltage up."
+    ),
+    click.option(
+        "--monitored-area", multiple=True, metavar="AREA", help="Do so only in this area. Repeat it for more."
+    ),
+    click.option(
+        "--enforce-q-lims/--no-enforce-q-lims",
+        default=None,
+        help="Keep units within their reactive limits always, or never. The default is after outages.",
+    ),
+    click.option(
+        "--enforce-p-lims/--no-enforce-p-lims", default=None, help="The same for their limits of active power."
+    ),
+    click.option(
+        "--distributed-slack/--no-distributed-slack", default=None, help="Share the imbalance by slack_weight, in AC."
+    ),
 )
 SCHEDULING_OPTIONS = (
     click.option(
@@ -110,6 +145,7 @@ SCHEDULING_OPTIONS = (
     click.option("--n-1", "outages", is_flag=True, help="Secure it against the loss of each branch too."),
     OUTAGE_FILE,
     *EMERGENCY_OPTIONS,
+    *CRITERIA_OPTIONS,
     click.option("--corrective-minutes", type=float, metavar="M", help="Let units move for M minutes after an outage."),
     click.option(
         "--time-limit", "time_limit_s", type=float, metavar="SECONDS", help="Stop with the best schedule so far."
@@ -241,6 +277,7 @@ def _with_flags(
         changes["title"] = ": ".join(filter(None, [opened.file.title, variant]))
     elif no_variants:
         changes |= {"variants": {}, "rank": None}
+    opened = replace(opened, file=opened.file.with_monitored(run.pop("monitored_min_kv"), run.pop("monitored_area")))
     file, given = opened.file, {name: value for name, value in run.items() if value is not None}
     after = {name: given.pop(name) for name in (*EMERGENCY, "corrective_minutes") if name in given}
     every_branch = given.pop("outages")
@@ -267,7 +304,7 @@ def _with_flags(
 @click.option("--n-1", "outages", is_flag=True, help="Also check the loss of each branch.")
 @OUTAGE_FILE
 @click.option("--report", type=click.Path(path_type=Path), metavar="FILE", help="Write an HTML report of the check.")
-@with_options(*EMERGENCY_OPTIONS, RUN_CONTROL)
+@with_options(*EMERGENCY_OPTIONS, *CRITERIA_OPTIONS, RUN_CONTROL)
 def verify(
     study_or_results: str,
     dc: bool,
@@ -284,6 +321,11 @@ def verify(
     """
     if dc and run_control:
         raise InputError("Controllers act only in AC. Leave out --dc or --run-control.")
+    if dc and flags["distributed_slack"]:
+        raise InputError("The DC power flow has no distributed slack. Leave out --dc or --distributed-slack.")
+    power_flow = {name: value for name in POWER_FLOW if (value := flags.pop(name)) is not None}
+    power_flow = {name: value for name, value in power_flow.items() if not (dc and name == "distributed_slack")}
+    monitored = flags.pop("monitored_min_kv"), flags.pop("monitored_area")
     emergency = {name: value for name in EMERGENCY if (value := flags.pop(name)) is not None}
     folder = Path(study_or_results).expanduser()
     recover(folder)
@@ -293,15 +335,19 @@ def verify(
             f"{folder} holds results, which take no --profile or range. Verify {folder / 'study'} with it."
         )
     with gs.workers(flags.pop("jobs"), flags.pop("scheduler")) as executor:
-        from gridstudy.cli.commands import outages_of, verify_result
+        from gridstudy.cli.commands import outages_of, verify_result, with_criteria
         from gridstudy.files.results.report import check_report_path, write_report
 
         target = None if report is None else check_report_path(report)
-        result = (
-            gs.load_schedule(folder) if is_results else open_with_profiles(study_or_results, profiles, flags).study()
-        )
+        result: gs.Schedule | gs.Study
+        if is_results:
+            result = with_criteria(gs.load_schedule(folder), *monitored, power_flow)
+        else:
+            opened = open_with_profiles(study_or_results, profiles, flags)
+            result = replace(opened, file=opened.file.with_monitored(*monitored).with_run(**power_flow)).study()
+        power_flow |= {"run_control": True} if run_control else {}
         asked, notes = outages_of(result, outages, outage_file, emergency)
-        findings = verify_result(result, "dc" if dc else "ac", asked, notes, run_control, executor, _say)
+        findings = verify_result(result, "dc" if dc else "ac", asked, notes, power_flow, executor, _say)
     if target is not None:
         write_report(target, findings)
         _say([f"Open {target}"])

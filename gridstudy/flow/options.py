@@ -28,9 +28,8 @@ START_OPTIONS = {"init_vm_pu", "init_va_degree"}
 
 def start_of(inputs: Inputs, period: int) -> dict[str, list[float]]:
     """The options for a start from given voltages, where the buses have profiles of those names."""
-    return {
-        name: inputs.values("bus", name)[period].tolist() for name in START_OPTIONS if ("bus", name) in inputs.profiles
-    }
+    start = {name: inputs.values("bus", name)[period] for name in START_OPTIONS if ("bus", name) in inputs.profiles}
+    return {name: values.tolist() for name, values in start.items() if not np.isnan(values).all()}
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from gridstudy.flow.engine.injections import UNLIMITED_MVAR
 from gridstudy.flow.engine.sharing import Sharing
 from gridstudy.flow.options import PowerFlowOptions
-from gridstudy.flow.series import solve_periods
+from gridstudy.flow.rescue import solve_with_rescue
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.states import Grid
@@ -40,7 +40,7 @@ def _with_shares(inputs: Inputs, shares: np.ndarray, options: PowerFlowOptions) 
 
     An sgen holds no voltage, so a first power flow finds what its bus needs.
     """
-    flows = solve_periods(inputs, options.updated(enforce_q_lims=False))
+    flows = solve_with_rescue(inputs, options.updated(enforce_q_lims=False)).flows
     if not flows.converged.any():
         return inputs
     elements = [element for element in GENERATORS if len(inputs.net[element])]

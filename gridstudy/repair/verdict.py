@@ -158,8 +158,9 @@ def _with_aid(schedule: Schedule, aid: ConvergenceAid) -> Schedule:
 
 
 def _missed_periods(schedule: Schedule, check: Verification) -> int:
-    """In how many the power flow has no solution, or another than the schedule's."""
-    return len({*check.periods[~check.converged], *_imbalances(schedule, check).period})
+    """In how many the power flow has no solution, or another than the schedule's. Any other start counts as one."""
+    has_needed_help = bool(with_code(check.notes, NoteCode.OTHER_START))
+    return len({*check.periods[~check.converged], *_imbalances(schedule, check).period}) + has_needed_help
 
 
 def _faults(schedule: Schedule, check: Verification) -> pd.DataFrame:

@@ -157,7 +157,11 @@ def variant_lines(variants: pd.DataFrame, ranking: pd.DataFrame | None) -> list[
 
 
 def failure_lines(variants: pd.DataFrame) -> list[str]:
-    return [f'"{name}" failed: ' + error for name, error in variants.error[variants.status == "failed"].items()]
+    lines = [f'"{name}" failed: ' + error for name, error in variants.error[variants.status == "failed"].items()]
+    unsecured = variants.unsecured[variants.unsecured > 0] if "unsecured" in variants else {}
+    return lines + [
+        f'"{name}" is NOT SECURE against {counted(int(count), "outage")}' for name, count in unsecured.items()
+    ]
 
 
 def telling_columns(table: pd.DataFrame, kept: Iterable[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
     from gridstudy.grid.data.columns import Key
     from gridstudy.grid.data.inputs import Inputs
+    from gridstudy.grid.network.states import Grid
     from gridstudy.model.model import Model
     from gridstudy.verification.feature_limits import LimitCheck
 
@@ -99,6 +101,14 @@ class Feature:
     @property
     def checks_its_limits(self) -> bool:
         return type(self).check_limits is not Feature.check_limits
+
+
+class GivenResponse(ABC):
+    """A feature whose change of the loads needs no solving, so that the check of a study applies it too."""
+
+    @abstractmethod
+    def change_mw(self, grid: Grid, room_mw: np.ndarray, notes: list[str]) -> np.ndarray:
+        """Periods x loads. No load falls by more than `room_mw`."""
 
 
 def checked_features(features: Iterable[Feature] | Feature) -> tuple[Feature, ...]:

@@ -37,6 +37,8 @@ class Verification(Tables):
         study: What was checked, or what the checked schedule was made for.
         flow: `"ac"` or `"dc"`.
         converged: By period. The results of a period that did not converge are NaN.
+        servable_share: By period, the most of the load and generation with which the power flow has a solution. It is
+            1 where it converges, and NaN where that is not known.
         violations: A row per period and broken limit, with the columns
             `period, element, index, name, quantity, value, limit, outage, intact_value`.
         notes: What the check assumed. Each has a `code`.
@@ -60,11 +62,13 @@ class Verification(Tables):
         unchecked: Sequence[str] = (),
         replay: Replay | None = None,
         feature_limits: Sequence[FeatureLimit] = (),
+        servable_share: pd.Series | None = None,
     ) -> None:
         super().__init__(tables)
         self.study = study
         self.flow = flow
         self.converged = converged
+        self.servable_share = converged.where(converged).astype(float) if servable_share is None else servable_share
         self.violations = violations
         self.notes = as_notes(notes)
         self.unchecked = list(unchecked)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -19,7 +20,7 @@ from gridstudy.flow.loadings import with_coupler_loadings
 from gridstudy.flow.options import PowerFlowOptions
 from gridstudy.flow.outages import criterion_of, flow_limits_of, listed_outages, with_moves
 from gridstudy.flow.replay import Replay
-from gridstudy.flow.series import solve_periods
+from gridstudy.flow.rescue import solve_with_rescue
 from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.columns import GENERATORS, STEPPED, UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
@@ -30,6 +31,7 @@ from gridstudy.grid.network.monitored import is_monitored
 from gridstudy.grid.network.states import Grid
 from gridstudy.grid.setpoints.write_back import scheduled_inputs
 from gridstudy.grid.steps.positions import stepped_tables
+from gridstudy.study.feature import Feature, GivenResponse
 from gridstudy.study.requirements import ramps_of, reserves_of
 from gridstudy.study.scenarios import scenarios_of
 from gridstudy.study.schedule import Schedule
@@ -37,6 +39,7 @@ from gridstudy.study.study import as_study
 from gridstudy.study.tables import Frames
 from gridstudy.study.verification import Verification
 from gridstudy.verification import network_limits
+from gridstudy.verification.convergence import convergence_notes
 from gridstudy.verification.feature_limits import feature_limits, flag_feature_limits
 from gridstudy.verification.flows import OwnResults
 from gridstudy.verification.move_checks import check_moves
@@ -112,10 +115,14 @@ def verify(
     if is_controlled := controllers_act(inputs.net, options.given):
         inputs = with_sources(inputs)
         grid, setpoints = Grid(inputs), inputs if schedule is None else with_sources(setpoints)
+    response_notes: list[str] = []
+    if schedule is None:
+        setpoints = _with_given_responses(grid, study.features, response_notes)
     plan = power_flow_inputs(grid, setpoints, options, {} if schedule is None else schedule.options, schedule)
     if settings := settle(plan.inputs, options) if is_controlled else None:
         plan, setpoints = replace(plan, inputs=settings.applied(plan.inputs)), settings.applied(setpoints)
-    flows = solve_periods(plan.inputs, options, executor, has_outages=criterion is not None)
+    rescued = solve_with_rescue(plan.inputs, options, executor, has_outages=criterion is not None)
+    flows, plan = rescued.flows, replace(plan, inputs=rescued.flows.network.inputs)
     flows.converged &= settings.is_settled if settings else True
     results, converged, flow = OwnResults(plan, flows), flows.converged, options.flow
 
@@ -149,6 +156,7 @@ def verify(
     check_steps(found, setpoints)
     # A schedule has the notes on how its net and profiles were read.
     notes: list[str] = [*inputs.net_notes] if schedule is None else []
+    notes += convergence_notes(setpoints, rescued) + response_notes
     notes += grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
     notes += [note for table in stepped_tables(setpoints) for note in table.notes()] + _control_notes(inputs, settings)
     if flow == "ac" and found.broken:
@@ -162,6 +170,7 @@ def verify(
         )
 
     tables, by_period = Frames(inputs, results), pd.Series(converged, study.periods, name="converged")
+    servable = pd.Series(rescued.servable_share, study.periods, name="servable_share")
     unchecked = unchecked_limits(inputs, flow, has_outages=criterion is not None)
     unchecked += unchecked_features(study.features, has_outages=criterion is not None)
     if criterion is not None and (factor := criterion.emergency_factor) >= UNLIKELY_FACTOR:
@@ -180,7 +189,7 @@ def verify(
     if criterion is None:
         no_outages = OutageTable(inputs, []).frame()
         return Verification(
-            study, flow, tables, by_period, found.table(), notes, [], no_outages, unchecked, replay, limits
+            study, flow, tables, by_period, found.table(), notes, [], no_outages, unchecked, replay, limits, servable
         )
     listed = listed_outages(inputs.net, criterion.outages)
     if schedule is not None and criterion.corrective_minutes and len(schedule.moves):
@@ -201,8 +210,22 @@ def verify(
     notes += after.notes(inputs, options, tolerance)
     replay = replace(replay, criterion=criterion, outages=listed)
     return Verification(
-        study, flow, tables, by_period, violations, notes, islanding, after.table, unchecked, replay, limits
+        study, flow, tables, by_period, violations, notes, islanding, after.table, unchecked, replay, limits, servable
     )
+
+
+def _with_given_responses(grid: Grid, features: Sequence[Feature], notes: list[str]) -> Inputs:
+    """A load that responds keeps its power factor."""
+    inputs = grid.inputs
+    if not (responding := [each for each in features if isinstance(each, GivenResponse)]):
+        return inputs
+    own_mw = setpoint_mw(inputs, "load")
+    change_mw = np.zeros(own_mw.shape)
+    for feature in responding:
+        change_mw += feature.change_mw(grid, np.maximum(own_mw + change_mw, 0), notes)
+    notes.append(Note(NoteCode.GIVEN_RESPONSE, "The loads are checked with their response to the study's programme."))
+    scaling = inputs.values("load", "scaling") * (1 + change_mw / np.where(own_mw > 0, own_mw, 1))
+    return inputs.overridden(("load", "scaling"), np.asarray(change_mw.any(axis=0)), scaling)
 
 
 def _check_scheduled_reserve(found: Violations, schedule: Schedule, grid: Grid, setpoints: Inputs) -> None:

@@ -38,10 +38,12 @@ class Broken(NamedTuple):
     intact_value: np.ndarray
 
 
-def entries(wrong: np.ndarray, value: ArrayLike, limit: ArrayLike) -> tuple[np.ndarray, ...]:
+def entries(
+    wrong: np.ndarray, value: ArrayLike, limit: ArrayLike
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The row, the column, the value and the limit of each entry that is marked wrong."""
     at = np.divmod(np.flatnonzero(wrong), wrong.shape[1] or 1)
-    return *at, np.broadcast_to(value, wrong.shape)[at], np.broadcast_to(limit, wrong.shape)[at]
+    return at[0], at[1], np.broadcast_to(value, wrong.shape)[at], np.broadcast_to(limit, wrong.shape)[at]
 
 
 class Violations:

@@ -20,7 +20,7 @@ from gridstudy.study.timing import Timing, check_timing, timed_like, timing_of
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from gridstudy.model.model import Model
+    from gridstudy.grid.data.inputs import Inputs
     from gridstudy.study.study import Study
 
 READINGS = ("block", "diagonal")
@@ -137,12 +137,12 @@ def sized(owner: Any, matrix: Matrix, period_count: int) -> np.ndarray:
     return np.array(matrix)
 
 
-def matrix_in(model: Model, owner: Any, matrix: Matrix) -> np.ndarray:
+def matrix_in(inputs: Inputs, owner: Any, matrix: Matrix, notes: list[str]) -> np.ndarray:
     """Once it is known to be for the study's periods."""
-    values, timing = sized(owner, matrix, (model.inputs.within or (0, len(model.periods)))[1]), timing_of(matrix)
-    check_timing(owner, "elasticity", matrix, model.inputs)
+    values, timing = sized(owner, matrix, (inputs.within or (0, len(inputs)))[1]), timing_of(matrix)
+    check_timing(owner, "elasticity", matrix, inputs)
     if timing is not None and np.count_nonzero(values) > np.count_nonzero(values.diagonal()):
         clock = clock_of(len(values) if timing.times is None else timing.times, timing.step_hours)
-        if (clock.hour[0] != 0 or clock.hour[-1] != 23) and PART_DAY not in model.notes:
-            model.notes.append(PART_DAY)
+        if (clock.hour[0] != 0 or clock.hour[-1] != 23) and PART_DAY not in notes:
+            notes.append(PART_DAY)
     return values

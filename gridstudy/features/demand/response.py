@@ -19,7 +19,7 @@ from gridstudy.features.demand.billing import Billing, Part
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.profiles import row_positions
 from gridstudy.grid.elements.injections import setpoint_mw
-from gridstudy.grid.network.states import is_dispatchable
+from gridstudy.grid.network.states import Grid, is_dispatchable
 
 if TYPE_CHECKING:
     from gridstudy.model.model import Model
@@ -68,24 +68,17 @@ def load_ratio(planned: Inputs, outcome: Model) -> np.ndarray:
     return np.maximum(ratio, 0) * outcome.grid.connected("load")
 
 
-class Response:
+class FixedLoads:
     """Arrays are periods x loads. Each feature responds on `base_mw`, the fixed load before any response."""
 
-    def __init__(self, model: Model) -> None:
-        self._model, inputs = model, model.inputs
-        self._is_fixed = ~is_dispatchable(inputs, "load")
-        self.base_mw = np.maximum(setpoint_mw(inputs, "load"), 0) * model.grid.connected("load") * self._is_fixed
-        self.change_mw = Linear(np.zeros(self.base_mw.shape))
-        self.base_price = np.full(self.base_mw.shape, np.nan)
-        self._parts: list[Part] = []
-        # The accounts are made once every feature has changed the load. These then add a feature's own.
-        self.accounts, self.amendments = Accounts({}), list[Callable[[Accounts], None]]()
-        model.closings.append(self._close)
+    def __init__(self, grid: Grid) -> None:
+        self.inputs, self._is_fixed = grid.inputs, ~is_dispatchable(grid.inputs, "load")
+        self.base_mw = np.maximum(setpoint_mw(grid.inputs, "load"), 0) * grid.connected("load") * self._is_fixed
         if not self._is_fixed.any():
             raise InputError("Demand response needs a load that is not controllable, and the net has none. Add one.")
 
     def rows(self, owner: Any, field: str, labels: Iterable[Any]) -> np.ndarray:
-        inputs, where = self._model.inputs, f"{type(owner).__name__}: {field}"
+        inputs, where = self.inputs, f"{type(owner).__name__}: {field}"
         rows = (
             row_positions(inputs.net.load, "load", pd.Index(list(labels)), where)
             if len(list(labels))
@@ -111,6 +104,19 @@ class Response:
         values = np.full(len(self._is_fixed), default, dtype=float)
         values[self.rows(owner, field, given)] = list(given.values())
         return values
+
+
+class Response(FixedLoads):
+    """With their change in a model."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model.grid)
+        self._model, self.change_mw = model, Linear(np.zeros(self.base_mw.shape))
+        self.base_price = np.full(self.base_mw.shape, np.nan)
+        self._parts: list[Part] = []
+        # The accounts are made once every feature has changed the load. These then add a feature's own.
+        self.accounts, self.amendments = Accounts({}), list[Callable[[Accounts], None]]()
+        model.closings.append(self._close)
 
     def room_mw(self) -> np.ndarray:
         """How far each load may still fall for certain."""

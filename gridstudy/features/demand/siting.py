@@ -126,7 +126,7 @@ class ResponseSiting(Feature):
             problem.constrain(
                 "max_share_each", share - most * chosen, upper=0, where=most < max_share, of=labels, period=-1
             )
-            relative, responds = relative_response(model, self, programme)
+            relative, responds = relative_response(model.shared(Response), self, programme, model.notes)
             parts.append(
                 part_of(model, programme, share[buses] * (responds & may_join), share[buses], base_mw * relative)
             )

@@ -98,7 +98,7 @@ class TariffDesign(Feature):
         response, count = model.shared(Response), len(model.periods)
         on_tariff, base_price = response.mask(self, "loads"), model.over_time(self, "base_price")
         for matrix in self.elasticity.values() if isinstance(self.shares, Mapping) else [self.elasticity]:  # type: ignore[union-attr]
-            matrix_in(model, self, matrix)  # type: ignore[arg-type]
+            matrix_in(model.inputs, self, matrix, model.notes)  # type: ignore[arg-type]
         prices = model.problem.variables("price", *limits)
         markup = prices[band] - base_price
         wanted = markup.combined(per_price := sparse.csr_array(self.total_elasticity(count) / base_price), (count,))

@@ -24,6 +24,7 @@ from gridstudy.files.networks.simbench import FROM_SIMBENCH, read_simbench
 from gridstudy.files.replacing import SUMMARY
 from gridstudy.files.studies.analyses import check_analyses
 from gridstudy.files.studies.bundled import STUDY_FILE, bundled_studies
+from gridstudy.files.studies.criteria import monitor_only, set_power_flow
 from gridstudy.files.studies.feature_tables import Setting, read_features
 from gridstudy.files.studies.profile_files import (
     Reading,
@@ -35,7 +36,15 @@ from gridstudy.files.studies.profile_files import (
     read_listed_profiles,
     read_matched_profiles,
 )
-from gridstudy.files.studies.study_file import ProfileFile, StudyFile, TableFile, Variant, named_file, read_study_file
+from gridstudy.files.studies.study_file import (
+    POWER_FLOW_KEYS,
+    ProfileFile,
+    StudyFile,
+    TableFile,
+    Variant,
+    named_file,
+    read_study_file,
+)
 from gridstudy.files.tables.element_data import apply_table, drop_rows
 from gridstudy.files.tables.readers import read_element_table
 from gridstudy.files.tables.times.span import Span
@@ -147,6 +156,8 @@ class OpenedStudy:
         features += read_features(_merged(self.file.features, variant), self.path.name, setting)
         earlier = len(self.net["notes"])
         net["notes"][earlier:] = as_notes(net["notes"][earlier:], NoteCode.PROFILE_FILE)
+        monitor_only(net, self.file.monitored.min_kv, self.file.monitored.areas)
+        set_power_flow(net, self.file.run.model_dump(include=set(POWER_FLOW_KEYS), exclude_none=True))
         return Study(net, profiles, features, step_hours=self.file.step_hours)
 
 

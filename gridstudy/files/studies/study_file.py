@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+from collections.abc import Sequence
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -15,6 +16,8 @@ from gridstudy.base.wording import suggestion
 from gridstudy.files.decoding import read_text
 
 FORMAT_VERSION = 3
+# The keys of `[run]` that become options of the net's own power flow.
+POWER_FLOW_KEYS = ("enforce_q_lims", "enforce_p_lims", "distributed_slack")
 Moment = str | datetime | date | None
 
 
@@ -78,6 +81,9 @@ class Run(Section):
     # `StudyFile` turns it into a feature, which is what a stored study has.
     n_minus_1: bool = Field(default=False, alias="n-1", exclude=True)
     run_control: bool | None = None
+    enforce_q_lims: bool | None = None
+    enforce_p_lims: bool | None = None
+    distributed_slack: bool | None = None
     gap: float | None = None
     time_limit_s: float | None = None
     solver: str | None = None
@@ -85,6 +91,11 @@ class Run(Section):
     lookahead: int | None = None
     # A stored study leaves it out, since it names a place on one machine.
     write_model: str | None = Field(default=None, exclude=True)
+
+
+class Monitored(Section):
+    min_kv: float | None = None
+    areas: list[int | str] = []
 
 
 def _join_dotted_keys(given: Any) -> Any:
@@ -128,6 +139,7 @@ class StudyFile(Parts):
     start: Moment = None
     end: Moment = None
     drop: dict[str, list[int | str]] = {}
+    monitored: Monitored = Monitored()
     run: Run = Run()
     front: dict[str, Any] | None = None
     variants: dict[str, Variant] = {}
@@ -135,6 +147,11 @@ class StudyFile(Parts):
 
     def with_run(self, **options: Any) -> StudyFile:
         return self.model_copy(update={"run": self.run.model_copy(update=options)})
+
+    def with_monitored(self, min_kv: float | None, areas: Sequence[str]) -> StudyFile:
+        own = self.monitored
+        monitored = Monitored(min_kv=own.min_kv if min_kv is None else min_kv, areas=list(areas or own.areas))
+        return self.model_copy(update={"monitored": monitored})
 
     def with_outages(self, **arguments: Any) -> StudyFile:
         """With `Contingencies`, whose arguments these go over."""

@@ -12,8 +12,9 @@ from gridstudy.flow.engine.arrays import OFF, PV, SLACK, CaseArrays, Method, Vol
 from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.injections import dependent_shares, depends_on_voltage
 from gridstudy.flow.engine.reactive import ReactiveLimits
+from gridstudy.flow.engine.starts import SUSPECT_PU, given_start
 from gridstudy.flow.engine.sweeps import ac_loadings
-from gridstudy.flow.options import DEFAULTS, UNIT_LIMITS, PowerFlowOptions, start_of
+from gridstudy.flow.options import DEFAULTS, UNIT_LIMITS, PowerFlowOptions
 from gridstudy.grid.data.inputs import Inputs
 
 # These add equations of their own to Newton's method.
@@ -63,7 +64,6 @@ def can_solve(inputs: Inputs, options: PowerFlowOptions) -> bool:
         compiler.CAN_COMPILE
         and is_known
         and not options.carries_over
-        and not start_of(inputs, 0)
         and not xward_balances
         and not any(len(net[e]) for e in CONVERTERS)
     )
@@ -84,13 +84,13 @@ class Solver:
         """`intact` has the block's periods without an outage, to start from."""
         cases = self.arrays()
         if intact is None or not self._may_start_warm():
-            voltages = self._newton(cases, self._options["max_iteration"])
+            voltages = self._from_own_start(cases)
         else:
-            warm = cases._replace(start_row=self._set.period, start_vm_pu=intact.vm_pu, start_va=intact.va)
-            voltages = self._newton(warm, min(MOST_WARM_STEPS, self._options["max_iteration"]))
-            again = np.flatnonzero(~self._has_converged(voltages) | self._has_new_slack())
-            if len(again):
-                _put(voltages, again, self._newton(_picked(cases, again), self._options["max_iteration"]))
+            voltages = self._newton(self._from(cases, intact.vm_pu, intact.va), MOST_WARM_STEPS)
+            if len(again := np.flatnonzero(~self._is_usual(voltages))):
+                _put(voltages, again, self._from_own_start(_picked(cases, again)))
+        if intact is not None and self._options.is_ac and self._options["init"] == "auto":
+            self._try_from(intact, cases, voltages)
         if self._block.is_after_outage and self._options["enforce_q_lims"]:
             self._release_slacks(cases, voltages)
         node_mva = self._node_mva(cases, voltages)
@@ -105,6 +105,26 @@ class Solver:
         for values in (voltages.vm_pu, voltages.va, machine_mva, loading) if not solved.all() else ():
             values[~solved] = np.nan
         return FlowSolution(solved, undecided, voltages.vm_pu, voltages.va, machine_mva, self._set.role > OFF, loading)
+
+    def at_shares(
+        self, at: np.ndarray, share: np.ndarray, vm_pu: np.ndarray, va: np.ndarray, most_steps: int, solves_dc: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For some cases with a share of their powers, from cases x nodes: whether each is solved, and its voltages."""
+        cases, share = _picked(self.arrays(), at), share[:, None]
+        dependent_mva = (
+            cases.dependent_mva[cases.drawn_row] * share[..., None] if self._shares is not None else cases.dependent_mva
+        )
+        cases = cases._replace(
+            drawn_row=np.arange(len(at)),
+            drawn_mva=cases.drawn_mva[cases.drawn_row] * share,
+            dependent_mva=dependent_mva,
+            machine_mva=cases.machine_mva * share,
+            start_row=at,
+            start_vm_pu=vm_pu,
+            start_va=va,
+        )
+        voltages = self._newton(cases, most_steps, solves_dc)
+        return self._has_converged(voltages), voltages.vm_pu, voltages.va
 
     def arrays(self) -> CaseArrays:
         """The cases as the kernel takes them."""
@@ -171,16 +191,37 @@ class Solver:
         init = self._options["init"]
         return init == "dc" or (init == "auto" and self._options["calculate_voltage_angles"])
 
-    def _has_new_slack(self) -> np.ndarray:
-        """It turns all the angles, so the intact net's are no start."""
-        return (self._set.role > self._machines.role[self._set.period]).any(axis=1)
+    def _from(self, cases: CaseArrays, vm_pu: np.ndarray, va: np.ndarray) -> CaseArrays:
+        """The start is periods x nodes. A new slack keeps the angle that it has there."""
+        period, nodes = cases.start_row, self._block.machine_node
+        if (is_new := cases.role > self._machines.role[period]).any():
+            cases = cases._replace(machine_va=np.where(is_new, va[:, nodes][period], cases.machine_va))
+        return cases._replace(start_vm_pu=vm_pu, start_va=va)
 
-    def _newton(self, cases: CaseArrays, most_steps: int) -> Voltages:
+    def _from_own_start(self, cases: CaseArrays) -> Voltages:
+        """pandapower's, unless the period has one."""
+        voltages, start = self._newton(cases), given_start(self._block) if self._options.is_ac else None
+        if start is not None and len(at := np.flatnonzero(np.isfinite(start[0, cases.start_row, 0]))):
+            _put(voltages, at, self._newton(self._from(_picked(cases, at), *start)))
+        return voltages
+
+    def _try_from(self, intact: FlowSolution, cases: CaseArrays, voltages: Voltages) -> None:
+        """The intact net's voltages may lead to the usual solution where that start does not."""
+        if len(at := np.flatnonzero(~self._is_usual(voltages) & intact.solved[cases.start_row])):
+            again = self._newton(self._from(_picked(cases, at), intact.vm_pu, intact.va))
+            lowest_pu = np.where(self._has_converged(voltages)[at], np.fmin.reduce(voltages.vm_pu[at], axis=1), 0)
+            is_better = self._has_converged(again) & (np.fmin.reduce(again.vm_pu, axis=1) > lowest_pu + 1e-3)
+            _put(voltages, at[is_better], Voltages(*(values[is_better] for values in again)))
+
+    def _is_usual(self, voltages: Voltages) -> np.ndarray:
+        return self._has_converged(voltages) & ~(np.fmin.reduce(voltages.vm_pu, axis=1) < SUSPECT_PU)
+
+    def _newton(self, cases: CaseArrays, most_steps: int | None = None, solves_dc: bool = False) -> Voltages:
         from gridstudy.flow.engine import newton  # which needs numba
 
-        is_ac = self._options.is_ac
-        solves_dc = not is_ac or (self._starts_from_dc() and not len(cases.start_vm_pu))
-        method = Method(is_ac, bool(solves_dc), self._distributes, self._tolerance_mva, int(most_steps))
+        is_ac, most_steps = self._options.is_ac, most_steps or self._options["max_iteration"]
+        solves_dc |= not is_ac or bool(self._starts_from_dc() and not len(cases.start_vm_pu))
+        method = Method(is_ac, solves_dc, self._distributes, self._tolerance_mva, int(most_steps))
         return newton.solve(
             self._block.nodes.pattern, self._matrices, CaseArrays(*map(np.ascontiguousarray, cases)), method
         )
@@ -233,7 +274,7 @@ class Solver:
         again.at_limit[:] = voltages.at_limit[at]
         again.at_limit[case, slack] = np.sign(excess_mvar[at[case], slack])
         again.node_mvar[case, slack] = reactive.of_nodes[:, at[case], slack].T
-        released = self._newton(again, self._options["max_iteration"])
+        released = self._newton(again)
         is_good = self._has_converged(released)
         is_held = self._sharing.at_node(released.at_limit[case]) == 0
         is_good[case[~reactive.has_holder(at[case], slack, is_held)]] = False

@@ -126,17 +126,20 @@ class Governors:
             self._members(parts),
             cases.block.machine_node[self.lead[parts]],
         )
-        less_mw, more_mw = (self.share(parts, total_mw[parts] + way * SMALL_STEP_MW) for way in (-1, 1))
-        by_unit = (more_mw[0] - less_mw[0]) / (2 * SMALL_STEP_MW)
+        (less_mw, _), (more_mw, deficit_mw) = (
+            self.share(parts, total_mw[parts] + way * SMALL_STEP_MW) for way in (-1, 1)
+        )
+        by_unit = (more_mw - less_mw) / (2 * SMALL_STEP_MW)
         of_slack = 1 - by_unit.sum(axis=1)
-        share, is_shared_slack = np.zeros(cases.is_live.shape), np.zeros(cases.is_live.shape, dtype=bool)
-        share[case] = summed(by_unit, self._node.astype(int), share.shape[1])
+        share, is_shared_slack = np.zeros(cases.is_live.shape), np.zeros_like(cases.is_live)
+        share[case] = summed(by_unit, self._node.astype(int), cases.block.nodes.count)
         share[case, slack_node] += of_slack
         is_shared_slack[case, slack_node] = True
         is_at_limit = np.zeros((len(cases), len(self._node)), dtype=bool)
         is_at_limit[case] = helps & (np.abs(by_unit) < 1e-6) & (units.weight[cases.period[case]] > 0)
-        is_at_limit[case] &= ~(of_slack > 1e-6)[:, None] | (more_mw[0] != 0) | (np.abs(more_mw[1]) > 1e-9)[:, None]
-        is_at_limit[case] |= is_slack & ((of_slack < 1e-6) | (np.abs(more_mw[1]) > 1e-9))[:, None]
+        slack_is_full = ((of_slack < 1e-6) | (np.abs(deficit_mw) > 1e-9))[:, None]
+        is_at_limit[case] &= slack_is_full | (more_mw != 0)
+        is_at_limit[case] |= is_slack & slack_is_full
         is_at_limit |= is_at_limit[:, units.partner] & (units.partner >= 0)
         return Marginal(share, is_shared_slack, {element: is_at_limit[:, span] for element, span in units.span.items()})
 

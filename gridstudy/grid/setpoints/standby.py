@@ -35,7 +35,7 @@ def standby_gens(inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
     """Their rows, and those of their sgens."""
     gens = np.flatnonzero(inputs.static("gen", STANDBY, 0))
     units = stand_ins_of(inputs.net) if len(gens) else {}
-    return gens, np.array([units[gen][1] for gen in gens], dtype=int)
+    return gens, np.array([units[gen][1] for gen in gens.tolist()], dtype=int)
 
 
 def with_standby_running(inputs: Inputs, vm_pu: np.ndarray) -> Inputs:

@@ -197,7 +197,9 @@ class CaseScreening:
         period, cases, each, network = flows.period[at], flows.cases(at), np.arange(len(at)), flows.after.network
         places = [(flows.parts[part], period) for part, (period, _) in zip(flows.part[at], cases, strict=True)]
         is_exact = np.array([place in self._exact for place in places])
-        self._limited.update(key for keyed in zip(cases, at, watched, strict=True) for key in self._keys(flows, *keyed))
+        self._limited.update(
+            key for keyed in zip(cases, at.tolist(), watched.tolist(), strict=True) for key in self._keys(flows, *keyed)
+        )
         self.linearised |= dict.fromkeys(place for place in places if place[0].shares and place not in self._exact)
 
         weights = sparse.csr_array(own.weights(flows.after)[watched].multiply(flows.by_row("has_branch")[at]))

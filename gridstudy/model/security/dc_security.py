@@ -77,7 +77,7 @@ class SortedOutages:
     def parts(self) -> list[Part]:
         """Ask for them once the model has all its feeds."""
         finder = self._model.shared(Parts)
-        return [part for number, *case in self.others for part in finder.of(number, self.outages[number], *case)]
+        return [part for at, state, after in self.others for part in finder.of(at, self.outages[at], state, after)]
 
     @cached_property
     def _main_parts(self) -> dict[tuple[str, int], list[Part]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from gridstudy.algebra.rows import Subject
 from gridstudy.flow.outages import Outage
 from gridstudy.model.model import Model
 from gridstudy.model.network.balance import Balance
@@ -26,7 +27,7 @@ def add_whole_case(model: Model, balance: Balance, screening: CaseScreening, par
         fed_mw += add_exact_shares(model, screening.relief, part, periods, moved_mw) @ feeds.onto_buses[slacks.feed]
     # A deficit has to come from somewhere, and so has all in a period without a slack.
     room_mw = np.where(np.arange(len(part.has_bus)) == part.has_bus.argmax(), np.full((len(periods), 1), np.inf), 0)
-    labels = model.inputs.labels("bus")
+    labels = [Subject(*label, outage=outage.name) for label in model.inputs.labels("bus")]
     fed_mw += in_periods(model.problem, "deficit_mw", -room_mw, room_mw, periods, len(model.periods), labels)
     network = part.after.network
     flow_mw = add_dc_flows(

@@ -222,7 +222,7 @@ class Lineariser:
             is_summed = is_rated_coupler(inputs) if family.element == "switch" else True
             case, row = np.nonzero(is_wanted[:, span] & is_summed & flows.after.solved[picked, None])
             if len(case):
-                sums = list(zip(case, power_sums(flows.after, family, picked[case], row), strict=True))
+                sums = list(zip(case.tolist(), power_sums(flows.after, family, picked[case], row), strict=True))
                 along = np.nan_to_num(np.vstack([self._sum_slopes(flows, picked, system, *each) for each in sums]))
                 across, value = 0 * along, readings[family][picked[case], row]
                 limit, rating_mva = span.start + row, np.full(len(row), np.nan)
