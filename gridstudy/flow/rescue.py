@@ -11,7 +11,7 @@ from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.continuation import follow
 from gridstudy.flow.engine.network import Block, Network
 from gridstudy.flow.engine.solver import can_solve
-from gridstudy.flow.engine.starts import START_KEYS, SUSPECT_PU
+from gridstudy.flow.engine.starts import START_KEYS, SUSPECT_PU, SUSPECT_RADIAN
 from gridstudy.flow.options import START_OPTIONS, PowerFlowOptions
 from gridstudy.flow.series import Flows, solve_periods
 from gridstudy.grid.data.inputs import Inputs
@@ -78,8 +78,18 @@ def solve_with_rescue(
 
 
 def _lowest_pu(flows: Flows) -> np.ndarray:
-    """By period, and below any voltage where there is no solution."""
-    lowest_pu = np.fmin.reduce(flows["bus", "vm_pu"], axis=1, initial=1) if flows.converged.any() else 0
+    """By period. It is 0 where the angle across a branch is suspect, and less where there is no solution."""
+    if not flows.converged.any():
+        return np.full(len(flows.converged), -1.0)
+    lowest_pu, va = np.fmin.reduce(flows["bus", "vm_pu"], axis=1, initial=1), np.radians(flows["bus", "va_degree"])
+    if len(wide := np.flatnonzero(np.fmax.reduce(va, axis=1) - np.fmin.reduce(va, axis=1) > SUSPECT_RADIAN)):
+        network = flows.network
+        for nodes, periods in network.batches(wide):
+            block, ends = Block(network, nodes, periods), network.wiring.terminals
+            joins = np.flatnonzero((ends < va.shape[1]).all(axis=0) & ~nodes.circuit.has_open_switch)
+            shift = network.admittances.in_periods(periods).shift_radian[:, joins]
+            across = va[np.ix_(periods, ends[0, joins])] - va[np.ix_(periods, ends[1, joins])] - shift
+            lowest_pu[periods] *= ~((np.cos(across) < np.cos(SUSPECT_RADIAN)) & block.conducts[:, joins]).any(axis=1)
     return np.where(flows.converged, lowest_pu, -1.0)
 
 

@@ -65,9 +65,12 @@ def divergence_lines(findings: Findings) -> list[str]:
         (setpoint_mw(inputs, element)[first] * inputs.in_service(element)[first]) for element in ("load", "gen", "sgen")
     )
     fed_mw = gen_mw[inputs.static("gen", "slack", 0) == 0].sum() + sgen_mw.sum()
+    is_far_off = check.flow == "ac" and len(inputs.net.gen) > 1 and abs(load_mw.sum() - fed_mw) > load_mw.sum() / 2
     return [
         f"In {period_name(check.periods[first])}, which does not converge, the loads are set to "
         f"{amount_text(load_mw.sum(), 'MW')} and the generators other than the slack to {amount_text(fed_mw, 'MW')}."
+        + " A distributed slack would share the difference among the units."
+        * bool(is_far_off)
     ]
 
 

@@ -19,7 +19,7 @@ def convergence_notes(inputs: Inputs, rescued: Rescued) -> list[Note]:
     notes = []
     for is_rescued, how in (
         (rescued.is_from_stored, "starts from the voltages that the network file has stored"),
-        (rescued.is_followed, "follows the solution up from a light load"),
+        (rescued.is_followed, "starts from voltages of its own"),
     ):
         if periods := listing(map(period_name, inputs.periods[is_rescued]), 3):
             text = f"pandapower's usual start finds no solution or a collapsed one in {periods}, so the check {how}."

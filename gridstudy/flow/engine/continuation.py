@@ -8,7 +8,7 @@ import numpy as np
 
 from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.solver import Solver
-from gridstudy.flow.engine.starts import no_load_pu
+from gridstudy.flow.engine.starts import SUSPECT_PU, no_load_pu
 
 # The shares of the load to begin with, in turn, and the step at which the search ends.
 FIRST_SHARES, LEAST_STEP = (0.0, 0.3, 0.6), 5e-4
@@ -31,7 +31,7 @@ class Path(NamedTuple):
 
 def follow(cases: CaseSet) -> Path:
     solver, count = Solver(cases), len(cases)
-    path = Path(np.full(count, np.nan), no_load_pu(cases), *np.zeros((2, *cases.is_live.shape)))
+    path = Path(np.full(count, np.nan), no_load_pu(cases), solver.angles_with_losses(), np.zeros(cases.is_live.shape))
 
     def advance(at: np.ndarray, share: np.ndarray, is_first: bool) -> np.ndarray:
         is_solved, vm_pu, va = solver.at_shares(at, share, path.vm_pu, path.va, MOST_STEPS, is_first)
@@ -41,6 +41,10 @@ def follow(cases: CaseSet) -> Path:
             whole[at[is_solved]] = values[is_solved]
         return is_solved
 
+    # Behind a weak slack, no lighter load has a solution, since its losses are not in proportion.
+    is_solved, vm_pu, va = solver.at_shares(np.arange(count), np.ones(count), path.vm_pu, path.va, MOST_STEPS, False)
+    is_solved &= np.fmin.reduce(vm_pu, axis=1) > SUSPECT_PU
+    path.share[is_solved], path.vm_pu[is_solved], path.va[is_solved] = 1, vm_pu[is_solved], va[is_solved]
     for first in FIRST_SHARES:
         if len(at := np.flatnonzero(np.isnan(path.share))):
             advance(at, np.full(len(at), first), True)

@@ -12,7 +12,7 @@ from gridstudy.flow.engine.arrays import OFF, PV, SLACK, CaseArrays, Method, Vol
 from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.injections import dependent_shares, depends_on_voltage
 from gridstudy.flow.engine.reactive import ReactiveLimits
-from gridstudy.flow.engine.starts import SUSPECT_PU, given_start
+from gridstudy.flow.engine.starts import SUSPECT_PU, SUSPECT_RADIAN, given_start
 from gridstudy.flow.engine.sweeps import ac_loadings
 from gridstudy.flow.options import DEFAULTS, UNIT_LIMITS, PowerFlowOptions
 from gridstudy.grid.data.inputs import Inputs
@@ -36,6 +36,7 @@ NEAR_MISS_PU = 1e-3
 MOST_WARM_STEPS = 5
 # On fewer nodes a warm start saves nothing that could be measured.
 FEWEST_WARM_NODES = 50
+MOST_LOSS_SHARE = 0.15
 
 
 @dataclass
@@ -126,6 +127,20 @@ class Solver:
         voltages = self._newton(cases, most_steps, solves_dc)
         return self._has_converged(voltages), voltages.vm_pu, voltages.va
 
+    def angles_with_losses(self) -> np.ndarray:
+        """Cases x nodes, in DC. What is generated beyond the load is lost at the loads, not sent to the slack."""
+        from gridstudy.flow.engine import newton  # which needs numba
+
+        cases = self.arrays()
+        drawn_mw = cases.drawn_mva.real[cases.drawn_row] * cases.is_live
+        load_mw, surplus_mw = np.maximum(drawn_mw, 0), cases.machine_mva.real.sum(axis=1) - drawn_mw.sum(axis=1)
+        drawn_mw += load_mw * np.clip(np.nan_to_num(surplus_mw / load_mw.sum(axis=1)), 0, MOST_LOSS_SHARE)[:, None]
+        cases = cases._replace(drawn_row=np.arange(len(drawn_mw)), drawn_mva=drawn_mw + 0j)
+        method = Method(False, True, False, self._tolerance_mva, 1)
+        return newton.solve(
+            self._block.nodes.pattern, self._matrices, CaseArrays(*map(np.ascontiguousarray, cases)), method
+        ).va
+
     def arrays(self) -> CaseArrays:
         """The cases as the kernel takes them."""
         own, machines, period = self._set, self._machines, self._set.period
@@ -207,10 +222,17 @@ class Solver:
 
     def _try_from(self, intact: FlowSolution, cases: CaseArrays, voltages: Voltages) -> None:
         """The intact net's voltages may lead to the usual solution where that start does not."""
-        if len(at := np.flatnonzero(~self._is_usual(voltages) & intact.solved[cases.start_row])):
+
+        def lowest_pu(found: Voltages, period: np.ndarray) -> np.ndarray:
+            """0 where the angles have swung far from the intact net's, and less without a solution."""
+            turn = found.va - intact.va[period]
+            has_swung = np.fmax.reduce(turn, axis=1) - np.fmin.reduce(turn, axis=1) > SUSPECT_RADIAN
+            return np.where(self._has_converged(found), np.fmin.reduce(found.vm_pu, axis=1) * ~has_swung, -1)
+
+        first_pu = lowest_pu(voltages, cases.start_row)
+        if len(at := np.flatnonzero((first_pu < SUSPECT_PU) & intact.solved[cases.start_row])):
             again = self._newton(self._from(_picked(cases, at), intact.vm_pu, intact.va))
-            lowest_pu = np.where(self._has_converged(voltages)[at], np.fmin.reduce(voltages.vm_pu[at], axis=1), 0)
-            is_better = self._has_converged(again) & (np.fmin.reduce(again.vm_pu, axis=1) > lowest_pu + 1e-3)
+            is_better = lowest_pu(again, cases.start_row[at]) > first_pu[at] + 1e-3
             _put(voltages, at[is_better], Voltages(*(values[is_better] for values in again)))
 
     def _is_usual(self, voltages: Voltages) -> np.ndarray:

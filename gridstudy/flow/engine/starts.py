@@ -11,8 +11,8 @@ from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.network import Block
 
 START_KEYS = ("bus", "init_vm_pu"), ("bus", "init_va_degree")
-# A solution with a lower voltage may be one on the far side of the point of collapse.
-SUSPECT_PU = 0.8
+# A solution with a lower voltage, or a wider angle, may be one on the far side of the point of collapse.
+SUSPECT_PU, SUSPECT_RADIAN = 0.8, np.pi / 2
 
 
 def given_start(block: Block) -> np.ndarray | None:
