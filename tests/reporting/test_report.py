@@ -18,7 +18,7 @@ def test_report_opens_with_verdict_changes_and_what_was_not_checked(repair_repor
     changed, unchecked = (section.text_content() for section in page.xpath("//main/section"))
     assert "Before the repair, the AC power flow fails in 1 of 3 periods" in changed
     assert "The cost of outages is 1,60" in changed, "40 MWh at 50 in place of 10"
-    assert 'split the net do not count in the verdict: line "Spur"' in unchecked
+    assert "split the net" not in unchecked
     moved = {unit: float(raised) - float(lowered) for unit, raised, lowered, *_ in rows_of(repair_report, "on-changes")}
     assert moved == pytest.approx({UNIT: 40, "ext_grid 0": -40}, abs=0.1)
     assert NAME in [item.text for item in page.iter("li")]
