@@ -33,7 +33,7 @@ def test_run_names_the_line_that_only_ac_overloads(gridstudy, tmp_path):
     assert "DC passes it" in result.output
     results = tmp_path / "results"
     summary = json.loads((results / "summary.json").read_text())
-    assert (summary["format_version"], summary["ok"]) == (2, False)
+    assert (summary["format_version"], summary["ok"]) == (3, False)
     assert pd.read_csv(results / "load.p_mw.csv", index_col=0).sum(axis=1).max() == pytest.approx(189.2)
     assert (results / "loading_map.png").read_bytes().startswith(b"\x89PNG")
     assert [gridstudy(f"verify results{flag}").exit_code for flag in ("", " --dc")] == [1, 0]

@@ -98,10 +98,10 @@ def test_a_plan_is_checked_in_ac_and_redispatched():
     study = with_load(net := triangle(), [150], interface := gs.Interface(OUT_OF_A, 100))
     pp.runpp(net, numba=False)
     check = gs.verify(study, outages="all")
-    assert check.violations[["element", "value", "limit"]].to_numpy().tolist() == [
+    assert check.violations[check.violations.outage.isna()][["element", "value", "limit"]].to_numpy().tolist() == [
         ["interface", approx(net.res_line.p_from_mw[[0, 2]].sum()), 100]
     ]
-    assert "interface limits after outages" in check.unchecked
+    assert check.violations.outage.nunique() == 3
     schedule = passes_in_ac(gs.redispatch(study))
     assert from_grid(schedule) == approx([100], abs=0.01)
     assert interface.flow_mw(schedule).tolist() == approx([100], abs=0.01)

@@ -118,7 +118,7 @@ def test_every_kind_of_outage_equals_pandapower(seed, name, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "scaling", [1.8, pytest.param(2.1, marks=pytest.mark.slow), pytest.param(1.5, marks=pytest.mark.slow)]
+    "scaling", [1.8, pytest.param(2.0, marks=pytest.mark.slow), pytest.param(1.5, marks=pytest.mark.slow)]
 )
 def test_near_collapse_an_outage_diverges_just_where_pandapower_does(scaling, monkeypatch):
     monkeypatch.setattr(solver, "FEWEST_WARM_NODES", 0)

@@ -67,13 +67,13 @@ def test_voltage_dependent_loads(whole_runs):
                 ({"calculate_voltage_angles": False, "tolerance_mva": 1e-2}, 1),
                 ({"init": "dc", "tolerance_mva": 1e-2, "trafo_model": "pi", "trafo3w_losses": "star"}, 1),
                 ({"algorithm": "iwamoto_nr", "max_iteration": 30}, PERIODS),
-                ({"enforce_p_lims": True}, PERIODS),
+                ({"enforce_p_lims": True}, 1),
             ]
         ),
     ],
 )
 def test_options(options, runs, whole_runs):
-    assert verified_like_a_loop(odd_study(1, with_slack_weights), **options).converged.all()
+    assert verified_like_a_loop(odd_study(1, with_slack_weights, gen__max_p_mw=(8, 25)), **options).converged.all()
     assert len(whole_runs) == runs
 
 
@@ -143,7 +143,7 @@ def test_set_points_that_clash_in_a_later_period_are_refused():
 def test_outages_equal_a_study_without_the_branch(flow):
     net, profiles = pn.case9(), {("load", "scaling"): [0.7, 1.0, 0.8]}
     net.line.loc[1, "parallel"] = 2
-    check = gs.verify(gs.Study(net, profiles), flow, outages=[("line", 1), ("line", 4)])
+    check = gs.verify(gs.Study(net, profiles), flow, outages=[("line", 1), ("line", 4)], enforce_p_lims=False)
     loadings = []
     for line, column, value in ((1, "parallel", 1), (4, "in_service", False)):
         without = copy.deepcopy(net)

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +58,16 @@ def secure_study(case, emergency_factor, elements=BRANCHES, corrective_minutes=0
             net[element]["ramp_up_mw_per_h"] = net[element]["ramp_down_mw_per_h"] = 0.6 * net[element].max_p_mw
     outages = [(element, index) for element in elements for index in net[element].index]
     return gs.Study(net, features=[gs.Contingencies(outages, emergency_factor, corrective_minutes)])
+
+
+def as_in_textbooks(study):
+    """The problem that peers solve: only the outages that leave the net whole, and units without limits after them."""
+    net, (criterion,) = study.net, study.features
+    net.user_pf_options.update(enforce_q_lims=False, enforce_p_lims=False)
+    splitting = gs.verify(net, "dc", outages=criterion).islanding
+    return gs.Study(
+        net, features=[replace(criterion, outages=[each for each in criterion.outages if each not in splitting])]
+    )
 
 
 def branch_rows(case, net):

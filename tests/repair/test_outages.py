@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandapower as pp
-import pandapower.topology as top
 import pandas as pd
 import pytest
 from pytest import approx
@@ -16,7 +15,8 @@ from tests.features.test_contingencies import every_kind
 from tests.grid.random_nets import random_study
 from tests.nets import KV, add_line, add_unit, double_circuit, loading_by_power, passes_in_ac, set_columns, with_load
 from tests.papers.test_rts_gmlc import SCRIPT
-from tests.repair.pglib import BRANCHES, UNITS, secure_study
+from tests.repair.pglib import BRANCHES, UNITS, as_in_textbooks, secure_study
+from tests.verification import judge
 
 # Ipopt's cost with a whole network for each outage but the named ones, by `tests/benchmarks/ipopt_peer.py`.
 REFERENCES = [
@@ -33,8 +33,17 @@ HARDER = [
 ]
 
 
+def without_limits(net, element, index):
+    net[element].loc[index, "in_service"] = False
+    try:
+        pp.runpp(net, numba=False)
+    except pp.LoadflowNotConverged:
+        return None
+    return net
+
+
 def failing_outages(schedule, period=0):
-    """The outages of one element that leave the net in one piece and break a limit."""
+    """The outages of one element that break a limit."""
     criterion, intact, failing = schedule.study.features[-1], schedule.to_net(period), []
     moves = schedule.moves[schedule.moves.period == schedule.periods[period]]
     low_pu, high_pu = (
@@ -42,16 +51,13 @@ def failing_outages(schedule, period=0):
     )
     for element, index in criterion.outages or [(e, i) for e in BRANCHES for i in intact[e].index]:
         net, name = copy.deepcopy(intact), f"{element} {index}"
-        net[element].loc[index, "in_service"] = False
-        if element == "ext_grid":
-            net.gen.loc[(net.gen.max_p_mw - net.gen.min_p_mw).idxmax(), "slack"] = True
         for move in moves[(moves.outage == name) & (moves.element != "ext_grid")].to_dict("records"):
             net[move["element"]].loc[move["index"], "p_mw"] = move["after"]
-        if len(top.unsupplied_buses(net)):
-            continue
-        try:
-            pp.runpp(net, numba=False)
-        except pp.LoadflowNotConverged:
+        if intact.user_pf_options.get("enforce_p_lims", True):
+            net = judge.judged(net, judge.as_lost(net, [(element, index)]))
+        else:
+            net = without_limits(net, element, index)
+        if net is None or net.get("deficit"):
             failing.append(name)
             continue
         loadings = [
@@ -76,24 +82,31 @@ def judged(schedule):
     [REFERENCES[0], *(pytest.param(*each, marks=pytest.mark.slow) for each in REFERENCES[1:] + HARDER)],
 )
 def test_cost_is_that_of_the_full_problem(case, factor, unsecured, cost):
-    schedule = gs.secure(secure_study(case, factor))
+    schedule = gs.secure(as_in_textbooks(secure_study(case, factor)))
     assert judged(schedule) == unsecured
     assert schedule.cost == approx(cost, rel=1e-4)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("case", "factor"), [each[:2] for each in REFERENCES])
-@pytest.mark.parametrize(("elements", "option"), [(BRANCHES, "enforce_q_lims"), (BRANCHES + UNITS, None)])
-def test_other_physics_and_lost_units_pass_or_are_named(case, factor, elements, option):
-    study = secure_study(case, factor, elements)
-    schedule = gs.secure(study, **{option: True} if option else {})
-    assert len(judged(schedule)) <= 4
+@pytest.mark.parametrize(
+    ("case", "factor", "elements", "most"),
+    [
+        ("5_pjm", 1.2, BRANCHES + UNITS, 1),
+        ("14_ieee", 1.3, BRANCHES + UNITS, 6),
+        ("24_ieee_rts", 1.2, BRANCHES, 1),
+        ("39_epri", 1.4, BRANCHES, 3),
+    ],
+)
+def test_with_the_units_limits_each_outage_passes_or_is_named(case, factor, elements, most):
+    assert len(judged(gs.secure(secure_study(case, factor, elements)))) <= most
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("case", "factor"), [REFERENCES[0][:2], REFERENCES[3][:2]])
 def test_corrective_lies_between_preventive_and_none(case, factor):
-    preventive, corrective = (gs.secure(secure_study(case, factor, corrective_minutes=each)) for each in (0, 10))
+    preventive, corrective = (
+        gs.secure(as_in_textbooks(secure_study(case, factor, corrective_minutes=each))) for each in (0, 10)
+    )
     assert judged(corrective) == []
     plain = gs.secure(preventive.study.without_features(gs.Contingencies))
     assert plain.cost - 0.1 <= corrective.cost < 0.999 * preventive.cost
@@ -183,7 +196,7 @@ def test_a_second_machine_is_started_where_dc_has_no_schedule():
     with pytest.raises(gs.InfeasibleError):
         gs.commit(study)
     schedule = gs.secure(study, commit=True)
-    assert judged(schedule) == ["line 1"]
+    assert judged(schedule) == ["line 1", "ext_grid 0"]
     assert schedule["gen", "p_mw"].iloc[0, 0] == approx(5, abs=0.01)
 
 

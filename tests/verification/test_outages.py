@@ -82,7 +82,7 @@ def test_pandapowers_cases_give_its_own_worst_values():
     net = pn.case14()
     net.line.loc[2, "parallel"] = 2
     cases = {"line": {"index": net.line.index.to_numpy()}, "trafo": {"index": [0, 1]}}
-    check = gs.verify(net, outages=cases)
+    check = gs.verify(net, outages=cases, enforce_q_lims=False, enforce_p_lims=False)
     run_contingency(net, cases, numba=False)
     np.testing.assert_allclose(
         check["line", "loading_percent_nminus1"].loc[0], net.res_line.max_loading_percent, atol=1e-6

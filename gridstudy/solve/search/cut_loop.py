@@ -66,8 +66,10 @@ class Search:
             return any([revise(solution, is_relaxed) for revise in revisions])  # noqa: C419
 
         # What even the relaxation cannot keep is given up before any branching.
-        while revisions and self._problem.has_choices and is_revised(self.relaxed(), True):
-            pass
+        while revisions and self._problem.has_choices:
+            self._restart_cuts()
+            if not is_revised(self.relaxed(), True):
+                break
         best = self._run()
         with suppress(OutOfTimeError):
             while is_revised(best, False):

@@ -25,7 +25,10 @@ def test_the_worst_of_all_outages_is_that_of_pandapower_run_for_each(case30):
         pd.DataFrame({line: lines[column] for line, (lines, _) in solved.items()})
         for column in ("loading_percent", "p_from_mw")
     )
-    ax = drawn(plot.loading_map, case30, 1, outage="worst", arrows=True, buses="voltage")
+    check = gs.verify(
+        case30.study, outages=[("line", line) for line in solved], enforce_q_lims=False, enforce_p_lims=False
+    )
+    ax = drawn(plot.loading_map, check, 1, outage="worst", arrows=True, buses="voltage")
     assert loadings(ax) == pytest.approx(sorted(percent.max(axis=1)), abs=1e-4)
     worst_mw = pd.Series({line: p_mw.at[line, outage] for line, outage in percent.idxmax(axis=1).items()})
     assert arrow_directions(ax, net) == np.sign(worst_mw[worst_mw.abs() > 1e-6]).to_dict()
