@@ -16,12 +16,14 @@ from gridstudy.flow.response.units import RespondingUnits, shares_mw
 
 # Far more than any net lacks, and a step that takes no unit to a limit.
 ENDLESS_MW, SMALL_STEP_MW = 1e7, 1e-4
+# Of a unit's range. A search that took every unit at its limit to stay there would never move it.
+FAR_SHARE = 0.2
 
 
 class Marginal(NamedTuple):
     """For one part of each case: cases x nodes of who gives its next MW, and of its slack, if that does not.
 
-    `is_at_limit` has cases x rows for each table of generators: those whose set points do not matter after the outage.
+    `is_at_limit` has cases x rows for each table of generators: those that end at a limit from any nearby set point.
     """
 
     share: np.ndarray
@@ -135,13 +137,33 @@ class Governors:
         share[case] = summed(by_unit, self._node.astype(int), cases.block.nodes.count)
         share[case, slack_node] += of_slack
         is_shared_slack[case, slack_node] = True
-        is_at_limit = np.zeros((len(cases), len(self._node)), dtype=bool)
-        is_at_limit[case] = helps & (np.abs(by_unit) < 1e-6) & (units.weight[cases.period[case]] > 0)
-        slack_is_full = ((of_slack < 1e-6) | (np.abs(deficit_mw) > 1e-9))[:, None]
-        is_at_limit[case] &= slack_is_full | (more_mw != 0)
-        is_at_limit[case] |= is_slack & slack_is_full
-        is_at_limit |= is_at_limit[:, units.partner] & (units.partner >= 0)
-        return Marginal(share, is_shared_slack, {element: is_at_limit[:, span] for element, span in units.span.items()})
+        period, given_mw = cases.period[case], np.abs(more_mw)
+        weight, is_at_limit = units.weight[period], np.zeros((len(cases), len(self._node)), dtype=bool)
+        level = np.divide(given_mw, weight, out=np.zeros(weight.shape), where=weight > 0).max(
+            axis=1, keepdims=True, initial=0
+        )
+        # How far a set point has to move before that changes what the unit gives after the outage.
+        idle_mw = (
+            np.where(is_slack, given_mw.sum(axis=1, keepdims=True), weight * level - given_mw)
+            + np.abs(deficit_mw)[:, None]
+        )
+        is_far = idle_mw > FAR_SHARE * (units.high_mw - units.low_mw)[period]
+        is_at_limit[case] = (is_slack | (helps & (weight > 0))) & is_far & (not self._is_distributed)
+        return Marginal(share, is_shared_slack, self._by_table(is_at_limit))
+
+    def responding(self) -> dict[str, np.ndarray]:
+        """Cases x rows for each table of generators."""
+        helps, is_slack = self._members(np.arange(len(self.case)))
+        responds = np.zeros((len(self._cases), len(self._node)), dtype=bool)
+        np.logical_or.at(
+            responds, self.case, is_slack | (helps & (self._units.weight[self._cases.period[self.case]] > 0))
+        )
+        return self._by_table(responds)
+
+    def _by_table(self, is_marked: np.ndarray) -> dict[str, np.ndarray]:
+        partner = self._units.partner
+        is_marked = is_marked | (is_marked[:, partner] & (partner >= 0))
+        return {element: is_marked[:, span] for element, span in self._units.span.items()}
 
     def _total_mw(self, machine_mw: np.ndarray, parts: np.ndarray) -> np.ndarray:
         cases, given_mw = self._cases, np.zeros(self._p_mw.shape)

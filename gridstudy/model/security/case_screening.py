@@ -11,11 +11,12 @@ from scipy import sparse
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Solution
-from gridstudy.algebra.rows import Subject
+from gridstudy.algebra.rows import Rows, Subject
 from gridstudy.flow.engine.parts import UNLIMITED_MW
 from gridstudy.flow.outages import Outage
 from gridstudy.model.model import Model
 from gridstudy.model.network.balance import MOST_ROWS_PER_PERIOD, NEGLIGIBLE_FACTOR, Balance, worst_in_each_row
+from gridstudy.model.security.binding import LEAST_PRICE
 from gridstudy.model.security.case_flows import TOLERANCE_MW, PartFlows, Point
 from gridstudy.model.security.exact_shares import add_exact_shares
 from gridstudy.model.security.feeds import Feeds
@@ -34,6 +35,8 @@ ROUGH_SHARE = 5e-4
 MOST_BINARIES = 120
 # How often a case may lose its rows because they no longer describe it.
 MOST_RELEASES = 3
+# A row is stale once the true flow is this share inside its limit. Such rows are released in so many rounds.
+STALE_SHARE, MOST_STALE_ROUNDS = 0.005, 2
 
 
 class CaseScreening:
@@ -49,6 +52,8 @@ class CaseScreening:
         self.parts: list[Part] = []
         # The outages whose loadings are held by their outage factors.
         self.has_loading_rows = set[int]()
+        # Each family of rows, with the part, the period and the watched flow of each entry.
+        self._rough_rows, self._stale_rounds = list[tuple[Rows, list[tuple[tuple[Part, int], int]]]](), 0
         self.relief, self._limited = Relief(model), set[tuple[object, ...]]()
         self.linearised, self._exact = dict[tuple[Part, int], None](), dict[tuple[Part, int], Linear]()
 
@@ -84,10 +89,32 @@ class CaseScreening:
                 return False
             self._make_exact(rough)
             return True
-        failing = self._failing(self._point(balance, solution), set(worst)) if worst else set()
+        point = self._point(balance, solution)
+        if not worst:
+            return not is_relaxed and self._release_stale(point)
+        # Linearised shares get a second try, in which a unit at its limit may be moved away from that.
+        untried = {(period, part.outage) for part, period in rough if not self.relief.releases[period, part.outage]}
+        failing = self._failing(point, set(worst)) - untried
         self.relief.give_up([case for case in worst if case in failing or self.relief.releases[case] >= MOST_RELEASES])
         self.relief.release([case for case in worst if case not in self.relief.given_up])
-        return bool(worst)
+        return True
+
+    def _release_stale(self, point: Point) -> bool:
+        """Frees the cases with a row that binds, though the flow that it stands for is now within its limit."""
+        duals, binding = point.solution.duals, dict[tuple[Part, int], set[int]]()
+        for rows, made_for in self._rough_rows if self._stale_rounds < MOST_STALE_ROUNDS else ():
+            for entry in rows.entry[np.abs(duals.get(rows, np.zeros(len(rows)))) > LEAST_PRICE].tolist():
+                if (place := made_for[entry][0]) in self.linearised:
+                    binding.setdefault(place, set()).add(made_for[entry][1])
+        stale = set[Case]()
+        for flows in self._flows(point, list(dict.fromkeys(part for part, _ in binding))):
+            for row, case in enumerate(flows.cases(slice(None))):
+                own = list(binding.get((flows.parts[flows.part[row]], case[0]), ()))
+                if (flows.excess_mw[row, own] < -STALE_SHARE * np.abs(flows.flow_mw[row, own])).any():
+                    stale.add(case)
+        self._stale_rounds += bool(stale)
+        self.relief.release(sorted(stale))
+        return bool(stale)
 
     def moved_mw(self, period: np.ndarray, outage: np.ndarray) -> Linear:
         """Cases x feeds."""
@@ -151,6 +178,8 @@ class CaseScreening:
         place = part, case[0], watched, flows.is_high[row, watched], self.relief.releases[case]
         if (part, case[0]) in self._exact:
             return place, place
+        if part.shares and self.relief.releases[case]:
+            return place, (*place, round(np.log(flows.excess_mw[row, watched]), 2))
         return place, (*place, *(each[row].tobytes() for each in (flows.decides, flows.is_full, flows.share)))
 
     def _cover_deficits(self, balance: Balance, flows: PartFlows) -> bool:
@@ -197,6 +226,7 @@ class CaseScreening:
         period, cases, each, network = flows.period[at], flows.cases(at), np.arange(len(at)), flows.after.network
         places = [(flows.parts[part], period) for part, (period, _) in zip(flows.part[at], cases, strict=True)]
         is_exact = np.array([place in self._exact for place in places])
+        is_first_try = ~is_exact & [not self.relief.releases[case] for case in cases]
         self._limited.update(
             key for keyed in zip(cases, at.tolist(), watched.tolist(), strict=True) for key in self._keys(flows, *keyed)
         )
@@ -206,7 +236,7 @@ class CaseScreening:
         factors = network.shift_factors(weights)
         factors -= (factors[:, slacks.units.bus] * flows.share[at]).sum(axis=1, keepdims=True)
         factors[(np.abs(factors) < NEGLIGIBLE_FACTOR) | ~flows.has_bus[at]] = 0
-        by_feed, is_full = factors[:, feeds.bus], flows.is_full[at] & ~is_exact[:, None]
+        by_feed, is_full = factors[:, feeds.bus], flows.is_full[at] & is_first_try[:, None]
         is_replaced = flows.is_lost[at]
         is_replaced[:, slacks.feed] |= is_full
         limit_mw = np.where(flows.is_up[at, None], slacks.units.high_mw[period], slacks.units.low_mw[period])
@@ -235,6 +265,7 @@ class CaseScreening:
         names = [self._outages[outage].name for _, outage in cases]
         rows = balance.limit_by_bus(own.subjects(watched, names), period, sparse.csr_array(factors), more_mw, range_mw)
         own.limits.keep(rows, watched, names)
+        self._rough_rows.append((rows, list(zip(places, watched.tolist(), strict=True))))
 
     def _for_another_slack(self, point: Point, flows: PartFlows, at: np.ndarray, factors: np.ndarray) -> Linear:
         """Where the slack gives all, a row holds for the same slack. Another changes it by this at most."""

@@ -71,6 +71,8 @@ def linearise(
 class ResponseLinearisation(Linearisation):
     # Cases x the controls at buses: those that still act after the outage and the units' response.
     matters: np.ndarray
+    # Those that change what the units can make up. The set points of the units themselves do not.
+    changes_reach: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -108,17 +110,19 @@ class Lineariser:
         own, feeds = after.cases.of(picked), slice(len(self.element))
         matters, kind, sharing = self.left[flows.outage[picked]], self.kind[feeds], None
 
-        def drop(control_kind: int, element: str, is_idle: np.ndarray) -> None:
+        changes_reach = matters.copy()
+
+        def drop(control_kind: int, element: str, is_idle: np.ndarray, marks: np.ndarray = matters) -> None:
             at = np.flatnonzero((kind == control_kind) & (self.element == element))
-            matters[:, at] &= ~is_idle[:, self.row[at]]
+            marks[:, at] &= ~is_idle[:, self.row[at]]
 
         if after.governors is not None and (own.role == SLACK).any():
-            marginal = after.governors(own).marginal(
-                np.where(is_solved[:, None], after.machine_mva.real[picked], np.nan)
-            )
+            governors = after.governors(own)
+            marginal = governors.marginal(np.where(is_solved[:, None], after.machine_mva.real[picked], np.nan))
             sharing = marginal.share, marginal.is_shared_slack
-            for element, is_at_limit in marginal.is_at_limit.items():
-                drop(MW, element, is_at_limit)
+            for element, responds in governors.responding().items():
+                drop(MW, element, marginal.is_at_limit[element])
+                drop(MW, element, responds, changes_reach)
         regulates, (gens, sgens) = (
             np.zeros((len(own), len(own.block.inputs.net.sgen)), bool),
             standby_gens(own.block.inputs),
@@ -127,7 +131,7 @@ class Lineariser:
         drop(MVAR, "sgen", regulates)
         drop(MW, "dcline", ~own.runs("from"))
         system = ResponseLinearisation(after.cases, picked, vm_pu, va, is_solved, sharing)
-        system.matters = matters
+        system.matters, system.changes_reach = matters, changes_reach & matters
         return system
 
     def _wanted(self, flows: OutageFlows, system: Linearisation, pairs: pd.DataFrame, picked: np.ndarray) -> np.ndarray:
@@ -254,7 +258,7 @@ class Lineariser:
             direct[: len(self.row)] += each * (
                 (self.element == "dcline") & (self.row == row) & (self.bus[: len(self.row)] == bus)
             )
-        slopes[0, : len(self.bus)] += direct * system.matters[case]
+        slopes[0, : len(self.bus)] += direct * (system.changes_reach if own.is_deficit else system.matters)[case]
         slopes[0, -len(by_bus) :] -= by_bus.real
         return slopes
 

@@ -28,6 +28,7 @@ class PowerSum(NamedTuple):
     weight: np.ndarray
     bus_weight: np.ndarray | complex = 0j
     dclines: tuple[tuple[int, int, float], ...] = ()
+    is_deficit: bool = False
 
     def turned(self) -> PowerSum:
         """For the imaginary part."""
@@ -63,7 +64,9 @@ def _of_deficit(flows: CaseFlows, family: LimitFamily, case: int) -> PowerSum:
     cases, nothing = flows.cases, np.zeros(0, dtype=int)
     parts = cases.machine_part[case, (cases.role[case] > OFF) & ~cases.is_split_off[case]]
     is_here = np.isin(cases.node_parts(np.array([case]))[0, cases.block.nodes.of_bus], parts)
-    return PowerSum(nothing, nothing, nothing, is_here * (-1 if family.quantity == "deficit_mw" else 1j))
+    return PowerSum(
+        nothing, nothing, nothing, is_here * (-1 if family.quantity == "deficit_mw" else 1j), is_deficit=True
+    )
 
 
 def _of_couplers(flows: CaseFlows, case: np.ndarray, row: np.ndarray) -> Iterator[PowerSum]:
