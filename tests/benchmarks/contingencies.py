@@ -12,12 +12,13 @@ SHEDDING_COST_PER_MWH = 1000.0
 
 def ours(net, profiles):
     """The cost, the seconds, and the same problem for the peer."""
-    features = [gs.Contingencies(), gs.LoadShedding(SHEDDING_COST_PER_MWH)]
-    schedule, seconds = timed(lambda: gs.dispatch(gs.Study(net, profiles, features)), repeats=3)
-    # PyPSA has to be told which outages leave the net whole.
+    # PyPSA takes only the outages that leave the net whole.
+    splitting = gs.verify(net, "dc", outages="all").islanding
     outages = [
-        (element, index) for element in BRANCHES for index in net[element].index[~schedule[element, "islanding"].any()]
+        (element, index) for element in BRANCHES for index in net[element].index if (element, index) not in splitting
     ]
+    features = [gs.Contingencies(outages), gs.LoadShedding(SHEDDING_COST_PER_MWH)]
+    schedule, seconds = timed(lambda: gs.dispatch(gs.Study(net, profiles, features)), repeats=3)
     day = plain_day(net, profiles) | {"shedding_cost": SHEDDING_COST_PER_MWH, "outages": outages}
     return schedule.cost, seconds, day
 

@@ -13,7 +13,7 @@ import numpy as np
 import gridstudy as gs
 from tests.benchmarks.common import hush, in_fresh_processes, peak_mb, print_row, timed
 from tests.benchmarks.peers import Peer
-from tests.repair.pglib import branch_rows, read_case, secure_study
+from tests.repair.pglib import as_in_textbooks, branch_rows, read_case, secure_study
 
 CASES = (
     *(("5_pjm", 1.2), ("14_ieee", 1.3), ("24_ieee_rts", 1.2), ("39_epri", 1.4), ("39_epri", 1.0), ("57_ieee", 1.2)),
@@ -32,13 +32,11 @@ def ipopt():
     warm_up()
     print_row("Case", "Factor", "Unsecured", "Cost", "Above Ipopt", "s", "Ipopt, s", "Ratio")
     for case, factor in CASES:
-        study = secure_study(case, factor)
+        study = as_in_textbooks(secure_study(case, factor))
         schedule, seconds = timed(lambda study=study: gs.secure(study))
-        table, unsecured = gs.verify(schedule, outages="all").outages, set(schedule.unsecured.outage)
+        table, unsecured = gs.verify(schedule, outages=study.features[0]).outages, set(schedule.unsecured.outage)
         rows = [
-            row
-            for name, row in branch_rows(case, study.net).items()
-            if name not in unsecured and not table.islanding[name]
+            row for name, row in branch_rows(case, study.net).items() if name in table.index and name not in unsecured
         ]
         cost, peer_seconds = peer.run(
             "ipopt_peer.secure_optimum", read_case(case), rows, factor, (0.9, 1.1), warm_up=small

@@ -137,8 +137,9 @@ def test_near_collapse_an_outage_diverges_just_where_pandapower_does(scaling, mo
 def test_outages_need_one_run_of_pandapower_and_give_the_same_without_numba(monkeypatch, whole_runs):
     study = gs.Study(pn.case9(), {("load", "scaling"): [1.0, 1.3]})
     outages = [("line", 1), ("line", 3), ("line", 7), ("gen", 0), ("ext_grid", 0), ("bus", 4), ("load", 1)]
-    fast = gs.verify(study, outages=outages)
+    gs.verify(study, outages=outages, **UNLIMITED)
     assert len(whole_runs) == 1
+    fast = gs.verify(study, outages=outages)
     monkeypatch.setattr(compiler, "CAN_COMPILE", False)
     plain = gs.verify(study, outages=outages)
     assert len(fast.violations)

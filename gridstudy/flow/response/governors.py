@@ -5,8 +5,6 @@ Under a distributed slack the weighted machines come first. Then the slack gives
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gridstudy.flow.engine.arrays import OFF, SLACK
@@ -16,19 +14,6 @@ from gridstudy.flow.response.units import RespondingUnits, shares_mw
 
 # Far more than any net lacks, and a step that takes no unit to a limit.
 ENDLESS_MW, SMALL_STEP_MW = 1e7, 1e-4
-# Of a unit's range. A search that took every unit at its limit to stay there would never move it.
-FAR_SHARE = 0.2
-
-
-class Marginal(NamedTuple):
-    """For one part of each case: cases x nodes of who gives its next MW, and of its slack, if that does not.
-
-    `is_at_limit` has cases x rows for each table of generators: those that end at a limit from any nearby set point.
-    """
-
-    share: np.ndarray
-    is_shared_slack: np.ndarray
-    is_at_limit: dict[str, np.ndarray]
 
 
 class Governors:
@@ -117,39 +102,21 @@ class Governors:
             extreme.at(own_mw, self.case[parts], total_mw - reach_mw)
         return beyond_mw
 
-    def marginal(self, machine_mw: np.ndarray) -> Marginal:
-        cases, units, parts = self._cases, self._units, np.arange(len(self.case))
+    def marginal(self, machine_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For one part of each case in which units help: cases x nodes of who gives its next MW, and of its slack."""
+        cases, parts = self._cases, np.arange(len(self.case))
         total_mw = self._total_mw(machine_mw, parts)
         parts = parts[self.need_help(total_mw) & np.isfinite(total_mw)]
         parts = parts[np.argsort(cases.is_split_off[self.case[parts], self.lead[parts]], kind="stable")]
         parts = parts[np.unique(self.case[parts], return_index=True)[1]]
-        case, (helps, is_slack), slack_node = (
-            self.case[parts],
-            self._members(parts),
-            cases.block.machine_node[self.lead[parts]],
-        )
-        (less_mw, _), (more_mw, deficit_mw) = (
-            self.share(parts, total_mw[parts] + way * SMALL_STEP_MW) for way in (-1, 1)
-        )
+        case, slack_node = self.case[parts], cases.block.machine_node[self.lead[parts]]
+        less_mw, more_mw = (self.share(parts, total_mw[parts] + way * SMALL_STEP_MW)[0] for way in (-1, 1))
         by_unit = (more_mw - less_mw) / (2 * SMALL_STEP_MW)
-        of_slack = 1 - by_unit.sum(axis=1)
         share, is_shared_slack = np.zeros(cases.is_live.shape), np.zeros_like(cases.is_live)
         share[case] = summed(by_unit, self._node.astype(int), cases.block.nodes.count)
-        share[case, slack_node] += of_slack
+        share[case, slack_node] += 1 - by_unit.sum(axis=1)
         is_shared_slack[case, slack_node] = True
-        period, given_mw = cases.period[case], np.abs(more_mw)
-        weight, is_at_limit = units.weight[period], np.zeros((len(cases), len(self._node)), dtype=bool)
-        level = np.divide(given_mw, weight, out=np.zeros(weight.shape), where=weight > 0).max(
-            axis=1, keepdims=True, initial=0
-        )
-        # How far a set point has to move before that changes what the unit gives after the outage.
-        idle_mw = (
-            np.where(is_slack, given_mw.sum(axis=1, keepdims=True), weight * level - given_mw)
-            + np.abs(deficit_mw)[:, None]
-        )
-        is_far = idle_mw > FAR_SHARE * (units.high_mw - units.low_mw)[period]
-        is_at_limit[case] = (is_slack | (helps & (weight > 0))) & is_far & (not self._is_distributed)
-        return Marginal(share, is_shared_slack, self._by_table(is_at_limit))
+        return share, is_shared_slack
 
     def responding(self) -> dict[str, np.ndarray]:
         """Cases x rows for each table of generators."""
@@ -158,12 +125,8 @@ class Governors:
         np.logical_or.at(
             responds, self.case, is_slack | (helps & (self._units.weight[self._cases.period[self.case]] > 0))
         )
-        return self._by_table(responds)
-
-    def _by_table(self, is_marked: np.ndarray) -> dict[str, np.ndarray]:
-        partner = self._units.partner
-        is_marked = is_marked | (is_marked[:, partner] & (partner >= 0))
-        return {element: is_marked[:, span] for element, span in self._units.span.items()}
+        responds |= responds[:, self._units.partner] & (self._units.partner >= 0)
+        return {element: responds[:, span] for element, span in self._units.span.items()}
 
     def _total_mw(self, machine_mw: np.ndarray, parts: np.ndarray) -> np.ndarray:
         cases, given_mw = self._cases, np.zeros(self._p_mw.shape)

@@ -20,7 +20,7 @@ from gridstudy.flow.response.units import RespondingUnits
 from gridstudy.grid.setpoints.standby import standby_gens, with_standby_gens, with_standby_running
 
 # The shares have settled within so many tolerances of the power flow, or after so many runs.
-SETTLED_TOLERANCES, MOST_RUNS = 2, 12
+SETTLED_TOLERANCES, MOST_RUNS = 0.5, 12
 # How much the losses are taken to change, at most, with each MW that is shared.
 STEEPEST_LOSSES = 0.5
 # A smaller deficit is rounding.

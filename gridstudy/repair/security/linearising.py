@@ -118,10 +118,9 @@ class Lineariser:
 
         if after.governors is not None and (own.role == SLACK).any():
             governors = after.governors(own)
-            marginal = governors.marginal(np.where(is_solved[:, None], after.machine_mva.real[picked], np.nan))
-            sharing = marginal.share, marginal.is_shared_slack
+            # The set point of a unit that ends at its limit keeps its slope, or the search would never move it.
+            sharing = governors.marginal(np.where(is_solved[:, None], after.machine_mva.real[picked], np.nan))
             for element, responds in governors.responding().items():
-                drop(MW, element, marginal.is_at_limit[element])
                 drop(MW, element, responds, changes_reach)
         regulates, (gens, sgens) = (
             np.zeros((len(own), len(own.block.inputs.net.sgen)), bool),
