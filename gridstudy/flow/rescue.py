@@ -79,11 +79,9 @@ def solve_with_rescue(
 
 def _lowest_pu(flows: Flows) -> np.ndarray:
     """By period. It is 0 where the angle across a branch is suspect, and less where there is no solution."""
-    if not flows.converged.any():
-        return np.full(len(flows.converged), -1.0)
-    lowest_pu, va = np.fmin.reduce(flows["bus", "vm_pu"], axis=1, initial=1), np.radians(flows["bus", "va_degree"])
-    if len(wide := np.flatnonzero(np.fmax.reduce(va, axis=1) - np.fmin.reduce(va, axis=1) > SUSPECT_RADIAN)):
-        network = flows.network
+    lowest_pu, spread = flows.extremes()
+    if len(wide := np.flatnonzero(spread > SUSPECT_RADIAN)):
+        network, va = flows.network, np.radians(flows["bus", "va_degree"])
         for nodes, periods in network.batches(wide):
             block, ends = Block(network, nodes, periods), network.wiring.terminals
             joins = np.flatnonzero((ends < va.shape[1]).all(axis=0) & ~nodes.circuit.has_open_switch)

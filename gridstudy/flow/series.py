@@ -50,6 +50,19 @@ class Flows(Mapping[Key, np.ndarray]):
     def uses_engine(self) -> bool:
         return bool(self._batches)
 
+    def extremes(self) -> tuple[np.ndarray, np.ndarray]:
+        """By period: the lowest voltage, and the spread of the angles in radians. This makes no table."""
+        lowest_pu, spread = np.full((2, len(self.converged)), np.nan)
+        states = [(periods, solution.vm_pu, solution.va) for _, periods, solution in self._batches]
+        for period, results in self._plain.items():
+            states.append(
+                (np.array([period]), results["bus", "vm_pu"][None], np.radians(results["bus", "va_degree"])[None])
+            )
+        for periods, vm_pu, va in states:
+            lowest_pu[periods] = np.fmin.reduce(vm_pu, axis=1)
+            spread[periods] = np.fmax.reduce(va, axis=1) - np.fmin.reduce(va, axis=1)
+        return lowest_pu, spread
+
     def __getitem__(self, key: Key) -> np.ndarray:
         table = np.empty((len(self.converged), self._columns[key]))
         with np.errstate(all="ignore"):

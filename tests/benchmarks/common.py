@@ -101,3 +101,11 @@ def print_row(*cells):
     print(
         "| " + " | ".join(f"{cell:,.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
     )
+
+
+def whole_net_outages(net):
+    """The peers take only the branches whose loss leaves the net in one piece."""
+    import gridstudy as gs
+
+    splitting = set(gs.verify(net, "dc", outages="all").islanding)
+    return [(each, index) for each in BRANCHES for index in net[each].index if (each, index) not in splitting]

@@ -4,7 +4,7 @@ Both sides may shed load.
 """
 
 import gridstudy as gs
-from tests.benchmarks.common import BRANCHES, hush, pglib_day, plain_day, print_row, timed
+from tests.benchmarks.common import hush, pglib_day, plain_day, print_row, timed, whole_net_outages
 from tests.benchmarks.peers import Peer
 
 SHEDDING_COST_PER_MWH = 1000.0
@@ -12,11 +12,7 @@ SHEDDING_COST_PER_MWH = 1000.0
 
 def ours(net, profiles):
     """The cost, the seconds, and the same problem for the peer."""
-    # PyPSA takes only the outages that leave the net whole.
-    splitting = gs.verify(net, "dc", outages="all").islanding
-    outages = [
-        (element, index) for element in BRANCHES for index in net[element].index if (element, index) not in splitting
-    ]
+    outages = whole_net_outages(net)
     features = [gs.Contingencies(outages), gs.LoadShedding(SHEDDING_COST_PER_MWH)]
     schedule, seconds = timed(lambda: gs.dispatch(gs.Study(net, profiles, features)), repeats=3)
     day = plain_day(net, profiles) | {"shedding_cost": SHEDDING_COST_PER_MWH, "outages": outages}

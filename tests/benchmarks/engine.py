@@ -1,10 +1,12 @@
 """The AC engine beside lightsim2grid, power-grid-model and a loop of pandapower, from the net to voltages and loadings.
 
-Arguments pick parts: `lightsim`, `large`, `feeder`, `options`, `memory`. `feeder` needs `python3.12` on the path.
+Arguments pick parts: `lightsim`, `large`, `feeder`, `options`, `limits`, `memory`.
+`feeder` needs `python3.12` on the path.
 """
 
 import os
 import sys
+from itertools import product
 
 import numpy as np
 import pandapower as pp
@@ -16,6 +18,8 @@ from tests.benchmarks.common import hush, in_fresh_processes, peak_mb, print_row
 from tests.benchmarks.peers import Peer
 from tests.benchmarks.verification import WEEK, YEAR, hourly_scaling, loop_beside, scaled_study
 
+# As in lightsim2grid, where units give any power after an outage.
+UNLIMITED = {"enforce_q_lims": False, "enforce_p_lims": False}
 WORK = {
     "lightsim": [
         ("outages", "case1354pegase", 1),
@@ -54,7 +58,11 @@ def beside_lightsim(part):
             lines = {"lines": list(range(0, len(net.line), 8))} if outages and part == "large" else {}
             outages = {"line": lines["lines"]} if lines else outages
             check, seconds = checked(
-                lambda net=net, scaling=scaling: scaled_study(net, scaling), threads, repeats, outages=outages
+                lambda net=net, scaling=scaling: scaled_study(net, scaling),
+                threads,
+                repeats,
+                outages=outages,
+                **UNLIMITED,
             )
             peer_s, peer_solved = peer.run(f"lightsim_peer.{kind}", case, scaling, threads, repeats, **lines)
             solved = check.outages.periods_solved.sum() if outages else check.converged.sum()
@@ -97,6 +105,16 @@ def options():
         print_row(option, WEEK, seconds, loop_s, loop_s / seconds, f"{difference:.0e}")
 
 
+def limits():
+    print_row("Case", "Threads", "With the units' limits, s", "Without, s", "Ratio")
+    for case, threads in product(("case1354pegase", "case2869pegase"), (1, 2)):
+        study = gs.Study(getattr(pn, case)())
+        with_s, without_s = (
+            checked(lambda s=study: s, threads, 5, outages="all", **each)[1] for each in ({}, UNLIMITED)
+        )
+        print_row(case, threads, with_s, without_s, with_s / without_s)
+
+
 def day_of_outages(threads):
     hush()
     net, scaling = pn.case1354pegase(), hourly_scaling(24)
@@ -113,6 +131,7 @@ PARTS = {
     **{part: lambda part=part: beside_lightsim(part) for part in WORK},
     "feeder": feeder,
     "options": options,
+    "limits": limits,
     "memory": memory,
 }
 

@@ -23,8 +23,8 @@ OPTIONS = {
     "ac": ("ac", {}, lambda net: None),
     "dc": ("dc", {}, lambda net: None),
     "q limits": ("ac", {"enforce_q_lims": True}, lambda net: None),
-    "distributed": ("ac", {"distributed_slack": True}, with_slack_weights),
-    "both": ("ac", {"distributed_slack": True, "enforce_q_lims": True}, with_slack_weights),
+    "distributed": ("ac", {"distributed_slack": True, "tolerance_mva": 1e-10}, with_slack_weights),
+    "both": ("ac", {"distributed_slack": True, "enforce_q_lims": True, "tolerance_mva": 1e-10}, with_slack_weights),
     "dependent": ("ac", {"trafo_loading": "power", "tolerance_mva": 1e-10, "max_iteration": 30}, with_dependent_loads),
 }
 

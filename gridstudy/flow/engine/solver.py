@@ -50,6 +50,7 @@ class FlowSolution:
     machine_mva: np.ndarray
     running: np.ndarray
     loading_percent: np.ndarray  # by rating
+    at_limit: np.ndarray
 
     def of(self, cases: np.ndarray) -> FlowSolution:
         return FlowSolution(*(values[cases] for values in vars(self).values()))
@@ -81,17 +82,13 @@ class Solver:
         self._tolerance_mva = float(self._options["tolerance_mva"] * self._base_mva)
         self._shares = self._dependent_shares()
 
-    def solve(self, intact: FlowSolution | None = None) -> FlowSolution:
-        """`intact` has the block's periods without an outage, to start from."""
+    def solve(self, intact: FlowSolution | None = None, near: FlowSolution | None = None) -> FlowSolution:
+        """`intact` has the block's periods without an outage, to start from.
+
+        `near` has these cases at nearly the same powers. The machines that are at a limit there stay at it.
+        """
         cases = self.arrays()
-        if intact is None or not self._may_start_warm():
-            voltages = self._from_own_start(cases)
-        else:
-            voltages = self._newton(self._from(cases, intact.vm_pu, intact.va), MOST_WARM_STEPS)
-            if len(again := np.flatnonzero(~self._is_usual(voltages))):
-                _put(voltages, again, self._from_own_start(_picked(cases, again)))
-        if intact is not None and self._options.is_ac and self._options["init"] == "auto":
-            self._try_from(intact, cases, voltages)
+        voltages = self._first(cases, intact) if near is None else self._on_from(cases, near)
         if self._block.is_after_outage and self._options["enforce_q_lims"]:
             self._release_slacks(cases, voltages)
         node_mva = self._node_mva(cases, voltages)
@@ -105,7 +102,16 @@ class Solver:
         loading = self._loading_percent(voltages)
         for values in (voltages.vm_pu, voltages.va, machine_mva, loading) if not solved.all() else ():
             values[~solved] = np.nan
-        return FlowSolution(solved, undecided, voltages.vm_pu, voltages.va, machine_mva, self._set.role > OFF, loading)
+        return FlowSolution(
+            solved,
+            undecided,
+            voltages.vm_pu,
+            voltages.va,
+            machine_mva,
+            self._set.role > OFF,
+            loading,
+            voltages.at_limit,
+        )
 
     def at_shares(
         self, at: np.ndarray, share: np.ndarray, vm_pu: np.ndarray, va: np.ndarray, most_steps: int, solves_dc: bool
@@ -206,6 +212,24 @@ class Solver:
         init = self._options["init"]
         return init == "dc" or (init == "auto" and self._options["calculate_voltage_angles"])
 
+    def _first(self, cases: CaseArrays, intact: FlowSolution | None) -> Voltages:
+        if intact is None or not self._may_start_warm():
+            voltages = self._from_own_start(cases)
+        else:
+            voltages = self._newton(self._from(cases, intact.vm_pu, intact.va), MOST_WARM_STEPS)
+            if len(again := np.flatnonzero(~self._is_usual(voltages))):
+                _put(voltages, again, self._from_own_start(_picked(cases, again)))
+        if intact is not None and self._options.is_ac and self._options["init"] == "auto":
+            self._try_from(intact, cases, voltages)
+        return voltages
+
+    def _on_from(self, cases: CaseArrays, near: FlowSolution) -> Voltages:
+        cases.at_limit[:] = near.at_limit
+        if (at := np.nonzero(near.at_limit))[0].size:
+            cases.node_mvar[at] = self._reactive.of_nodes[:, *at].T
+        start = {"start_row": np.arange(len(near.va)), "start_vm_pu": near.vm_pu, "start_va": near.va}
+        return self._newton(cases._replace(machine_va=near.va[:, self._block.machine_node], **start))
+
     def _from(self, cases: CaseArrays, vm_pu: np.ndarray, va: np.ndarray) -> CaseArrays:
         """The start is periods x nodes. A new slack keeps the angle that it has there."""
         period, nodes = cases.start_row, self._block.machine_node
@@ -286,6 +310,7 @@ class Solver:
         reactive = self._reactive
         excess_mvar = reactive.slack_excess_mvar(self._node_mva(cases, voltages).imag)
         is_beyond = (np.abs(excess_mvar) > self._tolerance_mva) & self._has_converged(voltages)[:, None]
+        is_beyond &= voltages.at_limit == 0
         case, slack = np.nonzero(is_beyond)
         is_held = (self._sharing.at_node(voltages.at_limit[case]) == 0) & ~reactive.is_at_slack[case]
         is_beyond[case, slack] = reactive.has_holder(case, slack, is_held)

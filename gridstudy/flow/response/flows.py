@@ -82,9 +82,11 @@ class CaseRunner:
         # By whether it is for the net after an outage.
         self._plain: dict[bool, PlainFlow] = {}
 
-    def run(self, cases: CaseSet, wanted: np.ndarray, start: FlowSolution | None = None) -> CaseFlows:
+    def run(
+        self, cases: CaseSet, wanted: np.ndarray, start: FlowSolution | None = None, near: FlowSolution | None = None
+    ) -> CaseFlows:
         """pandapower is spared the cases that are not `wanted`."""
-        solution = Solver(cases).solve(start) if self._uses_engine else None
+        solution = Solver(cases).solve(start, near) if self._uses_engine else None
         flows = self._of_engine(cases, solution)
         is_dark = ~cases.is_live.any(axis=1)
         flows.solved |= is_dark

@@ -20,9 +20,11 @@ from gridstudy.flow.response.units import RespondingUnits
 from gridstudy.grid.setpoints.standby import standby_gens, with_standby_gens, with_standby_running
 
 # The shares have settled within so many tolerances of the power flow, or after so many runs.
-SETTLED_TOLERANCES, MOST_RUNS = 0.5, 12
+SETTLED_TOLERANCES, MOST_RUNS = 20, 12
 # How much the losses are taken to change, at most, with each MW that is shared.
 STEEPEST_LOSSES = 0.5
+# Of the load: a step this small is taken to bring no machine back from a reactive limit.
+NEAR_SHARE = 1e-4
 # A smaller deficit is rounding.
 LEAST_DEFICIT_MVA = 1e-5
 
@@ -82,6 +84,17 @@ class CaseSolver:
             cases.keep_one_slack()
         return cases
 
+    def _run_again(self, intact: Intact, flows: CaseFlows, at: np.ndarray, step_mw: np.ndarray) -> None:
+        """After a small step in a case's total, the engine goes on from where it was."""
+        cases, solution = flows.cases, flows.solution
+        is_near = step_mw < NEAR_SHARE * cases.block.load_mw.sum(axis=1)[cases.period[at]]
+        is_near &= False if solution is None or not self.options.is_ac else solution.solved[at]
+        if len(near := at[is_near]) and solution is not None:
+            own = cases.of(near)
+            flows.put(near, self._runner.run(own, own.happens, near=solution.of(near)))
+        if len(far := at[~is_near]):
+            flows.put(far, self._run(intact, cases.of(far)))
+
     def _run(self, intact: Intact, cases: CaseSet) -> CaseFlows:
         start = intact.flows.solution if cases.block is intact.block else None
         return self._runner.run(cases, cases.happens, start)
@@ -115,7 +128,7 @@ class CaseSolver:
             total_mw[own] += ((found_mw - total_mw) / (1 - np.clip(slope, -STEEPEST_LOSSES, STEEPEST_LOSSES)))[own]
             given_mw[is_off] = governors.share(own, total_mw[own])[0]
             cases.change_mw, at = governors.change_mw(parts, given_mw), np.unique(governors.case[own])
-            flows.put(at, self._run(intact, cases.of(at)))
+            self._run_again(intact, flows, at, np.bincount(governors.case[own], np.abs(total_mw - last[0])[own])[at])
         flows.deficit_mva.real[governors.case[parts], governors.lead[parts]] = deficit_mw * is_solved[parts]
         flows.governors = governors_of
         return flows
