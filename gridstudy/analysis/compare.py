@@ -18,7 +18,7 @@ from gridstudy.base.errors import InputError, MissingSolverError, reason_of
 from gridstudy.base.progress import logger, progress
 from gridstudy.base.wording import suggestion
 from gridstudy.base.workers.tasks import run_tasks
-from gridstudy.flow.outages import criterion_of
+from gridstudy.flow.criterion import criterion_of
 from gridstudy.repair import verbs as ac_verbs
 from gridstudy.repair.first_schedule import first_schedule
 from gridstudy.solve import verbs

@@ -20,7 +20,7 @@ from gridstudy.files.studies.analyses import Analyses
 from gridstudy.files.studies.criteria import monitor_only, set_power_flow
 from gridstudy.files.studies.folder import OpenedStudy
 from gridstudy.files.studies.study_file import POWER_FLOW_KEYS, Variant, named_file
-from gridstudy.flow.outages import criterion_of
+from gridstudy.flow.criterion import criterion_of
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.size import check_solve_size, check_study_size, check_workbook_size
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS

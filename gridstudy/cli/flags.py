@@ -18,6 +18,7 @@ import gridstudy as gs
 from gridstudy.base.errors import GridStudyError, InputError, is_lack_of_memory
 from gridstudy.base.messages import Audience, worded
 from gridstudy.base.wording import printable
+from gridstudy.cli.criteria_flags import CRITERIA_OPTIONS, EMERGENCY, EMERGENCY_OPTIONS, POWER_FLOW
 from gridstudy.cli.profile_flags import DONE, PROFILE_OPTIONS, open_with_profiles
 from gridstudy.files.replacing import KEPT, SUMMARY, check_writable, lacks_checksums, recover
 from gridstudy.files.studies.bundled import bundled_studies, title_of
@@ -27,8 +28,6 @@ if TYPE_CHECKING:
     from gridstudy.files.studies.folder import OpenedStudy
 
 VIOLATIONS, BAD_INPUT, NO_SCHEDULE, FAULT, INTERRUPTED = 1, 2, 3, 4, 130
-EMERGENCY = ("emergency_factor", "emergency_rating", "before_moves", "max_voltage_step_pu", "max_lost_load_mw")
-POWER_FLOW = ("enforce_q_lims", "enforce_p_lims", "distributed_slack")
 NO_MEMORY = (
     "Error: There is not enough memory. Take fewer periods with --start and --end, a longer step with --resample, "
     "a stretch at a time with --window, or fewer --jobs."
@@ -74,13 +73,6 @@ def _with_mend(error: click.UsageError) -> click.UsageError:
     return error
 
 
-def _number_or_text(text: str | None) -> float | str | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
-
-
 def _say(lines: Iterable[str], err: bool = False) -> None:
     done = click.get_current_context().meta.get(DONE, ())
     for line in lines:
@@ -99,43 +91,6 @@ OUTAGE_FILE = click.option(
     metavar="FILE",
     help="Take the outages from a PSS/E .con file, a MATPOWER contab in a .m file, or a table with the columns "
     "element, index or name, and group.",
-)
-EMERGENCY_OPTIONS = (
-    click.option(
-        "--emergency-factor", type=float, metavar="F", help="Allow F times the usual loading after an outage."
-    ),
-    click.option(
-        "--emergency-rating",
-        type=click.Choice(["rateB", "rateC"]),
-        help="After an outage, apply this rating of a MATPOWER or PSS/E file.",
-    ),
-    click.option(
-        "--before-moves",
-        metavar="F|rateB|rateC",
-        callback=lambda _context, _option, text: _number_or_text(text),
-        help="Straight after an outage, before any move, allow F times the usual loading, or this rating.",
-    ),
-    click.option("--max-voltage-step-pu", type=float, metavar="PU", help="An outage may change a voltage by so much."),
-    click.option("--max-lost-load-mw", type=float, metavar="MW", help="An outage may cut off so much load."),
-)
-CRITERIA_OPTIONS = (
-    click.option(
-        "--monitored-min-kv", type=float, metavar="KV", help="Check and hold limits only from this voltage up."
-    ),
-    click.option(
-        "--monitored-area", multiple=True, metavar="AREA", help="Do so only in this area. Repeat it for more."
-    ),
-    click.option(
-        "--enforce-q-lims/--no-enforce-q-lims",
-        default=None,
-        help="Keep units within their reactive limits always, or never. The default is after outages.",
-    ),
-    click.option(
-        "--enforce-p-lims/--no-enforce-p-lims", default=None, help="The same for their limits of active power."
-    ),
-    click.option(
-        "--distributed-slack/--no-distributed-slack", default=None, help="Share the imbalance by slack_weight, in AC."
-    ),
 )
 SCHEDULING_OPTIONS = (
     click.option(

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from gridstudy.base.errors import InputError
-from gridstudy.flow.outages import SecurityCriterion, checked_outages
+from gridstudy.flow.criterion import SecurityCriterion
+from gridstudy.flow.outages import checked_outages
 from gridstudy.grid.data.columns import EMERGENCY_RATINGS, Key
 from gridstudy.model.security.dc_security import DcSecurity, SortedOutages
 from gridstudy.study.arguments import check_number, check_price

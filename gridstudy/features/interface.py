@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import period_name
-from gridstudy.flow.outages import FlowLimit, LimitsFlow
+from gridstudy.flow.criterion import FlowLimit, LimitsFlow
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.meters import GivenBranch, checked_branches, label_of_branches, metered_mw, meters_of
 from gridstudy.study.arguments import check_name, check_series

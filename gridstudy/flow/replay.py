@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from gridstudy.flow.contingency import OutageFlows, Work
+from gridstudy.flow.criterion import SecurityCriterion
 from gridstudy.flow.engine.network import Network
 from gridstudy.flow.options import PowerFlowOptions
-from gridstudy.flow.outages import Outage, SecurityCriterion
+from gridstudy.flow.outages import Outage
 from gridstudy.flow.response.limits import Readings
 from gridstudy.flow.response.tables import CaseTables
 from gridstudy.grid.data.columns import Key

@@ -9,7 +9,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.base.errors import InputError
-from gridstudy.flow.outages import criterion_of
+from gridstudy.flow.criterion import criterion_of
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
 from gridstudy.study.verification import Verification

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridstudy.base.wording import counted, listing, period_name
-from gridstudy.flow.outages import SecurityCriterion
+from gridstudy.flow.criterion import SecurityCriterion
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import Branches, table_of
 from gridstudy.grid.network.monitored import voltage_band_pu

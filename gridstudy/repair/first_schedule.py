@@ -14,7 +14,7 @@ from gridstudy.base.errors import InfeasibleError
 from gridstudy.base.notes import Note, NoteCode
 from gridstudy.features.contingencies import Contingencies
 from gridstudy.features.soft_limits import SoftLimits
-from gridstudy.flow.outages import criterion_of
+from gridstudy.flow.criterion import criterion_of
 from gridstudy.model.model import Model
 from gridstudy.solve.options import PyomoSolverObject
 from gridstudy.solve.verbs import COMMIT_GAP, DISPATCH_GAP, checked_settings, optimise

@@ -17,9 +17,9 @@ from gridstudy.base.notes import Note, NoteCode
 from gridstudy.base.progress import Report, progress
 from gridstudy.features.soft_limits import SoftLimits
 from gridstudy.flow.control.sources import controllers_act, with_sources
+from gridstudy.flow.criterion import SecurityCriterion, criterion_of
 from gridstudy.flow.dc.grid import DcGrid
 from gridstudy.flow.options import PowerFlowOptions
-from gridstudy.flow.outages import SecurityCriterion, criterion_of
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import FLOW_COLUMNS, table_of

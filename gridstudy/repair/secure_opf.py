@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from gridstudy.flow.outages import criterion_of
+from gridstudy.flow.criterion import criterion_of
 from gridstudy.repair.security.security import AcSecurity
 from gridstudy.solve.ac.case import OpfCase
 from gridstudy.solve.ac.nonlinear import AcPoint, AcSolution

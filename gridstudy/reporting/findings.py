@@ -14,7 +14,7 @@ from gridstudy.base.names import KEYED_ELEMENTS
 from gridstudy.base.notes import Note, NoteCode, without_code
 from gridstudy.base.progress import progress
 from gridstudy.base.workers.tasks import run_tasks
-from gridstudy.flow.outages import criterion_of
+from gridstudy.flow.criterion import criterion_of
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.summary.notes import distinct_notes
 from gridstudy.study.verification import Verification

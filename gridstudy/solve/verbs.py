@@ -20,8 +20,8 @@ from gridstudy.base.messages import Argument, Phrase
 from gridstudy.base.notes import Note, NoteCode
 from gridstudy.base.progress import Report, progress
 from gridstudy.base.workers.tasks import check_executor
+from gridstudy.flow.criterion import SecurityCriterion, criterion_of
 from gridstudy.flow.dc.grid import DcGrid
-from gridstudy.flow.outages import SecurityCriterion, criterion_of
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.size import check_solve_size
 from gridstudy.solve.decomposition.choice import solved_apart

@@ -14,8 +14,9 @@ import pandas as pd
 from gridstudy.base.errors import InputError
 from gridstudy.base.notes import Note, as_notes
 from gridstudy.base.wording import suggestion
+from gridstudy.flow.criterion import SecurityCriterion, criterion_of
 from gridstudy.flow.options import PowerFlowOptions, start_of
-from gridstudy.flow.outages import Outage, SecurityCriterion, criterion_of, listed_outages, with_moves
+from gridstudy.flow.outages import Outage, listed_outages, with_moves
 from gridstudy.flow.response.nets import net_after
 from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.columns import Key

@@ -12,8 +12,9 @@ import pandas as pd
 from gridstudy.base.messages import Phrase
 from gridstudy.base.notes import Note, NoteCode
 from gridstudy.flow.contingency import solve_outages
+from gridstudy.flow.criterion import FlowLimit, SecurityCriterion, criterion_of
 from gridstudy.flow.options import PowerFlowOptions
-from gridstudy.flow.outages import FlowLimit, Outage, SecurityCriterion, checked_outages, criterion_of, label_of
+from gridstudy.flow.outages import Outage, checked_outages, label_of
 from gridstudy.flow.response.limits import limit_families
 from gridstudy.flow.series import Flows
 from gridstudy.grid.data.columns import Key

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gridstudy.base.messages import Message, Phrase
-from gridstudy.flow.outages import LimitsFlow
+from gridstudy.flow.criterion import LimitsFlow
 from gridstudy.grid.data.columns import GENERATORS, INVERTERS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.capability import inverter_rating_mva, stated_rating_mva

@@ -16,9 +16,10 @@ from gridstudy.base.notes import Note, NoteCode
 from gridstudy.base.wording import listing, period_name
 from gridstudy.flow.control.settling import Settings, settle
 from gridstudy.flow.control.sources import NOT_RUN, controllers_act, running_controllers, with_sources
+from gridstudy.flow.criterion import criterion_of, flow_limits_of
 from gridstudy.flow.loadings import with_coupler_loadings
 from gridstudy.flow.options import PowerFlowOptions
-from gridstudy.flow.outages import criterion_of, flow_limits_of, listed_outages, with_moves
+from gridstudy.flow.outages import listed_outages, with_moves
 from gridstudy.flow.replay import Replay
 from gridstudy.flow.rescue import solve_with_rescue
 from gridstudy.flow.setpoints import power_flow_inputs
@@ -58,7 +59,8 @@ if TYPE_CHECKING:
 
     from pandapower import pandapowerNet
 
-    from gridstudy.flow.outages import GivenOutages, SecurityCriterion
+    from gridstudy.flow.criterion import SecurityCriterion
+    from gridstudy.flow.outages import GivenOutages
     from gridstudy.study.study import Study
 
 # From here on, an emergency factor is probably a percentage.
@@ -207,7 +209,8 @@ def verify(
         results[key] = values
     violations = found.table([outage.name for outage in after.outages])
     islanding = after.islanding(inputs.net)
-    notes += after.notes(inputs, options, tolerance)
+    # A list from a file has notes on how it was read.
+    notes += [*after.notes(inputs, options, tolerance), *getattr(outages, "notes", ())]
     replay = replace(replay, criterion=criterion, outages=listed)
     return Verification(
         study, flow, tables, by_period, violations, notes, islanding, after.table, unchecked, replay, limits, servable

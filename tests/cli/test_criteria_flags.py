@@ -1,6 +1,7 @@
 """An operator's criteria on the command line and in a study.toml."""
 
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import gridstudy as gs
@@ -63,3 +64,12 @@ def test_compare_says_which_variants_pass():
         mw: gs.Study(net, {("gen", "max_p_mw"): [mw]}, [gs.Contingencies([("ext_grid", 0)])]) for mw in (90, 80)
     }
     assert gs.compare(variants)[["ok", "unsecured"]].to_numpy().tolist() == [[True, 0], [False, 1]]
+
+
+@pytest.mark.slow
+def test_results_have_the_worst_voltage_of_each_bus_after_outages():
+    assert command_line("run net.json --n-1 --excel --out out").exit_code == 0
+    expected_pu = gs.verify(gs.load_schedule("out"), outages="all")["bus", "min_vm_pu_nminus1"].iloc[0]
+    assert pd.read_csv("out/ac/bus.min_vm_pu_nminus1.csv", index_col=0).iloc[0].tolist() == pytest.approx(
+        list(expected_pu)
+    )

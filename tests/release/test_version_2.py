@@ -11,11 +11,13 @@ In each but the second, a grid at 10 feeds a town, where a peaker costs 50.
 """
 
 import pandapower as pp
+import pandas as pd
 import pytest
 from pytest import approx
 
 import gridstudy as gs
 from tests.files.running import command_line
+from tests.nets import double_circuit
 from tests.release.surface import FOLDER
 
 OUTAGES_COST = 10 * (40 + 65) + 50 * 25
@@ -66,3 +68,13 @@ def test_an_older_repair_that_failed_reopens_as_failed():
     assert schedule.status == "failed"
     assert "repair_failed" in [note.code for note in schedule.notes]
     assert gs.load_schedule(FOLDER / "outages_v2").status == "optimal"
+
+
+def test_unsecured_outages_without_their_intact_values_reopen(tmp_path):
+    """Version 2 has no such column."""
+    net = double_circuit()
+    gs.dispatch(gs.Study(net, features=[gs.Contingencies(), gs.SoftLimits(1)])).save(tmp_path, pictures=False)
+    pd.read_csv(tmp_path / "unsecured.csv").drop(columns="intact_value").to_csv(tmp_path / "unsecured.csv", index=False)
+    unsecured = gs.load_schedule(tmp_path).unsecured
+    assert unsecured.value.tolist() == approx([100 / 0.6] * 2)
+    assert unsecured.intact_value.isna().all()

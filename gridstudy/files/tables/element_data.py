@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
-from gridstudy.flow.outages import EMERGENCY_COLUMN
+from gridstudy.flow.criterion import EMERGENCY_COLUMN
 from gridstudy.grid.data.columns import EXTRAS, LIMIT_PAIRS, POLY_TERMS, REQUIRED, STEP_EXTRAS, UNIT_TABLES
 from gridstudy.grid.data.profiles import row_positions
 

@@ -18,7 +18,10 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.study.tables import Tables
 
 # The results of the power flow that are worth keeping.
-CHECKED_COLUMNS = ("loading_percent", "vm_pu", "q_mvar", "tap_pos", "step")
+CHECKED_COLUMNS = (
+    *("loading_percent", "vm_pu", "q_mvar", "tap_pos", "step"),
+    *("loading_percent_nminus1", "min_vm_pu_nminus1", "max_vm_pu_nminus1"),
+)
 TEXT_COLUMNS = ("element", "name", "quantity", "outage", "limit_element", "limit_quantity")
 
 

@@ -70,3 +70,15 @@ class Voltages(NamedTuple):
     at_limit: np.ndarray
     # The last mismatch, which is NaN where a factorisation has broken down.
     mismatch_mva: np.ndarray
+
+
+SHARED_FIELDS = ("drawn_mva", "dependent_mva", "lost_branch", "lost_share", "start_vm_pu", "start_va")
+
+
+def picked(cases: CaseArrays, at: np.ndarray) -> CaseArrays:
+    return CaseArrays(*(values if name in SHARED_FIELDS else values[at] for name, values in cases._asdict().items()))
+
+
+def put(voltages: Voltages, at: np.ndarray, part: Voltages) -> None:
+    for whole, values in zip(voltages, part, strict=True):
+        whole[at] = values

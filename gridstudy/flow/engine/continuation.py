@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridstudy.flow.engine.arrays import CaseArrays, Method, picked
 from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.solver import Solver
 from gridstudy.flow.engine.starts import SUSPECT_PU, no_load_pu
@@ -14,7 +15,7 @@ from gridstudy.flow.engine.starts import SUSPECT_PU, no_load_pu
 FIRST_SHARES, LEAST_STEP = (0.0, 0.3, 0.6), 5e-4
 # A step that changes a voltage by more may have jumped to another solution.
 LONGEST_STEP_PU = 0.1
-MOST_STEPS = 20
+MOST_STEPS, MOST_LOSS_SHARE = 20, 0.15
 
 
 class Path(NamedTuple):
@@ -29,8 +30,46 @@ class Path(NamedTuple):
     fall_pu: np.ndarray
 
 
+class ScaledSolver(Solver):
+    """Solves its cases at other powers than their own."""
+
+    def at_shares(
+        self, at: np.ndarray, share: np.ndarray, vm_pu: np.ndarray, va: np.ndarray, most_steps: int, solves_dc: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For some cases with a share of their powers, from cases x nodes: whether each is solved, and its voltages."""
+        cases, share = picked(self.arrays(), at), share[:, None]
+        dependent_mva = (
+            cases.dependent_mva[cases.drawn_row] * share[..., None] if self._shares is not None else cases.dependent_mva
+        )
+        cases = cases._replace(
+            drawn_row=np.arange(len(at)),
+            drawn_mva=cases.drawn_mva[cases.drawn_row] * share,
+            dependent_mva=dependent_mva,
+            machine_mva=cases.machine_mva * share,
+            start_row=at,
+            start_vm_pu=vm_pu,
+            start_va=va,
+        )
+        voltages = self._newton(cases, most_steps, solves_dc)
+        return self._has_converged(voltages), voltages.vm_pu, voltages.va
+
+    def angles_with_losses(self) -> np.ndarray:
+        """Cases x nodes, in DC. What is generated beyond the load is lost at the loads, not sent to the slack."""
+        from gridstudy.flow.engine import newton  # which needs numba
+
+        cases = self.arrays()
+        drawn_mw = cases.drawn_mva.real[cases.drawn_row] * cases.is_live
+        load_mw, surplus_mw = np.maximum(drawn_mw, 0), cases.machine_mva.real.sum(axis=1) - drawn_mw.sum(axis=1)
+        drawn_mw += load_mw * np.clip(np.nan_to_num(surplus_mw / load_mw.sum(axis=1)), 0, MOST_LOSS_SHARE)[:, None]
+        cases = cases._replace(drawn_row=np.arange(len(drawn_mw)), drawn_mva=drawn_mw + 0j)
+        method = Method(False, True, False, self._tolerance_mva, 1)
+        return newton.solve(
+            self._block.nodes.pattern, self._matrices, CaseArrays(*map(np.ascontiguousarray, cases)), method
+        ).va
+
+
 def follow(cases: CaseSet) -> Path:
-    solver, count = Solver(cases), len(cases)
+    solver, count = ScaledSolver(cases), len(cases)
     path = Path(np.full(count, np.nan), no_load_pu(cases), solver.angles_with_losses(), np.zeros(cases.is_live.shape))
 
     def advance(at: np.ndarray, share: np.ndarray, is_first: bool) -> np.ndarray:

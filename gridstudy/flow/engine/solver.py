@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from gridstudy.flow.engine import compiler
-from gridstudy.flow.engine.arrays import OFF, PV, SLACK, CaseArrays, Method, Voltages
+from gridstudy.flow.engine.arrays import OFF, PV, SLACK, CaseArrays, Method, Voltages, picked, put
+from gridstudy.flow.engine.branch_loadings import loading_percent
 from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.injections import dependent_shares, depends_on_voltage
 from gridstudy.flow.engine.reactive import ReactiveLimits
 from gridstudy.flow.engine.starts import SUSPECT_PU, SUSPECT_RADIAN, given_start
-from gridstudy.flow.engine.sweeps import ac_loadings
 from gridstudy.flow.options import DEFAULTS, UNIT_LIMITS, PowerFlowOptions
 from gridstudy.grid.data.inputs import Inputs
 
@@ -36,7 +36,6 @@ NEAR_MISS_PU = 1e-3
 MOST_WARM_STEPS = 5
 # On fewer nodes a warm start saves nothing that could be measured.
 FEWEST_WARM_NODES = 50
-MOST_LOSS_SHARE = 0.15
 
 
 @dataclass
@@ -99,7 +98,7 @@ class Solver:
         solved = self._has_converged(voltages) & ~undecided
         if not self._options.is_ac:
             voltages.vm_pu[:] = 1 + 0 * voltages.va
-        loading = self._loading_percent(voltages)
+        loading = loading_percent(self._set, voltages)
         for values in (voltages.vm_pu, voltages.va, machine_mva, loading) if not solved.all() else ():
             values[~solved] = np.nan
         return FlowSolution(
@@ -112,40 +111,6 @@ class Solver:
             loading,
             voltages.at_limit,
         )
-
-    def at_shares(
-        self, at: np.ndarray, share: np.ndarray, vm_pu: np.ndarray, va: np.ndarray, most_steps: int, solves_dc: bool
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For some cases with a share of their powers, from cases x nodes: whether each is solved, and its voltages."""
-        cases, share = _picked(self.arrays(), at), share[:, None]
-        dependent_mva = (
-            cases.dependent_mva[cases.drawn_row] * share[..., None] if self._shares is not None else cases.dependent_mva
-        )
-        cases = cases._replace(
-            drawn_row=np.arange(len(at)),
-            drawn_mva=cases.drawn_mva[cases.drawn_row] * share,
-            dependent_mva=dependent_mva,
-            machine_mva=cases.machine_mva * share,
-            start_row=at,
-            start_vm_pu=vm_pu,
-            start_va=va,
-        )
-        voltages = self._newton(cases, most_steps, solves_dc)
-        return self._has_converged(voltages), voltages.vm_pu, voltages.va
-
-    def angles_with_losses(self) -> np.ndarray:
-        """Cases x nodes, in DC. What is generated beyond the load is lost at the loads, not sent to the slack."""
-        from gridstudy.flow.engine import newton  # which needs numba
-
-        cases = self.arrays()
-        drawn_mw = cases.drawn_mva.real[cases.drawn_row] * cases.is_live
-        load_mw, surplus_mw = np.maximum(drawn_mw, 0), cases.machine_mva.real.sum(axis=1) - drawn_mw.sum(axis=1)
-        drawn_mw += load_mw * np.clip(np.nan_to_num(surplus_mw / load_mw.sum(axis=1)), 0, MOST_LOSS_SHARE)[:, None]
-        cases = cases._replace(drawn_row=np.arange(len(drawn_mw)), drawn_mva=drawn_mw + 0j)
-        method = Method(False, True, False, self._tolerance_mva, 1)
-        return newton.solve(
-            self._block.nodes.pattern, self._matrices, CaseArrays(*map(np.ascontiguousarray, cases)), method
-        ).va
 
     def arrays(self) -> CaseArrays:
         """The cases as the kernel takes them."""
@@ -218,7 +183,7 @@ class Solver:
         else:
             voltages = self._newton(self._from(cases, intact.vm_pu, intact.va), MOST_WARM_STEPS)
             if len(again := np.flatnonzero(~self._is_usual(voltages))):
-                _put(voltages, again, self._from_own_start(_picked(cases, again)))
+                put(voltages, again, self._from_own_start(picked(cases, again)))
         if intact is not None and self._options.is_ac and self._options["init"] == "auto":
             self._try_from(intact, cases, voltages)
         return voltages
@@ -226,7 +191,7 @@ class Solver:
     def _on_from(self, cases: CaseArrays, near: FlowSolution) -> Voltages:
         cases.at_limit[:] = near.at_limit
         if (at := np.nonzero(near.at_limit))[0].size:
-            cases.node_mvar[at] = self._reactive.of_nodes[:, *at].T
+            cases.node_mvar[at] = self._reactive.of_nodes[:, at[0], at[1]].T
         start = {"start_row": np.arange(len(near.va)), "start_vm_pu": near.vm_pu, "start_va": near.va}
         return self._newton(cases._replace(machine_va=near.va[:, self._block.machine_node], **start))
 
@@ -241,7 +206,7 @@ class Solver:
         """pandapower's, unless the period has one."""
         voltages, start = self._newton(cases), given_start(self._block) if self._options.is_ac else None
         if start is not None and len(at := np.flatnonzero(np.isfinite(start[0, cases.start_row, 0]))):
-            _put(voltages, at, self._newton(self._from(_picked(cases, at), *start)))
+            put(voltages, at, self._newton(self._from(picked(cases, at), *start)))
         return voltages
 
     def _try_from(self, intact: FlowSolution, cases: CaseArrays, voltages: Voltages) -> None:
@@ -255,9 +220,9 @@ class Solver:
 
         first_pu = lowest_pu(voltages, cases.start_row)
         if len(at := np.flatnonzero((first_pu < SUSPECT_PU) & intact.solved[cases.start_row])):
-            again = self._newton(self._from(_picked(cases, at), intact.vm_pu, intact.va))
+            again = self._newton(self._from(picked(cases, at), intact.vm_pu, intact.va))
             is_better = lowest_pu(again, cases.start_row[at]) > first_pu[at] + 1e-3
-            _put(voltages, at[is_better], Voltages(*(values[is_better] for values in again)))
+            put(voltages, at[is_better], Voltages(*(values[is_better] for values in again)))
 
     def _is_usual(self, voltages: Voltages) -> np.ndarray:
         return self._has_converged(voltages) & ~(np.fmin.reduce(voltages.vm_pu, axis=1) < SUSPECT_PU)
@@ -316,7 +281,7 @@ class Solver:
         is_beyond[case, slack] = reactive.has_holder(case, slack, is_held)
         if not len(at := np.flatnonzero(is_beyond.any(axis=1))):
             return
-        again = _picked(cases, at)._replace(start_row=at, start_vm_pu=voltages.vm_pu, start_va=voltages.va)
+        again = picked(cases, at)._replace(start_row=at, start_vm_pu=voltages.vm_pu, start_va=voltages.va)
         case, slack = np.nonzero(is_beyond[at])
         again.at_limit[:] = voltages.at_limit[at]
         again.at_limit[case, slack] = np.sign(excess_mvar[at[case], slack])
@@ -325,41 +290,4 @@ class Solver:
         is_good = self._has_converged(released)
         is_held = self._sharing.at_node(released.at_limit[case]) == 0
         is_good[case[~reactive.has_holder(at[case], slack, is_held)]] = False
-        _put(voltages, at[is_good], Voltages(*(values[is_good] for values in released)))
-
-    def _loading_percent(self, voltages: Voltages) -> np.ndarray:
-        own, block, ratings, nodes = self._set, self._block, self._block.network.ratings, self._block.nodes
-        per_mva, link = block.percent_per_mva, ratings.link
-        ends = link.astype(np.uint32), nodes.from_node[link], nodes.to_node[link], ratings.by_power
-        if self._options.is_ac:
-            loading = np.empty((len(own), len(link)))
-            rows = own.period % len(per_mva)
-            admittance = self._matrices.branch_admittance
-            if ratings.charging_mvar.any():
-                admittance = admittance.copy()
-                admittance[..., ::3] += 1j * ratings.charging_mvar * admittance.any(axis=2, keepdims=True)
-            ac_loadings(ends, admittance, self._state, per_mva, rows, voltages.phasor, loading)
-        else:
-            dc, state = self._matrices.branch_dc[:, link], self._state if len(self._matrices.branch_dc) > 1 else 0
-            flow_mw = dc[state, :, 0] * (voltages.va[:, ends[1]] - voltages.va[:, ends[2]]) + dc[state, :, 1]
-            loading = np.abs(flow_mw) * per_mva.max(axis=2)[own.period if len(per_mva) > 1 else 0]
-        # The circuits that remain have the loading of the whole, and a switch carries only theirs.
-        is_branch = own.lost_link < len(block.network.wiring.branches)
-        loading[own.lost_case[is_branch], own.lost_link[is_branch]] *= own.lost_share[is_branch] < 1
-        first = len(link) - len(ratings.switches)
-        lost, switch = np.nonzero(own.lost_link[:, None] == link[first:])
-        loading[own.lost_case[lost], first + switch] *= 1 - own.lost_share[lost]
-        loading[:, ~per_mva.any(axis=(0, 2))] = np.nan
-        return loading
-
-
-SHARED_FIELDS = ("drawn_mva", "dependent_mva", "lost_branch", "lost_share", "start_vm_pu", "start_va")
-
-
-def _picked(cases: CaseArrays, at: np.ndarray) -> CaseArrays:
-    return CaseArrays(*(values if name in SHARED_FIELDS else values[at] for name, values in cases._asdict().items()))
-
-
-def _put(voltages: Voltages, at: np.ndarray, part: Voltages) -> None:
-    for whole, values in zip(voltages, part, strict=True):
-        whole[at] = values
+        put(voltages, at[is_good], Voltages(*(values[is_good] for values in released)))

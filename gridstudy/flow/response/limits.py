@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from gridstudy.flow.criterion import FlowLimit, SecurityCriterion
 from gridstudy.flow.engine.arrays import SLACK
-from gridstudy.flow.outages import FlowLimit, SecurityCriterion
 from gridstudy.flow.response.flows import CaseFlows
 from gridstudy.flow.response.solving import LEAST_DEFICIT_MVA
 from gridstudy.flow.response.tables import CaseTables

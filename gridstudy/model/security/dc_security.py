@@ -12,10 +12,11 @@ import pandas as pd
 from gridstudy.algebra.elastic import ElasticProblem
 from gridstudy.algebra.problem import Solution
 from gridstudy.base.notes import Note, NoteCode
+from gridstudy.flow.criterion import SecurityCriterion
 from gridstudy.flow.dc.grid import DcState
 from gridstudy.flow.dc.outage_factors import OutageSet
 from gridstudy.flow.dc.outage_networks import OutageNetwork, network_after, without_bridge
-from gridstudy.flow.outages import BRANCH_ELEMENTS, Loss, Outage, SecurityCriterion, listed_outages, may_take_a_slack
+from gridstudy.flow.outages import BRANCH_ELEMENTS, Loss, Outage, listed_outages, may_take_a_slack
 from gridstudy.grid.data.columns import SIGN
 from gridstudy.grid.data.size import check_model_size
 from gridstudy.model.model import Model

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import figure_text
-from gridstudy.flow.outages import flow_limits_of
+from gridstudy.flow.criterion import flow_limits_of
 from gridstudy.flow.series import solve_periods
 from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.plot.lettering import shortened

@@ -10,7 +10,8 @@ import numpy as np
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import counted, listing, period_name
-from gridstudy.flow.outages import OUTAGE_ELEMENTS, Loss, Outage, SecurityCriterion, criterion_of
+from gridstudy.flow.criterion import SecurityCriterion, criterion_of
+from gridstudy.flow.outages import OUTAGE_ELEMENTS, Loss, Outage
 from gridstudy.flow.replay import FLOWS
 from gridstudy.grid.data.columns import GENERATORS, SIGN, Key
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.features import Contingencies, KronLosses, LoadShedding, Losses, SoftLimits, SpillCost
-from gridstudy.flow.outages import criterion_of
+from gridstudy.flow.criterion import criterion_of
 from gridstudy.grid.data.columns import INVERTERS, UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.states import is_dispatchable

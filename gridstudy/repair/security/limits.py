@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridstudy.flow.contingency import OutageFlows
-from gridstudy.flow.outages import FlowLimit, SecurityCriterion
+from gridstudy.flow.criterion import FlowLimit, SecurityCriterion
 from gridstudy.flow.response.limits import LOWER, UPPER, LimitFamily, Readings, limit_families
 from gridstudy.grid.data.inputs import Inputs, side_by_side
 from gridstudy.grid.network.branches import table_of

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from gridstudy.algebra.problem import Solution
-from gridstudy.flow.outages import SecurityCriterion, listed_outages, may_take_a_slack, with_moves
+from gridstudy.flow.criterion import SecurityCriterion
+from gridstudy.flow.outages import listed_outages, may_take_a_slack, with_moves
 from gridstudy.flow.series import solve_periods
 from gridstudy.model.ac.outage_controls import LOAD, STEP, OutageControls
 from gridstudy.model.ac.outage_rows import CASE, PAIR, LinearisedLimits, OutageRows, OutageSolution

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from gridstudy.base.markup import aside, bullets, section, tag
+from gridstudy.base.notes import NoteCode, with_code
 from gridstudy.base.wording import counted, period_name
-from gridstudy.flow.outages import criterion_of
+from gridstudy.flow.criterion import criterion_of
 from gridstudy.reporting.findings import Findings
 from gridstudy.reporting.page.subject import ReportSubject
 from gridstudy.reporting.text import change_lines, divergence_lines, scenario_lines, verdict_line
@@ -52,7 +53,10 @@ def _verdict(subject: ReportSubject) -> str:
             f"The schedule is not secure against the loss of {subject.names.outages(unsecured.outage.unique())}"
         )
     texts = tag("h2", verdict_line(findings)) + "".join(tag("p", f"{line}.") for line in lines)
-    texts += "".join(tag("p", sentence) for sentence in divergence_lines(findings))
+    texts += "".join(
+        tag("p", sentence)
+        for sentence in divergence_lines(findings) + with_code(subject.check.notes, NoteCode.COLLAPSE)
+    )
     return f'<div id="verdict" class="{"passes" if findings.ok else "fails"}">{texts}</div>'
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from gridstudy.algebra.problem import Problem
 from gridstudy.base.progress import Report
+from gridstudy.flow.criterion import FlowLimit, flow_limits_of
 from gridstudy.flow.options import PowerFlowOptions
-from gridstudy.flow.outages import FlowLimit, flow_limits_of
 from gridstudy.flow.setpoints import power_flow_inputs
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.compensators import without_compensators

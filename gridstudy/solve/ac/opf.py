@@ -12,7 +12,7 @@ from gridstudy.algebra.problem import Solution
 from gridstudy.algebra.rows import RowKind
 from gridstudy.base.errors import SolverError
 from gridstudy.base.notes import Note, NoteCode
-from gridstudy.flow.outages import criterion_of
+from gridstudy.flow.criterion import criterion_of
 from gridstudy.grid.data.columns import GENERATORS, INVERTERS, UNIT_TABLES
 from gridstudy.grid.elements.compensators import ssc_loss_per_mvar2
 from gridstudy.grid.elements.injections import setpoint_mvar

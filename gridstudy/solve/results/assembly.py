@@ -11,8 +11,9 @@ import pandas as pd
 
 from gridstudy.base.messages import Phrase
 from gridstudy.base.notes import Note, NoteCode
+from gridstudy.flow.criterion import criterion_of
 from gridstudy.flow.dc.grid import DcGrid, grid_like
-from gridstudy.flow.outages import BRANCH_ELEMENTS, ListedOutages, criterion_of, listed_outages
+from gridstudy.flow.outages import BRANCH_ELEMENTS, ListedOutages, listed_outages
 from gridstudy.grid.data.columns import GENERATORS, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import INJECTION_SIGN, unsupplied_mw

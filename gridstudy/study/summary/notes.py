@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from gridstudy.base.notes import Note, NoteCode, as_notes, with_code, without_code
+from gridstudy.base.notes import Note, NoteCode, as_notes
 
 if TYPE_CHECKING:
     from gridstudy.study.schedule import Schedule
@@ -21,11 +21,7 @@ def price_warnings(*schedules: Schedule) -> list[str]:
 
 
 def distinct_notes(notes: Iterable[str]) -> list[Note]:
-    """Each once. What a check says of islanding outages has all that the schedule's note has, and more."""
-    distinct = as_notes(dict.fromkeys(notes))
-    if with_code(distinct, NoteCode.ISLANDING):
-        return without_code(distinct, NoteCode.ISLANDING_NOT_SECURED)
-    return distinct
+    return as_notes(dict.fromkeys(notes))
 
 
 def beyond_schedule_lines(notes: Iterable[str]) -> list[Note]:
