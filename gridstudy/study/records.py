@@ -22,7 +22,7 @@ RECORD_COLUMNS = {
 
 
 def record(
-    name: str, inputs: Inputs, period: np.ndarray, labels: Sequence[tuple[str, Any]], **columns: Any
+    kind: str, inputs: Inputs, period: np.ndarray, labels: Sequence[tuple[str, Any]], **columns: Any
 ) -> pd.DataFrame:
     """One of `RECORD_COLUMNS`, by period. `period` holds positions, and `labels` each row's element and index."""
     names = {label: inputs.names.given(*label) if label[0] in inputs.net else "" for label in set(labels)}
@@ -32,5 +32,5 @@ def record(
         "index": pd.array([index for _, index in labels], dtype="Int64"),
         "name": [names[label] for label in labels],
     }
-    table = pd.DataFrame(place | columns)[RECORD_COLUMNS[name]]
+    table = pd.DataFrame(place | columns)[RECORD_COLUMNS[kind]]
     return table.iloc[np.argsort(period, kind="stable")].reset_index(drop=True)

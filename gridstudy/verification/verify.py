@@ -204,6 +204,9 @@ def verify(
                     f"The limits are checked after the schedule's corrective moves for {inputs.names.outages(moved)}.",
                 )
             )
+    if flow == "dc" and schedule is not None and schedule.totals["loss_mwh"]:
+        flows.network = flows.network.at(_without_losses(plan.inputs, schedule, results))
+        replay = replace(replay, inputs=flows.network.inputs)
     after = check_outages(found, flows, criterion, listed, flow_limits_of(study.features, inputs), executor)
     for key, values in after.extremes.items():
         results[key] = values
@@ -215,6 +218,17 @@ def verify(
     return Verification(
         study, flow, tables, by_period, violations, notes, islanding, after.table, unchecked, replay, limits, servable
     )
+
+
+def _without_losses(inputs: Inputs, schedule: Schedule, results: Results) -> Inputs:
+    """A DC slack hands back the losses that a schedule plans, so its limits after an outage move by as much."""
+    for element in GENERATORS:
+        shift_mw = np.zeros((len(inputs), len(inputs.net[element])))
+        own_mw = np.nan_to_num(results[element, "p_mw"] - schedule[element, "p_mw"].to_numpy())
+        shift_mw[:, : own_mw.shape[1]] = own_mw
+        for key in ((element, "min_p_mw"), (element, "max_p_mw")):
+            inputs = inputs.overridden(key, np.abs(shift_mw).max(axis=0) > 1e-9, inputs.values(*key) + shift_mw)
+    return inputs
 
 
 def _with_given_responses(grid: Grid, features: Sequence[Feature], notes: list[str]) -> Inputs:

@@ -173,3 +173,20 @@ def test_a_switch_that_is_a_branch_is_secured(verb):
 def test_bad_criteria_are_refused(arguments, text):
     with pytest.raises(gs.InputError, match=text):
         gs.Contingencies(**arguments)
+
+
+@pytest.mark.parametrize("verb", [gs.dispatch, gs.secure])
+@pytest.mark.parametrize(
+    ("case", "words", "saving"),
+    [
+        (with_interface, 'interface "over line 0" binds', 80),
+        (with_angle_limit, "angle across line", 80 * np.radians(KV**2 / 10)),
+    ],
+)
+def test_each_kind_of_binding_limit_is_priced_in_its_own_unit(case, words, saving, verb, tmp_path):
+    """One more MW on each of two lines saves 40."""
+    net, features, _, _ = case()
+    net.bus.min_vm_pu = net.bus.max_vm_pu = 1.0
+    schedule = verb(gs.Study(net, features=[*features, gs.Contingencies([("line", 2)])]))
+    assert schedule.binding.shadow_price.sum() == approx(saving, rel=0.01)
+    assert words in str(schedule)

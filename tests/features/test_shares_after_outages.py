@@ -113,3 +113,21 @@ def test_the_written_model_has_the_same_optimum(commit):
     schedule = gs.commit(study, gap=0) if commit else gs.dispatch(study)
     assert schedule.totals["cost_of_outages"] > 100
     assert pyo.value(model.objective) == approx(schedule.cost, rel=1e-4)
+
+
+def test_a_net_without_branches_is_secured_against_its_units():
+    net = pp.create_empty_network()
+    pp.create_load(net, pp.create_bus(net, KV), 80)
+    add_unit(net, "ext_grid", 0, 10), add_unit(net, "gen", 0, 50)
+    assert gs.dispatch(gs.Study(net, features=[gs.Contingencies([("gen", 0)])])).cost == approx(800)
+
+
+def test_planned_losses_are_no_deficit_in_a_dc_check():
+    """After the loss of its load, the slack is above its minimum only by the losses that the schedule plans."""
+    net = behind_a_step_up()
+    net.line.r_ohm_per_km, net.gen.in_service = 2.0, False
+    net.load.p_mw = 100.0
+    pp.create_load(net, 1, 0.1)
+    criterion = gs.Contingencies([("load", 0)])
+    net.ext_grid.min_p_mw = 0.5
+    assert gs.verify(gs.dispatch(gs.Study(net, features=[gs.Losses(), criterion])), "dc", outages=criterion).ok

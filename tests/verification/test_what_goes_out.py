@@ -34,3 +34,13 @@ def test_a_dc_line_stops_with_either_end(outage):
     pp.create_load(net, 1, 150)
     assert gs.verify(net, "dc", outages=[outage]).outages.max_loading_percent.item() == pytest.approx(150)
     assert gs.dispatch(gs.Study(net, features=[gs.Contingencies([outage])])).cost == pytest.approx(1000 + 2500)
+
+
+def test_the_power_of_what_goes_out_with_a_line_is_secured():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, KV)
+    add_unit(net, "ext_grid", 0, 10, 500), add_unit(net, "gen", 1, 50, 500)
+    add_line(net, 0, 1, 100), add_line(net, 0, 1, 100)
+    pp.create_load(net, 1, 150)
+    pp.create_ward(net, 1, -30, 0, 0, 0, goes_out_with="line 0")
+    assert gs.dispatch(gs.Study(net, features=[gs.Contingencies()]))["gen", "p_mw"].iloc[0, 0] == pytest.approx(50)

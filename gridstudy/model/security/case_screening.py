@@ -264,7 +264,7 @@ class CaseScreening:
         range_mw = np.where(side < 0, low_mw, -np.inf), np.where(side > 0, high_mw, np.inf)
         names = [self._outages[outage].name for _, outage in cases]
         rows = balance.limit_by_bus(own.subjects(watched, names), period, sparse.csr_array(factors), more_mw, range_mw)
-        own.limits.keep(rows, watched, names)
+        own.keep(rows, watched, side > 0, flows.parts[0].state, names)
         self._rough_rows.append((rows, list(zip(places, watched.tolist(), strict=True))))
 
     def _for_another_slack(self, point: Point, flows: PartFlows, at: np.ndarray, factors: np.ndarray) -> Linear:

@@ -31,6 +31,7 @@ from gridstudy.model.security.slacks import Slacks
 from gridstudy.model.security.watched import WatchedFlows
 from gridstudy.model.security.whole_cases import add_whole_case
 
+ATTACHED_POWERS, NEGLIGIBLE_SHARE = ("p_mw", "ps_mw", "pz_mw"), 1e-3
 SHARES_ARE_LINEARISED = Note(
     NoteCode.APPROXIMATION,
     "After some outages several units make up for the loss. The schedule keeps the limits with their true shares, but "
@@ -44,7 +45,7 @@ class SortedOutages:
     def __init__(self, model: Model, criterion: SecurityCriterion) -> None:
         self._model, grid, inputs, net = model, model.grid, model.inputs, model.inputs.net
         self.outages = listed_outages(net, criterion.outages)
-        self.numbers = {each.losses[0]: number for number, each in enumerate(self.outages) if _is_one_branch(each)}
+        self.numbers = {each.losses[0]: number for number, each in enumerate(self.outages) if self._is_one_branch(each)}
         self.branches = [
             OutageSet(inputs, grid.branches, each.network, each.periods[0], [*self.numbers]) for each in grid.states
         ]
@@ -57,6 +58,18 @@ class SortedOutages:
         if criterion.corrective_minutes:
             model.shared(OutageLosses).find = self._lost_feeds
 
+    def _is_one_branch(self, outage: Outage) -> bool:
+        """What goes out with it may draw a little power, as an iron loss does, but no more than `verify` overlooks."""
+        inputs = self._model.inputs
+        powers = (
+            inputs.values(table, column, 0)[:, row] for table, row, _ in outage.attached for column in ATTACHED_POWERS
+        )
+        attached_mw = sum(np.abs(mw).max() for mw in powers)
+        is_negligible = (
+            attached_mw == 0 or attached_mw < NEGLIGIBLE_SHARE * self._model.grid.branches.end_ratings_mva.min()
+        )
+        return len(outage.losses) == 1 and outage.losses[0].element in BRANCH_ELEMENTS and bool(is_negligible)
+
     @cached_property
     def others(self) -> list[tuple[int, DcState, OutageNetwork]]:
         others, grid = [], self._model.grid
@@ -67,7 +80,7 @@ class SortedOutages:
                 else:
                     after = without_bridge(state, grid.branches.span[loss.element].start + loss.row)
                 others.append((self.numbers[loss], state, after))
-            by_factors = {self.numbers.get(each.losses[0]) for each in self.outages if _is_one_branch(each)}
+            by_factors = {self.numbers[each.losses[0]] for each in self.outages if self._is_one_branch(each)}
             for number in (number for number in range(len(self.outages)) if number not in by_factors):
                 after = network_after(grid, state, self.outages[number])
                 if after.network is not state.network or _loses_power(self._model, state, self.outages[number]):
@@ -173,7 +186,7 @@ class DcSecurity:
         return self._cases.revise(self._model.network.balance, solution, is_relaxed)
 
     def _binding(self, solution: Solution) -> pd.DataFrame:
-        tables = [limits.binding(solution) for limits in self._limits]
+        tables = [table for limits in self._limits for table in limits.binding(solution)]
         return pd.concat([each for each in tables if len(each)] or tables[:1], ignore_index=True)
 
     def _in_doubt(self, solution: Solution) -> pd.DataFrame:
@@ -197,10 +210,6 @@ class DcSecurity:
     def _moves(self, solution: Solution) -> pd.DataFrame:
         assert self._cases.moves is not None
         return self._cases.moves.table(solution)
-
-
-def _is_one_branch(outage: Outage) -> bool:
-    return len(outage.losses) == 1 and outage.losses[0].element in BRANCH_ELEMENTS
 
 
 def _loses_power(model: Model, state: DcState, outage: Outage) -> bool:

@@ -29,7 +29,7 @@ class Feeds:
 
     def lost_in(self, outage: Outage) -> np.ndarray:
         is_lost = np.isin(self.bus, lost_rows(outage, "bus"))
-        for element, row, _ in outage.losses:
+        for element, row, _ in (*outage.losses, *outage.attached):
             is_lost |= (self.row == row) & (self.element == element)
         return self.with_other_ends(is_lost)
 

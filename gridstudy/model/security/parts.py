@@ -96,7 +96,7 @@ class Parts:
             )
             loses_power = (self._may_feed[periods] & own_lost).any() or abs(shunt_change_mw) > 1e-9
             shares = bool(loses_power) and self._has_limited_slack(periods, own_lost, island_of_feed == island)
-            is_firm = not (shares or after.splits or stops_a_link or lost_rows(outage, "switch"))
+            is_firm = not (shares or after.splits or stops_a_link or outage.attached or lost_rows(outage, "switch"))
             parts.append(Part(number, state, after, has_node, own_lost, is_main, shares, is_firm))
         return parts
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from gridstudy.algebra.rows import Subject
+from gridstudy.algebra.rows import Rows, Subject
+from gridstudy.flow.dc.grid import DcState
 from gridstudy.flow.dc.outage_networks import OutageNetwork
 from gridstudy.model.model import Model
 from gridstudy.model.network.flow_sums import branch_weights
-from gridstudy.model.security.binding import OutageLimits
+from gridstudy.model.security.binding import Limit, OutageLimits
 from gridstudy.model.security.feeds import Feeds
 
 
@@ -24,8 +25,11 @@ class WatchedFlows:
         sums = [each for each in model.network.flow_sums if each.holds_after_outages and not has_loadings_only]
         self.loading_count, labels = len(grid.branches), grid.branches.labels
         angled = np.flatnonzero(np.isfinite(grid.branches.angle_limits_radian).any(axis=0) & (not has_loadings_only))
+        self._grid, self._names = grid, [each.subject.label for each in sums]
         self.branch = np.append(np.arange(self.loading_count), angled)
-        self.interfaces = sparse.csr_array(np.reshape([branch_weights(each, grid) for each in sums], (-1, len(labels))))
+        self.interfaces = sparse.csr_array(
+            np.reshape([branch_weights(each, grid) for each in sums], (len(sums), len(labels)))
+        )
         self._subjects = [Subject(*label, "N-1 limit") for label in labels]
         self._subjects += [Subject(*labels[each], "angle limit") for each in angled] + [each.subject for each in sums]
         ranges = [np.array([-limits.limit_mw, limits.limit_mw])]
@@ -43,6 +47,24 @@ class WatchedFlows:
 
     def subjects(self, watched: np.ndarray, outages: list[str]) -> list[Subject]:
         return [self._subjects[each]._replace(outage=name) for each, name in zip(watched, outages, strict=True)]
+
+    def keep(self, rows: Rows, watched: np.ndarray, is_high: np.ndarray, state: DcState, outages: list[str]) -> None:
+        """For the table of binding limits."""
+        self.limits.keep(rows, watched, outages)
+        branches = self._grid.branches
+        for row, entry in enumerate(rows.entry.tolist()):
+            own, side, period = watched[entry], int(is_high[entry]), rows.period[row]
+            if own >= len(self.branch):
+                number = int(own - len(self.branch))
+                limit = Limit(("interface", number), self._names[number], "p_mw", self.range_mw[side, period, own], 1.0)
+            elif own >= self.loading_count:
+                branch = self.branch[own]
+                mw_per_degree = np.radians(state.network.mw_per_radian[branch])
+                degree = np.degrees(branches.angle_limits_radian[side if mw_per_degree > 0 else 1 - side, branch])
+                limit = Limit(branches.labels[branch], None, "angle_degree", degree, abs(mw_per_degree))
+            else:
+                continue
+            self.limits.others.append((rows, row, limit, outages[entry]))
 
     def weights(self, after: OutageNetwork) -> sparse.csr_array:
         """These x the branches of the network after an outage."""

@@ -197,6 +197,8 @@ class AcSecurity:
         model, limits = self._model, self._limits
         table = found.outages.rows.table.assign(dual=found.outages.dual)
         table = table[self._binds(found.outages)].groupby(PAIR).agg({"dual": "sum", "rating_mva": "min"}).reset_index()
+        # What the units can make up in all is no limit of an element.
+        table = table[np.array([limits.family(each).element != "net" for each in table.limit], dtype=bool)]
         period, limit = table.period.to_numpy(), table.limit.to_numpy()
         binding = record(
             "binding",
@@ -209,6 +211,8 @@ class AcSecurity:
             shadow_price=table.dual * np.abs(limits.per_unit(period, limit)),
             price_per_mwh=table.dual / table.rating_mva / model.step_hours,
         )
+        for number, interface in enumerate(self._opf.case.flow_limits):
+            binding.loc[(binding.element == "interface") & (binding["index"] == number), "name"] = interface.name
         return {"binding": binding} | ({} if self._moves is None else {"moves": self._moves_of(found.solution)})
 
     def load_prices(self, found: AcSolution) -> np.ndarray:

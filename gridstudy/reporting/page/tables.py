@@ -16,7 +16,7 @@ from gridstudy.reporting.page.subject import ReportSubject
 from gridstudy.study.html_summary import outage_names, violation_rows
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.summary.checks import is_checked, untried_words
-from gridstudy.study.summary.schedules import binding_summary
+from gridstudy.study.summary.schedules import BINDING_WORDS, binding_summary, limit_name
 from gridstudy.study.vocabulary import quantity_words
 
 MOST_ROWS = 2000
@@ -57,11 +57,14 @@ def binding(subject: ReportSubject, schedule: Schedule) -> str:
     if (rows := binding_summary(schedule.binding)).empty:
         return ""
     columns = {
-        "Element": _names(subject, rows.element, rows["index"]),
+        "Element": [
+            limit_name(subject.names, *each) for each in zip(rows.element, rows["index"], rows["name"], strict=True)
+        ],
         "Quantity": [quantity_words(quantity).text for quantity in rows.quantity],
         "Without": outage_names(rows.outage, subject.names),
         "Periods": rows.periods,
-        "Saving for 1 % more": rows.saving,
+        "Saving": rows.saving,
+        "For one more": [BINDING_WORDS[quantity][1] for quantity in rows.quantity],
     }
     dearest = schedule.binding.sort_values("shadow_price").groupby(["outage", "element", "index"]).period.last()
     periods = dearest[list(zip(rows.outage, rows.element, rows["index"], strict=True))]

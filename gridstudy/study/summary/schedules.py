@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from gridstudy.base.names import Names
 from gridstudy.base.notes import NoteCode, with_code
 from gridstudy.base.wording import counted, figure_text
 from gridstudy.study.summary.curtailment import curtailment_lines
@@ -34,6 +34,16 @@ class Cost(NamedTuple):
     @property
     def sentence(self) -> str:
         return f"The cost of {self.of} is {self.amount}."
+
+
+# For each quantity: what goes before its element, and the step that a saving is given for, in words and in its unit.
+BINDING_WORDS = {
+    "loading_percent": ("", "%", 1.0),
+    "vm_pu": ("voltage of ", "0.01 pu", 0.01),
+    "vm_step_pu": ("voltage step of ", "0.01 pu", 0.01),
+    "angle_degree": ("angle across ", "degree", 1.0),
+    "p_mw": ("", "MW", 1.0),
+}
 
 
 def size_of(study: Study) -> str:
@@ -123,8 +133,8 @@ def _failure(schedule: Schedule) -> str:
 def security_lines(schedule: Schedule) -> list[str]:
     lines, names = [], schedule.study.inputs.names
     for row in binding_summary(schedule.binding).head(MOST_BINDING).to_dict("records"):
-        what, unit = ("", "%") if row["quantity"] == "loading_percent" else ("voltage of ", "0.01 pu")
-        limit = what + names.short(row["element"], row["index"])
+        what, unit, _ = BINDING_WORDS[row["quantity"]]
+        limit = what + limit_name(names, row["element"], row["index"], row["name"])
         lines.append(
             f"{limit} binds without {names.outage(row['outage'], short=True)} "
             f"in {counted(row['periods'], 'period')}: one more {unit} would save {figure_text(row['saving'])}"
@@ -145,9 +155,13 @@ def corrective_moves(schedule: Schedule) -> list[str]:
     return [f"corrective moves of up to {amount_text(moves.change.abs().max(), 'MW')} after {outages}"]
 
 
+def limit_name(names: Names, element: str, index: int, name: str) -> str:
+    return f'interface "{name}"' if element == "interface" else names.short(element, index)
+
+
 def binding_summary(binding: pd.DataFrame) -> pd.DataFrame:
-    """A row for each limit and outage, dearest first. `saving` is for a percent of loading or of voltage."""
-    saving = binding.shadow_price.astype(float) * np.where(binding.quantity == "vm_pu", 0.01, 1)
+    """A row for each limit and outage, dearest first. `saving` is for the step of `BINDING_WORDS`."""
+    saving = binding.shadow_price.astype(float) * [BINDING_WORDS[each][2] for each in binding.quantity]
     pairs = binding.assign(saving=saving).groupby(["outage", "element", "index", "name", "quantity"], sort=False)
     table = pairs.agg(periods=("period", "nunique"), saving=("saving", "sum")).reset_index()
     return table.sort_values("saving", ascending=False, kind="stable")
