@@ -9,6 +9,8 @@ from pytest import approx
 import gridstudy as gs
 from tests.nets import KV, add_line, add_unit
 
+VERBS = [gs.dispatch, pytest.param(gs.secure, marks=pytest.mark.slow)]
+
 
 def corridor(mw=200):
     """Three equal lines from a cheap slack to a load of 150 MW with a dear unit."""
@@ -43,7 +45,7 @@ def with_rating_before_moves():
     return corridor(50), [], {"before_moves": 1.2, "corrective_minutes": 10}, "loading_percent"
 
 
-@pytest.mark.parametrize("verb", [gs.dispatch, gs.secure])
+@pytest.mark.parametrize("verb", VERBS)
 @pytest.mark.parametrize("case", [with_interface, with_angle_limit, with_rated_coupler, with_rating_before_moves])
 def test_a_limit_of_60_mw_on_one_of_the_two_lines_left_holds(case, verb):
     net, features, arguments, quantity = case()
@@ -95,7 +97,7 @@ def test_the_voltage_step_is_checked_and_held():
     assert (held["bus", "vm_pu"] - held["bus", "min_vm_pu_nminus1"]).iloc[0, 1] == approx(0.015, abs=1e-4)
 
 
-@pytest.mark.parametrize("verb", [gs.dispatch, gs.secure])
+@pytest.mark.parametrize("verb", VERBS)
 def test_lost_load_leads_the_verdict_and_is_a_violation_above_the_limit(verb):
     net = corridor()
     add_line(net, 1, pp.create_bus(net, KV), 60)
@@ -109,7 +111,7 @@ def test_lost_load_leads_the_verdict_and_is_a_violation_above_the_limit(verb):
     assert "the net: load cut off 5 MW, limit 4 MW" in str(gs.verify(schedule, outages="all"))
 
 
-@pytest.mark.parametrize("verb", [gs.dispatch, gs.secure])
+@pytest.mark.parametrize("verb", VERBS)
 def test_what_is_not_monitored_is_neither_checked_nor_held(verb):
     net = corridor(30)
     net.bus.loc[1, "min_vm_pu"], net.gen["min_q_mvar"], net.gen["max_q_mvar"] = 1.099, 0.0, 0.0
@@ -150,7 +152,7 @@ def test_a_branch_that_is_open_at_one_end_fails_too():
     assert check.outages.min_vm_pu.item() < check["bus", "vm_pu"].iloc[0, 1] - 0.002
 
 
-@pytest.mark.parametrize("verb", [gs.dispatch, gs.secure])
+@pytest.mark.parametrize("verb", VERBS)
 def test_a_switch_that_is_a_branch_is_secured(verb):
     net = corridor(40)
     pp.create_switch(net, 0, 1, "b", is_branch=True)
@@ -175,7 +177,7 @@ def test_bad_criteria_are_refused(arguments, text):
         gs.Contingencies(**arguments)
 
 
-@pytest.mark.parametrize("verb", [gs.dispatch, gs.secure])
+@pytest.mark.parametrize("verb", VERBS)
 @pytest.mark.parametrize(
     ("case", "words", "saving"),
     [

@@ -188,7 +188,7 @@ def test_no_unit_is_started_for_an_outage_that_it_cannot_mend():
 
 
 @pytest.mark.slow
-def test_a_second_machine_is_started_where_dc_has_no_schedule():
+def test_a_machine_too_small_to_take_over_from_the_slack_is_not_started():
     net = stiff_pair(min_p_mw=5.0, max_p_mw=10.0)
     net.line.max_i_ka *= [1, 2]
     net.load.p_mw = 90.0
@@ -197,7 +197,7 @@ def test_a_second_machine_is_started_where_dc_has_no_schedule():
         gs.commit(study)
     schedule = gs.secure(study, commit=True)
     assert judged(schedule) == ["line 1", "ext_grid 0"]
-    assert schedule["gen", "p_mw"].iloc[0, 0] == approx(5, abs=0.01)
+    assert not schedule["gen", "in_service"].iloc[0, 0]
 
 
 @pytest.mark.slow

@@ -130,7 +130,9 @@ def test_pandapower_alone_gives_the_same_as_the_engine(seed, options, monkeypatc
     np.testing.assert_allclose(plain.outages[figures].sort_index(), fast.outages[figures].sort_index(), atol=1e-3)
 
 
-@pytest.mark.parametrize(("seed", "flow"), [(1, "ac"), (2, "dc"), pytest.param(7, "ac", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("seed", "flow"), [(2, "dc"), *(pytest.param(seed, "ac", marks=pytest.mark.slow) for seed in (1, 7))]
+)
 def test_to_net_gives_plain_pandapower_the_state_after_an_outage(seed, flow):
     net = net_with_spurs(seed)
     outages = [("gen", 0), ("gen", 1), ("line", 9), ("line", 11), ("bus", 4), ("ext_grid", 0)]
