@@ -82,7 +82,7 @@ def at_scale(make, settings):
 
 
 def large():
-    at_scale(one_period, [(1.2,), (1.0,)])
+    at_scale(one_period, [(1.2,)])
 
 
 def day():
