@@ -12,7 +12,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.names import ENDS
 from gridstudy.base.notes import Note, NoteCode
 from gridstudy.base.wording import listing
-from gridstudy.flow.engine.parts import UNLIMITED_MW
+from gridstudy.grid.elements.units import UNLIMITED_MW
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 
 WEIGHTS_BY_SIZE = Note(

@@ -8,13 +8,11 @@ import numpy as np
 
 from gridstudy.flow.engine.arrays import PV, SLACK
 from gridstudy.flow.engine.network import Block
+from gridstudy.grid.elements.units import UNLIMITED_MW
 from gridstudy.grid.setpoints.standby import STANDBY
 
 if TYPE_CHECKING:
     from gridstudy.flow.engine.cases import CaseSet
-
-# Converters of files write a limit like this where there is none.
-UNLIMITED_MW = 1e6
 
 
 def lead_parts(cases: CaseSet) -> np.ndarray:

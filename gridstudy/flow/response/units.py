@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridstudy.flow.engine.parts import UNLIMITED_MW
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
+from gridstudy.grid.elements.units import UNLIMITED_MW
 from gridstudy.grid.network.states import is_dispatchable
 from gridstudy.grid.setpoints.slack import stand_ins_of
 

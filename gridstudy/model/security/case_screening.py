@@ -12,8 +12,8 @@ from scipy import sparse
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Solution
 from gridstudy.algebra.rows import Rows, Subject
-from gridstudy.flow.engine.parts import UNLIMITED_MW
 from gridstudy.flow.outages import Outage
+from gridstudy.grid.elements.units import UNLIMITED_MW
 from gridstudy.model.model import Model
 from gridstudy.model.network.balance import MOST_ROWS_PER_PERIOD, NEGLIGIBLE_FACTOR, Balance, worst_in_each_row
 from gridstudy.model.security.binding import LEAST_PRICE

@@ -72,7 +72,7 @@ class SortedOutages:
 
     @cached_property
     def others(self) -> list[tuple[int, DcState, OutageNetwork]]:
-        others, grid = [], self._model.grid
+        others, grid, by_factors = [], self._model.grid, set(self.numbers.values())
         for state, branches in zip(grid.states, self.branches, strict=True):
             for loss in branches.islanding:
                 if loss.element == "trafo3w":
@@ -80,7 +80,6 @@ class SortedOutages:
                 else:
                     after = without_bridge(state, grid.branches.span[loss.element].start + loss.row)
                 others.append((self.numbers[loss], state, after))
-            by_factors = {self.numbers[each.losses[0]] for each in self.outages if self._is_one_branch(each)}
             for number in (number for number in range(len(self.outages)) if number not in by_factors):
                 after = network_after(grid, state, self.outages[number])
                 if after.network is not state.network or _loses_power(self._model, state, self.outages[number]):

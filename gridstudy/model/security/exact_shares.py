@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from gridstudy.algebra.linear import Linear
-from gridstudy.flow.engine.parts import UNLIMITED_MW
+from gridstudy.grid.elements.units import UNLIMITED_MW
 from gridstudy.model.model import Model
 from gridstudy.model.security.feeds import Feeds
 from gridstudy.model.security.parts import Part

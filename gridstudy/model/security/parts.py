@@ -9,8 +9,8 @@ import numpy as np
 
 from gridstudy.flow.dc.grid import DcState
 from gridstudy.flow.dc.outage_networks import OutageNetwork
-from gridstudy.flow.engine.parts import UNLIMITED_MW
 from gridstudy.flow.outages import Outage, changes_nodes, lost_rows
+from gridstudy.grid.elements.units import UNLIMITED_MW
 from gridstudy.model.model import Model
 from gridstudy.model.security.feeds import Feeds
 from gridstudy.model.security.slacks import Slacks
