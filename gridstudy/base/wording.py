@@ -33,6 +33,10 @@ def counted(number: int, one: str, many: str = "") -> str:
     return f"{number:,} {one if number == 1 else many or f'{one}s'}"
 
 
+def quoted_listing(headers: Iterable[Any]) -> str:
+    return listing((f'"{header}"' for header in headers), 30)
+
+
 def suggestion(typed: Any, known: Iterable[str]) -> str:
     """A sentence with the nearest known word, else with the choices."""
     choices = list(known)

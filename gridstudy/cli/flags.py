@@ -19,7 +19,7 @@ from gridstudy.base.errors import GridStudyError, InputError, is_lack_of_memory
 from gridstudy.base.messages import Audience, worded
 from gridstudy.base.wording import printable
 from gridstudy.cli.criteria_flags import CRITERIA_OPTIONS, EMERGENCY, EMERGENCY_OPTIONS, POWER_FLOW
-from gridstudy.cli.profile_flags import DONE, PROFILE_OPTIONS, open_with_profiles
+from gridstudy.cli.profile_flags import DONE, PROFILE_OPTIONS, ProfilePaths, open_with_profiles
 from gridstudy.files.replacing import KEPT, SUMMARY, check_writable, lacks_checksums, recover
 from gridstudy.files.studies.bundled import bundled_studies, title_of
 from gridstudy.papers import PAPERS
@@ -193,7 +193,7 @@ def _schedule(
     study: str,
     out: Path | None,
     excel: bool,
-    profiles: dict[str, Path],
+    profiles: ProfilePaths,
     strict: bool,
     **flags: Any,
 ) -> None:
@@ -267,7 +267,7 @@ def verify(
     outage_file: Path | None,
     report: Path | None,
     run_control: bool,
-    profiles: dict[str, Path],
+    profiles: ProfilePaths,
     **flags: Any,
 ) -> None:
     """Check results, or a study's own set points, by power flow.

@@ -18,17 +18,22 @@ if TYPE_CHECKING:
 # The key of the context under which the command keeps what its user has done, for advice to leave out.
 DONE = "gridstudy.done"
 FOR_EVERY_FILE = ("decimal", "day_first", "timezone", "encoding", "by", "fill", "resample", "ending")
+# These may start with the column or the file that they are for, as in "load.p_mw:ND=total".
+FOR_ONE_FILE = ("column", "scale", "header_row", "time_format")
 
 
-def _profile_files(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, Path]:
-    files: dict[str, Path] = {}
+ProfilePaths = list[tuple[str, Path]]
+
+
+def _profile_files(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> ProfilePaths:
+    files: ProfilePaths = []
     for text in given:
         key, _, file = (part.strip() for part in text.partition("="))
         if "." not in key or not file:
             raise click.BadParameter(f'"{text}" is not like load.p_mw=FILE.')
-        if key in files:
-            raise click.BadParameter(f"{key} is given twice. Put its columns in one file.")
-        files[key] = Path(file).expanduser()
+        if (key, path := Path(file).expanduser()) in files:
+            raise click.BadParameter(f"{text} is given twice. Keep one.")
+        files.append((key, path))
     return files
 
 
@@ -39,7 +44,8 @@ PROFILE_OPTIONS = (
         multiple=True,
         metavar="ELEMENT.COLUMN=FILE",
         callback=_profile_files,
-        help="A CSV or Excel table over time, such as load.p_mw=load.csv or load.p_mw=day.xlsx#Sheet. May be repeated.",
+        help="A CSV or Excel table over time, such as load.p_mw=load.csv or load.p_mw=day.xlsx#Sheet. May be repeated, "
+        "also for one column, as with a file for wind and one for PV.",
     ),
     click.option(
         "--decimal", type=click.Choice([".", ","]), help="The profiles' decimal mark, if they do not show it."
@@ -67,24 +73,36 @@ PROFILE_OPTIONS = (
     click.option("--fill", is_flag=True, default=None, help="Interpolate missing values."),
     click.option("--resample", metavar="STEP", help="Take the mean in each step, such as 1h."),
     click.option("--ending/--beginning", default=None, help="Whether a time is its period's end, if no header says."),
+    click.option(
+        "--header-row", "header_rows", multiple=True, metavar="N", help="The header's row, from 1, if it is not found."
+    ),
+    click.option(
+        "--time-format",
+        "time_formats",
+        multiple=True,
+        metavar="FORMAT",
+        help='How the times are written, such as "%d.%m.%Y %H:%M", if they are not understood.',
+    ),
 )
 
 
-def open_with_profiles(study: str, profiles: dict[str, Path], flags: dict[str, Any]) -> OpenedStudy:
+def open_with_profiles(study: str, profiles: ProfilePaths, flags: dict[str, Any]) -> OpenedStudy:
     """Takes the options that say how to read the profiles out of `flags`."""
     reading = {name: value for name in FOR_EVERY_FILE if (value := flags.pop(name)) is not None}
     span = {name: value for name in ("start", "end") if (value := flags.pop(name)) is not None}
-    if not profiles and (reading or flags["columns"] or flags["scales"]):
+    texts = {name: flags.pop(f"{name}s") for name in FOR_ONE_FILE}
+    if not profiles and (reading or any(texts.values())):
         raise InputError("There is no --profile to read that way. For a study's own files, say it in its study.toml.")
-    columns, scales = (_by_profile(flags.pop(f"{name}s"), name, profiles) for name in ("column", "scale"))
+    by_file = zip(*(_by_profile(texts[name], name, profiles) for name in FOR_ONE_FILE), strict=True)
     from gridstudy.files.studies.folder import open_study
     from gridstudy.files.studies.study_file import ProfileFile
 
-    files = {}
-    for key, path in profiles.items():
+    files: dict[str, list[ProfileFile]] = {}
+    for (key, path), (columns, scales, header_rows, time_formats) in zip(profiles, by_file, strict=True):
         file, sheet = file_and_sheet(path)
-        own = {"sheet": sheet, "columns": _columns(columns[key]), "scale": _scale(scales[key])}
-        files[key] = ProfileFile(file=str(file), **own, **reading)
+        own = {"sheet": sheet, "columns": _columns(columns), "scale": _scale(scales)}
+        own |= {"header_row": _row_number(header_rows), "time_format": _only(time_formats, "--time-format")}
+        files.setdefault(key, []).append(ProfileFile(file=str(file), **own, **reading))
     opened = open_study(study, files)
     click.get_current_context().meta[DONE] = _done(opened)
     return replace(opened, file=opened.file.model_copy(update=span))
@@ -98,7 +116,7 @@ def file_and_sheet(path: Path) -> tuple[Path, str | None]:
 
 def _done(opened: OpenedStudy) -> set[Done]:
     done = set()
-    files = (*opened.file.profiles.values(), *opened.more_profiles.values())
+    files = [file for listed in (*opened.file.profiles.values(), *opened.more_profiles.values()) for file in listed]
     # There is no more to say of scaling where the load is the net's own.
     if not files or any(file.scale is not None for file in files):
         done.add(Done.SCALED_PROFILES)
@@ -107,14 +125,36 @@ def _done(opened: OpenedStudy) -> set[Done]:
     return done
 
 
-def _by_profile(texts: tuple[str, ...], flag: str, profiles: dict[str, Path]) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {key: [] for key in profiles}
+def _by_profile(texts: tuple[str, ...], name: str, profiles: ProfilePaths) -> list[list[str]]:
+    """Each file's texts, without their prefixes."""
+    found: list[list[str]] = [[] for _ in profiles]
     for text in texts:
-        key, _, rest = text.partition(":")
-        if key not in found and len(found) > 1:
-            raise InputError(f'Say which --profile "{text}" is for, as in --{flag} "{next(iter(found))}:{text}".')
-        found[key if key in found else next(iter(found))].append(rest if key in found else text)
+        own = {
+            number: text.removeprefix(f"{prefix}:")
+            for number, (key, path) in enumerate(profiles)
+            for prefix in (key, path, path.as_posix(), path.name)
+            if text.startswith(f"{prefix}:")
+        }
+        # A header's row and a format may well hold for all files.
+        if not own and len(profiles) > 1 and name in ("column", "scale"):
+            key, path = profiles[0]
+            prefix = path.name if [each for each, _ in profiles].count(key) > 1 else key
+            raise InputError(f'Say which --profile "{text}" is for, as in --{name} "{prefix}:{text}".')
+        for number, rest in (own or dict.fromkeys(range(len(profiles)), text)).items():
+            found[number].append(rest)
     return found
+
+
+def _only(texts: list[str], flag: str) -> str | None:
+    if len({*texts}) > 1:
+        raise InputError(f'{flag} is given twice. Say which file each is for, as in {flag} "load.csv:{texts[0]}".')
+    return next(iter(texts), None)
+
+
+def _row_number(texts: list[str]) -> int | None:
+    if (text := _only(texts, "--header-row")) is not None and not text.strip().isdecimal():
+        raise InputError(f'--header-row is "{text}". Give a row\'s number, as in --header-row 3 or "load.csv:3".')
+    return None if text is None else int(text)
 
 
 def _columns(texts: list[str]) -> dict[str, str | None] | None:

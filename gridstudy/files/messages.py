@@ -13,15 +13,10 @@ from gridstudy.base.messages import Argument, Audience, Message, Phrase, Term
 # The keys beside `file` in study.toml. Their flags apply only to the files of `--profile`.
 FILE_KEYS = (
     *("encoding", "decimal", "sheet", "by", "day_first", "timezone"),
-    *("columns", "scale", "fill", "resample", "ending"),
+    *("columns", "scale", "fill", "resample", "ending", "header_row", "time_format"),
 )
 # Their flags apply to a study's own files too.
 RANGE_KEYS = ("start", "end")
-
-SAY_BY = Phrase(
-    python='In study.toml, say which with by = "index" or by = "name".',
-    command_line="Say which with --by index or --by name.",
-)
 
 
 @dataclass(frozen=True)
@@ -32,7 +27,7 @@ class Option(Term):
     """
 
     name: str
-    value: str | bool | tuple[str, str] | None = None
+    value: str | int | tuple[str, str] | None = None
 
     def worded(self, audience: Audience) -> str:
         if audience is Audience.COMMAND_LINE:

@@ -14,7 +14,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.data.profiles import row_positions
+from gridstudy.grid.data.labels import row_positions
 from gridstudy.grid.network.branches import WINDINGS
 
 BRANCH_ELEMENTS = ("line", "trafo", "trafo3w", "impedance")

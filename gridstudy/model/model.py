@@ -17,7 +17,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
 from gridstudy.flow.dc.grid import DcGrid
 from gridstudy.grid.data.columns import UNIT_TABLES
-from gridstudy.grid.data.profiles import row_positions
+from gridstudy.grid.data.labels import row_positions
 from gridstudy.grid.elements.injections import INJECTION_SIGN, setpoint_mw
 from gridstudy.grid.elements.units import UNLIMITED_MW
 from gridstudy.grid.network.meters import GivenBranch, label_of_branches, meters_of

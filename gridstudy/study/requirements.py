@@ -12,7 +12,7 @@ import pandas as pd
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.data.profiles import row_positions
+from gridstudy.grid.data.labels import row_positions
 from gridstudy.grid.elements.injections import is_marked_renewable
 
 PROVIDERS = ("spinning", "offline", "storage", "load")

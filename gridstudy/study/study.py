@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -28,9 +28,10 @@ class Study:
 
     Args:
         net: The network, with its limits and costs.
-        profiles: Maps `(element, column)` to a DataFrame with a row per period and a column per element index or
-            name, or to a Series or list that applies to every row of that table. The values are in the unit of that
-            column. Without profiles the study has one period.
+        profiles: Maps `(element, column)` to a DataFrame with a row per period and a column per element, to a list
+            of such tables, or to a Series or list that applies to every row of that table. A header is an index, a
+            name, or anything else that may head a file's column, such as "Bus 3", "total" or "Mill [kW]". The values
+            are in the unit of that column, unless the header has another. Without profiles the study has one period.
         features: Further rules and prices, such as `Reserve` or `LoadShedding`.
         step_hours: The length of a period in hours, where the profiles have no DatetimeIndex. The default is 1.
 
@@ -47,14 +48,14 @@ class Study:
     def __init__(
         self,
         net: pandapowerNet,
-        profiles: Mapping[Key, pd.DataFrame | pd.Series | ArrayLike] | None = None,
+        profiles: Mapping[Key, pd.DataFrame | Sequence[pd.DataFrame] | pd.Series | ArrayLike] | None = None,
         features: Iterable[Feature] = (),
         *,
         step_hours: float | None = None,
     ) -> None:
-        self._given = read_inputs(checked_copy(net), profiles, step_hours)
-        # What `read_profile` changed or left out.
-        read = [note for table in (profiles or {}).values() for note in getattr(table, "attrs", {}).get("notes", ())]
+        # What `read_profile` and the matching of the headers changed or left out.
+        read: list[str] = []
+        self._given = read_inputs(checked_copy(net), profiles, step_hours, read)
         if notes := read + unused_plan_notes(self._given):
             self._given.net["notes"] = list(dict.fromkeys([*self._given.net.get("notes", ()), *notes]))
         self._features = checked_features(features)

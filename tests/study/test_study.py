@@ -38,7 +38,7 @@ TIMES = pd.to_datetime(["2030-01-07 00:00", "2030-01-07 01:00", "2030-01-07 02:0
         ({("load", "p_MW"): [1]}, "no column of load that can vary"),
         ({"load": [1]}, "not a pair"),
         ({("load", "p_mw"): pd.DataFrame({7: [1]})}, '"7": the net has no such load'),
-        ({("load", "p_mw"): pd.DataFrame({"Bus 1": [1]})}, "or name its file in a study.toml"),
+        ({("load", "p_mw"): pd.DataFrame({"Bus 77": [1]})}, "the network has no bus 77"),
         ({("load", "p_mw"): [1, np.nan]}, "period 1: nan is not a number"),
         ({("load", "p_mw"): [1, 2], ("load", "q_mvar"): [1]}, "has 1 periods"),
         ({("load", "p_mw"): pd.Series(1, TIMES)}, "step 2 h from 2030-01-07 02:00"),

@@ -17,7 +17,7 @@ from gridstudy.base.notes import Note, NoteCode
 from gridstudy.features.demand.accounts import BENEFIT, BILL, Account, Accounts
 from gridstudy.features.demand.billing import Billing, Part
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.data.profiles import row_positions
+from gridstudy.grid.data.labels import row_positions
 from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.grid.network.states import Grid, is_dispatchable
 

@@ -18,7 +18,7 @@ from gridstudy.features.demand.elastic import part_of, relative_response
 from gridstudy.features.demand.elasticity import checked_elasticity
 from gridstudy.features.demand.programme import Programme, as_programme
 from gridstudy.features.demand.response import ORDER, Response, check_by_key, check_labels
-from gridstudy.grid.data.profiles import row_positions
+from gridstudy.grid.data.labels import row_positions
 from gridstudy.study.feature import Feature
 
 if TYPE_CHECKING:

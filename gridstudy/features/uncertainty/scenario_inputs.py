@@ -8,16 +8,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gridstudy.base.advice import SAME_PERIODS, TRUE
 from gridstudy.base.errors import InputError
-from gridstudy.base.notes import Note, NoteCode
+from gridstudy.base.notes import Note, NoteCode, as_notes
 from gridstudy.base.wording import listing, period_name
 from gridstudy.grid.data.checks import check_values
 from gridstudy.grid.data.columns import PHASE_POWERS, POLY_TERMS, Key
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.data.profiles import read_inputs
+from gridstudy.grid.data.profiles import read_inputs, tables_of
 from gridstudy.grid.network.states import is_dispatchable
 
 # A plan is made for the expected value of these. Of states and limits it takes the study's own.
@@ -56,8 +55,10 @@ def in_scenario(number: int) -> Iterator[None]:
 
 
 def plan_inputs(given: Inputs, profiles: Sequence[Mapping[Key, Any]], probabilities: Sequence[float]) -> PlanInputs:
-    given, changes = _aligned(given, profiles)
+    read: list[str] = []
+    given, changes = _aligned(given, profiles, read)
     given, notes = _with_weather_marked(given, changes)
+    notes += as_notes(dict.fromkeys(read))
     outcomes = []
     for number, changed in enumerate(changes):
         outcome = given
@@ -92,13 +93,13 @@ def _values(changed: Inputs, key: Key, count: int) -> np.ndarray:
     return np.broadcast_to(changed.values(*key), (count, len(changed.net[key[0]])))
 
 
-def _aligned(given: Inputs, profiles: Sequence[Mapping[Key, Any]]) -> tuple[Inputs, list[Inputs]]:
+def _aligned(given: Inputs, profiles: Sequence[Mapping[Key, Any]], notes: list[str]) -> tuple[Inputs, list[Inputs]]:
     """A study without profiles takes its periods from the scenarios."""
     changes, source = [], "the study" if given.profiles else None
     step_hours = given.step_hours if given.profiles or given.step_hours != 1 else None
     for number, mapping in enumerate(profiles):
         with in_scenario(number):
-            changed = read_inputs(given.net, mapping, step_hours)
+            changed = read_inputs(given.net, mapping, step_hours, notes)
         changes.append(changed)
         if not changed.profiles:
             continue
@@ -108,7 +109,7 @@ def _aligned(given: Inputs, profiles: Sequence[Mapping[Key, Any]]) -> tuple[Inpu
             raise InputError(
                 f"Scenario {number} has {len(changed)} periods, but {source} has {len(given)}. Give all the same."
             )
-        is_labelled = any(isinstance(table, pd.DataFrame | pd.Series) for table in mapping.values())
+        is_labelled = any(each.is_labelled for key, value in mapping.items() for each in tables_of(key, value))
         for ours, theirs in zip(changed.periods, given.periods, strict=True) if is_labelled else ():
             if ours != theirs:
                 raise InputError(

@@ -15,9 +15,11 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion, zoned_name
 from gridstudy.files.messages import note_in_toml, placed, settled_in_toml
 from gridstudy.files.outages.formats import read_outage_file
-from gridstudy.files.studies.profile_files import Reading, indices_of, is_power, joined
-from gridstudy.files.studies.study_file import OutageSource, ProfileFile, Profiles, named_file, validated
+from gridstudy.files.studies.profile_files import Reading, joined
+from gridstudy.files.studies.study_file import OutageSource, ProfileFile, Profiles, each_file, named_file, validated
 from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.headers.units import is_power
+from gridstudy.grid.data.labels import indices_of
 from gridstudy.study.feature import Feature
 
 
@@ -127,8 +129,8 @@ def _scenario_profiles(listed: Any, where: str, setting: Setting) -> list[dict[A
         files = validated(Profiles, given, f"{where}[{number}]")
         with placed(f"{where}[{number}]"):
             profiles: dict[Key, Any] = {}
-            for dotted, file in files.items():
-                profiles = joined(profiles, setting.read_profiles(dotted, file), file.file)
+            for dotted, file in each_file(files):
+                profiles = joined(setting.net, profiles, setting.read_profiles(dotted, file), file.file)
             scenarios.append(profiles)
     return scenarios
 

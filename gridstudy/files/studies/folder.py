@@ -6,7 +6,7 @@ import copy
 import inspect
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -50,6 +50,7 @@ from gridstudy.files.tables.readers import read_element_table
 from gridstudy.files.tables.times.span import Span
 from gridstudy.grid.data.columns import STEPPED, Key
 from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.data.profiles import step_in_attrs
 from gridstudy.grid.data.size import check_study_size
 from gridstudy.grid.quiet import quietly
 from gridstudy.study.study import Study
@@ -96,15 +97,15 @@ def load_variants(name_or_path: str | Path) -> dict[str, Study]:
 class OpenedStudy:
     """A study's file and its network, of which the study and each variant are made.
 
-    `whole` is the study of a PGLib-UC file or SimBench. `more_profiles` maps `element.column` to a file from the
-    command line, which takes the place of the study's own. The variant `chosen` stands in for the study.
+    `whole` is the study of a PGLib-UC file or SimBench. `more_profiles` maps `element.column` to files from the
+    command line, which take the place of the study's own. The variant `chosen` stands in for the study.
     """
 
     file: StudyFile
     path: Path
     net: Any
     whole: Study | None
-    more_profiles: Mapping[str, ProfileFile]
+    more_profiles: Mapping[str, list[ProfileFile]]
     chosen: str | None = None
     frees_taps: bool = False
     check_size: Callable[[Inputs], None] = check_study_size
@@ -130,14 +131,16 @@ class OpenedStudy:
         reading = Reading(self.file.step_hours, Span(self.file.start, self.file.end), self.check_size)
         read = partial(read_listed_profiles, net, folder, reading)
         profiles: dict[Key, Any] = {}
-        for dotted, given in (self.file.profiles | dict(self.more_profiles) | variant.profiles).items():
-            if given is self.more_profiles.get(dotted):
-                more = read_matched_profiles(net, Path(), reading, dotted, given)
-            else:
-                more = read(dotted, given)
-            profiles = joined(profiles, more, given.path(Path()).name)
+        for dotted, files in (self.file.profiles | dict(self.more_profiles) | variant.profiles).items():
+            is_flagged = files is self.more_profiles.get(dotted)
+            for given in files:
+                more = read_matched_profiles(net, Path(), reading, dotted, given) if is_flagged else read(dotted, given)
+                profiles = joined(net, profiles, more, given.path(Path()).name)
             if dotted in ("load.p_mw", "load.scaling"):
-                note_missing_loads(net, profiles[key_of(dotted)], given, key_of(dotted)[1])
+                note_missing_loads(net, profiles[key_of(dotted)], files, key_of(dotted)[1])
+        if self.file.step_hours is None and (step_hours := step_in_attrs(profiles.values())):
+            # Energies in the other files are converted by this step too.
+            return replace(self, file=self.file.model_copy(update={"step_hours": step_hours}))._changed(variant)
         note_idle_units(net, profiles)
         own_profiles = _within(self.whole, reading.span, self.file.network) if self.whole else {}
         profiles = on_one_clock(net, own_profiles | profiles)
@@ -178,7 +181,7 @@ def _merged(features: dict[str, Any], variant: Variant) -> dict[str, Any]:
     return merged
 
 
-def open_study(name_or_path: str | Path, more_profiles: Mapping[str, ProfileFile] | None = None) -> OpenedStudy:
+def open_study(name_or_path: str | Path, more_profiles: Mapping[str, list[ProfileFile]] | None = None) -> OpenedStudy:
     path = _locate(name_or_path)
     if path.suffix.lower() == ".toml":
         file, folder = read_study_file(path), path.parent

@@ -20,7 +20,7 @@ from gridstudy.files.studies.bundled import STUDY_FILE
 from gridstudy.files.studies.feature_tables import Setting, feature_classes, read_features
 from gridstudy.files.studies.folder import OpenedStudy
 from gridstudy.files.studies.profile_files import Reading, key_of
-from gridstudy.files.studies.study_file import FORMAT_VERSION, ProfileFile, named_file, read_study_file
+from gridstudy.files.studies.study_file import FORMAT_VERSION, ProfileFile, each_file, named_file, read_study_file
 from gridstudy.files.studies.toml_text import document
 from gridstudy.files.tables.stored import read_table, write_table
 from gridstudy.grid.data.columns import Key
@@ -84,7 +84,7 @@ def read_stored_study(folder: Path, periods: pd.Index) -> Study:
     def read(dotted: str, given: ProfileFile) -> dict[Key, Any]:
         return {key_of(dotted): read_table(given.path(folder), periods)}
 
-    profiles = {key_of(dotted): read_table(given.path(folder), periods) for dotted, given in file.profiles.items()}
+    profiles = {key_of(dotted): read_table(given.path(folder), periods) for dotted, given in each_file(file.profiles)}
     features = read_features(file.features, STUDY_FILE, Setting(folder, net, periods, Reading(file.step_hours), read))
     return Study(net, profiles, features, step_hours=file.step_hours)
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -41,6 +42,7 @@ class TableFile(Section):
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    header_row: int | None = None
     by: Literal["index", "name"] | None = None
 
     @model_validator(mode="before")
@@ -53,7 +55,7 @@ class TableFile(Section):
 
     @property
     def options(self) -> dict[str, Any]:
-        return self.model_dump(include={"encoding", "decimal", "sheet"})
+        return self.model_dump(include={"encoding", "decimal", "sheet", "header_row"})
 
 
 class ProfileFile(TableFile):
@@ -66,6 +68,7 @@ class ProfileFile(TableFile):
     fill: bool = False
     resample: str | None = None
     ending: bool | None = None
+    time_format: str | None = None
 
 
 class OutageSource(Section):
@@ -109,11 +112,16 @@ def _join_dotted_keys(given: Any) -> Any:
         for name, file in ({key: value} if "." in key else {f"{key}.{c}": f for c, f in value.items()}).items():
             if name in joined:
                 raise ValueError(f"{name} is given twice. Keep one.")
-            joined[name] = file
+            joined[name] = file if isinstance(file, list) else [file]
     return joined
 
 
-Profiles = Annotated[dict[str, ProfileFile], BeforeValidator(_join_dotted_keys)]
+# Each column has one file or several, such as one for wind and one for PV.
+Profiles = Annotated[dict[str, Annotated[list[ProfileFile], Field(min_length=1)]], BeforeValidator(_join_dotted_keys)]
+
+
+def each_file(profiles: Mapping[str, list[ProfileFile]]) -> list[tuple[str, ProfileFile]]:
+    return [(dotted, file) for dotted, files in profiles.items() for file in files]
 
 
 class Parts(Section):
@@ -204,6 +212,8 @@ def _describe(error: ValidationError) -> str:
     """The first problem, as `, key.key: sentence`."""
     first = error.errors()[0]
     keys = [str(key) for key in first["loc"] if "[" not in str(key) and key not in ("str", "float")]
+    # A profile's only file is in a list too, which the user did not write.
+    keys = [key for before, key in pairwise(["", *keys]) if not (key == "0" and "." in before)]
     where = f", {'.'.join(keys)}" if keys else ""
     if first["type"] in ("missing", "missing_argument"):
         return f"{where} is missing. Add it."

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridstudy.files.messages import Option
 from gridstudy.files.tables.sheets import Sheet
-from gridstudy.files.tables.spelling import BOOLEANS, DATE_START, NO_VALUE, OTHER_MARK, WITH_UNIT, is_number, number
+from gridstudy.files.tables.spelling import BOOLEANS, NO_VALUE, OTHER_MARK, WITH_UNIT, is_number, is_value, number
 from gridstudy.files.tables.workbooks import trimmed
 
 # A number with a slip of the hand, or with a unit.
@@ -41,11 +41,7 @@ def is_text(column: pd.Series) -> bool:
 
 
 def may_be_a_value(text: str) -> bool:
-    return (
-        is_number(text)
-        or any(each.match(text) for each in (NEARLY_A_NUMBER, DATE_START))
-        or bool(NO_VALUE.fullmatch(text))
-    )
+    return bool(NEARLY_A_NUMBER.fullmatch(text) or is_value(text) or WITH_UNIT.fullmatch(text))
 
 
 def is_remarks(column: pd.Series) -> bool:

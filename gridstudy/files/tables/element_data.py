@@ -13,7 +13,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
 from gridstudy.flow.criterion import EMERGENCY_COLUMN
 from gridstudy.grid.data.columns import EXTRAS, LIMIT_PAIRS, POLY_TERMS, REQUIRED, STEP_EXTRAS, UNIT_TABLES
-from gridstudy.grid.data.profiles import row_positions
+from gridstudy.grid.data.labels import as_named, row_positions
 
 LIST_COLUMNS = ("startup_costs", "points")
 # pandapower reads these, but creates them only when asked.
@@ -52,15 +52,6 @@ def apply_table(net: Any, element: str, table: pd.DataFrame, source: str, by: st
             _set(net.pwl_cost, column, cells.set_axis(_cost_rows(net, "pwl_cost", element, cells.index)))
         else:
             _set(net[element], column, cells)
-
-
-def as_named(elements: pd.DataFrame, labels: pd.Index) -> pd.Index:
-    """Each label in the letter case of the one name that it can mean."""
-    names = {str(name).strip() for name in elements.get("name", pd.Series()).dropna()}
-    spellings: dict[str, list[str]] = {}
-    for name in names:
-        spellings.setdefault(name.casefold(), []).append(name)
-    return labels.map(lambda label: found[0] if len(found := spellings.get(label.casefold(), [])) == 1 else label)
 
 
 def drop_rows(net: Any, element: str, labels: list[Any], source: str) -> None:

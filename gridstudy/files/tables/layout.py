@@ -10,16 +10,15 @@ from difflib import get_close_matches
 import pandas as pd
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.wording import listing, suggestion
+from gridstudy.base.wording import quoted_listing, suggestion
 from gridstudy.files.messages import Option, reading_error
 from gridstudy.files.tables.cells import booleans_of, is_text
-from gridstudy.files.tables.spelling import IDENTIFIER, NAMES_HEADER, without_text_mark, words_of
+from gridstudy.files.tables.spelling import IDENTIFIER, NAMES_HEADER, on_one_line, without_text_mark, words_of
 from gridstudy.files.tables.times.columns import COUNTER, texts_of
-from gridstudy.files.tables.units import unit_of
 from gridstudy.files.tables.workbooks import trimmed
+from gridstudy.grid.data.headers.units import unit_of
 
-Columns = str | Sequence[str] | Mapping[str, str]
-MOST_LISTED = 30
+Columns = str | Sequence[str] | Mapping[str, str | None]
 
 
 @dataclass(frozen=True)
@@ -81,15 +80,15 @@ def chosen(offered: list[ColumnSeries], columns: Columns, source: str) -> list[C
     pairs = columns.items() if isinstance(columns, Mapping) else ((each, None) for each in _listed(columns, source))
     result = []
     for given, new_name in pairs:
-        found = _matches(offered, trimmed(given))
+        found = _matches(offered, on_one_line(trimmed(given)))
         if not found:
             labels = [series.label for series in offered if series.is_offered]
             is_misspelt = get_close_matches(str(given), labels)
-            hint = suggestion(given, labels) if is_misspelt else f"Its columns are {quoted(labels)}."
+            hint = suggestion(given, labels) if is_misspelt else f"Its columns are {quoted_listing(labels)}."
             raise InputError(f'{source} has no column "{given}".' + (f" {hint}" if labels else ""))
         if new_name is not None and found[0].name and len(headers := {series.header: 0 for series in found}) > 1:
             mend = "Choose one, as in " + Option("columns", (f"{given}: {found[0].header}", str(new_name))) + "."
-            raise reading_error(f'{source}: "{given}" would add up the columns {quoted(list(headers))}. ' + mend)
+            raise reading_error(f'{source}: "{given}" would add up the columns {quoted_listing(headers)}. ' + mend)
         result += [replace(series, new_name=None if new_name is None else str(new_name)) for series in found]
     if not result:
         raise InputError(f"{source}: " + Option("columns") + " is empty. Name at least one, or leave it out.")
@@ -98,10 +97,6 @@ def chosen(offered: list[ColumnSeries], columns: Columns, source: str) -> list[C
     ]:
         raise InputError(f'{source}: the column "{series.label}" is chosen twice. Choose it once.')
     return result
-
-
-def quoted(labels: Sequence[str]) -> str:
-    return listing((f'"{label}"' for label in labels), MOST_LISTED)
 
 
 def _listed(columns: Columns, source: str) -> list[str]:

@@ -10,11 +10,10 @@ import pandas as pd
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
 from gridstudy.files.decoding import read_text
-from gridstudy.files.tables.element_data import as_named
-from gridstudy.files.tables.sheets import read_sheet
+from gridstudy.files.tables.sheets import FileOptions, read_sheet
 from gridstudy.files.tables.workbooks import is_workbook, trimmed
 from gridstudy.flow.outages import OUTAGE_ELEMENTS
-from gridstudy.grid.data.profiles import row_positions
+from gridstudy.grid.data.labels import as_named, row_positions
 
 HEADERS = ("element", "index", "name", "group")
 
@@ -26,7 +25,7 @@ def read_outage_table(
     # The usual error would advise --encoding, which is for profiles alone.
     if not is_workbook(path) and (guessed_line := read_text(path, encoding)[1]):
         raise InputError(f"{path.name}, row {guessed_line} is not UTF-8 text. Save the file as UTF-8.")
-    table = read_sheet(path, as_text=True, encoding=encoding, decimal=None, sheet=sheet)
+    table = read_sheet(path, FileOptions(encoding, sheet=sheet))
     cells = table.cells.rename(columns=lambda header: str(header).strip().lower().replace("outage", "group"))
     for header in (header for header in cells if header not in HEADERS):
         raise InputError(f'{table.source}: there is no use for a column "{header}". {suggestion(header, HEADERS)}')

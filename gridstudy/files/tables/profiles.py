@@ -7,31 +7,39 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.base.errors import ErrorCode, InputError
 from gridstudy.base.notes import NoteCode, as_notes
-from gridstudy.base.wording import period_name, suggestion
+from gridstudy.base.wording import period_name, quoted_listing, suggestion
 from gridstudy.files.messages import Option, reading_error
 from gridstudy.files.tables.cells import booleans_of, is_missing, is_remarks, is_text, numbers_of
-from gridstudy.files.tables.layout import Columns, ColumnSeries, chosen, long_series, quoted, row_names
+from gridstudy.files.tables.layout import Columns, ColumnSeries, chosen, long_series, row_names
 from gridstudy.files.tables.sheets import Sheet
 from gridstudy.files.tables.spelling import REMARKS_HEADER, without_text_mark
-from gridstudy.files.tables.times.periods import Periods, periods_of
+from gridstudy.files.tables.times.periods import Periods, TimeOptions, periods_of
 from gridstudy.files.tables.times.span import Span
 from gridstudy.files.tables.times.stamps import HOUR, usual_step
 from gridstudy.files.tables.times.steps import (
     FILL_ADVICE,
     filled,
     grid_of,
-    period_lengths,
+    notes_on_steps,
     resampled,
     step_of,
     step_text,
 )
-from gridstudy.files.tables.units import UNITS_HEADER, Unit, may_hide_a_unit, split_header_rows, unit_in_cells, unit_of
+from gridstudy.files.tables.units import (
+    UNITS_HEADER,
+    may_hide_a_unit,
+    note_unit_in_remarks,
+    unit_in_cells,
+    units_in_subheaders,
+)
+from gridstudy.grid.data.headers.units import Unit, unit_of
 
 PERIOD_HEADER = re.compile(r"(h|he|hour|t|period)?[ _]?\d", re.IGNORECASE)
 
@@ -48,19 +56,27 @@ class Request:
     scale: float | Mapping[str, float] | None = None
     fill: bool = False
     resample: str | timedelta | None = None
-    ending: bool | None = None
-    day_first: bool | None = None
-    timezone: str | None = None
+    times: TimeOptions = field(default_factory=TimeOptions)
     in_mw: bool = False
-    step_hours: float | None = None
     names: Collection[str] = ()
 
 
+class Part(NamedTuple):
+    """Series that share their rows: their floats by period, those that are truth values, and the first step."""
+
+    table: pd.DataFrame
+    truths: list[ColumnSeries]
+    step_hours: float
+
+
 def profile_of(sheet: Sheet, request: Request) -> pd.DataFrame:
-    """Its `attrs["notes"]` says what was left out, converted, filled or resampled."""
-    sheet, row_units = split_header_rows(sheet)
+    """Its `attrs["notes"]` says what was left out, converted, filled or resampled.
+
+    `attrs["step_hours"]` is there if the periods have no dates, and their times of day show another step.
+    """
     _refuse_transposed(sheet, request.names)
-    sheet, periods = periods_of(sheet, request.day_first, request.timezone, request.ending)
+    sheet, periods = periods_of(sheet, request.times)
+    row_units = units_in_subheaders(sheet)
     needs_dates = request.span and request.span.needs_dates
     if not periods.has_dates and (needs_dates or request.resample):
         option = "start and end" if needs_dates else "resample"
@@ -79,16 +95,20 @@ def profile_of(sheet: Sheet, request: Request) -> pd.DataFrame:
         _values(sheet, periods, rows_by_name[name], [each for each in wanted if each.name == name], units, request)
         for name in dict.fromkeys(series.name for series in wanted)
     ]
-    if len({getattr(part.index, "tz", None) is None for part, _ in parts}) > 1:
+    if len({getattr(part.table.index, "tz", None) is None for part in parts}) > 1:
         raise InputError(f"{sheet.source}: the times of only some names have a zone. Give all or none one.")
-    truths = {each for part, of_part in parts for each in of_part}
-    table = _complete(sheet, pd.concat([part for part, _ in parts], axis=1).sort_index()[wanted], request)
+    truths = {each for part in parts for each in part.truths}
+    table = _complete(sheet, pd.concat([part.table for part in parts], axis=1).sort_index()[wanted], request)
     table = _scaled(_renamed(table, truths, units, sheet.source), request.scale, sheet.source)
     if not request.in_mw and (others := [each.label for each in wanted if each not in units and unit_of(each.header)]):
         mend = "Choose it with " + Option("columns") + " to have MW."
-        sheet.notes.append(f"{sheet.source}: {quoted(others)} is as in the file. " + mend)
+        sheet.notes.append(f"{sheet.source}: {quoted_listing(others)} is as in the file. " + mend)
     if unknown := [each.label for each in wanted if may_hide_a_unit(each.header)]:
-        sheet.notes.append(f"{sheet.source}: the unit of {quoted(unknown)} is not known, so it is not converted.")
+        sheet.notes.append(f"{sheet.source}: the unit of {quoted_listing(unknown)} is unknown, and not converted.")
+    if not units and not any(unit_of(each.header) for each in wanted):
+        note_unit_in_remarks(sheet)
+    if not periods.has_dates and parts[0].step_hours != (request.times.step_hours or 1):
+        table.attrs["step_hours"] = parts[0].step_hours
     table.attrs["notes"] = as_notes(dict.fromkeys(sheet.notes), NoteCode.PROFILE_FILE)
     return table
 
@@ -143,7 +163,7 @@ def _series(sheet: Sheet, periods: Periods, request: Request) -> tuple[list[Colu
             column = cells[left_out[0]]
             sheet.refuse(column, column.notna(), "is not a number, and no other column has any. Correct it.")
         sheet.notes.append(
-            f"{sheet.source}: these columns hold no values over time, and are left out: {quoted(left_out)}."
+            f"{sheet.source}: these columns hold no values over time, and are left out: {quoted_listing(left_out)}."
         )
     if not wanted:
         raise InputError(f"{sheet.source} has period labels only. Add a column for each element.")
@@ -157,11 +177,10 @@ def _values(
     wanted: list[ColumnSeries],
     units: dict[ColumnSeries, Unit],
     request: Request,
-) -> tuple[pd.DataFrame, list[ColumnSeries]]:
-    """Of series that share their rows: their floats by period, and those that are truth values."""
+) -> Part:
     cells = sheet.cells.loc[rows, list(dict.fromkeys(series.header for series in wanted))]
     missing = pd.DataFrame({header: is_missing(column) for header, column in cells.items()})
-    rows, index = periods.ordered(
+    rows, lengths = periods.ordered(
         sheet, rows, missing.all(axis=1).to_numpy(), request.span, request.fill, bool(request.resample)
     )
     cells, missing, columns, truths = cells.loc[rows], missing.loc[rows], [], []
@@ -179,27 +198,32 @@ def _values(
                 mend += " Or choose other columns with " + Option("columns") + "."
             sheet.refuse(column, is_wrong, "is not a number. " + mend)
         columns.append(values.to_numpy(float))
-    table = pd.DataFrame(np.column_stack(columns), index, pd.Index(wanted, dtype=object))
-    if not isinstance(index, pd.DatetimeIndex):
-        return _in_mw(sheet, table, units, np.full(len(index), request.step_hours or 1.0)), truths
-    if not request.resample:
-        return _in_mw(sheet, table, units, np.full(len(index), usual_step(index) / HOUR)), truths
-    step, table = step_of(request.resample, sheet.source), table.groupby(level=0).mean()
-    lengths = period_lengths(table.index)
+    table = pd.DataFrame(np.column_stack(columns), lengths.index, pd.Index(wanted, dtype=object))
+    table = _in_mw(sheet, table, units, (lengths / HOUR).to_numpy())
+    if request.resample or lengths.nunique() > 1:
+        table = _in_even_steps(sheet, table, lengths, request.resample)
+    return Part(table, truths, lengths.iat[0] / HOUR)
+
+
+def _in_even_steps(
+    sheet: Sheet, table: pd.DataFrame, lengths: pd.Series, resample: str | timedelta | None
+) -> pd.DataFrame:
+    """Without `resample`, the usual step."""
+    step = step_of(resample, sheet.source) if resample else usual_step(table.index)
+    table, own = table.groupby(level=0).mean(), pd.TimedeltaIndex(lengths.groupby(level=0).max())
     sheet.notes.append(
         f"{sheet.source} is resampled to steps of {step_text(step)}, each the mean of its readings over time."
     )
-    return resampled(_in_mw(sheet, table, units, np.asarray(lengths / HOUR)), lengths, step, sheet.source), truths
+    sheet.notes.extend(notes_on_steps(table.index, own, sheet.source))
+    return resampled(table, own, step, sheet.source)
 
 
 def _in_mw(sheet: Sheet, table: pd.DataFrame, units: dict[ColumnSeries, Unit], hours: np.ndarray) -> pd.DataFrame:
     for series in (each for each in table if each in units):
         unit = units[series]
         table[series] = table[series] * unit.to_mega / (hours if unit.is_energy else 1)
-        per = f" in periods of {np.median(hours):.4g} h" * unit.is_energy
-        sheet.notes.append(
-            f"{sheet.source}: {unit.name}{per} is converted to {'Mvar' if 'var' in unit.name.lower() else 'MW'}."
-        )
+        per = (f" in periods of {hours[0]:.4g} h" if np.ptp(hours) == 0 else " in each period") * unit.is_energy
+        sheet.notes.append(f"{sheet.source}: {unit.name}{per} is converted to {unit.target}.")
     return table
 
 

@@ -11,12 +11,13 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.files.tables.cells import booleans_of, is_remarks, numbers_of
+from gridstudy.files.tables.data_rows import has_units_row
 from gridstudy.files.tables.layout import Columns
 from gridstudy.files.tables.profiles import Request, profile_of
-from gridstudy.files.tables.sheets import Sheet, read_sheet
+from gridstudy.files.tables.sheets import FileOptions, Sheet, read_sheet
 from gridstudy.files.tables.spelling import NO_VALUE, REMARKS_HEADER, WITH_UNIT, is_number, without_text_mark
+from gridstudy.files.tables.times.periods import TimeOptions
 from gridstudy.files.tables.times.span import Moment, Span
-from gridstudy.files.tables.units import has_units_row
 from gridstudy.files.tables.workbooks import trimmed
 from gridstudy.grid.data.columns import BUS_COLUMNS, EXTRAS, POLY_TERMS, STEP_EXTRAS, VARYING
 
@@ -41,6 +42,8 @@ def read_profile(
     fill: bool = False,
     resample: str | timedelta | None = None,
     ending: bool | None = None,
+    header_row: int | None = None,
+    time_format: str | None = None,
 ) -> pd.DataFrame:
     """Read a CSV or Excel table over time, as a row per period and a column per element or name.
 
@@ -59,6 +62,9 @@ def read_profile(
         fill: Interpolate missing values and rows.
         resample: A step such as "1h". Each period gets the mean over time of the readings in it.
         ending: Whether a time is its period's end. The default is what the header says, and else the start.
+        header_row: The number of the header's row, counted from 1 as in a spreadsheet, where it is not found.
+        time_format: How the times are written, in the codes of `datetime.strptime`, where they are not understood.
+            Columns that stand side by side are joined by a space, so "%d.%m.%Y %H%M" may span two.
 
     Returns:
         Floats or booleans under headers that stay text. Dates become a DatetimeIndex of the periods' starts;
@@ -68,29 +74,32 @@ def read_profile(
         InputError: The file is faulty, or can be read in two ways. In that case its `code` is "ambiguous_file",
             and it names the argument that settles it.
     """
-    request = Request(
-        columns, Span(start, end), scale, fill, resample, ending, day_first, timezone, columns is not None
-    )
-    return read_requested(Path(path), request, encoding, decimal, sheet)
+    times = TimeOptions(day_first, timezone, ending, time_format)
+    request = Request(columns, Span(start, end), scale, fill, resample, times, in_mw=columns is not None)
+    return read_requested(Path(path), request, FileOptions(encoding, decimal, sheet, header_row))
 
 
-def read_requested(
-    path: Path, request: Request, encoding: str | None, decimal: str | None, sheet: str | None
-) -> pd.DataFrame:
-    is_chosen = request.columns is not None
-    table = read_sheet(path, as_text=False, encoding=encoding, decimal=decimal, sheet=sheet, is_lenient=is_chosen)
-    return profile_of(table, request)
+def read_requested(path: Path, request: Request, options: FileOptions) -> pd.DataFrame:
+    # As a number, a time such as 0030 would lose its zeros.
+    as_text, is_chosen = request.times.time_format is not None, request.columns is not None
+    sheet = read_sheet(path, replace(options, is_profile=True, as_text=as_text, is_lenient=is_chosen))
+    return profile_of(sheet, request)
 
 
 def read_element_table(
-    path: str | Path, *, encoding: str | None = None, decimal: str | None = None, sheet: str | None = None
+    path: str | Path,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
 ) -> pd.DataFrame:
     """Read a CSV or Excel table with a row per element, indexed by the text of its first column.
 
     Each other column holds floats, booleans or text, with NaN for a blank. The options are those of
     `read_profile`.
     """
-    table = read_sheet(Path(path), as_text=True, encoding=encoding, decimal=decimal, sheet=sheet)
+    table = read_sheet(Path(path), FileOptions(encoding, decimal, sheet, header_row))
     if has_units_row(table):
         raise InputError(
             f"{table.source}, row {table.cells.index[0]} holds units. Delete it, and give the values in "

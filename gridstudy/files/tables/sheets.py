@@ -6,9 +6,10 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from itertools import islice
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -16,23 +17,33 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.limits import check_table_size
+from gridstudy.base.messages import Argument
 from gridstudy.files.decoding import read_text
 from gridstudy.files.messages import Option, reading_error
+from gridstudy.files.tables.header import OR_SAY_WHICH, SAMPLE_ROWS, Row, find_header
 from gridstudy.files.tables.html_tables import html_rows
-from gridstudy.files.tables.spelling import (
-    BOOLEANS,
-    DATE_START,
-    LABEL_HEADER,
-    NO_VALUE,
-    OTHER_MARK,
-    decimal_mark,
-    is_number,
-)
+from gridstudy.files.tables.spelling import DATE_START, OTHER_MARK, decimal_mark, is_number
 from gridstudy.files.tables.workbooks import is_workbook, read_workbook, trimmed
 
-SAMPLE_ROWS = 60
 # Control characters, for a table that has one column or no known decimal mark.
 NO_DELIMITER, NO_DECIMAL = "\x1f", "\x1e"
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """What the user says of how a table is saved, and what the table is for.
+
+    The first column of an element table holds names, which say nothing about the decimal mark. With `as_text`, no
+    column of a CSV file is made numbers yet. With `is_lenient`, columns with the same header are told apart.
+    """
+
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+    is_profile: bool = False
+    as_text: bool = True
+    is_lenient: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,7 +54,14 @@ class Sheet:
     header_row: int
     cells: pd.DataFrame
     decimal: str | None
-    titles: list[str] = field(default_factory=list)
+    options: FileOptions
+    # The rows above the header, those between it and the data, and those under the data.
+    titles: list[str]
+    subheaders: pd.DataFrame = field(default_factory=pd.DataFrame)
+    legends: list[str] = field(default_factory=list)
+    # The labels that stand in for a blank or repeated header, and the numbers of the columns that need a header.
+    renamed: list[str] = field(default_factory=list)
+    unnamed: dict[str, int] = field(default_factory=dict)
     # What the reader changes or leaves out. A sheet's copies share the list.
     notes: list[str] = field(default_factory=list)
 
@@ -58,56 +76,64 @@ class Sheet:
             shown = "a blank" if pd.isna(cells[row]) else f'"{trimmed(cells[row])}"'
             raise self.error(row, str(cells.name), f"{shown} " + message)
 
+    def with_named_columns(self) -> Sheet:
+        """A column without a header may have held only a caption or a legend, which has been left out by now."""
+        for label, number in self.unnamed.items():
+            if label in self.cells and (row := self.cells[label].first_valid_index()) is not None:
+                is_inner = self.options.is_profile and self.cells.columns[-1] not in self.unnamed
+                choose = "choose the others with " + Option("columns") + ", " if is_inner else ""
+                raise InputError(
+                    f"{self.source}, row {row}, column {number}: this value has no header in row {self.header_row}. "
+                    "Name the column, " + choose + "or look for a stray delimiter or decimal comma." + OR_SAY_WHICH
+                )
+        empty = [label for label in (*self.unnamed, "") if label in self.cells and self.cells[label].isna().all()]
+        return replace(self, cells=self.cells.drop(columns=empty)) if empty else self
 
-def read_sheet(
-    path: Path, *, as_text: bool, encoding: str | None, decimal: str | None, sheet: str | None, is_lenient: bool = False
-) -> Sheet:
-    """Read a table. A CSV file's columns, but for the first, may already be numbers unless `as_text`.
 
-    With `as_text` the first column holds names, which say nothing about the decimal mark.
-    With `is_lenient`, columns that have the same header are told apart by a number.
-    """
-    if decimal not in (None, ".", ","):
-        raise InputError(f'{path.name}: decimal must be "." or ",", not {decimal!r}.')
+def read_sheet(path: Path, options: FileOptions) -> Sheet:
+    if options.decimal not in (None, ".", ","):
+        raise InputError(f'{path.name}: decimal must be "." or ",", not {options.decimal!r}.')
+    if (row := options.header_row) is not None and (isinstance(row, bool) or not isinstance(row, Integral) or row < 1):
+        raise InputError(f"{path.name}: " + Argument("header_row") + f" is {row!r}. Count the rows from 1.")
     if is_workbook(path):
-        return _from_rows(*read_workbook(path, sheet), as_text, decimal, is_lenient)
-    if sheet is not None:
+        return _from_rows(*read_workbook(path, options.sheet), options)
+    if options.sheet is not None:
         raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave out " + Option("sheet") + ".")
-    text, guessed_line = read_text(path, encoding)
+    text, guessed_line = read_text(path, options.encoding)
     if guessed_line:
         doubt = f"{path.name}, row {guessed_line}: the text is not UTF-8, and its code page is unclear. "
         examples = Option("encoding", "cp1252") + ' (Western), "cp1250" (Central European) or another.'
         raise reading_error(doubt + "Save it as UTF-8, or pass " + examples)
     if text.lstrip().startswith("<") and (rows := html_rows(text, path.name)) is not None:
-        return _from_rows(path.name, rows, as_text, decimal, is_lenient)
+        return _from_rows(path.name, rows, options)
     try:
-        return _read_csv(path.name, text.split("\n"), as_text, decimal, is_lenient)
+        return _read_csv(path.name, text.split("\n"), options)
     except (csv.Error, pd.errors.ParserError):
         row = next((n for n, line in enumerate(text.split("\n"), 1) if line.count('"') % 2), 1)
         raise InputError(f"{path.name}, row {row}: a quotation mark is not closed. Close or remove it.") from None
 
 
-def _from_rows(source: str, rows: list[list[Any]], as_text: bool, decimal: str | None, is_lenient: bool) -> Sheet:
-    top, header = _find_header(source, rows)
-    decimal = decimal or decimal_mark(row[int(as_text) :] for row in rows[top + 1 :])
+def _from_rows(source: str, rows: list[list[Any]], options: FileOptions) -> Sheet:
+    header = find_header(source, rows, options.header_row, options.is_profile)
+    decimal = options.decimal or decimal_mark(row[not options.is_profile :] for row in rows[header.number :])
     # pandas would make NaT of a blank among times.
-    body = pd.DataFrame(rows[top + 1 :], dtype=object)
-    numbers = {position: cells for position, cells in body.infer_objects().items() if cells.dtype.kind in "fiub"}
-    return _tidy(
-        source, rows[:top], header, body if as_text else pd.DataFrame({**body, **numbers}), decimal, is_lenient
-    )
+    body = pd.DataFrame(rows[header.number :], dtype=object)
+    if not options.as_text:
+        numbers = {position: cells for position, cells in body.infer_objects().items() if cells.dtype.kind in "fiub"}
+        body = pd.DataFrame({**body, **numbers})
+    return _tidy(source, rows[: header.number - 1], header, body, decimal, options)
 
 
-def _read_csv(source: str, lines: list[str], as_text: bool, decimal: str | None, is_lenient: bool) -> Sheet:
-    delimiter = _delimiter(source, lines, decimal)
-    top, header = _find_header(source, _split(lines, delimiter))
+def _read_csv(source: str, lines: list[str], options: FileOptions) -> Sheet:
+    delimiter, as_text = _delimiter(source, lines, options), options.as_text
+    header = find_header(source, _split(lines, delimiter), options.header_row, options.is_profile)
     reader = _split(lines, delimiter)
-    above = list(islice(reader, top + 1))[:-1]
+    above = list(islice(reader, header.number))[:-1]
     lines = lines[reader.line_num :]
-    rows = (row[int(as_text) :] for row in _split(lines, delimiter))
-    decimal = decimal or decimal_mark(rows, points_are_decimal=delimiter == ",")
+    rows = (row[not options.is_profile :] for row in _split(lines, delimiter))
+    decimal = options.decimal or decimal_mark(rows, points_are_decimal=delimiter == ",")
     # pandas takes the width from the first line, so that line is an empty one of full width.
-    width = max([len(header), *(line.count(delimiter) + 1 for line in lines)])
+    width = max([len(header.cells), *(line.count(delimiter) + 1 for line in lines)])
     check_table_size(source, len(lines), width)
     body = pd.read_csv(
         io.BytesIO("\n".join([delimiter * width, *lines, ""]).encode()),
@@ -122,7 +148,7 @@ def _read_csv(source: str, lines: list[str], as_text: bool, decimal: str | None,
         skipinitialspace=True,
         low_memory=False,
     )
-    return _tidy(source, above, header, body.iloc[1:], decimal, is_lenient)
+    return _tidy(source, above, header, body.iloc[1:], decimal, options)
 
 
 def _thousands(lines: list[str], delimiter: str, decimal: str) -> str | None:
@@ -139,11 +165,15 @@ def _split(lines: Iterable[str], delimiter: str) -> Any:
     return csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
 
 
-def _delimiter(source: str, lines: list[str], decimal: str | None) -> str:
-    sample = list(islice(filter(str.strip, lines), SAMPLE_ROWS))
+def _delimiter(source: str, lines: list[str], options: FileOptions) -> str:
+    sample = list(islice(filter(str.strip, lines[(options.header_row or 1) - 1 :]), SAMPLE_ROWS))
+    decimal = options.decimal
+    # A long title may have a delimiter of its own, so it is cut off shortly above the first time.
+    first_time = next((n for n, line in enumerate(sample) if DATE_START.match(line.lstrip('"'))), 0)
+    table = sample[max(first_time - 3, 0) :]
 
     def rows_of_equal_width(delimiter: str) -> int:
-        widths = Counter(len(row) for row in _split(sample, delimiter) if len(row) > 1)
+        widths = Counter(len(row) for row in _split(table, delimiter) if len(row) > 1)
         return max(widths.values(), default=0)
 
     # The comma comes last, and so loses a tie, because it is also a decimal mark.
@@ -168,65 +198,13 @@ def _delimiter(source: str, lines: list[str], decimal: str | None) -> str:
     return ","
 
 
-def _find_header(source: str, all_rows: Iterable[Sequence[Any]]) -> tuple[int, list[str]]:
-    """The header's position and texts: the first row that is as wide as the data."""
-    texts = ((position, [trimmed(cell) for cell in row]) for position, row in enumerate(all_rows))
-    rows = list(islice(((position, row) for position, row in texts if any(row)), SAMPLE_ROWS))
-    if len(rows) < 2:
-        raise InputError(f"{source} has no table. It needs a header row and at least one row of values.")
-    filled = [[cell for cell in row if cell] for _, row in rows]
-    widths = [max(n for n, cell in enumerate(row, 1) if cell) for _, row in rows]
-    if max(map(len, filled)) == 1 and len(set(widths[1:])) == 1:
-        # In a single column only an empty row tells a title from a header above a spoilt value.
-        first_value = next((n for n, row in enumerate(filled) if n and _is_value(row[0])), 1)
-        found = 0
-        for n in range(1, first_value):
-            if rows[n][0] > rows[n - 1][0] + 1 or filled[n - 1][0].startswith(("#", "sep=")):
-                found = n
-        if found < first_value - 1:
-            raise InputError(
-                f'{source}, row {rows[found + 1][0] + 1}: "{filled[found + 1][0]}" is not a number. '
-                "Correct it or, if it is the header, leave an empty row under the title."
-            )
-    else:
-        usual = max(Counter(widths).items(), key=lambda item: item[::-1])[0]
-        wide = [n for n, width in enumerate(widths) if width >= max(usual, 2)]
-        found = wide[0] if wide else 0
-        # A title with a delimiter in it is as wide, and a header that lacks a name is narrower.
-        if labelled := [
-            n for n, row in enumerate(filled[:-1][: found + 3]) if _is_labelled(row) and 2 * widths[n] >= usual
-        ]:
-            found = labelled[0]
-        elif found and len(filled[found - 1]) > 1 and rows[found][1][0] and any(map(_is_value, filled[found])):
-            found -= 1
-    if _is_data(filled[found]):
-        raise InputError(
-            f"{source}, row {rows[found][0] + 1}: the values start without a header. "
-            "Add a row above them that names each column."
-        )
-    return rows[found]
-
-
-def _is_labelled(row: list[str]) -> bool:
-    return len(row) > 1 and bool(LABEL_HEADER.fullmatch(row[0])) and not DATE_START.match(row[1])
-
-
-def _is_value(text: str) -> bool:
-    return is_number(text) or text.lower() in BOOLEANS or bool(NO_VALUE.fullmatch(text) or DATE_START.match(text))
-
-
-def _is_data(row: list[str]) -> bool:
-    """Whole numbers may be element indices, so they alone do not make a row data."""
-    return all(map(_is_value, row)) and not all(map(str.isdecimal, row))
-
-
 def _tidy(
-    source: str, above: list[list[Any]], header: list[str], body: pd.DataFrame, decimal: str | None, is_lenient: bool
+    source: str, above: list[list[Any]], header: Row, body: pd.DataFrame, decimal: str | None, options: FileOptions
 ) -> Sheet:
-    top, width = len(above), max(len(header), body.shape[1])
-    header = _told_apart(header) if is_lenient else header
-    header = header + [""] * (width - len(header))
-    body = body.reindex(columns=range(width)).set_axis(range(top + 2, top + 2 + len(body)))
+    top, width = header.number, max(len(header.cells), body.shape[1])
+    labels = _told_apart(header.cells) if options.is_lenient else header.cells
+    labels = labels + [""] * (width - len(labels))
+    body = body.reindex(columns=range(width)).set_axis(range(top + 1, top + 1 + len(body)))
     for position in body.columns[body.dtypes == "object"]:
         body[position] = pd.Series(
             [(trimmed(cell) or None) if isinstance(cell, str) else cell for cell in body[position]],
@@ -234,22 +212,19 @@ def _tidy(
             dtype=object,
         )
     has_value = body.notna()
-    used = [position for position in range(width) if header[position] or has_value[position].any()]
-    names = [header[position] for position in used]
-    titles = [" ".join(map(trimmed, row)) for row in above]
-    sheet = Sheet(source, top + 1, body.loc[has_value.any(axis=1), used].set_axis(names, axis=1), decimal, titles)
-    if sheet.cells.empty:
-        raise InputError(f"{source} has no values below its header in row {top + 1}. Add at least one row.")
-    for position in used[1:]:
-        if not header[position]:
-            raise InputError(
-                f"{source}, row {has_value[position].idxmax()}, column {position + 1}: this value has no "
-                f"header in row {top + 1}. Name the column, or look for a stray delimiter or decimal comma."
-            )
+    used = [position for position in range(width) if labels[position] or has_value[position].any()]
+    unnamed = {f"(column {position + 1})": position + 1 for position in used[1:] if not labels[position]}
+    names = [labels[used[0]], *(labels[position] or f"(column {position + 1})" for position in used[1:])]
+    cells = body.loc[has_value.any(axis=1), used].set_axis(names, axis=1)
+    titles = [" ".join(map(trimmed, row)).strip() for row in above]
+    renamed = list({*names} - {*header.cells})
+    sheet = Sheet(source, top, cells, decimal, options, titles, renamed=renamed, unnamed=unnamed)
+    if cells.empty:
+        raise InputError(f"{source} has no values below its header in row {top}. Add at least one row.")
     for name, count in Counter(names).items():
         if count > 1:
-            raise sheet.error(top + 1, name, f"{count} columns have this header. Rename or drop the others.")
-    return sheet
+            raise sheet.error(top, name, f"{count} columns have this header. Rename or drop the others." + OR_SAY_WHICH)
+    return sheet if options.is_profile else sheet.with_named_columns()
 
 
 def _told_apart(header: list[str]) -> list[str]:

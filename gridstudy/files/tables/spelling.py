@@ -32,11 +32,14 @@ REMARKS_HEADER = re.compile(r"(remark|comment|note)s?", re.IGNORECASE)
 
 WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 DATE = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)"
+    r"\d{4}[-/.] ?\d\d?[-/.] ?\d\d?|\d{4}[^\W\d] ?\d\d?[^\W\d] ?\d\d?[^\W\d]|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)"
     r"|\d\d?(?:st|nd|rd|th|\.)?[- ][^\W\d]{3,}\.?[- ,]+(?:\d{4}|\d\d)"
     r"|[^\W\d]{3,}\.? \d\d?(?:st|nd|rd|th)?,? \d{4}"
 )
-DAY_START = re.compile(rf"{WEEKDAY}(?:{DATE})(?![\d.])|\d{{8}}[T ]\d", re.IGNORECASE)
+COMPACT_DATE = r"(?:19|2[01])\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
+# Between a date and its time of day.
+THEN = r"(?:[T_:-]|[.,]?\s+)"
+DAY_START = re.compile(rf"{WEEKDAY}(?:{DATE})(?!\.?\d)|{COMPACT_DATE}{THEN}\d", re.IGNORECASE)
 DATE_START = re.compile(rf"{DAY_START.pattern}|\d\d?:\d\d", re.IGNORECASE)
 
 OTHER_MARK = {".": ",", ",": "."}
@@ -66,6 +69,10 @@ def words_of(header: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", apart)).lower()
 
 
+def on_one_line(header: str) -> str:
+    return re.sub(r"\s*\n\s*", " ", header)
+
+
 def without_text_mark(text: str) -> str:
     """Drop the apostrophe that keeps a spreadsheet from running a name as a formula."""
     return text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_STARTS) else text
@@ -74,6 +81,15 @@ def without_text_mark(text: str) -> str:
 def is_number(text: str) -> bool:
     """Whether `text` is a number under either decimal mark."""
     return any(pattern.fullmatch(text) for pattern in NUMBER.values())
+
+
+def is_time(text: str) -> bool:
+    return bool(DATE_START.match(text) or re.fullmatch(rf"{COMPACT_DATE}(\d\d){{0,3}}", text))
+
+
+def is_value(text: str) -> bool:
+    """Whether it is a number, a truth value, a time or the mark of a missing value, and so no word."""
+    return is_number(text) or text.lower() in BOOLEANS or bool(NO_VALUE.fullmatch(text) or DATE_START.match(text))
 
 
 def decimal_mark(rows: Iterable[Sequence[Any]], *, points_are_decimal: bool = False) -> str | None:

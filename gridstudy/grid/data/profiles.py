@@ -2,45 +2,66 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridstudy.base.advice import SAME_PERIODS
-from gridstudy.base.errors import ErrorCode, InputError
-from gridstudy.base.messages import Message, Phrase, ProfileKey
-from gridstudy.base.notes import Note, NoteCode
+from gridstudy.base.errors import InputError
+from gridstudy.base.messages import Message, ProfileKey
+from gridstudy.base.names import Names
+from gridstudy.base.notes import Note, NoteCode, as_notes
 from gridstudy.base.wording import listing, period_name, suggestion, zoned_name
 from gridstudy.grid.data.columns import FLAGS, GENERATORS, VARYING, Key
+from gridstudy.grid.data.headers.in_python import by_element
 from gridstudy.grid.data.inputs import Inputs, Profile
+from gridstudy.grid.data.labels import row_positions
 from gridstudy.grid.data.size import check_study_size
 
-# What only a study folder and the command line understand.
-FOLDER_HEADER = re.compile(r"all|total|bus ?\d+", re.IGNORECASE)
-SAY_WHICH = Phrase(
-    'Use integers for indices or, in study.toml, say which with by = "index" or by = "name".',
-    'Say which with --by index or --by name or, in study.toml, with by = "index" or by = "name".',
-)
+
+class Given(NamedTuple):
+    """One table of a profile. A plain list has no labels of its own, so it takes those of the others."""
+
+    key: Key
+    table: pd.DataFrame | pd.Series
+    is_labelled: bool
 
 
-def read_inputs(net: Any, profiles: Mapping[Key, Any] | None, step_hours: float | None) -> Inputs:
-    """The net with its profiles, whose columns are resolved to rows of the net's tables."""
+def read_inputs(
+    net: Any, profiles: Mapping[Key, Any] | None, step_hours: float | None, notes: list[str] | None = None
+) -> Inputs:
+    """The net with its profiles, whose columns are resolved to rows of the net's tables. It adds to `notes`."""
     if profiles is not None and not isinstance(profiles, Mapping):
         raise InputError(
             f"profiles is a {type(profiles).__name__}. Pass a mapping such as "
             '{("load", "p_mw"): table}, with a row per period and a column per element.'
         )
-    tables = {key: _as_table(key, value) for key, value in (profiles or {}).items()}
+    given = [each for key, value in (profiles or {}).items() for each in tables_of(key, value)]
+    said = [note for each in given for note in each.table.attrs.get("notes", ())]
     # SimBench gives a table without columns for each kind of element that the net lacks.
-    tables = {key: table for key, table in tables.items() if table.ndim == 1 or table.shape[1]}
-    periods = _common_periods(tables, profiles or {})
-    bare = Inputs(net, periods, _step_hours(periods, step_hours))
+    given = [each for each in given if each.table.ndim == 1 or each.table.shape[1]]
+    periods = _common_periods(given)
+    bare = Inputs(net, periods, _step_hours(periods, step_hours, step_in_attrs(each.table for each in given)))
     check_study_size(bare)
-    return replace(bare, profiles={key: _resolve(net, key, table) for key, table in tables.items()})
+    resolved: dict[Key, Profile] = {}
+    for key, table, _ in given:
+        for home, matched in by_element(net, key, table, bare.step_hours, _title(key), said).items():
+            profile = _resolve(net, home, matched)
+            resolved[home] = _side_by_side(net, home, resolved[home], profile) if home in resolved else profile
+    if notes is not None:
+        notes += as_notes(said, NoteCode.PROFILE_FILE)
+    return replace(bare, profiles=resolved)
+
+
+def step_in_attrs(tables: Iterable[pd.DataFrame | pd.Series]) -> float | None:
+    """`read_profile` keeps the step there, for a file that has times of day and no dates."""
+    steps = {table.attrs["step_hours"] for table in tables if "step_hours" in table.attrs}
+    if len(steps) > 1:
+        raise InputError(f"The profiles have steps of {listing(f'{each:g} h' for each in sorted(steps))}. Use one.")
+    return next(iter(steps), None)
 
 
 def with_constant_power_factor(inputs: Inputs) -> Inputs:
@@ -70,15 +91,17 @@ def check_key(key: Any) -> None:
         )
 
 
-def _as_table(key: Any, value: Any) -> pd.DataFrame | pd.Series:
+def tables_of(key: Any, value: Any) -> list[Given]:
     check_key(key)
     if isinstance(value, pd.DataFrame | pd.Series):
-        return value
+        return [Given(key, value, True)]
+    if isinstance(value, list | tuple) and value and all(isinstance(each, pd.DataFrame) for each in value):
+        return [Given(key, each, True) for each in value]
     if isinstance(value, list | tuple | np.ndarray) and np.asarray(value, dtype=object).ndim == 1:
-        return pd.Series(value)
+        return [Given(key, pd.Series(value), False)]
     raise InputError(
-        _title(key) + f" is a {type(value).__name__}. Pass a DataFrame with a column per {key[0]}, "
-        "or a Series or list with one value per period for all of them."
+        _title(key) + f" is a {type(value).__name__}. Pass a DataFrame with a column per {key[0]}, a list of "
+        "those, or a Series or list with one value per period for all of them."
     )
 
 
@@ -88,22 +111,20 @@ def are_same_periods(first: pd.Index, second: pd.Index) -> bool:
     return bool((first.tz_convert(second.tz) if have_zones else first).equals(second))
 
 
-def _common_periods(tables: dict[Key, Any], given: Mapping[Key, Any]) -> pd.Index:
-    if not tables:
+def _common_periods(given: list[Given]) -> pd.Index:
+    if not given:
         return pd.RangeIndex(1)
-    # A plain list has no labels of its own, so it takes those of the other profiles.
-    labelled = [key for key in tables if tables[key] is given[key]]
-    first = (labelled or list(tables))[0]
-    periods = tables[first].index
+    first, first_table, _ = next((each for each in given if each.is_labelled), given[0])
+    periods = first_table.index
     if len(periods) == 0:
         raise InputError(_title(first) + " has no rows. Give it one per period.")
-    for key, table in tables.items():
+    for key, table, is_labelled in given:
         if len(table) != len(periods):
             raise InputError(
                 _title(key) + f" has {len(table)} periods, but profile " + ProfileKey(*first) + f" has {len(periods)}. "
                 "Give all profiles the same periods."
             )
-        if key in labelled and not are_same_periods(table.index, periods):
+        if is_labelled and not are_same_periods(table.index, periods):
             row = int(np.argmax([a != b for a, b in zip(table.index, periods, strict=True)]))
             raise InputError(
                 _title(key)
@@ -127,11 +148,13 @@ def _common_periods(tables: dict[Key, Any], given: Mapping[Key, Any]) -> pd.Inde
     return periods.copy()
 
 
-def _step_hours(periods: pd.Index, given: float | None) -> float:
+def _step_hours(periods: pd.Index, given: float | None, in_attrs: float | None) -> float:
     if given is not None and not (isinstance(given, int | float | np.number) and 0 < given < np.inf):
         raise InputError(f"step_hours is {given!r}. Give a positive number of hours.")
     if not isinstance(periods, pd.DatetimeIndex | pd.TimedeltaIndex) or len(periods) < 2:
-        return float(given or 1.0)
+        if given and in_attrs and not np.isclose(given, in_attrs):
+            raise InputError(f"step_hours is {given:g}, but the profiles step {in_attrs:g} h. Leave step_hours out.")
+        return float(given or in_attrs or 1.0)
     steps = np.asarray((periods[1:] - periods[:-1]) / pd.Timedelta(hours=1))
     lengths, counts = np.unique(steps.round(9), return_counts=True)
     usual = float(steps[np.isclose(steps, lengths[counts.argmax()])][0])
@@ -160,6 +183,15 @@ def _resolve(net: Any, key: Key, table: pd.DataFrame | pd.Series) -> Profile:
     return Profile(positions, _numbers(key, table, in_columns=True))
 
 
+def _side_by_side(net: Any, key: Key, first: Profile, second: Profile) -> Profile:
+    for position in np.intersect1d(first.positions, second.positions):
+        twice = Names(net).full(key[0], net[key[0]].index[position])
+        raise InputError(_title(key) + f": two tables both set {twice}. Give each {key[0]} once.")
+    values = np.hstack([first.values, second.values])
+    values.flags.writeable = False
+    return Profile(np.r_[first.positions, second.positions], values)
+
+
 def unused_plan_notes(inputs: Inputs) -> list[Note]:
     """For generators that have an output in a profile, but never run. A file may have them out of service."""
     idle = []
@@ -172,61 +204,6 @@ def unused_plan_notes(inputs: Inputs) -> list[Note]:
         "To run it, set its in_service, in the net or in a profile."
     )
     return [Note(NoteCode.UNUSED_PLAN, text)] if idle else []
-
-
-def row_positions(
-    table: pd.DataFrame, element: str, labels: pd.Index, context: str, by: str | None = None
-) -> np.ndarray:
-    """The rows of an element table that `labels` mean, each an index or a name unless `by` says which."""
-    if pd.api.types.is_numeric_dtype(labels):
-        positions = table.index.get_indexer(labels)
-    else:
-        positions = _positions_of_text(table, element, labels, context, by)
-    if (positions < 0).any():
-        label = labels[np.argmin(positions)]
-        names = [name for name in table.get("name", ()) if isinstance(name, str)]
-        known = f"Its indices are {listing(table.index)}." if len(table) else "It has none at all."
-        hint = suggestion(label, names) if names and isinstance(label, str) else known
-        is_profile = any(isinstance(term, ProfileKey) for term in Message(context).terms)
-        if is_profile and FOLDER_HEADER.fullmatch(str(label)):
-            hint = "Head it with an index or a name, or name its file in a study.toml, which understands this header."
-        raise InputError(context + f' "{label}": the net has no such {element}. {hint}')
-    repeated = np.flatnonzero(pd.Index(positions).duplicated())
-    if len(repeated):
-        index = table.index[positions[repeated[0]]]
-        raise InputError(context + f' "{labels[repeated[0]]}": {element} {index} is given twice. Drop one.')
-    return positions
-
-
-def whole(text: str) -> str:
-    """`7` from `7.0`, as an index is written once its column has had a blank."""
-    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", text)
-
-
-def _positions_of_text(table: pd.DataFrame, element: str, labels: pd.Index, context: str, by: str | None) -> np.ndarray:
-    at_index = {str(index): position for position, index in enumerate(table.index) if by != "name"}
-    at_name: dict[str, list[int]] = {}
-    for position, name in enumerate(table.get("name", ())):
-        if by != "index" and not pd.isna(name):
-            at_name.setdefault(str(name).strip(), []).append(position)
-    texts = [str(label).strip() for label in labels]
-    by_index = [at_index.get(whole(text), -1) for text in texts]
-    named = [at_name.get(text, []) if isinstance(label, str) else [] for label, text in zip(labels, texts, strict=True)]
-    if min(by_index) >= 0 and not all(named):
-        return np.array(by_index)
-    for text, position, rows in zip(texts, by_index, named, strict=True):
-        if len(rows) > 1:
-            raise InputError(
-                context + f' "{text}": {element} {listing(table.index[rows])} share this name. '
-                "Use the index, or rename them."
-            )
-        if rows and min(by_index) >= 0 and rows != [position]:
-            raise InputError(
-                context + f' "{text}" is the index of one {element} and the name of {element} '
-                f"{table.index[rows[0]]}. " + SAY_WHICH,
-                code=ErrorCode.AMBIGUOUS_FILE,
-            )
-    return np.array([rows[0] if rows else position for position, rows in zip(by_index, named, strict=True)])
 
 
 def _numbers(key: Key, table: pd.DataFrame, in_columns: bool) -> np.ndarray:

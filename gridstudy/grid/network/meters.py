@@ -14,7 +14,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing, suggestion
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.data.profiles import row_positions
+from gridstudy.grid.data.labels import row_positions
 
 # The result column that counts of each table: in the branch's own direction, and against it.
 METERED_COLUMNS = {

@@ -83,7 +83,7 @@ def test_notes_of_a_profile_reach_the_schedule(folder):
 def test_a_size_is_refused_before_a_total_is_shared(folder, monkeypatch, command, limit):
     (folder / "total.csv").write_text("total\n1\n2\n3\n")
     monkeypatch.setattr(limits, limit, 12)
-    monkeypatch.delattr(profile_files, "_shared_among_loads")
+    monkeypatch.delattr(profile_files, "matched_profiles")
     result = command_line(f"{command} net.json --profile load.p_mw=total.csv")
     assert (result.exit_code, "limit" in result.output) == (2, True)
 

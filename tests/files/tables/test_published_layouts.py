@@ -23,15 +23,6 @@ CHANGES = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_text(text, name="load.csv", **options):
-        (tmp_path / name).write_text(text if isinstance(text, str) else "\n".join(text), encoding="utf-8")
-        return gs.read_profile(tmp_path / name, **options)
-
-    return read_text
-
-
 def wall(start):
     return start.tz_localize(None)
 
@@ -49,6 +40,15 @@ CHICAGO, BERLIN = "America/Chicago", "Europe/Berlin"
 LAYOUTS = {
     "hour ending": ("HourEnding", lambda t: hour_ending(t) + " DST" * t.fold, "1h", CHICAGO, False),
     "ending by the clock": ("Hour_End", lambda t: f"{t + H:%Y-%m-%d %H:%M}", "1h", CHICAGO, False),
+    "ending by the later clock": ("Hour_End", lambda t: f"{max(wall(t + H), wall(t) + H)}", "1h", CHICAGO, False),
+    "ending by the earlier clock": ("Hour_End", lambda t: f"{min(wall(t + H), wall(t) + H)}", "1h", CHICAGO, False),
+    "colon after the date": ("time", lambda t: f"{t:%Y%m%d:%H%M}", "1h", BERLIN, False),
+    "digits in any language": ("年月日;コマ", lambda t: f"{t:%Y%m%d};{count(t, '30min')}", "30min", BERLIN, False),
+    "parts in any language": ("Rok;Měsíc;Den;Hodina", lambda t: f"{t:%Y;%m;%d};{count(t)}", "1h", BERLIN, False),
+    "hour in one number": ("MESS_TAG", lambda t: f"{t:%Y%m%d%H}", "1h", BERLIN, False),
+    "unix time in any language": ("aika", lambda t: f"{t.value // 10**9}", "1h", BERLIN, True),
+    "signs for the parts": ("日付;時刻", lambda t: f"{t.year}年{t.month}月{t.day}日;{t.hour}時", "1h", BERLIN, False),
+    "points in the time": ("Aika", lambda t: f"{t:%d.%m.%Y %H.%M}", "15min", BERLIN, False),
     "day and hour ending": (
         "OperDay;HE;DSTFlag",
         lambda t: hour_ending(t).replace(" ", ";") + ";N",
@@ -235,7 +235,7 @@ def test_what_is_left_out_cannot_block(read):
     profile = read(MESSY, columns={"A": "x", "c": "y"}, start="2030-01-08", end=date(2030, 1, 8), scale={"y": 10})
     assert profile.to_dict("list") == {"x": [3, 4], "y": [60, 70]}
     assert read(MESSY, columns=["c"], start="2030-01-08 12:00", end="2030-01-09 00:00", scale=2).c.tolist() == [14, 16]
-    assert "covers only" in read(MESSY, columns="c", start="2030-01-08", end="2030-02").attrs["notes"][0]
+    assert "covers only" in read(MESSY, columns="c", start="2030-01-08", end="2030-02").attrs["notes"][-1]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from gridstudy.files.tables.sheets import Sheet
-from gridstudy.files.tables.times.stamps import DAY, HOUR, Stamps, usual_step
+from gridstudy.files.tables.times.stamps import DAY, HOUR, Stamps
+from gridstudy.files.tables.times.steps import steps_of
 from gridstudy.files.tables.times.zones import REGION_OF, REGIONS, offset_of, zones_named
 
 
@@ -27,6 +28,8 @@ def instants(sheet: Sheet, stamps: Stamps, given: tzinfo | None, is_empty: np.nd
 
 def zones_that_fit(stamps: Stamps, is_empty: np.ndarray) -> list[str]:
     """Some whose clock changes would make the steps even, as examples for a message."""
+    if not _faults(pd.DatetimeIndex(_on_the_clock(stamps)), is_empty):
+        return []
     fitting = (name for name in REGIONS for times in _in_zone(stamps, ZoneInfo(name)) if not _faults(times, is_empty))
     return list(dict.fromkeys(fitting))
 
@@ -64,7 +67,7 @@ def _by_offsets(rows: pd.DataFrame, given: tzinfo | None) -> pd.DatetimeIndex | 
     utc = (starts - pd.TimedeltaIndex(rows["mark"].map(offset_by_mark))).tz_localize(UTC)
     if region := REGION_OF.get(next(iter(offset_by_mark)).upper().replace("GMT", "UTC")):
         local = utc.tz_convert(ZoneInfo(region))
-        # A start that is worked out from an end may lie on the other side of a change.
+        # A period may start on the other side of a change than its end, which has the mark.
         if (local.tz_localize(None) == starts).mean() > 0.9:
             return local
     first, *others = {*offset_by_mark.values()}
@@ -82,9 +85,14 @@ def _in_zone(stamps: Stamps, zone: tzinfo) -> Iterator[pd.DatetimeIndex]:
         )
         counted = midnight + pd.TimedeltaIndex(rows.start - rows.day)
         yield counted.where(counted < next_midnight)
-    yield _localized(_on_the_clock(stamps), zone)
-    if stamps.step is not None:
-        yield _localized(_on_the_clock(stamps) + stamps.step, zone) - stamps.step
+    by_start = _localized(_on_the_clock(stamps), zone)
+    if not (steps := pd.TimedeltaIndex(rows.step)).any():
+        yield by_start
+        return
+    by_end = _localized(_on_the_clock(stamps) + rows.step, zone) - steps
+    # The end of the hour before a change has two names, and a file may use one in spring and the other in autumn.
+    for first, other in ((by_start, by_end), (by_end, by_start)):
+        yield first.where(first.notna() | other.isin(first), other)
 
 
 def _on_the_clock(stamps: Stamps) -> pd.Series:
@@ -102,5 +110,6 @@ def _localized(times: pd.Series, zone: tzinfo) -> pd.DatetimeIndex:
 
 
 def _faults(times: pd.DatetimeIndex, is_empty: np.ndarray) -> int:
-    known = times.dropna().sort_values()
-    return int((times.isna() & ~is_empty).sum() + (known[1:] - known[:-1] != usual_step(known)).sum())
+    known = times.dropna().unique().sort_values()
+    out_of_step = known[1:] - known[:-1] != steps_of(known)[:-1]
+    return int((times.isna() & ~is_empty).sum() + times.dropna().duplicated().sum() + out_of_step.sum())

@@ -12,37 +12,43 @@ import pandas as pd
 
 from gridstudy.files.messages import Option
 from gridstudy.files.tables.sheets import Sheet
-from gridstudy.files.tables.spelling import DATE, WEEKDAY, words_of
+from gridstudy.files.tables.spelling import DATE, THEN, WEEKDAY, words_of
 from gridstudy.files.tables.times.columns import TimeColumns, counts_hours
 from gridstudy.files.tables.times.zones import OFFSET_HOURS
 
 CLOCK = (
-    r"(?P<hour>[01]?\d|2[0-4])(?:[AB](?=:))?(?::?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+    r"(?P<hour>[01]?\d|2[0-4])(?:[AB](?=:))?(?:[:.h時时시]? ?(?P<minute>[0-5]\d)"
+    r"(?:[:.]?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?[時时시分분]?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?"
 )
 MARK = rf"\(?(?P<mark>(?:Z|UTC|GMT)?[-+][01]?\d(?::?[0-5]\d)?|{'|'.join(OFFSET_HOURS)})\)?"
 # The order of the rows tells the two passes of a repeated hour apart, however the second is flagged.
 REPEAT_FLAG = r"DST|[AX*]"
 STAMP = re.compile(
-    rf"^{WEEKDAY}(?P<date>{DATE}|\d{{8}})(?:(?:[T_]|,?\s+){CLOCK}\s*(?:{MARK}|{REPEAT_FLAG})?"
-    r"(?P<end>(?: - | ?\u2013 ?| to |/(?=\d{4})).+)?)?$",
+    rf"^{WEEKDAY}(?P<date>{DATE}|\d{{8}})\.?(?:{THEN}{CLOCK}\s*(?:{MARK}|{REPEAT_FLAG})?"
+    r"(?P<end>(?: ->? | ?[\u2013~\uff5e] ?| to |/(?=\d{4})).+)?)?$",
     re.IGNORECASE,
 )
-HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+TICK, HOUR, DAY = pd.Timedelta(seconds=1), pd.Timedelta(hours=1), pd.Timedelta(days=1)
 PERIODS_IN_A_DAY = (24, 48, 96, 144, 288)
-NOT_A_DATE = "is not a date and time. Write it like 2030-01-07 18:00, or delete the row."
+SAY_FORMAT = "say how the times are written with " + Option("time_format") + "."
+NOT_A_DATE = "is not a date and time. Write it like 2030-01-07 18:00, delete the row, or " + SAY_FORMAT
 
 
 @dataclass(frozen=True)
 class Stamps:
     """`rows` has each row's `day`, its `start` on the wall clock, its zone's `mark`, and its `label` for messages.
 
-    `start` is NaT where the label is no time. `step` is known unless the labels are the periods' starts.
+    `start` is NaT where the label is no time. A counted period's `step` is its length. A period that is labelled by
+    its end has a step of one second for now: its start needs the period before, which the wall clock may not show.
     """
 
     rows: pd.DataFrame
     columns: TimeColumns
-    step: pd.Timedelta | None
+
+    @property
+    def are_ends(self) -> bool:
+        return self.columns.is_ending and not self.columns.counts
 
     def of(self, rows: pd.Index) -> Stamps:
         return replace(self, rows=self.rows.loc[rows])
@@ -59,18 +65,19 @@ def read_stamps(sheet: Sheet, columns: TimeColumns, day_first: bool | None, endi
     parts = parts.assign(seconds=seconds_of(parts)).iloc[codes].set_axis(labels.index)
     is_interval = parts.end.notna().any() or labels is not columns.labels
     is_ending = not is_interval and (columns.is_ending if ending is None else ending)
-    clock, step, shown = pd.to_timedelta(parts.seconds, unit="s"), None, columns.labels
+    clock, shown = pd.to_timedelta(parts.seconds, unit="s"), columns.labels
     if columns.counts:
-        clock, step = _counted(sheet, columns.counts, parts.date, is_ending)
+        numbers = [_count_of(cells) for cells in columns.counts]
+        days = _days(sheet, labels, parts.date, pd.to_timedelta(numbers[0], unit="min"), day_first)
+        clock, step = _counted(sheet, columns.counts, numbers, days, is_ending)
         shown = shown.str.cat(columns.counts, " ")
-    days = _days(sheet, labels, parts.date, clock, day_first)
-    starts = days + (clock if step else _with_days_ends(days, clock))
-    if is_ending and step is None:
-        step = usual_step(pd.DatetimeIndex(starts.dropna()))
-        starts -= step
-    marks = parts.mark if columns.marks is None else columns.marks.replace("", None)
-    rows = pd.DataFrame({"day": days, "start": starts, "mark": marks.astype(object), "label": shown})
-    return Stamps(rows, replace(columns, is_ending=is_ending), step)
+    else:
+        days, step = _days(sheet, labels, parts.date, clock, day_first), TICK * int(is_ending)
+        clock = _with_days_ends(days, clock) - step
+    days = _in_one_year(sheet, days)
+    marks = (parts.mark if columns.marks is None else columns.marks.replace("", None)).astype(object)
+    rows = pd.DataFrame({"day": days, "start": days + clock, "step": step, "mark": marks, "label": shown})
+    return Stamps(rows, replace(columns, is_ending=is_ending))
 
 
 def usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
@@ -106,19 +113,20 @@ def _with_days_ends(days: pd.Series, clock: pd.Series) -> pd.Series:
     return clock
 
 
+def _count_of(cells: pd.Series) -> pd.Series:
+    numbers = pd.to_numeric(cells.str.replace(rf"([.,]0+)? ?({REPEAT_FLAG})?$", "", regex=True), errors="coerce")
+    return numbers.where(numbers.isin(range(PERIODS_IN_A_DAY[-1] + 13))).astype(float)
+
+
 def _counted(
-    sheet: Sheet, counts: list[pd.Series], dates: pd.Series, is_ending: bool
-) -> tuple[pd.Series, pd.Timedelta]:
-    """The time from midnight to the start of each counted period, and a period's length."""
-    numbers, *within = (
-        pd.to_numeric(each.str.replace(rf"([.,]0+)? ?({REPEAT_FLAG})?$", "", regex=True), errors="coerce")
-        for each in counts
-    )
+    sheet: Sheet, counts: list[pd.Series], all_numbers: list[pd.Series], days: pd.Series, is_ending: bool
+) -> tuple[pd.Series, pd.Series | pd.Timedelta]:
+    """The time from midnight to the start of each counted period, and its length."""
+    numbers, *within = all_numbers
     words, write_times = words_of(str(counts[0].name)), "Write the times instead, like 2030-01-07 18:00."
-    numbers = numbers.where(numbers.isin(range(PERIODS_IN_A_DAY[-1] + 13)))
-    per_day = 24 if counts_hours(words) else _periods_in_a_day(numbers, dates, "settlement" in words or words == "sp")
+    per_day = pd.Series(24, days.index) if counts_hours(words) else _periods_in_a_day(numbers, days, words)
     first = 1 if is_ending or not (numbers == 0).any() else 0
-    if first and per_day == 24 and not is_ending and numbers.max() < 24 and len(numbers) < 23:
+    if first and per_day.max() == 24 and not is_ending and numbers.max() < 24 and len(numbers) < 23:
         if re.search("begin|start|hb", words):
             first = 0
         else:
@@ -135,11 +143,29 @@ def _counted(
     return clock, step
 
 
-def _periods_in_a_day(numbers: pd.Series, dates: pd.Series, is_settlement: bool) -> int:
-    """Days when the clocks change have an hour more or less, and the first and last may be cut short."""
-    most = numbers.groupby(dates).max().max()
-    fewest = 48 if is_settlement else 24
-    return next((count for count in PERIODS_IN_A_DAY if count >= fewest and not most > count + count / 24), 288)
+def _periods_in_a_day(numbers: pd.Series, days: pd.Series, header_words: str) -> pd.Series:
+    """Each day's highest number tells, since a market may go from hours to quarter hours. A change of the clocks
+    adds an hour or takes one. A day that is cut short has the periods of the others."""
+    fewest = 48 if "settlement" in header_words or header_words == "sp" else 24
+    counts = [count for count in PERIODS_IN_A_DAY if count >= fewest]
+    most = numbers.groupby(days).max()
+    own = most.map(lambda number: next((count for count in counts if not number > count + count / 24), counts[-1]))
+    is_whole = (most >= own - own / 24 - 1) & ~((own < own.shift()) & (own != own.shift(-1)))
+    per_day = np.maximum(own, own.where(is_whole).ffill().bfill().fillna(own.max()))
+    return days.map(per_day).fillna(fewest)
+
+
+def _in_one_year(sheet: Sheet, days: pd.Series) -> pd.Series:
+    """A typical year takes each month from another real one."""
+    own = pd.DatetimeIndex(days.dropna().unique())
+    if own.empty or own.year.nunique() < 3 or ((own.month == 2) & (own.day == 29)).any():
+        return days
+    year = own[0].year + own[0].is_leap_year
+    moved = pd.DatetimeIndex([day.replace(year=year) for day in own])
+    if not moved.equals(pd.date_range(moved[0], periods=len(own))):
+        return days
+    sheet.notes.append(f"{sheet.source} is a typical year, whose months come from several. All are put in {year}.")
+    return days.map(pd.Series(moved, own))
 
 
 def _days(sheet: Sheet, labels: pd.Series, dates: pd.Series, clock: pd.Series, day_first: bool | None) -> pd.Series:
@@ -161,7 +187,7 @@ def _days(sheet: Sheet, labels: pd.Series, dates: pd.Series, clock: pd.Series, d
 
 
 def _date(text: str, day_first: bool, points_mean_day_first: bool) -> datetime | None:
-    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=\d)(st|nd|rd|th)", "", text)))
+    words = " ".join(re.findall(r"\d+|[A-Za-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)", "", text)))
     order = "%d %m" if day_first or (points_mean_day_first and "." in text) else "%m %d"
     forms = ["%Y %m %d", "%Y%m%d", f"{order} %Y", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"]
     if "-" not in text:  # 30-01-07 may just as well start with its year

@@ -12,11 +12,14 @@ import pandas as pd
 from gridstudy.base.errors import ErrorCode, InputError
 from gridstudy.base.limits import MOST_IN_SOLVE
 from gridstudy.base.messages import Argument
-from gridstudy.base.wording import period_name
+from gridstudy.base.wording import listing, period_name
 from gridstudy.files.messages import Option
-from gridstudy.files.tables.times.stamps import DAY, HOUR, usual_step
+from gridstudy.files.tables.times.stamps import DAY, HOUR, SAY_FORMAT, usual_step
 
+# So many equal distances in a row are a step of the file, and no gaps.
 SAME_STEPS_IN_A_ROW = 4
+# A distance of this many steps has a reading missing.
+GAP_STEPS = 1.5
 FILL_ADVICE = "pass " + Option("fill", True) + " to interpolate."
 
 
@@ -44,29 +47,62 @@ def step_of(resample: str | timedelta, source: str) -> pd.Timedelta:
     raise InputError(f"{source}: " + given + ' is no length of time. Write it like "15min" or "1h".')
 
 
-def first_fault(times: pd.DatetimeIndex, allows_gaps: bool) -> Fault | None:
-    """Of times that are sorted."""
+def first_fault(times: pd.DatetimeIndex, lengths: pd.TimedeltaIndex, allows_gaps: bool) -> Fault | None:
+    """Of times that are sorted. With `allows_gaps`, a step may change to a multiple of the usual one."""
     steps, usual = times[1:] - times[:-1], usual_step(times)
-    is_gap = (steps > usual) & (steps % usual == 0 * HOUR)
-    if not (is_wrong := (steps != usual) & ~(is_gap & allows_gaps)).any():
+    is_multiple = (steps > usual) & (steps % usual == 0 * HOUR)
+    if not (is_wrong := (steps != usual) & ~(is_multiple & allows_gaps)).any():
         return None
     position = int(is_wrong.argmax())
     evenly = "pass " + Option("resample", step_text(usual)) + " for the mean in each step."
     if not steps[position] and times.duplicated().mean() > 0.4 and len(times) > 3:
-        mend = "Add a column of times or of names that tells the rows apart."
+        mend = "Add a column of times or of names that tells the rows apart, or " + SAY_FORMAT
         return Fault(position + 1, "is repeated, as most are.", mend)
     if not steps[position]:
         return Fault(position + 1, "is repeated.", "Keep one row for each period, or " + evenly)
     problem = f"is {step_text(steps[position])} after the row before, but the step is {step_text(usual)}."
-    mend = "Fill the gap, or " + FILL_ADVICE if is_gap[position] else "Make the steps even, or " + evenly
+    is_gap = is_multiple[position] and steps[position] > lengths[position]
+    mend = "Fill the gap, or " + FILL_ADVICE if is_gap else "Make the steps even, or " + evenly
     return Fault(position + 1, problem, mend)
 
 
-def period_lengths(times: pd.DatetimeIndex) -> pd.TimedeltaIndex:
-    """The usual step, except where a file changes to another for a stretch."""
-    to_next = pd.Series(times).diff().shift(-1).ffill()
-    run_lengths = to_next.groupby((to_next != to_next.shift()).cumsum()).transform("size")
-    return pd.TimedeltaIndex(to_next.where(run_lengths >= SAME_STEPS_IN_A_ROW, usual_step(times)))
+def steps_of(times: pd.DatetimeIndex) -> pd.TimedeltaIndex:
+    """The step that the file keeps at each of these distinct, sorted times."""
+    if len(times) < 2:
+        return pd.TimedeltaIndex([HOUR] * len(times))
+    distances, usual = pd.Series(times[1:] - times[:-1]), usual_step(times)
+    run = (distances != distances.shift()).cumsum()
+    in_a_row, is_at_an_end = run.groupby(run).transform("size"), run.isin([run.iat[0], run.iat[-1]])
+    # A shorter run is a step too, unless a reading that is missing here and there would explain it.
+    is_long = distances > 2 * usual
+    is_step = (in_a_row >= SAME_STEPS_IN_A_ROW) | (distances == usual) | ((in_a_row > 1) & (is_at_an_end | is_long))
+    is_step |= is_at_an_end & is_long & (distances == HOUR)
+    before, after = distances.where(is_step).ffill(), distances.where(is_step).bfill()
+    is_between = distances.between(after, before) | distances.between(before, after)
+    steps = distances.where(is_between & (in_a_row > 1), before.fillna(after))
+    return pd.TimedeltaIndex(pd.concat([steps, steps.tail(1)]))
+
+
+def period_lengths(times: pd.DatetimeIndex, are_ends: bool) -> pd.TimedeltaIndex:
+    """Of sorted times. Each period reaches to its neighbour, unless readings are missing between them."""
+    if are_ends:
+        # The same rule, with time running backwards.
+        return period_lengths(times[-1] + (times[-1] - times)[::-1], False)[::-1]
+    distinct = times.unique()
+    steps = steps_of(distinct)
+    distances = (distinct[1:] - distinct[:-1]).append(steps[-1:])
+    return distances.where(distances < GAP_STEPS * steps, steps)[distinct.get_indexer(times)]
+
+
+def notes_on_steps(times: pd.DatetimeIndex, lengths: pd.TimedeltaIndex, source: str) -> list[str]:
+    """For periods that are resampled."""
+    notes, steps = [], pd.Series(steps_of(times), times)
+    if len(changes := steps[steps != steps.shift()]) > 1:
+        stretches = listing(f"{step_text(step)} from {period_name(time)}" for time, step in changes.items())
+        notes.append(f"{source} changes its step: {stretches}.")
+    if len(gaps := (times + lengths)[:-1].difference(times)):
+        notes.append(f"{source} has gaps, {len(gaps):,} in all. The first is at {period_name(gaps[0])}.")
+    return notes
 
 
 def grid_of(first: pd.Timestamp, last: pd.Timestamp, step: pd.Timedelta, width: int, source: str) -> pd.DatetimeIndex:

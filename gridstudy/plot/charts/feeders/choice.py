@@ -10,7 +10,7 @@ import pandas as pd
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.data.profiles import row_positions
+from gridstudy.grid.data.labels import row_positions
 from gridstudy.grid.network.states import TOPOLOGY_KEYS
 from gridstudy.grid.network.wiring import SWITCHING
 from gridstudy.plot.charts.feeders.paths import Paths

@@ -1,0 +1,1 @@
+"""What the headers of a profile mean: elements, buses, a total, and units."""
