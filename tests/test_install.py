@@ -35,7 +35,8 @@ def test_runs_from_a_wheel_and_from_a_git_url(tmp_path):
         pytest.skip("needs a git checkout")
     run(sys.executable, "-m", "build", "--outdir", tmp_path, CHECKOUT, cwd=tmp_path)
     run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
-    pip, gridstudy = tmp_path / "env/bin/pip", tmp_path / "env/bin/gridstudy"
+    programs = tmp_path / "env" / ("Scripts" if sys.platform == "win32" else "bin")
+    pip, gridstudy = programs / "pip", programs / "gridstudy"
     for number, source in enumerate((next(tmp_path.glob("*.whl")), f"git+{CHECKOUT.as_uri()}")):
         run(pip, "install", "--no-compile", source, cwd=tmp_path)
         result = run(gridstudy, "run", "ieee30", "--out", f"results{number}", cwd=tmp_path)

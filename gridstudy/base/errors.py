@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import zipfile
 import zlib
 from enum import StrEnum, auto
@@ -24,6 +25,7 @@ class ErrorCode(StrEnum):
     # A file can be read in several ways, and an option says which.
     AMBIGUOUS_FILE = auto()
     TOO_LARGE = auto()
+    DISK_FULL = auto()
     INFEASIBLE = auto()
     # The repair, which is a local search, found nothing that passes.
     FAILS_IN_AC = auto()
@@ -100,12 +102,17 @@ class MissingSolverError(InputError, SolverError):
 
 def is_lack_of_memory(error: BaseException | None) -> bool:
     """Under a cap it may also show in loading a library, or in starting a thread or a process."""
-    signs = ("Cannot allocate memory", "failed to map segment", "can't start new thread", "bad_alloc")
+    signs = ("Cannot allocate memory", "failed to map segment", "can't start new thread", "bad_alloc", "paging file")
     return error is not None and (
         isinstance(error, MemoryError)
         or any(sign in str(error) for sign in signs)
         or is_lack_of_memory(error.__cause__ or error.__context__)
     )
+
+
+def is_lack_of_space(error: BaseException) -> bool:
+    """A quota, or a cap on the size of a file, counts too."""
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def reason_of(error: Exception) -> str:

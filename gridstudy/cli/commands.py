@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import gridstudy as gs
-from gridstudy.base.errors import GridStudyError, InfeasibleError, InputError
+from gridstudy.base.errors import ErrorCode, GridStudyError, InfeasibleError, InputError
 from gridstudy.base.notes import Note, NoteCode, with_code
 from gridstudy.base.wording import listing
 from gridstudy.cli.outage_flag import flagged_outages
 from gridstudy.files.messages import placed
+from gridstudy.files.results.folder import write_results
 from gridstudy.files.results.model_file import write_model
+from gridstudy.files.sealing import free_name
 from gridstudy.files.studies.analyses import Analyses
 from gridstudy.files.studies.criteria import monitor_only, set_power_flow
 from gridstudy.files.studies.folder import OpenedStudy
@@ -103,6 +106,18 @@ def run_study(
         say(f'  Violations in "{name}": {count:,}' for name, count in findings.violating_variants.items())
     say(_notes(findings))
     return findings, failure
+
+
+def write_or_set_aside(folder: Path, findings: Findings, excel: bool, opened: OpenedStudy) -> None:
+    """A file of the folder may have been opened or changed during the run, whose results would then be lost."""
+    try:
+        write_results(folder, findings, True, excel, opened)
+    except InputError as error:
+        if error.code is not ErrorCode.DISK_FULL:
+            with suppress(InputError):
+                write_results(spare := free_name(Path(f"{folder.resolve()}-new")), findings, True, excel, opened)
+                error.reword(after=f" The new results are in {spare}.")
+        raise
 
 
 def _violations(schedule: gs.Schedule, **power_flow: Any) -> dict[str, int]:

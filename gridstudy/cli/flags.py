@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import gridstudy as gs
-from gridstudy.base.errors import GridStudyError, InputError, is_lack_of_memory
+from gridstudy.base.errors import GridStudyError, InputError, is_lack_of_memory, is_lack_of_space
 from gridstudy.base.messages import Audience, worded
 from gridstudy.base.wording import printable
 from gridstudy.cli.criteria_flags import CRITERIA_OPTIONS, EMERGENCY, EMERGENCY_OPTIONS, POWER_FLOW
@@ -39,6 +39,11 @@ INSTEAD: dict[tuple[str | None, str], str] = {
 
 
 class Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        # On Windows click would take the pattern of --column "wind*" for files, and %d.% in a format for a variable.
+        options["windows_expand_args"] = False
+        return super().main(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -53,6 +58,9 @@ class Commands(click.Group):
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except Exception as error:  # Python's own exit code, 1, would say that there are violations.
+            if is_lack_of_space(error):
+                _say([f"Error: The disk is full ({error}). Free some space, also for temporary files."], err=True)
+                ctx.exit(BAD_INPUT)
             if is_lack_of_memory(error):
                 _say([NO_MEMORY], err=True)
                 ctx.exit(NO_SCHEDULE)
@@ -204,13 +212,12 @@ def _schedule(
         raise InputError("--excel writes into the results folder. Add --out DIR.")
     with gs.workers(flags.pop("jobs"), flags.pop("scheduler")) as executor:
         from gridstudy.cli import commands
-        from gridstudy.files.results.folder import write_results
 
         opened = _with_flags(open_with_profiles(study, profiles, flags), **flags)
         findings, failure = getattr(commands, command)(opened, executor, _say, excel, **arguments)
     if out is not None:
         keeps_earlier = lacks_checksums(out)
-        write_results(out, findings, True, excel, opened)
+        commands.write_or_set_aside(out, findings, excel, opened)
         _say([f"The earlier results have no checksums to show changes, and are kept in {out / KEPT}."] * keeps_earlier)
     _say(
         [

@@ -2,25 +2,36 @@
 
 `summary.json` lists our files. It is the first to leave and the last to arrive, so a folder without it
 but with `EARLIER` was interrupted, and is put back as it was. Its checksums show what the user has changed.
+Each run writes a draft of its own, and holds the folder's lock only while it moves the files.
 """
 
 from __future__ import annotations
 
 import json
+import secrets
 import shutil
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from hashlib import file_digest, sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing
+from gridstudy.files.locking import LockedError, locked
 from gridstudy.files.sealing import free_name, is_intact
+from gridstudy.files.writing import writing
 
+Content = TypeVar("Content")
 SUMMARY = "summary.json"
-WRITING, EARLIER = ".gridstudy-writing", ".gridstudy-earlier"
+LOCK, DRAFT, WRITING, EARLIER = ".gridstudy-lock", ".gridstudy-draft", ".gridstudy-writing", ".gridstudy-earlier"
 KEPT = "earlier-results"
+STAYS = "Earlier results are as they were. "
+LOCK_WAIT_S = 60
+# On Windows a virus scanner or a reader may hold a file for a moment, and it cannot be moved then.
+RETRY_AFTER_S = (0.05, 0.2, 0.5)
+MOST_READS = 5
 
 
 def check_writable(folder: Path, *names: str) -> None:
@@ -28,34 +39,91 @@ def check_writable(folder: Path, *names: str) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file. Name a folder for the results.")
-    recover(folder)
-    _refuse_others(folder, [SUMMARY, *names])
-    _refuse_changed(folder)
+    if not folder.is_dir():
+        return
+    with writing(folder, STAYS), _turn(folder):
+        _refuse_others(folder, [SUMMARY, *names])
+        _refuse_changed(folder)
+        # A file that Excel has open cannot even be moved to its own place.
+        _move(_listed(folder), folder, folder)
 
 
 @contextmanager
 def replacing(folder: Path) -> Iterator[Path]:
     """Yields an empty folder to write into. `write_summary` must come last."""
     check_writable(folder)
-    is_new, staging = not folder.exists(), folder / WRITING
-    try:
-        shutil.rmtree(staging, ignore_errors=True)
-        staging.mkdir(parents=True)
-        yield staging
-        old, new = _listed(folder), _listed(staging)
-        _refuse_others(folder, new)
-        _refuse_changed(folder)
-        (folder / EARLIER).mkdir()
-        _move(old, folder, folder / EARLIER)
-        _move(new[::-1], staging, folder)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write the results to {folder}: {error.strerror or error}. Earlier results are as they were. "
-            "Close the files, free some space or name another folder."
-        ) from error
-    finally:
+    with writing(folder, STAYS), _draft_in(folder) as draft:
+        yield draft
+        with _turn(folder):
+            old, new = _listed(folder), _listed(draft)
+            _refuse_others(folder, new)
+            _refuse_changed(folder)
+            try:
+                _rename(draft, folder / WRITING)
+                (folder / EARLIER).mkdir(exist_ok=True)
+                _move(old, folder, folder / EARLIER)
+                _move(new[::-1], folder / WRITING, folder)
+            finally:
+                _roll_back_or_tidy(folder)
+
+
+def read_whole(folder: Path, read: Callable[[], Content]) -> Content:
+    """What `read` finds in the results of one run, even if another run replaces them meanwhile."""
+    for _ in range(MOST_READS):
+        before = _settled_summary(folder)
+        try:
+            content = read()
+        except (InputError, OSError):
+            if _settled_summary(folder) == before:
+                raise
+        else:
+            if _settled_summary(folder) == before:
+                return content
+    raise InputError(f"{folder} is replaced again and again while it is read. Let those runs end first.")
+
+
+def recover(folder: Path) -> None:
+    """Waits for a run that is moving its files, or puts back what an interrupted one has moved."""
+    if (folder / EARLIER).is_dir():
+        with writing(folder), _turn(folder):
+            pass
+
+
+def _settled_summary(folder: Path) -> bytes | None:
+    for _ in range(MOST_READS):
         recover(folder)
-        shutil.rmtree(staging, ignore_errors=True)
+        with suppress(OSError):
+            return (folder / SUMMARY).read_bytes()
+    return None
+
+
+@contextmanager
+def _turn(folder: Path) -> Iterator[None]:
+    """While it lasts, the folder is whole and no other run changes it."""
+    try:
+        with locked(folder / LOCK, LOCK_WAIT_S):
+            _roll_back_or_tidy(folder)
+            yield
+    except LockedError:
+        raise InputError(f"Another run is writing to {folder}. Wait for it, or name another folder.") from None
+
+
+@contextmanager
+def _draft_in(folder: Path) -> Iterator[Path]:
+    """Its lock shows that its run is alive. The drafts of dead runs are removed."""
+    is_new, draft = not folder.exists(), folder / f"{DRAFT}-{secrets.token_hex(4)}"
+    for other in {each.with_suffix("") for each in folder.glob(f"{DRAFT}-*")}:
+        with suppress(LockedError), locked(other.with_suffix(".lock"), 0) as is_dead:
+            if is_dead:
+                shutil.rmtree(other, ignore_errors=True)
+    try:
+        with locked(draft.with_suffix(".lock"), LOCK_WAIT_S):
+            try:
+                draft.mkdir(parents=True)
+                yield draft
+            finally:
+                shutil.rmtree(draft, ignore_errors=True)
+    finally:
         if is_new:
             with suppress(OSError):
                 folder.rmdir()
@@ -74,18 +142,17 @@ def lacks_checksums(folder: Path) -> bool:
     return bool(_listed(folder)) and not isinstance(_summary(folder).get("checksums"), dict)
 
 
-def recover(folder: Path) -> None:
+def _roll_back_or_tidy(folder: Path) -> None:
     earlier = folder / EARLIER
-    if not earlier.is_dir():
-        return
-    if not (folder / SUMMARY).exists():
+    if earlier.is_dir() and not (folder / SUMMARY).exists():
         for name in _listed(folder / WRITING):
             if not (folder / WRITING / name).exists():
                 _move([name], folder, folder / WRITING)
         _move(_listed(earlier)[::-1], earlier, folder)
     elif lacks_checksums(earlier):
-        earlier.replace(free_name(folder / KEPT))
-    shutil.rmtree(earlier, ignore_errors=True)
+        _rename(earlier, free_name(folder / KEPT))
+    for name in (EARLIER, WRITING):
+        shutil.rmtree(folder / name, ignore_errors=True)
 
 
 def _summary(folder: Path) -> dict[str, Any]:
@@ -145,8 +212,17 @@ def _move(names: list[str], source: Path, target: Path) -> None:
     for name in names:
         if (source / name).is_file():
             (target / name).parent.mkdir(parents=True, exist_ok=True)
-            (source / name).replace(target / name)
+            _rename(source / name, target / name)
             # A folder that we have emptied goes too.
             with suppress(OSError):
                 for parent in Path(name).parents[:-1]:
                     (source / parent).rmdir()
+
+
+def _rename(source: Path, target: Path) -> None:
+    for wait_s in RETRY_AFTER_S:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(wait_s)
+    source.replace(target)

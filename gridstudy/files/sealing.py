@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from hashlib import sha256
 from itertools import count
 from pathlib import Path
 
 from gridstudy.base.errors import InputError
+from gridstudy.files.writing import draft_of
 
 # A writer puts this where its format has room for a remark.
 BLANK_SEAL = b"gridstudy-sha256:" + b"0" * 64
@@ -46,20 +46,10 @@ def check_replaceable(
 
 def replace_file(target: Path, content: bytes) -> None:
     """Whatever cannot be proven unchanged is kept beside the new file."""
-    draft = target.with_name(f".gridstudy-writing-{os.getpid()}{target.suffix}")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+    with draft_of(target) as draft:
         draft.write_bytes(sealed(content))
         if target.exists() and not is_intact(target.read_bytes()):
             target.replace(free_name(target.with_stem(f"{target.stem}-earlier")))
-        draft.replace(target)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {target}: {error.strerror or error}. Close the file, free some space or name another."
-        ) from error
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def free_name(wanted: Path) -> Path:

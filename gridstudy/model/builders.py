@@ -17,6 +17,7 @@ from gridstudy.algebra.subproblem import Subproblem
 from gridstudy.flow.dc.grid import DcGrid, grid_like
 from gridstudy.grid.data.columns import UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
+from gridstudy.grid.data.size import check_solve_size
 from gridstudy.grid.elements.injections import INJECTION_SIGN, to_buses
 from gridstudy.grid.network.states import refuse_unsupported
 from gridstudy.model.accounts import add_energy_totals, add_running_costs
@@ -34,6 +35,8 @@ Build = Callable[[Feature, Model, Any], None]
 
 def new_model(problem: Problem, inputs: Inputs, commit: bool) -> Model:
     """The units with their costs and totals."""
+    # The verbs that can solve in windows have checked already, and advised that.
+    check_solve_size(inputs, can_roll=False)
     refuse_unsupported(inputs)
     grid = DcGrid(inputs)
     return _with_accounts(Model(problem, grid, new_fleet(problem, grid, commit), BlockReader(problem)))

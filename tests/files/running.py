@@ -6,4 +6,4 @@ from gridstudy.cli import main
 
 
 def command_line(command):
-    return CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
+    return CliRunner().invoke(main, shlex.split(command.replace("\\", "/")), catch_exceptions=False)

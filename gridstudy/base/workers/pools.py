@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Integral
 from typing import Any
 
@@ -105,17 +105,21 @@ class Processes(ThreadPoolExecutor):
 def _serve(parent_id: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive a parent that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name != "posix":
-        return
-    # Pyomo makes a lock on import. Under any other start method it has a name, and ending the worker warns of a leak.
-    multiprocessing.set_start_method("fork", force=True)
+    threading.Thread(target=_end_with, args=[parent_id], daemon=True).start()
+    if os.name == "posix":
+        # Pyomo makes a lock on import. Under any other start method it has a name, and ending warns of a leak.
+        multiprocessing.set_start_method("fork", force=True)
 
-    def watch() -> None:
-        while os.getppid() == parent_id:
+
+def _end_with(parent_id: int) -> None:
+    """On Windows, `os.getppid` goes on naming a parent that has ended."""
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
             time.sleep(1)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    os._exit(1)
 
 
 @contextmanager

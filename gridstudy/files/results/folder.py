@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import pandas as pd
 from gridstudy.base.errors import InputError
 from gridstudy.base.messages import Phrase
 from gridstudy.files.decoding import read_text
-from gridstudy.files.replacing import SUMMARY, check_writable, recover, replacing, write_summary
+from gridstudy.files.replacing import SUMMARY, check_writable, read_whole, replacing, write_summary
 from gridstudy.files.results.report import write_report
 from gridstudy.files.results.stored_notes import notes_and_status, notes_as_json
 from gridstudy.files.results.workbook import write_workbook
@@ -112,7 +113,10 @@ def load_schedule(folder: str | Path) -> Schedule:
         InputError: The folder holds no results, is damaged, or is of a later format.
     """
     folder = Path(folder).expanduser()
-    recover(folder)
+    return read_whole(folder, partial(_read_folder, folder))
+
+
+def _read_folder(folder: Path) -> Schedule:
     path = folder / SUMMARY
     if not path.is_file():
         fault = f"has no {SUMMARY}" if folder.exists() else "does not exist"

@@ -11,6 +11,7 @@ from pyomo.opt import ProblemFormat
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.notes import Note, NoteCode, with_code
+from gridstudy.files.writing import draft_of
 from gridstudy.solve.whole_model import build_model
 from gridstudy.study.study import Study
 
@@ -26,11 +27,8 @@ def write_model(path: Path, study: Study, commit: bool) -> list[Note]:
         raise InputError(f"{path.name} is no model file. End its name with {' or '.join(FORMATS)}.")
     model = build_model(study, commit=commit)
     labeler = ShortNameLabeler(LONGEST_NAME, "_", labeler=_label)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        model.write(str(path), format=FORMATS[suffix], io_options={"labeler": labeler})
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Name another file.") from None
+    with draft_of(path) as draft:
+        model.write(str(draft), format=FORMATS[suffix], io_options={"labeler": labeler})
     return with_code(model.notes, NoteCode.APPROXIMATION)
 
 

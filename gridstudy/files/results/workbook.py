@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
+from operator import attrgetter
 from pathlib import Path
+from tempfile import gettempdir
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from lxml.etree import SerialisationError
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 
@@ -21,6 +26,7 @@ from gridstudy.base.wording import printable
 from gridstudy.files.sealing import BLANK_SEAL, check_replaceable, replace_file
 from gridstudy.files.tables.spelling import FORMULA_STARTS
 from gridstudy.files.tables.stored import checked_tables, column_headers
+from gridstudy.files.writing import writing
 from gridstudy.grid.data.size import check_workbook_size
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import scenario_lines
@@ -39,10 +45,36 @@ def save_workbook(schedule: Schedule, path: str | Path, check: Verification | No
 
 
 def write_workbook(target: Path, findings: Findings) -> None:
-    schedule, check = findings.schedule, findings.check
-    assert schedule is not None
+    content = io.BytesIO()
+    with writing(target), _new_book() as book:
+        _add_sheets(book, findings)
+        book.save(content)
+    with zipfile.ZipFile(content, "a") as archive:
+        archive.comment = BLANK_SEAL
+    replace_file(target, content.getvalue())
+
+
+@contextmanager
+def _new_book() -> Iterator[Workbook]:
+    """openpyxl streams each sheet to a temporary file, through lxml, which has an error of its own for a full disk."""
     book = Workbook(write_only=True)
     book.properties.creator = AUTHOR
+    try:
+        yield book
+    except BaseException as error:
+        # A stream that is left open prints a traceback when it is collected.
+        for sheet in book.worksheets:
+            for close in ("_rows.close", "_writer.close", "_writer.cleanup"):
+                with suppress(Exception):
+                    attrgetter(close)(sheet)()
+        if isinstance(error, SerialisationError):
+            raise OSError(errno.ENOSPC, "no room for temporary files", Path(gettempdir(), "sheet")) from error
+        raise
+
+
+def _add_sheets(book: Workbook, findings: Findings) -> None:
+    schedule, check = findings.schedule, findings.check
+    assert schedule is not None
     _add_sheet(book, "summary", _summary(findings, schedule))
     for name, table in findings.records().items():
         _add_sheet(book, name, _records(table))
@@ -53,11 +85,6 @@ def write_workbook(target: Path, findings: Findings) -> None:
             headers = column_headers(schedule.study.inputs.net[element].loc[table.columns])
             labelled = table.set_axis(headers, axis=1).rename_axis("period").reset_index(allow_duplicates=True)
             _add_sheet(book, f"{prefix}{element}.{column}", _records(labelled))
-    content = io.BytesIO()
-    book.save(content)
-    with zipfile.ZipFile(content, "a") as archive:
-        archive.comment = BLANK_SEAL
-    replace_file(target, content.getvalue())
 
 
 def _summary(findings: Findings, schedule: Schedule) -> Iterator[Iterable[Any]]:

@@ -6,6 +6,7 @@ import dataclasses
 import inspect
 import shutil
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -24,6 +25,7 @@ from gridstudy.files.studies.study_file import FORMAT_VERSION
 from gridstudy.files.studies.toml_text import assignments, inline, named_sections
 from gridstudy.files.tables.spelling import is_number
 from gridstudy.files.tables.stored import column_headers, write_records
+from gridstudy.files.writing import writing
 from gridstudy.grid.data.columns import EMISSION_TERMS, GENERATORS, POLY_TERMS, RAMPS, RESERVE_TERMS
 
 LIMITS = ("name", "bus", "in_service", "controllable", "min_p_mw", "max_p_mw")
@@ -95,7 +97,9 @@ def create_folder(folder: Path, source: str) -> list[str]:
     """Write the files, and return their names. Nothing is written if any of them is there already."""
     _refuse_existing(folder, [STUDY_FILE])
     opened = open_study(source)
-    try:
+    with writing(folder), ExitStack() as undo:
+        if not folder.exists():
+            undo.callback(shutil.rmtree, folder, ignore_errors=True)
         with TemporaryDirectory() as scratch:
             draft = Path(scratch)
             _write_draft(draft, opened, source)
@@ -111,9 +115,10 @@ def create_folder(folder: Path, source: str) -> list[str]:
             for name in names:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 with (folder / name).open("xb") as file:
+                    # Or half a folder would be in the way of the next try.
+                    undo.callback((folder / name).unlink)
                     file.write((draft / name).read_bytes())
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror or error}. Name another folder.") from error
+        undo.pop_all()
     return names
 
 

@@ -59,7 +59,9 @@ def copy_settings(opened: OpenedStudy, folder: Path) -> dict[str, Any]:
         if isinstance(value, list):
             return [with_copies(each) for each in value]
         # A scenario's profile may be a bare file name, under any key.
-        if not isinstance(value, str) or key == "sheet" or not isfile(path := named_file(opened.path.parent, value)):
+        if not isinstance(value, str) or key == "sheet" or not value.isprintable():
+            return value
+        if not isfile(path := named_file(opened.path.parent, value)):
             return value
         name = copies.setdefault(path, f"variants/{len(copies)}-{path.name}")
         (folder / "variants").mkdir(parents=True, exist_ok=True)

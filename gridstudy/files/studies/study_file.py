@@ -171,6 +171,8 @@ class StudyFile(Parts):
 
 
 def named_file(folder: Path, name: str) -> Path:
+    if re.search(r"[\0-\x1f]", name):
+        raise InputError(f"{name!r} is no file's name: in TOML, a backslash starts a special sign. Write paths with /.")
     # A study written on Windows must open elsewhere too.
     return folder / name.replace("\\", "/")
 

@@ -7,6 +7,8 @@ from typing import Any
 
 try:
     import numba
+
+    from gridstudy.base.compiler_cache import use_safe_cache
 except ImportError:  # pandapower then solves every case
     numba = None
 
@@ -19,10 +21,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     """For a function that Python calls."""
     if not CAN_COMPILE:
         return function
-    try:
-        return numba.njit(cache=True, **OPTIONS)(function)
-    except RuntimeError:  # there is no folder to keep it in
-        return numba.njit(**OPTIONS)(function)
+    use_safe_cache(compiled := numba.njit(**OPTIONS)(function))
+    return compiled
 
 
 def subroutine(function: Callable[..., Any]) -> Any:

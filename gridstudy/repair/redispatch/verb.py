@@ -15,12 +15,14 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.notes import Note, NoteCode, with_code, without_code
 from gridstudy.grid.data.columns import GENERATORS, INVERTERS, STEPPED, UNIT_TABLES, Key
 from gridstudy.grid.data.inputs import compacted
+from gridstudy.grid.data.size import check_solve_size
 from gridstudy.grid.elements.injections import setpoint_mvar, setpoint_mw
 from gridstudy.grid.network.states import Grid, is_dispatchable
 from gridstudy.grid.setpoints.slack import arrange_slacks
 from gridstudy.grid.setpoints.write_back import VOLTAGE_SETPOINTS
 from gridstudy.model.network.dclines import end_powers_mw
 from gridstudy.repair.redispatch.goal import LeastChange
+from gridstudy.repair.redispatch.periods import own_windows
 from gridstudy.repair.run import checked_options, run_repair, with_controller_sources, with_outage_cost
 from gridstudy.repair.verdict import raise_if_violated
 from gridstudy.solve.ac.options import AcOptions
@@ -81,7 +83,8 @@ def redispatch(
         raise InputError(
             "redispatch moves one set of set points, so it takes no Scenarios. Use secure, or remove them."
         )
-    checked_windows(study, window, lookahead)
+    windows = checked_windows(study, window, lookahead) or (own_windows(study) if window is None else None)
+    check_solve_size(study.inputs, *((windows.length, windows.lookahead) if windows else ()))
     options = replace(options, window=window, lookahead=lookahead)
     return with_outage_cost(_redispatch, with_controller_sources(study, options), options)
 

@@ -19,7 +19,7 @@ from scipy import sparse
 from gridstudy.algebra.problem import Problem
 from gridstudy.base.errors import SolverError
 from gridstudy.solve.decomposition.cuts import TOLERANCE, BendersCuts, SubproblemResult
-from gridstudy.solve.solvers.instances import ModelStatus, add_rows, new_highs, set_costs
+from gridstudy.solve.solvers.instances import ModelStatus, add_rows, new_highs, run, set_costs
 from gridstudy.solve.solvers.interface import matrix_of
 
 # These are shares of the way from a plan to the core point.
@@ -206,7 +206,7 @@ class ScenarioLp:
         )
         matrix = sparse.hstack([stage.recourse[rows], slack, -slack], format="csr")
         add_rows(highs, matrix, (stage.row_lower - shift)[rows], (stage.row_upper - shift)[rows])
-        highs.run()
+        run(highs)
         duals = np.zeros(stage.row_count)
         if highs.getModelStatus() == ModelStatus.kOptimal:
             duals[rows] = highs.getSolution().row_dual
@@ -258,7 +258,7 @@ class _FixedPlanLp:
             return duals
         highs = self.highs
         set_costs(highs, cost)
-        highs.run()
+        run(highs)
         status = highs.getModelStatus()
         if status in (ModelStatus.kInfeasible, ModelStatus.kUnboundedOrInfeasible):
             return None

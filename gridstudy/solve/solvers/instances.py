@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 
 import highspy
@@ -49,7 +50,15 @@ def add_rows(
 def run_until(highs: highspy.Highs, deadline: float) -> None:
     """`deadline` is on the monotonic clock. HiGHS's own counts the time of all the runs of one instance."""
     highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.monotonic(), 0))
+    run(highs)
+
+
+def run(highs: highspy.Highs) -> None:
+    """HiGHS keeps a scheduler for each thread. On Windows, a thread that ends with one may deadlock."""
     highs.run()
+    if threading.current_thread() is not threading.main_thread():
+        # Older versions have only the second name.
+        getattr(highspy.Highs, "resetThreadScheduler", highspy.Highs.resetGlobalScheduler)(False)
 
 
 def raise_unless_infeasible(highs: highspy.Highs) -> None:

@@ -1,9 +1,10 @@
-"""One run of HiGHS's branch and cut, on a thread of its own where there is a time limit or other work to do."""
+"""One run of HiGHS's branch and cut. It has a thread of its own, since Ctrl-C in a callback would be its error."""
 
 from __future__ import annotations
 
 import threading
 import time
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from gridstudy.algebra.problem import Solution
 from gridstudy.base.workers.threads import thread_count
-from gridstudy.solve.solvers.instances import ModelStatus, raise_unless_infeasible
+from gridstudy.solve.solvers.instances import ModelStatus, raise_unless_infeasible, run
 from gridstudy.solve.solvers.interface import OutOfTimeError, SolveRequest
 
 # HiGHS looks at its clock only between steps, which can take many seconds. It is waited for so much longer.
@@ -34,12 +35,9 @@ class MipRun:
     def result(self) -> Solution | None:
         """Neither side sees the other's work until both have ended, so the result does not depend on the cores."""
         mip = self._mip
-        request = self._request
         mip.cbMipInterrupt.subscribe(self._on_interrupt_check)
         mip.cbMipImprovingSolution.subscribe(self._on_new_incumbent)
-        if request.meanwhile is None and np.isinf(request.time_limit_s):
-            mip.run()
-        elif not self._ends_in_time():
+        if not self._ends_in_time():
             if self._incumbent is None:
                 raise OutOfTimeError
             return replace(self._incumbent, bound=self._bound, timed_out=True)
@@ -54,22 +52,33 @@ class MipRun:
         return Solution(x, info.objective_function_value, info.mip_dual_bound, timed_out)
 
     def _ends_in_time(self) -> bool:
-        thread = threading.Thread(target=self._mip.run, name="gridstudy-highs")
+        # Not Thread.join: after Ctrl-C in that, Python takes the thread for ended.
+        running: Future[None] = Future()
         try:
-            thread.start()
+            threading.Thread(target=self._run, args=[running], name="gridstudy-highs").start()
             if thread_count() == 1:
-                self._wait_for(thread)
+                self._wait_for(running)
             if self._request.meanwhile is not None:
                 with suppress(OutOfTimeError):
                     self._request.meanwhile()
-            self._wait_for(thread)
+            self._wait_for(running)
         finally:
-            self._is_abandoned = thread.is_alive()
+            self._is_abandoned = not running.done()
+        if not self._is_abandoned:
+            running.result()
         return not self._is_abandoned
 
-    def _wait_for(self, thread: threading.Thread) -> None:
-        while thread.is_alive() and time.monotonic() < self._deadline + GRACE_S:
-            thread.join(WAKE_S)
+    def _run(self, running: Future[None]) -> None:
+        try:
+            run(self._mip)
+        except Exception as error:  # such as a lack of memory, which is the waiting thread's to raise
+            running.set_exception(error)
+        else:
+            running.set_result(None)
+
+    def _wait_for(self, running: Future[None]) -> None:
+        while not running.done() and time.monotonic() < self._deadline + GRACE_S:
+            wait([running], WAKE_S)
 
     def _on_interrupt_check(self, event: highspy.HighsCallbackEvent) -> None:
         self._bound = event.data_out.mip_dual_bound

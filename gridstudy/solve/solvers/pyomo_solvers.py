@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from subprocess import TimeoutExpired
+from tempfile import gettempdir
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,7 +13,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 
 from gridstudy.algebra.problem import Problem, Solution
-from gridstudy.base.errors import SolverError
+from gridstudy.base.errors import ErrorCode, SolverError, is_lack_of_space
 from gridstudy.solve.solvers.finding import SolverObject, find_solver, name_of
 from gridstudy.solve.solvers.highs import Highs
 from gridstudy.solve.solvers.interface import OutOfTimeError, SolveRequest
@@ -66,6 +67,9 @@ class PyomoSolver:
         except TimeoutExpired:
             raise OutOfTimeError from None
         except Exception as error:
+            if is_lack_of_space(error):
+                problem = f'The disk is full at {gettempdir()}, where the solver "{self._name}" gets its files.'
+                raise SolverError(f"{problem} Free some space.", code=ErrorCode.DISK_FULL) from error
             raise SolverError(f'The solver "{self._name}" failed: {error}') from error
         # Not every solver says that time ran out. CBC may even say "infeasible".
         if result.load is None and time.monotonic() - started >= request.time_limit_s:

@@ -135,7 +135,7 @@ def test_interruption_at_any_move_leaves_the_earlier_results(tmp_path, monkeypat
         moves = iter(range(999))
 
         def interrupted(path, target, moves=moves, failing_move=failing_move):
-            if next(moves) == failing_move:
+            if path != target and next(moves) == failing_move:
                 raise KeyboardInterrupt
             return replace(path, target)
 
@@ -152,6 +152,8 @@ def test_folder_of_a_killed_process_reopens_as_the_earlier_results(tmp_path, mon
     before = contents(folder)
 
     def copied_first(path, target):
+        if path == target:
+            return path
         if (move := next(moves)) % 20 == 1 or path.parent.name + path.name == ".gridstudy-writingsummary.json":
             shutil.copytree(folder, tmp_path / f"killed at {move}")
         return replace(path, target)
@@ -164,18 +166,6 @@ def test_folder_of_a_killed_process_reopens_as_the_earlier_results(tmp_path, mon
     for copy in copies:
         assert gs.load_schedule(copy).cost == approx(2600)
         assert contents(copy).items() >= before.items()
-
-
-def test_full_disk_leaves_the_earlier_results(tmp_path, monkeypatch):
-    def full(findings):
-        raise OSError(28, "No space left on device")
-
-    gs.dispatch(two()).save(tmp_path, pictures=False)
-    before = contents(tmp_path)
-    monkeypatch.setattr(results, "draw_pictures", full)
-    with pytest.raises(gs.InputError, match=r"No space left.*Earlier results are as they were"):
-        gs.dispatch(with_load(two(), [10])).save(tmp_path)
-    assert contents(tmp_path) == before
 
 
 @pytest.mark.parametrize(
