@@ -37,7 +37,7 @@ def data_rows(sheet: Sheet, time_headers: list[str]) -> Sheet:
     is_timed &= ~_is_date_caption(times, values)
     if not is_timed.any():
         return sheet
-    is_other = ~is_timed & (is_header | has_word | ~_any_cell(values, may_be_a_value))
+    is_other = ~is_timed & (is_header | has_word | ~_any_cell(values, lambda text: may_be_a_value(text.strip("-"))))
     is_other |= (is_other & (cells.index > is_timed[::-1].idxmax())).cummax()
     if (next_header := _next_header(sheet, is_other, is_header)) is not None:
         if not sheet.options.header_row:

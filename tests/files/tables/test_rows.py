@@ -29,6 +29,7 @@ TABLES = {
     "totals beside the date": [COUNTED, *day(0, hour_ending), "2030-01-17,Total,1,2", *day(1, hour_ending)],
     "date once a day": [COUNTED, *(re.sub(r"^.{10}(?!,1,)", "", row) for n in (0, 1) for row in day(n, hour_ending))],
     "ruled line": [HEADER, "----,-,-", *BOTH, "(48 rows)"],
+    "dashes for no unit": [HEADER, ",-,-", *BOTH],
     "capacities under the header": [HEADER, "Installed,100,200", *BOTH],
     "legend wider than the table": [HEADER, *BOTH, "", "a: one, two, three, four", "b: 1 means on"],
     "other table below": [HEADER, *BOTH, "", "Index,EUR", "Base,17.5", "24,3"],
