@@ -27,7 +27,7 @@ from gridstudy.grid.network.states import Grid
 from gridstudy.grid.steps.discrete_controls import DiscreteControls
 from gridstudy.repair.controlled import under_controllers
 from gridstudy.repair.goals import RepairGoal
-from gridstudy.repair.search import DecisionSearch
+from gridstudy.repair.decisions.search import DecisionSearch
 from gridstudy.repair.verdict import Repaired, confirmed, record_ending
 from gridstudy.solve.ac.case import OpfCase
 from gridstudy.solve.ac.objective import Tables

@@ -27,9 +27,15 @@ class SolvedOpf:
     security: AcSecurity | None
     found: AcSolution
     results: Results
-    # How many pairs of period and outage.
-    unsecured: int
-    is_rough: bool
+    # How many outages.
+    unsecured_by_period: np.ndarray
+    is_rough: bool = False
+    # Whether an outage takes the last machine of an island.
+    lacks_spares: bool = False
+
+    @property
+    def unsecured(self) -> int:
+        return int(self.unsecured_by_period.sum())
 
 
 def solve_secure_opf(
@@ -38,12 +44,13 @@ def solve_secure_opf(
     positions: np.ndarray,
     before: SolvedOpf | None = None,
     may_stop_early: bool = False,
+    plan: Tables | None = None,
 ) -> SolvedOpf | None:
     """First the intact net, and then its outages. None if the units' own rules cannot all hold, whatever the network.
 
     The rows for outages are taken over from `before`, which had another on/off plan.
     """
-    opf = AcOpf(case, start, positions)
+    opf = AcOpf(case, start, positions, plan)
     criterion = criterion_of(case.features)
     security = AcSecurity(opf, criterion) if criterion else None
     if security and before and before.security:
@@ -54,14 +61,14 @@ def solve_secure_opf(
     if (found := opf.solve(first, security.rows() if security else None)) is None:
         return None
     if security is None:
-        return SolvedOpf(opf, None, found, opf.results(found), unsecured=0, is_rough=False)
+        return SolvedOpf(opf, None, found, opf.results(found), np.zeros(len(case.inputs), dtype=int))
 
     is_rough = False
     if found.passes:
         found, is_rough = _hold_outages(opf, security, found, may_stop_early)
-    unsecured = int(security.unsecured(found.solution).sum())
+    lacks_spares = bool(security.lacking_spares(found.solution).any())
     results = replace(opf.results(found, security.load_prices(found)), records=security.records(found))
-    return SolvedOpf(opf, security, found, results, unsecured, is_rough)
+    return SolvedOpf(opf, security, found, results, security.unsecured(found.solution), is_rough, lacks_spares)
 
 
 def _hold_outages(opf: AcOpf, security: AcSecurity, found: AcSolution, may_stop_early: bool) -> tuple[AcSolution, bool]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from gridstudy.repair.goals import LeastCost, RepairGoal
 from gridstudy.repair.run import arrays_of, run_repair
 from gridstudy.repair.verdict import Repaired
 from gridstudy.solve.ac.objective import Objective, Tables, least_cost
-from gridstudy.solve.ac.options import AcOptions
+from gridstudy.solve.ac.options import AcOptions, Freedom
 from gridstudy.study.feature import Feature
 from gridstudy.study.scenarios import in_plan, inherit, scenarios_of, with_outcomes
 from gridstudy.study.schedule import Schedule
@@ -39,7 +39,7 @@ def repair_stages(schedule: Schedule, options: AcOptions) -> tuple[Repaired, lis
     study = schedule.study
     if (scenarios := scenarios_of(study.features)) is None:
         raise InputError("This schedule has scenarios, but its study has no Scenarios. Secure each by itself.")
-    options = options.made_like(schedule.options)
+    options = replace(options.made_like(schedule.options), freedom=Freedom.STARTS)
     cheapest = LeastCost(options.weights)
     on = {(element, "in_service"): schedule[element, "in_service"].to_numpy() for element in GENERATORS}
     for _ in range(MOST_PLANS):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,18 +16,20 @@ from gridstudy.features.contingencies import Contingencies
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.grid.steps.positions import stepped_tables
+from gridstudy.repair.decisions.search import MANY_CHOICES
 from gridstudy.repair.first_schedule import first_schedule, for_study
 from gridstudy.repair.goals import LeastCost
 from gridstudy.repair.run import arrays_of, checked_options, run_repair, with_controller_sources, with_outage_cost
 from gridstudy.repair.stages import repair_stages
 from gridstudy.repair.verdict import raise_if_violated
-from gridstudy.solve.ac.options import AcOptions
+from gridstudy.solve.ac.options import AcOptions, Freedom
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
 from gridstudy.verification.violations import VOLTAGE_TOLERANCE_PU
 
+ROUGH_GAP = 0.005
 SECURED_ALONE = Note(
     NoteCode.SCENARIOS, "This scenario is secured by itself, so its units may go beyond the plan's reserve."
 )
@@ -79,11 +82,19 @@ def secure(
     else:
         study = as_study(schedule)
         options = checked_options(study, time_limit_s, executor, pandapower_options)
+        options = replace(options, freedom=Freedom.ALL)
         study = with_controller_sources(study, options)
         # DC limits after outages shape a commitment, but they would only be a detour for a dispatch.
         in_dc = study if commit else study.without_features(Contingencies)
-        schedule = first_schedule(in_dc, commit, time_limit_s=time_limit_s, executor=executor)
+        schedule = first_schedule(in_dc, commit, gap=_first_gap(study, commit), time_limit_s=time_limit_s, executor=executor)
     return with_outage_cost(partial(_secure_as, for_study(schedule, study)), study, options)
+
+
+def _first_gap(study: Study, commit: bool) -> float | None:
+    """The search chooses the plan anew, so a large commitment in DC need not be near its optimum."""
+    inputs = study.inputs
+    is_large = len(inputs) * sum(len(inputs.net[element]) for element in GENERATORS) > MANY_CHOICES
+    return ROUGH_GAP if commit and is_large else None
 
 
 def _secure_as(schedule: Schedule, study: Study, options: AcOptions) -> Schedule:

@@ -48,11 +48,12 @@ class AcNetwork:
 
 
 class AcEquations(NamedTuple):
-    """The duals of `balance` are the prices of the nodes."""
+    """The duals of the balances are the prices of the nodes."""
 
     flow: PowerFlow
     reactive: ReactivePower
     balance: Constraints
+    mvar_balance: Constraints
 
 
 def add_linear_model(
@@ -86,14 +87,14 @@ def add_ac_network(program: Program, model: Model, network: AcNetwork, start: Op
     reactive = ReactivePower(program, model, flow, bus_types, network.curves, start, scale)
     fed_mw, fed_mvar = _fed_at_buses(model, flow, reactive)
     balance = flow.balance(0, grid.at_nodes(fed_mw) - _lost_in_machines(program, network, reactive))
-    flow.balance(1, grid.at_nodes(fed_mvar) + reactive.node_mvar)
+    mvar_balance = flow.balance(1, grid.at_nodes(fed_mvar) + reactive.node_mvar)
     limit_loadings(program, flow, scale)
     limit_angles(flow, model.grid.joins_its_buses())
     limit_flow_sums(program, flow, model, scale)
     if is_rated_coupler(grid.inputs).any():
         limit_couplers(program, flow, [fed_mw, fed_mvar + _machines_at_buses(network, reactive)], scale)
     network.capabilities.limit(program, reactive.unit_mvar, scale)
-    return AcEquations(flow, reactive, balance)
+    return AcEquations(flow, reactive, balance, mvar_balance)
 
 
 def _fed_at_buses(model: Model, flow: PowerFlow, reactive: ReactivePower) -> tuple[Linear, Linear]:

@@ -47,6 +47,11 @@ class OutageControls:
         most_mw = MOST_REACH * scale.mw
         reaches = most_mw, MOST_REACH_PU, MOST_REACH_RADIAN, MOST_REACH_PU, most_mw, 1.0, most_mw
         self._most_reach = np.repeat(reaches, [len(self._feed), len(net.bus), *[node_count] * 3, *last])
+        # A unit that could be switched keeps its slopes, for the prices that the search for whole numbers learns from.
+        units = model.fleet.units
+        decided = feeds.of(units.element, units.row)[model.fleet.commitment.decided]
+        self.reach_by_commitment = np.zeros(len(self.kind))
+        self.reach_by_commitment[np.flatnonzero(np.isin(self._feed, decided))] = scale.mw
 
     def __len__(self) -> int:
         return len(self.kind)

@@ -36,6 +36,13 @@ class ControllerCurve(NamedTuple):
     most_mva: np.ndarray
 
 
+def load_mvar(model: Model) -> Linear:
+    """A load keeps its power factor as its power moves."""
+    own_mw = setpoint_mw(model.inputs, "load")
+    own_mvar = setpoint_mvar(model.inputs, "load") * model.grid.connected("load")
+    return model.power["load"] * (own_mvar / np.where(own_mw == 0, np.inf, own_mw)) + own_mvar * (own_mw == 0)
+
+
 class ReactivePower:
     """`node_mvar` is what the machines that hold each node's voltage give. `mvar` is periods x rows for each table."""
 
@@ -56,7 +63,7 @@ class ReactivePower:
         self.node_mvar = program.picked(program.variables(low_mvar, high_mvar, start.node_mvar, scale.mw, penalty))
         self.machine_mvar = self.node_mvar[grid.period, grid.machine_node] * bus_types.share + bus_types.offset_mvar
         self.mvar = {e: Linear(setpoint_mvar(inputs, e) * model.grid.connected(e)) for e in INJECTION_SIGN}
-        self.mvar["load"] = self._load_mvar(self.mvar["load"].constant)
+        self.mvar["load"] = load_mvar(model)
         for element in (each for each in INVERTERS if len(inputs.net[each])):
             own_mvar = self.mvar[element].constant
             vm_pu = flow.vm_pu[grid.period, grid.node_of_bus[:, inputs.buses(element)]]
@@ -81,11 +88,6 @@ class ReactivePower:
 
     def _on(self, element: str) -> Linear:
         return self._model.fleet.by_table(self._model.fleet.commitment.on, element)
-
-    def _load_mvar(self, own_mvar: np.ndarray) -> Linear:
-        """A load keeps its power factor as its power moves."""
-        own_mw = setpoint_mw(self._model.inputs, "load")
-        return self._model.power["load"] * (own_mvar / np.where(own_mw == 0, np.inf, own_mw)) + own_mvar * (own_mw == 0)
 
     def _inverter_mvar(
         self, element: str, own_mvar: np.ndarray, start_mvar: np.ndarray, vm_pu: Linear, curve: ControllerCurve | None

@@ -10,7 +10,8 @@ from gridstudy.algebra.problem import Solution
 from gridstudy.flow.criterion import SecurityCriterion
 from gridstudy.flow.outages import listed_outages, may_take_a_slack, with_moves
 from gridstudy.flow.series import solve_periods
-from gridstudy.model.ac.outage_controls import LOAD, STEP, OutageControls
+from gridstudy.model.ac.cuts import Supply
+from gridstudy.model.ac.outage_controls import LOAD, MVAR, MW, STEP, OutageControls
 from gridstudy.model.ac.outage_rows import CASE, PAIR, LinearisedLimits, OutageRows, OutageSolution
 from gridstudy.model.ac.scale import LEAST_GAIN
 from gridstudy.model.security.moves import CorrectiveMoves
@@ -81,10 +82,14 @@ class AcSecurity:
 
     def unsecured(self, solution: Solution) -> np.ndarray:
         """By period: how many outages."""
+        return (self.lacking_spares(solution) | ~self.filter.is_open).sum(axis=1)
+
+    def lacking_spares(self, solution: Solution) -> np.ndarray:
+        """Periods x outages: whether it takes the last machine of an island."""
         is_lacking = np.zeros(self.filter.is_open.shape, dtype=bool)
         for number in self._of_machines:
             is_lacking[:, number] = self._model.shared(Slacks).lacking_spares(self.outages[number], solution)
-        return (is_lacking | ~self.filter.is_open).sum(axis=1)
+        return is_lacking
 
     def unsecured_per_step(self, found: AcSolution, most_steps: np.ndarray) -> np.ndarray:
         """Periods x controls: the slopes of the cases that were given up, each counted by its share of excess left."""
@@ -98,9 +103,6 @@ class AcSecurity:
             share = rows.along[own.index][:, self._controls.kind == STEP].sum(axis=0) / own.excess.sum()
             slopes[period] += share * (np.abs(share) @ most_steps > HELPLESS_SHARE)
         return slopes
-
-    def keep_spares(self, solution: Solution) -> bool:
-        return self._model.shared(Slacks).keep_spares([self.outages[each] for each in self._of_machines], solution)
 
     def continue_from(self, other: AcSecurity) -> None:
         """Takes over the rows of another plan, and the cases that no start can help."""
@@ -127,6 +129,11 @@ class AcSecurity:
         self.drop(helpless(rows.of(~self.rows().is_priced(rows)), positions))
         table = self._rows.table
         return bool((self._reopened[table.period, table.outage] & (table.excess > BROKEN)).any())
+
+    @property
+    def has_reopened(self) -> np.ndarray:
+        """By period."""
+        return self._reopened.any(axis=1)
 
     def drop(self, cases: list[Case]) -> bool:
         """Takes those that were reopened out again. Returns whether there were any."""
@@ -217,12 +224,27 @@ class AcSecurity:
 
     def load_prices(self, found: AcSolution) -> np.ndarray:
         """Periods x buses: what one more MW of load costs through these rows."""
+        return self._costs(found)[:, self._controls.kind == LOAD].toarray()
+
+    def supply_costs(self, found: AcSolution, supply: Supply) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What one more MW of each feed and one more Mvar of each element cost, and the periods where any row binds."""
+        assert found.outages is not None
+        controls, costs = self._controls, self._costs(found).toarray()
+        mvar_costs = np.zeros((len(costs), len(supply.bus)))
+        of_mvar = np.flatnonzero(controls.kind == MVAR)
+        for element in np.unique(controls.element[of_mvar]):
+            mvar_costs[:, supply.element == element] = costs[:, of_mvar[controls.element[of_mvar] == element]]
+        periods = found.outages.rows.table.period[self._binds(found.outages)]
+        return costs[:, controls.kind == MW], mvar_costs, np.isin(np.arange(len(costs)), periods)
+
+    def _costs(self, found: AcSolution) -> sparse.csr_array:
+        """Periods x controls: what one more of each costs through these rows."""
         assert found.outages is not None
         rows, count = found.outages.rows, len(self._stiffness)
         by_period = sparse.csr_array(
             (found.outages.dual, (rows.table.period, rows.table.index)), (count, len(rows.table))
         )
-        return (by_period @ rows.held[:, self._controls.kind == LOAD]).toarray()
+        return by_period @ rows.held
 
     def _moves_of(self, solution: Solution) -> pd.DataFrame:
         assert self._moves is not None
@@ -246,6 +268,7 @@ class AcSecurity:
         screened = screen(flows, outages, is_open, self._limits, is_priced or self._moves is not None, executor)
         pairs = pd.concat([screened[PAIR], self._margins.index.to_frame(index=False)]).drop_duplicates()
         pairs = pairs[is_open[pairs.period, pairs.outage]]
+        reach = np.maximum(reach, self._controls.reach_by_commitment)
         rows = linearise(flows, outages, pairs, self._limits, self._controls, reach, found.point, executor)
         return rows.of(rows.table.excess > FAR), cases_of(screened[screened.limit == NO_SOLUTION])
 

@@ -32,7 +32,10 @@ class AcPoint:
 
 @dataclass(frozen=True)
 class AcSolution(AcPoint):
-    node_prices: np.ndarray
+    # Those of a MW and of a Mvar, each periods x nodes.
+    node_prices: tuple[np.ndarray, np.ndarray]
+    # By period: what the broken limits of the intact net add to the objective.
+    penalties: np.ndarray
     # By period: how far the limits are broken, in the power of typical nodes, and the objective with that.
     shortfalls: np.ndarray
     merit: np.ndarray
@@ -71,7 +74,7 @@ def solve_nonlinear(
 
     program = Program()
     rows = add_linear_model(program, model, start_x, scale, without)
-    flow, reactive, balance = equations = add_ac_network(program, model, network, start.point)
+    flow, reactive, balance, mvar_balance = equations = add_ac_network(program, model, network, start.point)
     moves = _weighted_moves(program, network, equations, objective)
     ties = LEAST_GAIN * _off_their_bounds(program, model, start_x)
     if network.steps.room.any():
@@ -92,7 +95,8 @@ def solve_nonlinear(
     return AcSolution(
         solution=Solution(x[: len(start_x)], float(objective.value.value(x)), -np.inf, outcome.timed_out, duals),
         point=OperatingPoint(flow.vm_pu.value(x), flow.va.value(x), reactive.node_mvar.value(x), inverter_mvar),
-        node_prices=balance.duals,
+        node_prices=(balance.duals, mvar_balance.duals),
+        penalties=penalties * program.price,
         shortfalls=penalties / scale.penalty,
         merit=(objective.by_period + objective.price * moves).value(x) + penalties * program.price,
         steps=flow.steps.value(x),

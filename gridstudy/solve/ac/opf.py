@@ -35,6 +35,7 @@ from gridstudy.solve.ac.case import OpfCase
 from gridstudy.solve.ac.nonlinear import AcPoint, AcSolution, solve_nonlinear
 from gridstudy.solve.ac.objective import Objective, Tables, distance
 from gridstudy.solve.results.arrays import Results, read_results
+from gridstudy.solve.search.branch_and_cut import free_integers
 from gridstudy.solve.search.cut_loop import Search
 
 # Only a feature whose `refine` never ends takes more.
@@ -45,25 +46,30 @@ SHIFTS_ARE_KEPT = Note(NoteCode.APPROXIMATION, "With outages, the repair keeps t
 
 
 class AcOpf:
-    """Under the start's on/off plan, with the taps and shunts at periods x controls of `positions`."""
+    """Under the whole numbers nearest to `plan`, with the taps and shunts at periods x controls of `positions`.
 
-    def __init__(self, case: OpfCase, start: Tables, positions: np.ndarray) -> None:
+    The goal counts changes from `start`, which is the plan too unless there is another.
+    """
+
+    def __init__(self, case: OpfCase, start: Tables, positions: np.ndarray, plan: Tables | None = None) -> None:
         self.case, self.positions = case, positions
         self._position_tables = position_tables(case.controls.applied(case.inputs, positions))
         self.start = {**start, **self._position_tables}
-        self.model = case.model(self.start)
+        self.plan_tables = {**start, **(plan or {}), **self._position_tables}
+        self.model = case.model(self.plan_tables)
+        self.choices = free_integers(self.model.problem)
         self.plan = self._fitted_plan()
         self.model.fleet.commitment.hold(self.plan)
         self.may_start = self.model.fleet.operation.may_run & ~self.plan
         # The goal's own, and with the slight charge on moves that picks one of several equal optima.
         self.goal_objective = case.goal.objective(self.model, self.start)
-        self._moved_mw = self._distance_from(self.start)
+        self._moved_mw = self._distance_from(self.plan_tables)
         self.objective = self.goal_objective.plus(LEAST_GAIN * self.goal_objective.price * self._moved_mw)
         self.network = self._network()
 
     def starting_point(self) -> AcPoint | None:
         """None if the units' own rules cannot all hold, whatever the network."""
-        if (nearest := self._nearest(self._moved_mw + self._flows_moved_mw(self.start))) is None:
+        if (nearest := self._nearest(self._moved_mw + self._flows_moved_mw(self.plan_tables))) is None:
             return None
         network = self.network
         fed_mw = nearest.value(network.grid.at_nodes(self.model.network.injection_mw))
@@ -78,7 +84,8 @@ class AcOpf:
             if not (has_cuts or found.needs_more_curves):
                 return found
             powers = {(element, "p_mw"): found.solution.value(model.power[element]) for element in UNIT_TABLES}
-            if (nearest := self._nearest(self._distance_from(powers) + self._flows_moved_mw(self.start))) is None:
+            moved_mw = self._distance_from(powers) + self._flows_moved_mw(self.plan_tables)
+            if (nearest := self._nearest(moved_mw)) is None:
                 return None
             start = AcPoint(nearest, found.point)
         raise SolverError(
@@ -117,10 +124,14 @@ class AcOpf:
         results = self.setpoints(found)
         network = self.network
         results.tables |= price_tables(
-            self.model.grid, network.grid, network.bus_types, found.point, found.node_prices, outage_prices
+            self.model.grid, network.grid, network.bus_types, found.point, found.node_prices[0], outage_prices
         )
         notes = results.notes + network.bus_types.notes
         return replace(results, gap=np.nan, notes=notes, has_converged=found.is_optimal)
+
+    def chosen(self, found: AcSolution) -> np.ndarray:
+        """The values of the whole numbers that the study leaves open."""
+        return np.round(found.solution.x[self.choices])
 
     def in_table(self, of_units: np.ndarray, element: str) -> np.ndarray:
         return self.model.fleet.by_table(Linear(of_units), element).constant > 0.5
@@ -154,14 +165,14 @@ class AcOpf:
 
     def _fitted_plan(self) -> np.ndarray:
         """Periods x units: the start's plan, as far as the state that earlier windows left allows it."""
-        operation, start = self.model.fleet.operation, self.start
+        operation, start = self.model.fleet.operation, self.plan_tables
         plan = self.model.fleet.units.gather(lambda e: start.get((e, "in_service"), np.ones(start[e, "p_mw"].shape)))
         return (plan.astype(bool) | operation.must_run) & operation.may_run
 
     def _network(self) -> AcNetwork:
         model = self.model
         runs = {element: self.in_table(self.plan, element) for element in GENERATORS}
-        tables = {**self.start, **{(element, "in_service"): on for element, on in runs.items()}}
+        tables = {**self.plan_tables, **{(element, "in_service"): on for element, on in runs.items()}}
         setpoints = self.case.power_flow(tables)
         grid = AcGrid(setpoints.inputs, self.case.power_flow_options)
         bus_types = BusTypes(grid, setpoints)
@@ -195,7 +206,7 @@ class AcOpf:
         if not isinstance(shift_degree := model.results.tables.get(SHIFT), Linear):
             return None
         more_degree = shift_degree - setpoints.inputs.values(*SHIFT)
-        if criterion_of(self.case.features) and SHIFT in self.start:
+        if criterion_of(self.case.features) and SHIFT in self.plan_tables:
             model.problem.constrain("phase shift", more_degree, 0, 0, where=more_degree.varies)
             model.notes.append(SHIFTS_ARE_KEPT)
         rows = np.flatnonzero((more_degree.varies | (more_degree.constant != 0)).any(axis=0))

@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Any, Self
 
 from gridstudy.solve.options import SolveOptions
@@ -14,9 +15,20 @@ from gridstudy.solve.options import SolveOptions
 LEAST_GAP = 1e-4
 
 
+class Freedom(Enum):
+    """What the repair may do to the whole-number decisions of its start."""
+
+    ALL = auto()
+    # It keeps them in the periods that pass.
+    WHERE_NEEDED = auto()
+    # The same, and no unit may stop.
+    STARTS = auto()
+
+
 @dataclass(frozen=True, kw_only=True)
 class AcOptions(SolveOptions):
     executor: Executor | None = None
+    freedom: Freedom = Freedom.WHERE_NEEDED
     # Those of `pp.runpp` that go over the net's own.
     pandapower: Mapping[str, Any] = field(default_factory=dict)
     # What pandapower needs in order to find the schedule's state.

@@ -1,0 +1,1 @@
+"""The search for the whole-number decisions in AC, by generalised Benders decomposition."""
