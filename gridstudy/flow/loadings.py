@@ -9,9 +9,9 @@ import numpy as np
 
 from gridstudy.base.names import ENDS
 from gridstudy.flow.engine.injections import summed
-from gridstudy.grid.data.columns import CHARGING, Key
+from gridstudy.grid.data.columns import CHARGING, WINDING_DF, Key
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.network.branches import END_COLUMNS, is_rated_by_power, is_rated_coupler
+from gridstudy.grid.network.branches import END_COLUMNS, is_rated_by_power, is_rated_coupler, winding_df
 from gridstudy.grid.network.couplers import coupler_flows
 from gridstudy.grid.network.ratings import switch_rating_mva
 
@@ -22,7 +22,7 @@ SIDES = {
 }
 
 
-def complete_loadings(inputs: Inputs, net: Any, results: dict[Key, np.ndarray]) -> None:
+def complete_loadings(inputs: Inputs, net: Any, results: dict[Key, np.ndarray], trafo_loading: str) -> None:
     """For one case, whose values `net` has. A branch without a rating is left blank."""
     bus_kv = inputs.static("bus", "vn_kv")
     with np.errstate(all="ignore"):
@@ -32,6 +32,9 @@ def complete_loadings(inputs: Inputs, net: Any, results: dict[Key, np.ndarray]) 
                 for end in SIDES["impedance"]
             ]
             results["impedance", "loading_percent"] = 100 * np.maximum(*mva) / inputs.static("impedance", "sn_mva")
+        for element in ("trafo", "trafo3w") if trafo_loading == "current" else ():
+            if any(inputs.has_any(element, column) for column in WINDING_DF.values()):
+                results[element, "loading_percent"] = _winding_loading_percent(inputs, net, results, element)
         for element, ends in SIDES.items():
             if (by_power := is_rated_by_power(inputs, element)).any():
                 shares = [
@@ -94,6 +97,15 @@ def _rating_mva(inputs: Inputs, net: Any, element: str, end: str) -> np.ndarray:
     bus_kv = inputs.static("bus", "vn_kv")[inputs.buses(element, f"{end}_bus")]
     each_mva = table.sn_mva if element == "trafo" else np.sqrt(3) * bus_kv * table.max_i_ka
     return (each_mva * table.parallel * table.df).to_numpy(float)
+
+
+def _winding_loading_percent(inputs: Inputs, net: Any, results: Mapping[Key, np.ndarray], element: str) -> np.ndarray:
+    """That of the winding whose current is nearest to its own limit."""
+    shares = []
+    for side in SIDES[element]:
+        rated_ka = _rating_mva(inputs, net, element, side) / np.sqrt(3) / inputs.static(element, f"vn_{side}_kv")
+        shares.append(results[element, f"i_{side}_ka"] / rated_ka / winding_df(inputs, element, side))
+    return 100 * np.max(shares, axis=0)
 
 
 def _load_winding_switches(inputs: Inputs, net: Any, results: dict[Key, np.ndarray]) -> None:

@@ -119,7 +119,7 @@ class PlainFlow:
         supplied = np.isfinite(results["bus", "vm_pu"])
         if not np.isfinite(results["bus", "va_degree"][supplied]).all():
             return None
-        complete_loadings(self._inputs, net, results)
+        complete_loadings(self._inputs, net, results, self._options["trafo_loading"])
         return results
 
 

@@ -24,6 +24,7 @@ OPTIONAL_NUMBERS = (
     *VOLTAGE_DEPENDENCE,
     *columns.EMERGENCY_RATINGS.values(),
     *columns.CHARGING.values(),
+    *columns.WINDING_DF.values(),
     *columns.STEP_EXTRAS,
     *("slack_weight", "tap_min", "tap_max", "tap_neutral", "tap_step_percent", "tap_step_degree", "max_step"),
     *("max_i_ka", "max_loading_percent", "max_loading_percent_nminus1", "soc_percent", "tap_pos", "z_ohm", "in_ka"),
@@ -81,7 +82,7 @@ def check_values(inputs: Inputs) -> None:
             if column in table:
                 wrong = np.isinf(inputs.distinct(element, column))
                 _refuse(inputs, element, column, wrong, "Give it a finite number, or leave it blank.")
-        for column in (*columns.NOT_NEGATIVE_EXTRAS, *columns.STEP_EXTRAS, *RATINGS):
+        for column in (*columns.NOT_NEGATIVE_EXTRAS, *columns.STEP_EXTRAS, *RATINGS, *columns.WINDING_DF.values()):
             if column in table or (element, column) in inputs.profiles:
                 wrong = inputs.distinct(element, column) < 0
                 _refuse(inputs, element, column, wrong, "It cannot be negative.")

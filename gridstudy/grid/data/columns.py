@@ -68,6 +68,7 @@ FLAG_EXTRAS = ("committable", "must_run", "renewable", "dispatchable_load", "sha
 EXTRAS = (*NUMBER_EXTRAS, *FLAG_EXTRAS, "startup_costs")
 # And on its branch tables.
 RATED_BY = ("current", "power")
+WINDING_DF = {"hv": "df_hv", "mv": "df_mv", "lv": "df_lv"}
 CHARGING = {"hv": "charging_hv_mvar", "lv": "charging_lv_mvar"}
 EMERGENCY_RATINGS = {"rateB": "rate_b_mva", "rateC": "rate_c_mva"}
 RATED_ELEMENTS = ("line", "trafo", "impedance")

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridstudy.base.names import ENDS
 from gridstudy.base.notes import Note, NoteCode
-from gridstudy.grid.data.columns import Key
+from gridstudy.grid.data.columns import WINDING_DF, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.monitored import is_monitored
 
@@ -39,6 +39,12 @@ def is_rated_by_power(inputs: Inputs, element: str) -> np.ndarray:
     table = inputs.net[element]
     has_column = "rated_by" in table and element != "switch"
     return table["rated_by"].isin(["power"]).to_numpy() if has_column else np.zeros(len(table), dtype=bool)
+
+
+def winding_df(inputs: Inputs, element: str, side: str) -> np.ndarray:
+    """By transformer: the winding's current limit as a share of its rated current. Infinite if it has none."""
+    share = inputs.static(element, WINDING_DF[side], 1)
+    return np.where(share > 0, share, np.inf)
 
 
 def is_coupler(inputs: Inputs) -> np.ndarray:
@@ -203,4 +209,4 @@ class Branches:
     def _winding_mva(self, kind: str, side: str, rated_mva: np.ndarray) -> np.ndarray:
         # pandapower's loading is by current, so a winding rated above its bus's voltage carries less.
         ratio = self._bus_kv(kind, f"{side}_bus") / self._column(kind, f"vn_{side}_kv")
-        return rated_mva * np.where(self._by_power(kind), 1, ratio)
+        return rated_mva * np.where(self._by_power(kind), 1, ratio * winding_df(self._inputs, table_of(kind), side))

@@ -33,7 +33,7 @@ def branch(version=33, ends="1,2", z="0.01,0.1,0.04", mva=(200, 220, 240), shunt
 
 def winding(version=33, windv=1, nomv=0, ang=0, mva=150, cod=0, limits="1.1,0.9", ntp=33, table=0):
     node = "0," if version == 35 else ""
-    return f"{windv},{nomv},{ang},{rates(version, mva)},{cod},0,{node}{limits},1.05,0.95,{ntp},{table},0,0,0"
+    return f"{windv},{nomv},{ang},{rates(version, *np.atleast_1d(mva))},{cod},0,{node}{limits},1.05,0.95,{ntp},{table},0,0,0"
 
 
 def trafo(ends, impedances, *windings, codes="1,1,1", magnetising="0,0", status=1, zcod=0):

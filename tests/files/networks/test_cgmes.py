@@ -16,6 +16,7 @@ from gridstudy.base import limits
 from gridstudy.base.errors import ErrorCode
 from gridstudy.files.networks.cgmes import archives
 from gridstudy.files.networks.formats import is_cgmes_folder, network_files, read_network
+from tests.files.networks.psse_texts import slow
 
 MINIGRID = Path(__file__).parents[4] / "shared/data/grids/cgmes_minigrid.zip"
 NAMESPACES = {"2.4.15": "http://iec.ch/TC57/2013/CIM-schema-cim16#", "3.0": "http://iec.ch/TC57/CIM100#"}
@@ -149,6 +150,27 @@ def test_voltage_and_limits_are_those_worked_by_hand(read, capfd):
     assert noted(net, "equipment is left out: 1 Clamp")
     assert len(text := pp.to_json(net)) < 200_000
     assert pp.from_json_string(text)["notes"] == net["notes"]
+
+
+@pytest.mark.parametrize(
+    ("limits_a", "second_step"),
+    [({1: 120}, None), slow({2: 600}, None), slow({1: 120, 2: 700}, None), slow({}, -5)],
+    ids=str,
+)
+@pytest.mark.parametrize("step", [-5, slow(5)])
+def test_a_transformers_limit_holds_at_its_own_terminal(read, limits_a, second_step, step):
+    case = Set()
+    case.changer("RatioTapChanger", "trafo end 2", second_step or step, stepVoltageIncrement=2)
+    if second_step:
+        case.changer("PhaseTapChangerLinear", "trafo end 1", step, stepPhaseShiftIncrement=1)
+    for number, limit_a in limits_a.items():
+        case.limit("CurrentLimit", f"trafo {number}", "patl", limit_a)
+    net = read(case.texts())
+    pp.runpp(net, numba=False)
+    current_a = {1: 1000 * net.res_trafo.i_hv_ka[0], 2: 1000 * net.res_trafo.i_lv_ka[0]}
+    limits_a = limits_a or {1: 40_000 / 110 / math.sqrt(3), 2: 40_000 / 20 / math.sqrt(3)}
+    share = gs.verify(net)["trafo", "loading_percent"].iloc[0, 0] / net.trafo.max_loading_percent[0]
+    assert share == pytest.approx(max(current_a[number] / limit_a for number, limit_a in limits_a.items()))
 
 
 @pytest.mark.slow

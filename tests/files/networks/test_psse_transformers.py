@@ -104,6 +104,41 @@ def test_three_windings_in_any_order_and_with_one_off(tmp_path, order, status):
         assert mva == pytest.approx([slack_mva(net), -50 - 20j, -30 - 10j][:count], abs=1e-5)
 
 
+@pytest.mark.parametrize("periods", [1, slow(2)])
+@pytest.mark.parametrize(
+    ("codes", "first", "second"),
+    [
+        ("1,1,1", {"windv": 0.9}, "1"),
+        slow("1,1,1", {"windv": 1.07, "cod": 1}, "0.95"),
+        slow("2,2,1", {"windv": 210, "nomv": 220, "cod": 4}, "120,110"),
+        slow("3,3,1", {"windv": 1, "nomv": 245, "cod": -2}, "1,110"),
+        slow("1,1,1", {"windv": 0.93, "ang": 10, "cod": 3, "limits": "30,-30"}, "1.02"),
+    ],
+)
+def test_a_current_rating_is_at_the_voltage_of_the_bus(tmp_path, codes, first, second, periods):
+    text = trafo("1,2,0", "0,0.1,100", winding(mva=(60, 75), **first), second, codes=codes)
+    net = read(tmp_path, with_trafo(text, rating_units="1,1"))
+    vm_pu = np.abs(voltages(net))
+    current_mva = max(abs(slack_mva(net)) / vm_pu[0], abs(50 + 20j) / vm_pu[1])
+    # One period is solved by pandapower, and more by the engine.
+    study = gs.Study(net, {("load", "scaling"): [1.0] * periods})
+    check = gs.verify(study)
+    assert check["trafo", "loading_percent"].to_numpy() == pytest.approx(100 * current_mva / 60)
+    assert gs.verify(study, flow="dc")["trafo", "loading_percent"].to_numpy() == pytest.approx(100 * 50 / 60)
+    assert gs.Contingencies(emergency_rating="rateB").limit_percent(study.inputs, "trafo") == pytest.approx(125)
+
+
+@pytest.mark.parametrize("ratings_mva", [(200, 50, 200), slow((80, 200, 200)), slow((200, 200, 30))], ids=str)
+def test_each_of_three_windings_has_its_own_current_rating(tmp_path, ratings_mva):
+    windings = [winding(windv=ratio, mva=mva) for ratio, mva in zip((0.95, 1.04, 0.92), ratings_mva, strict=True)]
+    text = trafo("1,2,3", "0,0.1,100,0,0.12,100,0,0.14,100", *windings)
+    buses = [BUSES[0], "2,'',115", "3,'',13.8"]
+    net = read(tmp_path, with_trafo(text, bus=buses, load=THREE_LOADS[:2], rating_units="1,0"))
+    vm_pu = np.abs(voltages(net))
+    shares = np.abs([slack_mva(net), 50 + 20j, 30 + 10j]) / vm_pu / ratings_mva
+    assert gs.verify(net)["trafo3w", "loading_percent"].iloc[0, 0] == pytest.approx(100 * shares.max())
+
+
 @pytest.mark.slow
 def test_a_free_tap_mends_a_voltage(tmp_path):
     text = trafo("1,2,0", "0,0.3", winding(windv=1.1, cod=1), "1")

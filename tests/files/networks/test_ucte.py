@@ -10,6 +10,7 @@ import pytest
 import gridstudy as gs
 from gridstudy.files.networks.formats import read_network
 from gridstudy.grid.quiet import quietly
+from tests.files.networks.psse_texts import slow
 
 GERMAN = Path(__file__).parents[4] / "shared/data/grids/test_ucte_DE.uct"
 TEXT = """##C 2007.05.01
@@ -79,6 +80,32 @@ def test_a_symmetrical_shifter_turns_the_angle_and_keeps_the_ratio(read):
         pp.runpp(net, numba=False)
     change = shifted.res_bus.loc[2] - plain.res_bus.loc[2]
     assert (change.vm_pu, change.va_degree) == pytest.approx((0, math.degrees(2 * math.atan(0.1))), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "regulation",
+    [
+        "1.500  9   8",
+        slow("1.500  9  -8"),
+        slow("1.500  9   8       2.000 60.00 10   5       ASYM"),
+        slow("1.500  9   8       2.000 90.00 10   5       SYMM"),
+    ],
+)
+@pytest.mark.parametrize(
+    ("windings", "first_bus"),
+    [
+        ("DSUED_11 DSUED_21 1 0 380.0 220.0", 1),
+        slow("DSUED_21 DSUED_11 1 0 220.0 380.0", 2),
+        slow("DSUED_11 DSUED_12 1 0 380.0 380.0", 1),
+    ],
+)
+def test_a_transformers_limit_is_the_current_of_its_first_winding(read, windings, first_bus, regulation):
+    text = TEXT.replace("DSUED_11 DSUED_21 1 0 380.0 220.0", windings).replace("36.100", "10.000")
+    text = text.replace("DSUED_11 DSUED_21 1 1.500  9   2", f"{windings[:19]} {regulation}")
+    net = read(text if "DSUED_21" in windings else text.replace("DSUED_21", "DSUED_12"))
+    pp.runpp(net, numba=False)
+    current_ka = net.res_trafo["i_hv_ka" if net.trafo.hv_bus[0] == first_bus else "i_lv_ka"][0]
+    assert gs.verify(net)["trafo", "loading_percent"].iloc[0, 0] == pytest.approx(100 * current_ka / 0.5)
 
 
 @pytest.mark.parametrize(

@@ -15,11 +15,11 @@ from gridstudy.files.networks.cgmes.classes import CHANGERS
 from gridstudy.files.networks.cgmes.model import CimObject
 from gridstudy.files.networks.cgmes.tap_changers import TapChanger, TapStep
 from gridstudy.files.networks.cgmes.topology import CimTopology
+from gridstudy.files.networks.cgmes.transformer_ratings import transformer_rating
 from gridstudy.files.networks.converted import add_tap_table
-from gridstudy.files.networks.notes import only_a_base
+from gridstudy.grid.data.columns import WINDING_DF
 
 SIDES = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
-BASE_MVA = 100.0
 # On a base of 1 MVA. pandapower refuses a winding without reactance.
 LEAST_X_PU = 1e-8
 STIFF_SHARE = 0.02
@@ -54,8 +54,9 @@ class Transformer:
         self.tap = changers[0] if changers else None
         for winding, changer in changers[1:]:
             self._build_in(winding, changer)
-        self._rate([limits_ka[by_id[end.values["Terminal"]]] for end in self.ends])
-        for end, kv, mva in zip(self.ends, self.rated_kv, self.sn_mva, strict=True):
+        own_ka = [limits_ka[by_id[end.values["Terminal"]]] for end in self.ends]
+        self.rating = transformer_rating(self.model, equipment, self.ends, self.rated_kv, own_ka)
+        for end, kv, mva in zip(self.ends, self.rated_kv, self.rating.sn_mva, strict=True):
             # The magnetising admittance keeps its per-unit value.
             admittance = {key: end.number(key, 0) * (end.number("ratedU") / kv) ** 2 for key in "gb"}
             end.values |= {"ratedU": kv, "ratedS": mva, "r": end.number("r", 0), "phaseAngleClock": 0, **admittance}
@@ -120,36 +121,12 @@ class Transformer:
             for n, z in enumerate(self.z_pu)
         ]
 
-    def _rate(self, limits_ka: list[float]) -> None:
-        limits_mva = [math.sqrt(3) * kv * ka for kv, ka in zip(self.rated_kv, limits_ka, strict=True)]
-        stated_mva = [max(end.number("ratedS", 0), 0) for end in self.ends]
-        if len(self.ends) == 2:
-            stated_mva = [stated_mva[0] or stated_mva[1]] * 2
-            limits_mva = [min(limits_mva)] * 2
-        held_mva = [limit if limit < math.inf else mva for limit, mva in zip(limits_mva, stated_mva, strict=True)]
-        if math.inf in limits_mva and any(stated_mva):
-            self.model.notes.add("{} lacks a permanent limit, so it is held to its rated power.", self.equipment)
-        shares = [held / mva for held, mva in zip(held_mva, stated_mva, strict=True) if mva]
-        # The windings have one max_loading_percent between them.
-        if len(shares) == len(self.ends) and max(shares) <= 1.001 * min(shares):
-            self.sn_mva = stated_mva
-            self.limit_percent = 100 * min(shares)
-        elif any(held_mva):
-            self.sn_mva = [mva or sum(held_mva) for mva in held_mva]
-            self.limit_percent = 100.0
-            self.model.notes.add(
-                "The rated powers of {} are set to the permanent limits of its windings.", self.equipment
-            )
-        else:
-            self.sn_mva = [BASE_MVA] * len(self.ends)
-            self.limit_percent = 0.0
-            self.model.notes.add("{} has no rating. " + only_a_base(BASE_MVA), self.equipment)
-
     def columns(self) -> dict[str, float | str | None]:
         sides = SIDES[self.element]
         first_degree, *others_degree = self.shift_degree
         shifts = ["shift_degree"] if len(sides) == 2 else ["shift_mv_degree", "shift_lv_degree"]
-        columns = self._short_circuit_percent(self.z_pu) | {"max_loading_percent": self.limit_percent}
+        columns = self._short_circuit_percent(self.z_pu) | {"max_loading_percent": self.rating.limit_percent}
+        columns |= {WINDING_DF[side]: df for side, df in zip(sides, self.rating.df, strict=True)}
         columns |= {name: first_degree - degree for name, degree in zip(shifts, others_degree, strict=True)}
         tap: tuple[float | str | None, ...] = (None, *[math.nan] * 4, None, math.nan, math.nan)
         if self.tap:
@@ -176,7 +153,7 @@ class Transformer:
         pairs = {"": (0, 1)} if len(z_pu) == 2 else {"_hv": (0, 1), "_mv": (1, 2), "_lv": (2, 0)}
         columns = {}
         for side, (first, second) in pairs.items():
-            percent = 100 * (z_pu[first] + z_pu[second]) * min(self.sn_mva[first], self.sn_mva[second])
+            percent = 100 * (z_pu[first] + z_pu[second]) * min(self.rating.sn_mva[first], self.rating.sn_mva[second])
             columns[f"vk{side}_percent"] = math.copysign(abs(percent), 1 if side else percent.imag)
             columns[f"vkr{side}_percent"] = percent.real
         return columns

@@ -18,6 +18,7 @@ from gridstudy.files.networks.psse.branches import extras_of, rating_mva, with_e
 from gridstudy.files.networks.psse.buses import bus_indices, is_in_service
 from gridstudy.files.networks.psse.records import Raw
 from gridstudy.files.networks.psse.windings import impedance_pu, magnetising_pu, winding, with_reactance
+from gridstudy.grid.data.columns import WINDING_DF
 
 PAIRS = ("12", "23", "31")
 # The STAT that takes only winding 1, 2 or 3 out of service.
@@ -71,6 +72,7 @@ def _read_two_windings(net: pp.pandapowerNet, raw: Raw, trafo: pd.DataFrame, win
     trafo = trafo.join(first[["rate2", "rate3"]])
     trafo = trafo.assign(r_pu=z_pu.real, x_pu=z_pu.imag, rating_mva=rating_mva(raw, first))
     add_two_winding_transformers(net, trafo, windings, extras_of(trafo, raw.trafos_rated_by))
+    _rate_at_bus_voltage(net, raw, "trafo")
 
 
 def _read_three_windings(net: pp.pandapowerNet, raw: Raw, trafo: pd.DataFrame, windings: list[pd.DataFrame]) -> None:
@@ -94,6 +96,15 @@ def _read_three_windings(net: pp.pandapowerNet, raw: Raw, trafo: pd.DataFrame, w
         )
     trafo = trafo.assign(in_service=in_service)
     add_three_winding_transformers(net, trafo, windings, extras_of(trafo, raw.trafos_rated_by))
+    _rate_at_bus_voltage(net, raw, "trafo3w")
+
+
+def _rate_at_bus_voltage(net: pp.pandapowerNet, raw: Raw, element: str) -> None:
+    """A current rating is in MVA at the bus's base voltage, whereas the winding's rated voltage includes its ratio."""
+    table = net[element]
+    for side, column in WINDING_DF.items():
+        if raw.trafos_rated_by == "current" and f"{side}_bus" in table:
+            table[column] = table[f"vn_{side}_kv"] / table[f"{side}_bus"].map(net.bus.vn_kv)
 
 
 def _star_pu(raw: Raw, trafo: pd.DataFrame, windings: list[pd.DataFrame]) -> list[pd.Series]:

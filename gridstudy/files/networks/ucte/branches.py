@@ -10,6 +10,7 @@ import pandas as pd
 from gridstudy.files.networks.bus_branch.branches import UNLIMITED_MVA
 from gridstudy.files.networks.converted import add_tap_table, rate_impedances
 from gridstudy.files.networks.notes import GroupedNotes, only_a_base
+from gridstudy.grid.data.columns import WINDING_DF
 
 KEY = ["node1", "node2", "order_code"]
 COUPLERS, EQUIVALENTS = (2, 7), (1, 9)
@@ -93,7 +94,16 @@ def complete_branches(net: pp.pandapowerNet, tables: dict[str, pd.DataFrame], no
     trafos = tables["T"].merge(tables["R"].drop(columns=0), how="left", on=KEY).set_axis(net.trafo.index)
     net.trafo.loc[trafos.i.isna(), "df"] = 1.0
     net.trafo.loc[trafos.i.isna() & (trafos.s == 0), "max_loading_percent"] = 0.0
+    _limit_first_windings(net, trafos)
     _complete_shifters(net, trafos, notes)
+
+
+def _limit_first_windings(net: pp.pandapowerNet, trafos: pd.DataFrame) -> None:
+    """The current limit is that of the unregulated winding. The other's current differs from it with the tap."""
+    # The converter's own choice of sides.
+    is_hv_first = trafos.voltage1 > trafos.voltage2
+    for side, is_first in (("hv", is_hv_first), ("lv", ~is_hv_first)):
+        net.trafo[WINDING_DF[side]] = (is_first | trafos.i.isna()).astype(float)
 
 
 def _complete_shifters(net: pp.pandapowerNet, trafos: pd.DataFrame, notes: GroupedNotes) -> None:
