@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandapower as pp
 from pandapower.auxiliary import (
     ControllerNotConverged,
     LoadflowNotConverged,
@@ -22,6 +21,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.names import Names
 from gridstudy.flow.loadings import complete_loadings
 from gridstudy.flow.options import UNIT_LIMITS, PowerFlowOptions, start_of
+from gridstudy.flow.star_points import run_ac
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.quiet import quietly
@@ -50,7 +50,7 @@ Results = dict[Key, np.ndarray]
 def run_pandapower(net: Any, options: PowerFlowOptions) -> None:
     """Without numba, which pandapower would compile for seconds in every process, and without lightsim2grid."""
     if options.is_ac:
-        pp.runpp(net, **{"numba": False, "lightsim2grid": False, **options.given, "run_control": False})
+        run_ac(net, {"numba": False, "lightsim2grid": False, **options.given, "run_control": False})
     else:
         # These are the two steps of pp.rundcpp, which has no way to turn numba off.
         own = {name: value for name, value in options.given.items() if name not in UNIT_LIMITS}

@@ -13,7 +13,7 @@ from gridstudy.flow.engine.branch_loadings import loading_percent
 from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.injections import dependent_shares, depends_on_voltage
 from gridstudy.flow.engine.reactive import ReactiveLimits
-from gridstudy.flow.engine.starts import SUSPECT_PU, SUSPECT_RADIAN, given_start
+from gridstudy.flow.engine.starts import COLLAPSED_PU, SUSPECT_PU, SUSPECT_RADIAN, given_start
 from gridstudy.flow.options import DEFAULTS, UNIT_LIMITS, PowerFlowOptions
 from gridstudy.grid.data.inputs import Inputs
 
@@ -246,7 +246,9 @@ class Solver:
         undecided = ~has_converged & ~(voltages.mismatch_mva > NEAR_MISS_PU * self._base_mva)
         if not self._options.is_ac:
             return ~has_converged
-        undecided |= has_converged & (np.fmin.reduce(voltages.vm_pu, axis=1) <= 0)
+        # With star points, pandapower has a second start.
+        least_pu = COLLAPSED_PU if len(self._block.inputs.net.trafo3w) else 0
+        undecided |= has_converged & (np.fmin.reduce(voltages.vm_pu, axis=1) <= least_pu)
         if self._options["enforce_q_lims"] and not self._block.is_after_outage:
             # pandapower goes on from a failed step, and may yet succeed with other limits.
             undecided |= ~has_converged

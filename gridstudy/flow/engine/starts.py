@@ -13,6 +13,8 @@ from gridstudy.flow.engine.network import Block
 START_KEYS = ("bus", "init_vm_pu"), ("bus", "init_va_degree")
 # A solution with a lower voltage, or a wider angle, may be one on the far side of the point of collapse.
 SUSPECT_PU, SUSPECT_RADIAN = 0.8, np.pi / 2
+# No load pulls a voltage as low as this, so it comes from a bad start.
+COLLAPSED_PU = 0.1
 
 
 def given_start(block: Block) -> np.ndarray | None:

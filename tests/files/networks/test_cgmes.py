@@ -228,6 +228,39 @@ def test_taps_shunts_and_three_windings(read):
     assert net.shunt.loc[0, ["step", "max_step", "step_dependency_table"]].tolist() == [0, 2, True]
 
 
+@pytest.mark.parametrize(
+    ("changer", "values"),
+    [
+        ("RatioTapChanger", {"stepVoltageIncrement": 2}),
+        slow("PhaseTapChangerTabular", {"PhaseTapChangerTable": "table"}),
+    ],
+)
+def test_a_tapped_winding_of_almost_no_impedance_has_the_usual_power_flow(read, changer, values):
+    case = Set()
+    for name in ("trafo", "trafo 1", "trafo 2", "trafo end 1", "trafo end 2"):
+        del case.things[name]
+    case.add("BaseVoltage", "D kV", nominalVoltage=10)
+    case.add("TopologicalNode", "D", BaseVoltage="D kV")
+    case.transformer("three", ("B", 110, 40, 36.3), ("C", 20, 30, 1e-4), ("D", 10, 10, 0.3))
+    case.changer(changer, "three end 2", 5, **values)
+    case.add("PhaseTapChangerTable", "table")
+    for step in (4, 5):
+        case.add(
+            "PhaseTapChangerTablePoint", f"at {step}", PhaseTapChangerTable="table", step=step, ratio=1 + step / 50
+        )
+    net = read(case.texts())
+    # The tertiary is idle, so this is the two-bus equation.
+    half = 112.2**2 / 2 - (20 * 2 + 5 * 56.3)
+    kv = math.sqrt(half + math.sqrt(half**2 - (20**2 + 5**2) * (2**2 + 56.3**2)))
+    pp.runpp(net, numba=False)
+    assert net.res_bus.vm_pu[row(net.bus, "C").name] == pytest.approx(kv / 110 * 1.1, abs=1e-5)
+    rated_ka = 30 / 20 / math.sqrt(3)
+    loading_percent = 100 * abs(20 + 5j) / (kv / 110 * 22) / math.sqrt(3) / rated_ka
+    assert gs.verify(net)["trafo3w", "loading_percent"].iloc[0, 0] == pytest.approx(loading_percent, abs=0.01)
+    net.trafo3w["tap_pos"] = 4
+    assert gs.verify(net)["bus", "vm_pu"].iloc[0, row(net.bus, "C").name] == pytest.approx(kv / 110 * 1.08, abs=1e-5)
+
+
 @pytest.mark.slow
 def test_slack_boundary_and_dc_link(tmp_path):
     case = Set()

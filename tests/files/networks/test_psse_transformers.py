@@ -8,6 +8,7 @@ from tests.files.networks.psse_texts import (
     BUSES,
     THREE_LOADS,
     fed_mva,
+    has_note,
     raw_text,
     read,
     slack_mva,
@@ -137,6 +138,38 @@ def test_each_of_three_windings_has_its_own_current_rating(tmp_path, ratings_mva
     vm_pu = np.abs(voltages(net))
     shares = np.abs([slack_mva(net), 50 + 20j, 30 + 10j]) / vm_pu / ratings_mva
     assert gs.verify(net)["trafo3w", "loading_percent"].iloc[0, 0] == pytest.approx(100 * shares.max())
+
+
+def with_stiff_winding(folder, stiff, stiff_pu, tapped):
+    """With each winding's impedance to the star point. The ratios are 0.95, 1.05 and 1."""
+    z_pu = [0.06j, 0.08j, 0.1j]
+    z_pu[stiff] = stiff_pu
+    pairs = ",".join(f"{z.real},{z.imag},100" for z in z_pu + np.roll(z_pu, -1))
+    windings = [winding(windv=ratio, cod=int(number == tapped)) for number, ratio in enumerate((0.95, 1.05, 1))]
+    buses = [BUSES[0], "2,'',115", "3,'',13.8"]
+    return read(folder, with_trafo(trafo("1,2,3", pairs, *windings), bus=buses, load=THREE_LOADS[:2])), z_pu
+
+
+@pytest.mark.parametrize("tapped", [1, slow(2), slow(None)])
+@pytest.mark.parametrize(("stiff", "stiff_pu"), [(1, -2e-4j), slow(1, 1e-6j), slow(2, 1e-4 + 1e-5j)])
+def test_a_winding_of_almost_no_impedance_has_the_usual_power_flow(tmp_path, stiff, stiff_pu, tapped):
+    net, z_pu = with_stiff_winding(tmp_path, stiff, stiff_pu, tapped)
+    v = voltages(net)
+    assert np.abs(v).min() > 0.9
+    assert fed_mva(v, [0.95, 1.05, 1], z_pu)[1:] == pytest.approx([-50 - 20j, -30 - 10j], abs=1e-4)
+    assert has_note(net, "1 to 2 to 3 ckt 1", "almost no impedance")
+
+
+@pytest.mark.parametrize("periods", [1, slow(2)])
+@pytest.mark.parametrize(("stiff", "stiff_pu"), [(1, 1e-4 - 2e-4j), slow(0, 1e-6j), slow(2, 1e-5j)])
+def test_the_tap_of_such_a_winding_may_move(tmp_path, stiff, stiff_pu, periods):
+    net, z_pu = with_stiff_winding(tmp_path, stiff, stiff_pu, tapped=stiff)
+    ratios = [0.95, 1.05, 1]
+    net.trafo3w["tap_pos"], ratios[stiff] = (net.trafo3w.tap_min, 0.9) if stiff else (net.trafo3w.tap_max, 1.1)
+    check = gs.verify(gs.Study(net, {("load", "scaling"): [1.0] * periods}))
+    v = turned(*(check["bus", column].iloc[-1].to_numpy() for column in ("vm_pu", "va_degree")))
+    assert np.abs(v).min() > 0.8
+    assert fed_mva(v, ratios, z_pu)[1:] == pytest.approx([-50 - 20j, -30 - 10j], abs=1e-4)
 
 
 @pytest.mark.slow

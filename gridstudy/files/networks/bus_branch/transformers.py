@@ -16,6 +16,7 @@ import pandapower as pp
 import pandas as pd
 
 from gridstudy.files.networks.bus_branch.branches import add_extras
+from gridstudy.files.networks.bus_branch.star_point import stiff_windings
 
 
 def add_two_winding_transformers(
@@ -48,10 +49,14 @@ def add_two_winding_transformers(
 
 def add_three_winding_transformers(
     net: pp.pandapowerNet, trafo: pd.DataFrame, windings: list[pd.DataFrame], extras: pd.DataFrame
-) -> None:
-    """`trafo` has `name` and `in_service`. Each winding also has `in_service`, `rating_mva` and `z_pu` to the star."""
+) -> np.ndarray:
+    """`trafo` has `name` and `in_service`. Each winding also has `in_service`, `rating_mva` and `z_pu` to the star.
+
+    Returns whether each has a stiff winding for its hv side, in place of that with the highest voltage.
+    """
     trafo = trafo.reset_index(drop=True)
-    hv, mv, lv = _by_voltage(net, windings)
+    by_voltage = _by_voltage(net, windings)
+    hv, mv, lv = _stiff_first(by_voltage)
     sides = {"hv": hv, "mv": mv, "lv": lv}
     columns = {}
     for (side, own), other in zip(sides.items(), (mv, lv, hv), strict=True):
@@ -82,14 +87,39 @@ def add_three_winding_transformers(
             pp.create_switch(net, bus, index, "t3", closed=False, name=f"{trafo['name'][index]} at bus {bus + 1}")
     if len(net.switch):
         net.switch["is_branch"] = net.switch.reindex(columns=["is_branch"]).is_branch.eq(True)
+    return (hv.bus != by_voltage[0].bus).to_numpy()
 
 
 def _by_voltage(net: pp.pandapowerNet, windings: list[pd.DataFrame]) -> list[pd.DataFrame]:
     """The same windings from the highest `bus_kv` to the lowest, under the net's index."""
+    windings = [winding.assign(bus_kv=winding.bus.map(net.bus.vn_kv), tap_neutral=0.0) for winding in windings]
+    return _sorted(windings, np.array([-winding.bus_kv for winding in windings]))
+
+
+def _stiff_first(windings: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """A stiff winding comes before the others, and its present ratio becomes the neutral one."""
+    ratios = [each.neutral_ratio + (each.tap_pos * each.step).where(_moves_ratio(each), 0) for each in windings]
+    z_pu = np.array([winding.z_pu for winding in windings])
+    is_stiff = stiff_windings(z_pu, np.array(ratios), windings[0].neutral_ratio.to_numpy())
+    rebased = [
+        winding.assign(
+            neutral_ratio=winding.neutral_ratio.mask(own, ratio),
+            tap_neutral=winding.tap_pos.where(own & _moves_ratio(winding), 0),
+        )
+        for winding, ratio, own in zip(windings, ratios, is_stiff, strict=True)
+    ]
+    return _sorted(rebased, ~is_stiff)
+
+
+def _moves_ratio(winding: pd.DataFrame) -> pd.Series:
+    return winding.moves & ~winding.is_shifter
+
+
+def _sorted(windings: list[pd.DataFrame], keys: np.ndarray) -> list[pd.DataFrame]:
+    """Each transformer's windings by rising `keys`, which are windings x transformers."""
     count = len(windings[0])
     stacked = pd.concat(windings, ignore_index=True)
-    stacked["bus_kv"] = stacked.bus.map(net.bus.vn_kv)
-    order = np.argsort(-stacked.bus_kv.to_numpy().reshape(-1, count), axis=0, kind="stable")
+    order = np.argsort(keys, axis=0, kind="stable")
     return [stacked.iloc[numbers * count + np.arange(count)].reset_index(drop=True) for numbers in order]
 
 
@@ -98,10 +128,9 @@ def _set_tap_changers(table: pd.DataFrame, sides: dict[str, pd.DataFrame]) -> No
     columns = {
         "tap_side": moving.side,
         "tap_changer_type": moving.is_shifter.map({True: "Ideal", False: "Ratio"}),
-        "tap_neutral": 0 * moving.step,
         "tap_step_percent": (100 * moving.step / moving.neutral_ratio).mask(moving.is_shifter),
         "tap_step_degree": moving.step.where(moving.is_shifter),
-        **moving[["tap_pos", "tap_min", "tap_max"]],
+        **moving[["tap_neutral", "tap_pos", "tap_min", "tap_max"]],
     }
     for column, values in columns.items():
         table[column] = values

@@ -31,6 +31,9 @@ class TapChanger:
         )
         if not 0 <= self.high - self.low <= MOST_STEPS:
             raise cim_object.error(f"its steps run from {self.low} to {self.high}. Correct lowStep or highStep.")
+        # The step at which the winding has its rated voltage in the net, and the size of that step's ratio.
+        self.base_position: float = self.neutral
+        self.base_ratio = 1.0
         self.points = self._points()
         solved = [each.number("position") for each in model.pointing_at(cim_object, "SvTapStep", "TapChanger")]
         self.position = model.position(cim_object, "step", "normalStep", solved)
@@ -46,6 +49,14 @@ class TapChanger:
             model.notes.add("The table of {} lacks its position, so the nearest step in it is taken.", cim_object)
             self.position = min(self.positions, key=lambda listed: abs(listed - self.position))
 
+    def rebase(self) -> float:
+        """Count the ratio from the present step, if pandapower can. Returns the factor on the rated voltage."""
+        if self.columns is None:
+            self.base_ratio = abs(self.step(self.position).ratio)
+        elif self.cim_object.kind == "RatioTapChanger":
+            self.base_position, self.base_ratio = self.position, abs(self._ratio(self.position))
+        return self.base_ratio
+
     @property
     def columns(self) -> tuple[str, float, float] | None:
         """Its type, percent and degrees per step in pandapower, or None if it takes a table."""
@@ -55,7 +66,7 @@ class TapChanger:
         if cim_object.kind == "PhaseTapChangerLinear":
             return "Ideal", math.nan, cim_object.number("stepPhaseShiftIncrement")
         if cim_object.kind == "RatioTapChanger":
-            return "Ratio", cim_object.number("stepVoltageIncrement"), 0.0
+            return "Ratio", cim_object.number("stepVoltageIncrement") / self.base_ratio, 0.0
         return "Ratio", cim_object.number("voltageStepIncrement"), cim_object.number("windingConnectionAngle")
 
     def step(self, position: float) -> TapStep:

@@ -8,9 +8,11 @@ from __future__ import annotations
 import cmath
 import math
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.files.networks.bus_branch.star_point import STIFF_NOTE, stiff_windings
 from gridstudy.files.networks.cgmes.classes import CHANGERS
 from gridstudy.files.networks.cgmes.model import CimObject
 from gridstudy.files.networks.cgmes.tap_changers import TapChanger, TapStep
@@ -22,7 +24,6 @@ from gridstudy.grid.data.columns import WINDING_DF
 SIDES = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
 # On a base of 1 MVA. pandapower refuses a winding without reactance.
 LEAST_X_PU = 1e-8
-STIFF_SHARE = 0.02
 TAP_COLUMNS = ("side", "pos", "neutral", "min", "max", "changer_type", "step_percent", "step_degree")
 
 
@@ -46,14 +47,14 @@ class Transformer:
             for end, kv in zip(self.ends, self.rated_kv, strict=True)
         ]
         self._check_windings()
-        self._put_stiff_winding_first(
-            [topology.vn_kv[topology.node[by_id[end.values["Terminal"]]]] for end in self.ends]
-        )
         self.shift_degree = [0.0] * len(ends)
         changers = self._changers()
         self.tap = changers[0] if changers else None
         for winding, changer in changers[1:]:
             self._build_in(winding, changer)
+        if self.element == "trafo3w":
+            nodes = (topology.node[by_id[end.values["Terminal"]]] for end in self.ends)
+            self._put_stiff_winding_first([topology.vn_kv[node] for node in nodes])
         own_ka = [limits_ka[by_id[end.values["Terminal"]]] for end in self.ends]
         self.rating = transformer_rating(self.model, equipment, self.ends, self.rated_kv, own_ka)
         for end, kv, mva in zip(self.ends, self.rated_kv, self.rating.sn_mva, strict=True):
@@ -78,22 +79,27 @@ class Transformer:
             notes.add("A negative reactance between two windings of {} is taken as positive.", self.equipment)
 
     def _put_stiff_winding_first(self, nominal_kv: list[float]) -> None:
-        """pandapower gives the star point the per-unit base of the first winding.
-
-        An off-nominal ratio across another winding of almost no impedance then keeps Newton's method from converging.
-        """
-        stiff = min(range(len(self.ends)), key=lambda winding: abs(self.z_pu[winding]))
-        off_nominal_pu = abs(self.rated_kv[stiff] / nominal_kv[stiff] * nominal_kv[0] / self.rated_kv[0] - 1)
-        is_stiff = abs(self.z_pu[stiff]) < STIFF_SHARE * abs(self.z_pu[0])
-        if len(self.ends) == 3 and is_stiff and off_nominal_pu > 0.01:
-            for each in (self.ends, self.rated_kv, self.z_pu):
-                each.insert(0, each.pop(stiff))  # type: ignore[arg-type]
-            for number, end in enumerate(self.ends, 1):
-                end.values["endNumber"] = number
-            self.model.notes.add(
-                'The winding of {} that has almost no impedance is its "hv" side, so that the power flow converges.',
-                self.equipment,
-            )
+        """Any changer but the tap must be built in by now."""
+        z_pu, tap_ratio = self.z_pu, np.ones(3)
+        if self.tap:
+            tapped, changer = self.tap
+            step = changer.step(changer.position)
+            z_pu, tap_ratio[tapped] = self._impedances_pu(tapped, step), abs(step.ratio)
+        neutral_pu = np.divide(self.rated_kv, nominal_kv)
+        is_stiff = stiff_windings(np.c_[z_pu], np.c_[neutral_pu * tap_ratio], neutral_pu[0])
+        if not is_stiff.any():
+            return
+        stiff = int(is_stiff.argmax())
+        if self.tap:
+            if tapped == stiff:
+                self.rated_kv[stiff] *= changer.rebase()
+            self.tap = (0 if tapped == stiff else tapped + (tapped < stiff)), changer
+        for each in (self.ends, self.rated_kv, self.z_pu, self.shift_degree):
+            each.insert(0, each.pop(stiff))  # type: ignore[arg-type]
+        for number, end in enumerate(self.ends, 1):
+            end.values["endNumber"] = number
+        if stiff:
+            self.model.notes.add(STIFF_NOTE, self.equipment)
 
     def _changers(self) -> list[tuple[int, TapChanger]]:
         changers = []
@@ -131,7 +137,7 @@ class Transformer:
         tap: tuple[float | str | None, ...] = (None, *[math.nan] * 4, None, math.nan, math.nan)
         if self.tap:
             winding, changer = self.tap
-            tap = (sides[winding], float(changer.position), changer.neutral, changer.low, changer.high)
+            tap = (sides[winding], float(changer.position), changer.base_position, changer.low, changer.high)
             tap += changer.columns or ("Tabular", math.nan, math.nan)
         return columns | {f"tap_{name}": value for name, value in zip(TAP_COLUMNS, tap, strict=True)}
 
@@ -142,7 +148,7 @@ class Transformer:
         return [
             {
                 "step": int(position),
-                "voltage_ratio": abs(step.ratio),
+                "voltage_ratio": abs(step.ratio) / changer.base_ratio,
                 "angle_deg": math.degrees(cmath.phase(step.ratio)),
             }
             | self._short_circuit_percent(self._impedances_pu(winding, step))

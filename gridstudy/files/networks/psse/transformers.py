@@ -10,6 +10,7 @@ import pandas as pd
 
 from gridstudy.files.networks.bus_branch.branches import has_emergency_rating, with_labels
 from gridstudy.files.networks.bus_branch.buses import add_admittances
+from gridstudy.files.networks.bus_branch.star_point import STIFF_NOTE
 from gridstudy.files.networks.bus_branch.transformers import (
     add_three_winding_transformers,
     add_two_winding_transformers,
@@ -95,7 +96,8 @@ def _read_three_windings(net: pp.pandapowerNet, raw: Raw, trafo: pd.DataFrame, w
             "write three two-winding transformers to a star bus.",
         )
     trafo = trafo.assign(in_service=in_service)
-    add_three_winding_transformers(net, trafo, windings, extras_of(trafo, raw.trafos_rated_by))
+    is_reordered = add_three_winding_transformers(net, trafo, windings, extras_of(trafo, raw.trafos_rated_by))
+    raw.note(STIFF_NOTE, trafo["name"][is_reordered])
     _rate_at_bus_voltage(net, raw, "trafo3w")
 
 
