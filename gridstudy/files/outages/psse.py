@@ -10,6 +10,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from gridstudy.base.errors import InputError
+from gridstudy.base.names import ENDS
 from gridstudy.base.wording import listing
 from gridstudy.files.decoding import read_text
 from gridstudy.files.networks.bus_branch.case_file import CaseFile
@@ -19,13 +20,6 @@ from gridstudy.files.outages.matching import NoMatch, matched
 from gridstudy.files.outages.outage_list import Element, OutageList
 from gridstudy.grid.data.columns import GENERATORS
 
-BRANCH_ENDS = {
-    "line": ["from_bus", "to_bus"],
-    "impedance": ["from_bus", "to_bus"],
-    "trafo": ["hv_bus", "lv_bus"],
-    "trafo3w": ["hv_bus", "mv_bus", "lv_bus"],
-    "switch": ["bus", "element"],
-}
 AT_ONE_BUS = (*GENERATORS, "load", "shunt", "ward")
 DC_LINES = ("two-terminal DC", "VSC DC")
 # The RAW reader makes exactly one element of each such record.
@@ -39,7 +33,7 @@ def read_con(path: Path, net: pandapowerNet) -> OutageList:
     contingencies = parse_con(file, text)
     if guessed_line and not all(each.name.isascii() for each in contingencies):
         file.notes.append(NOT_UTF8.format(path.name))
-    if "number" not in net.bus or not any("psse_id" in net[table] for table in (*BRANCH_ENDS, *AT_ONE_BUS)):
+    if "number" not in net.bus or not any("psse_id" in net[table] for table in (*ENDS, *AT_ONE_BUS)):
         raise InputError(
             f"{path.name} names elements by PSS/E's bus numbers and identifiers, which this net does not have. "
             "Read the net from its RAW file, or list the outages in a table."
@@ -79,12 +73,12 @@ class EquipmentIndex:
 
 def _identified(net: pandapowerNet) -> Iterator[tuple[Element, str, list[int], str]]:
     """Each element that came from the file, with the kind of its record, its buses and its identifier."""
-    for table in (*BRANCH_ENDS, *AT_ONE_BUS):
+    for table in (*ENDS, *AT_ONE_BUS):
         if "psse_id" not in net[table]:
             continue
         rows = net[table][net[table].psse_id.notna()]
         records = rows.get("psse_record", pd.Series("branch", rows.index))
-        ends = rows[BRANCH_ENDS.get(table, ["bus"])].to_numpy().tolist()
+        ends = rows[list(ENDS.get(table, ["bus"]))].to_numpy().tolist()
         for index, record, buses, given in zip(rows.index.tolist(), records, ends, rows.psse_id, strict=True):
             # A workbook gives an identifier of digits back as a number.
             identifier = f"{given:g}" if isinstance(given, float) else str(given).strip().upper()

@@ -11,7 +11,12 @@ ORDER = (
     *("multi_terminal", "multi_section", "zone", "transfer", "owner", "facts", "switched", "gne", "machine"),
     "substation",
 )
-SINCE = {"device": 34, "machine": 33, "substation": 34}
+# Up to version 30.
+OLD_ORDER = (
+    *("bus", "load", "gen", "branch", "trafo", "area", "dc", "vsc", "switched", "correction", "multi_terminal"),
+    *("multi_section", "zone", "transfer", "owner", "facts"),
+)
+SINCE = {"gne": 32, "device": 34, "machine": 33, "substation": 34}
 BUSES = ["1,'NORTH',230,3", "2,'SOUTH',230", "3,'TOWN',115", "4,'WORKS',13.8"]
 THREE_LOADS = ["2,'1',1,1,1,50,20", "3,'1',1,1,1,30,10", "4,'1',1,1,1,10,5"]
 
@@ -33,7 +38,8 @@ def branch(version=33, ends="1,2", z="0.01,0.1,0.04", mva=(200, 220, 240), shunt
 
 def winding(version=33, windv=1, nomv=0, ang=0, mva=150, cod=0, limits="1.1,0.9", ntp=33, table=0):
     node = "0," if version == 35 else ""
-    return f"{windv},{nomv},{ang},{rates(version, *np.atleast_1d(mva))},{cod},0,{node}{limits},1.05,0.95,{ntp},{table},0,0,0"
+    ratings = rates(version, *np.atleast_1d(mva))
+    return f"{windv},{nomv},{ang},{ratings},{cod},0,{node}{limits},1.05,0.95,{ntp},{table},0,0,0"
 
 
 def trafo(ends, impedances, *windings, codes="1,1,1", magnetising="0,0", status=1, zcod=0):
@@ -44,7 +50,10 @@ def trafo(ends, impedances, *windings, codes="1,1,1", magnetising="0,0", status=
 def switched(version=33, bus=2, binit=0, blocks=((3, 10),)):
     if version == 35:
         return f"{bus},'1',1,0,1,1.05,0.95,0,0,100,'',{binit}," + ",".join(f"1,{n},{b}" for n, b in blocks)
-    return f"{bus},1,0,1,1.05,0.95,0,100,'',{binit}," + ",".join(f"{n},{b}" for n, b in blocks)
+    control = {29: "1,1.05,0.95,0", 30: "1,1.05,0.95,0,100", 31: "1,1.05,0.95,0,100"}.get(
+        version, "1,0,1,1.05,0.95,0,100"
+    )
+    return f"{bus},{control},'',{binit}," + ",".join(f"{n},{b}" for n, b in blocks)
 
 
 def raw_text(version=33, rating_units="0,0", **sections):
@@ -53,8 +62,8 @@ def raw_text(version=33, rating_units="0,0", **sections):
     lines = [f"0, 100.0, {version}, {rating_units}, 50.0 / by hand", "It's a title", ""]
     if version >= 34:
         lines += ["GENERAL, THRSHZ=0.0002, PQBRAK=0.7", 'RATING, 1, "RATE1", "SET 1"', "0 / END OF SYSTEM-WIDE DATA"]
-    for name in ORDER:
-        if version >= SINCE.get(name, 32):
+    for name in ORDER if version > 30 else OLD_ORDER:
+        if version >= SINCE.get(name, 29):
             lines += [*(plain | sections).get(name, []), f"0 / end of {name}"]
     return "\n".join([*lines, "Q", ""])
 
@@ -63,9 +72,10 @@ def whole_grid(version=33):
     """One of each thing that is read."""
     points = "0.9,1.2,0,1.1,0.8,0,0,0,0" if version >= 34 else "0.9,1.2,1.1,0.8"
     bridge = "2,25,5,0.1,5,230,0.4,1,1.5,0.5,0.01"
+    town = "3,'TOWN',115,1,4,5,6,0.98,0" if version > 30 else "3,'TOWN',115,1,1,8,4,5,0.98,0,6"
     return raw_text(
         version,
-        bus=[BUSES[0], "2,'SOUTH',230,2", *BUSES[2:]],
+        bus=[BUSES[0], "2,'SOUTH',230,2", town, BUSES[3]],
         load=["3,'1',1,1,1,50,20,5,2,4,-3", "4,'1',1,1,1,10,3"],
         shunt=["3,'1',1,1,8"],
         gen=[gen(version), gen(version, 2, pg=20, vs=1.01), gen(version, 2, id=2, pg=5, qg=1, vs=1.01)],
@@ -75,7 +85,7 @@ def whole_grid(version=33):
             trafo("2,3,4", "0.002,0.1,100,0.003,0.2,100,0.004,0.25,100", *[winding(version)] * 3),
         ],
         area=["1,0,0,10,'ALL'"],
-        dc=["'POLE',1,5,20,200", f"1,{bridge}", f"2,{bridge}"],
+        dc=["'POLE',1,5,20,200" if version > 30 else "7,1,5,20,200", f"1,{bridge}", f"2,{bridge}"],
         vsc=["'LIGHT',1,1", "1,1,2,100,1,50,0.1,0", "2,2,2,10,0.95,50,0.1,0"],
         correction=[f"1,{points}"],
         switched=[switched(version, 3, 10, [(1, -15), (1, 10), (1, 15)])],

@@ -115,11 +115,10 @@ def two_windings(impedance="0,0.1", codes="1,1,1", **changer):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        *((raw_text(version), f"line 1: this file is of version {version}. Save") for version in (29, 31, 36)),
-        ("0, 100.0 / PSS/E-30\n\n\n", "line 1: the version, REV, is missing"),
+        *((raw_text(version), f"line 1: this file is of version {version}. .* 29 to 35") for version in (28, 36)),
         ('{"network": {"caseid": {}}}', "RAWX"),
         ("Title:\nA SPICE file\n", "line 1: a RAW file starts with"),
-        ("1" + raw_text()[1:], "line 1: IC is 1"),
+        ("2" + raw_text()[1:], "line 1: IC is 2"),
         (raw_text().partition("0 / end of trafo")[0], "line 13: the file ends .* cut short"),
         (raw_text().replace("0 / end of bus\n", ""), "line 6: "),
         (
@@ -171,7 +170,7 @@ def damaged(text, chance):
 def test_a_damaged_file_is_refused_or_read(tmp_path, seeds):
     for seed in seeds:
         chance = random.Random(seed)
-        text = whole_grid(chance.choice([32, 33, 34, 35]))
+        text = whole_grid(chance.randrange(29, 36))
         for _ in range(chance.choice([1, 1, 3])):
             text = damaged(text, chance) if "," in text else text
         try:

@@ -25,13 +25,15 @@ from tests.files.networks.psse_texts import (
 )
 
 
-def test_every_version_gives_the_same_grid(tmp_path):
-    first, *others = (read(tmp_path, whole_grid(version)) for version in (32, 33, 34, 35))
+@pytest.mark.parametrize("versions", [(33, 30, 32, 34, 35), slow((33, 29, 31))], ids=str)
+def test_every_version_gives_the_same_grid(tmp_path, versions):
+    first, *others = (read(tmp_path, whole_grid(version)) for version in versions)
     expected = voltages(first)
     for net in others:
         assert voltages(net) == pytest.approx(expected, abs=1e-12)
         for element, column in (("gen", "max_p_mw"), ("line", "rate_c_mva"), ("trafo", "tap_max"), ("shunt", "step")):
             assert net[element][column].equals(first[element][column])
+        assert net.bus.loc[2, ["area", "zone", "stored_vm_pu"]].tolist() == [4, 5, 0.98]
 
 
 @pytest.mark.parametrize("to_kv", [230, slow(220)])

@@ -22,6 +22,8 @@ def bus_records(raw: Raw) -> pd.DataFrame:
     raw.refuse(bus, bus.i.duplicated(), "bus {i} is listed twice. Remove one, or end the bus data with a line 0.")
     raw.refuse(bus, bus.baskv < 0, "BASKV is {baskv:g}. Give the bus's voltage in kV.")
     raw.check_codes(bus, ide=range(1, 5))
+    # Up to version 30, a bus record has no place for limits.
+    bus = bus.reindex(columns=bus.columns.union(["nvhi", "nvlo", "evhi", "evlo"], sort=False))
     bus.index = pd.Index(bus.i.to_numpy() - 1)
     bus["vm"] = bus.vm.where(bus.vm > 0, 1.0)
     return bus
@@ -76,9 +78,14 @@ def is_in_service(net: pp.pandapowerNet, raw: Raw, table: pd.DataFrame, *buses: 
     return in_service
 
 
-def at_buses(net: pp.pandapowerNet, raw: Raw, kind: str, word: str) -> pd.DataFrame:
-    """A section's records with their `bus`, `in_service`, `record` and a `name` such as `101 ABEL unit 2`."""
-    table = raw.table(kind)
+def at_buses(net: pp.pandapowerNet, raw: Raw, kind: str, word: str, table: pd.DataFrame | None = None) -> pd.DataFrame:
+    """A section's records with their `bus`, `in_service`, `record` and a `name` such as `101 ABEL unit 2`.
+
+    A `table` stands in for the section.
+    """
+    table = raw.table(kind) if table is None else table
+    # Before version 32, a shunt may have no status.
+    table["status"] = table.get("status", 1)
     raw.check_codes(table, status=(0, 1))
     table["bus"] = bus_indices(net, raw, table)
     ids = table.get("id", [""] * len(table))

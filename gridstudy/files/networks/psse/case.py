@@ -9,6 +9,7 @@ import pandapower as pp
 from gridstudy.base.messages import Phrase
 from gridstudy.files.networks.notes import emergency_ratings_note, set_notes
 from gridstudy.files.networks.psse.buses import bus_records, read_buses
+from gridstudy.files.networks.psse.header import check_whole_case
 from gridstudy.files.networks.psse.lines import read_lines
 from gridstudy.files.networks.psse.loads import read_loads
 from gridstudy.files.networks.psse.records import Raw
@@ -27,7 +28,7 @@ def read_psse(path: Path) -> pp.pandapowerNet:
     """Read a PSS/E case.
 
     Args:
-        path: A RAW file of version 32 to 35.
+        path: A RAW file of version 29 to 35.
 
     Returns:
         The net, in which bus n has the index n - 1. `net["notes"]` lists what is defaulted, changed or left out.
@@ -37,9 +38,10 @@ def read_psse(path: Path) -> pp.pandapowerNet:
     net = read_buses(path.stem, raw, bus)
     read_lines(net, raw)
     read_transformers(net, raw, bus)
-    read_shunts(net, raw)
+    read_shunts(net, raw, bus)
     read_units(net, raw, bus)
     read_loads(net, raw)
+    check_whole_case(net, raw, bus)
     _allow_iterations(net, raw)
     if any(net[element].columns.isin(["rate_b_mva", "rate_c_mva"]).any() for element in ("line", "trafo")):
         raw.notes.append(emergency_ratings_note("The first rating"))

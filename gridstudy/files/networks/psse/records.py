@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing
 from gridstudy.files.networks.bus_branch.case_file import CaseFile
 from gridstudy.files.networks.notes import GroupedNotes
@@ -17,6 +18,7 @@ from gridstudy.files.networks.psse.layout import Field, fields_of
 
 # No quantity of a grid is beyond these, and within them no product overflows.
 SMALLEST, LARGEST = 1e-20, 1e12
+CHANGE_CASE = "IC is 1, so the file may be a change to another case. If so, apply it in PSS/E and save the whole case."
 
 
 class Record(NamedTuple):
@@ -24,12 +26,20 @@ class Record(NamedTuple):
     words: list[str]
     text: str = ""
 
+    def word(self, position: int) -> str:
+        """Empty if the record ends before it."""
+        return self.words[position] if position < len(self.words) else ""
+
 
 @dataclass
 class Raw(CaseFile):
     """`records` has the lines of each section, and those of each kind that follows a record's first line."""
 
     version: int = 33
+    # The kinds of record that have the layout of another version.
+    other_versions: dict[str, int] = field(default_factory=dict)
+    # IC 1. PSS/E can write a whole case so too.
+    may_be_change: bool = False
     base_mva: float = 100.0
     frequency_hz: float = 60.0
     lines_rated_by: str = "power"
@@ -38,6 +48,9 @@ class Raw(CaseFile):
     zero_impedance_pu: float = 1e-4
     records: defaultdict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
     grouped_notes: GroupedNotes = field(default_factory=GroupedNotes)
+
+    def error(self, line: float, problem: str) -> InputError:
+        return super().error(line, f"{problem} {CHANGE_CASE}" if self.may_be_change else problem)
 
     def check_codes(self, table: pd.DataFrame, **codes: Collection[int]) -> None:
         for column, known in codes.items():
@@ -50,7 +63,8 @@ class Raw(CaseFile):
     def table(self, kind: str) -> pd.DataFrame:
         """The fields with PSS/E's defaults, and each record's `line`."""
         records = self.records[kind]
-        columns = {each.name: self._column(kind, records, each) for each in fields_of(kind, self.version)}
+        fields = fields_of(kind, self.other_versions.get(kind, self.version))
+        columns = {each.name: self._column(kind, records, each) for each in fields}
         return pd.DataFrame({**columns, "line": np.array([record.line for record in records], dtype="int64")})
 
     def number(self, line: int, word: str, what: str) -> float:
@@ -68,7 +82,7 @@ class Raw(CaseFile):
         return value if abs(value) > SMALLEST else 0.0
 
     def _column(self, kind: str, records: list[Record], spec: Field) -> np.ndarray:
-        words = [each.words[spec.position] if spec.position < len(each.words) else "" for each in records]
+        words = [each.word(spec.position) for each in records]
         if isinstance(spec.default, str):
             return np.array([unquoted(word) or spec.default for word in words], dtype=object)
         what = f"{spec.name.upper()} of this {kind} record"

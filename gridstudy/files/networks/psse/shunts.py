@@ -20,13 +20,20 @@ ROUNDING_MVAR = 0.011
 CONTINUOUS = 2
 
 
-def read_shunts(net: pp.pandapowerNet, raw: Raw) -> None:
-    if raw.records["fixed shunt"]:
-        fixed = at_buses(net, raw, "fixed shunt", "shunt")
+def read_shunts(net: pp.pandapowerNet, raw: Raw, bus: pd.DataFrame) -> None:
+    if len(fixed := _fixed_shunts(raw, bus)):
+        fixed = at_buses(net, raw, "fixed shunt", "shunt", fixed)
         add_shunts(net, fixed.assign(p_mw=fixed.gl, q_mvar=0 - fixed.bl), psse_line=fixed.line)
         set_identifiers(net.shunt, fixed)
     if raw.records["switched shunt"]:
         _add_switched(net, raw, at_buses(net, raw, "switched shunt", "switched shunt"))
+
+
+def _fixed_shunts(raw: Raw, bus: pd.DataFrame) -> pd.DataFrame:
+    """Up to version 30 they are GL and BL of the bus records, and later versions give these the identifier 1."""
+    if "gl" not in bus:
+        return raw.table("fixed shunt")
+    return bus.loc[(bus.gl != 0) | (bus.bl != 0), ["i", "gl", "bl", "line"]].reset_index(drop=True).assign(id="1")
 
 
 def _add_switched(net: pp.pandapowerNet, raw: Raw, shunt: pd.DataFrame) -> None:
@@ -48,7 +55,7 @@ def _add_switched(net: pp.pandapowerNet, raw: Raw, shunt: pd.DataFrame) -> None:
         net.shunt["id_characteristic_table"] = pd.Series(index, index, dtype="Int64")[is_listed]
     raw.note(
         "The blocks of {} switch step by step in the file's order, though ADJM or MODSW allows other values.",
-        shunt["name"][(shunt.adjm == 1) | (shunt.modsw == CONTINUOUS)],
+        shunt["name"][(shunt.get("adjm", 0) == 1) | (shunt.modsw == CONTINUOUS)],
     )
     raw.note(
         "The automatic control of {} is left out, so it stays at BINIT unless it is controllable.",

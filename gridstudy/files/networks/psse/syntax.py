@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import re
 from collections import deque
+from itertools import takewhile
 from pathlib import Path
 
 from gridstudy.base.errors import InputError
 from gridstudy.files.decoding import read_text
 from gridstudy.files.networks.notes import NOT_UTF8
-from gridstudy.files.networks.psse.layout import FURTHER_LINES, SECTIONS, VERSIONS
+from gridstudy.files.networks.psse.header import read_header
+from gridstudy.files.networks.psse.layout import FIXED_SHUNT_VERSION, FURTHER_LINES, sections_of
 from gridstudy.files.networks.psse.records import Raw, Record
+from gridstudy.files.networks.psse.versions import (
+    RESAVE,
+    refuse_older_versions,
+    set_version,
+    switched_shunt_version,
+)
 
 # A quote closes only before a delimiter, since names such as 'O'NEILL' occur.
 QUOTED = r"'(?:[^']|''(?!\s*(?:[,/]|$))|'(?![\s,/]|$))*+'"
@@ -19,7 +27,6 @@ WORD = re.compile(rf"""\s*({QUOTED}|{DOUBLE_QUOTED}|['"/].*|[^\s,/]*)\s*,?""")
 THRESHOLD = re.compile(r"THRSHZ\s*=\s*([^\s,/]+)", re.IGNORECASE)
 END_OF_EQUIPMENT = re.compile(r"END OF (TWO-TERMINAL DC|SWITCHED SHUNT)", re.IGNORECASE)
 SYSTEM_WIDE = re.compile(r"\s*[A-Za-z]{2}")
-RESAVE = "Save the case from PSS/E as a RAW file of version 32 to 35."
 # Each line of a correction table holds this many numbers from version 34 on, but for its last.
 NUMBERS_IN_FULL_LINE = 18
 
@@ -33,7 +40,11 @@ def parse_raw(path: Path) -> Raw:
     raw = Raw(path.name)
     lines = deque(each for each in enumerate(text.rstrip().split("\n"), 1) if not each[1].lstrip().startswith("@!"))
     try:
-        _read_header(raw, lines)
+        rev = read_header(raw, _next_filled(raw, lines))
+        # The two lines of the title are free text.
+        _take(lines)
+        _take(lines)
+        is_version_stated = set_version(raw, rev, _bus_records(raw, lines) if rev <= FIXED_SHUNT_VERSION else [])
         _read_system_wide_data(raw, lines)
         _read_sections(raw, lines)
     except EOFError:
@@ -42,41 +53,19 @@ def parse_raw(path: Path) -> Raw:
             "the file ends before its data do, so it is cut short. Copy it again, or end it with a line Q if it is "
             "whole.",
         ) from None
+    if not is_version_stated and raw.version < FIXED_SHUNT_VERSION:
+        refuse_older_versions(raw)
+    if rev <= FIXED_SHUNT_VERSION and raw.version < 34:
+        raw.other_versions["switched shunt"] = switched_shunt_version(raw, is_version_stated)
     if is_guessed:
         raw.notes.append(NOT_UTF8.format(path.name))
     return raw
 
 
-def _read_header(raw: Raw, lines: Lines) -> None:
-    first = _next_filled(raw, lines)
-    raw.records["header"].append(first)
-    if not re.fullmatch(r"\d*", first.words[0]):
-        raise raw.error(first.line, f"a RAW file starts with IC, SBASE and REV, as in 0, 100.0, 33. {RESAVE}")
-    header = raw.table("header")
-    raw.refuse(
-        header,
-        header.ic != 0,
-        "IC is {ic}, so this is a change to another case. Apply it in PSS/E, and save the whole case.",
-    )
-    raw.refuse(
-        header,
-        header.rev == 0,
-        f"the version, REV, is missing, as it is up to version 30. {RESAVE} If it is one, add REV after SBASE.",
-    )
-    raw.refuse(header, ~header.rev.isin(VERSIONS), f"this file is of version {{rev}}. {RESAVE}")
-    raw.refuse(header, header.sbase <= 0, "SBASE is {sbase:g}. Give a base power above 0, such as 100.")
-    raw.refuse(header, header.basfrq < 0, "BASFRQ is {basfrq:g}. Give the frequency in Hz.")
-    raw.version = int(header.rev[0])
-    raw.base_mva = float(header.sbase[0])
-    raw.trafos_rated_by = "current" if header.xfrrat[0] > 0 else "power"
-    raw.lines_rated_by = "current" if header.nxfrat[0] > 0 else "power"
-    if header.basfrq[0]:
-        raw.frequency_hz = float(header.basfrq[0])
-    else:
-        raw.notes.append(f"The file has no BASFRQ, so the frequency is {raw.frequency_hz:g} Hz.")
-    # The two lines of the title are free text.
-    _take(lines)
-    _take(lines)
+def _bus_records(raw: Raw, lines: Lines) -> list[Record]:
+    """Those that come next, which are left in `lines`."""
+    records = (record for each in lines if (record := _split(raw, *each)).words)
+    return list(takewhile(lambda record: record.words[0].upper() not in ("0", "Q"), records))
 
 
 def _read_system_wide_data(raw: Raw, lines: Lines) -> None:
@@ -94,9 +83,9 @@ def _read_system_wide_data(raw: Raw, lines: Lines) -> None:
 
 
 def _read_sections(raw: Raw, lines: Lines) -> None:
-    may_end = False
-    for section in (name for name, first in SECTIONS.items() if first <= raw.version):
-        if may_end and all(text.strip()[:1] in ("", "/") for _, text in lines):
+    awaited = {"switched shunt", "FACTS device"}
+    for section in sections_of(raw.version):
+        if not awaited and all(text.strip()[:1] in ("", "/") for _, text in lines):
             return
         while (record := _next_filled(raw, lines)).words[0] != "0":
             if record.words[0].upper() == "Q":
@@ -106,7 +95,7 @@ def _read_sections(raw: Raw, lines: Lines) -> None:
             if section == "substation":
                 return
         _check_end(raw, section, record)
-        may_end = may_end or section == "switched shunt"
+        awaited.discard(section)
     for line, text in lines:
         first_word = "".join(_split(raw, line, text).words[:1]).upper()
         if first_word == "Q":
@@ -128,6 +117,12 @@ def _check_end(raw: Raw, section: str, end: Record) -> None:
 
 def _read_record(raw: Raw, lines: Lines, section: str, first: Record) -> None:
     raw.records[section].append(first)
+    if section == "impedance correction" and any(word.startswith(("'", '"')) for word in first.words):
+        raise raw.error(
+            first.line,
+            f"in version {raw.version} the impedance correction tables stand here, but this has a text, as a switched "
+            "shunt does. Correct REV, or check that one line 0 ends each section before it.",
+        )
     has_two_windings = section == "transformer" and not "".join(first.words[2:3]).strip("0.")
     for kind in FURTHER_LINES.get(section, ()):
         record = Record(first.line, []) if has_two_windings and kind == "winding 3" else _split(raw, *_take(lines))
