@@ -175,3 +175,14 @@ def test_rts_gmlc_has_the_stored_voltages_of_another_dispatch(rts_gmlc):
     for bus in {110, 111, *parse_raw(path).table("generator").query("status == 1").i - 1}:
         pp.create_ext_grid(net, bus, net.bus.psse_vm_pu[bus], net.bus.psse_va_degree[bus])
     assert abs(voltages(net)) == pytest.approx(net.bus.psse_vm_pu.to_numpy(), abs=1e-4)
+
+
+def test_a_dc_line_runs_below_a_voltage_that_its_rectifier_cannot_reach(tmp_path):
+    # Without a commutating reactance, a converter's power factor is its DC voltage over the ideal one.
+    dc = ["'POLE',2,10,200,250", "1,1,40,10,0,0,230,0.6,0.9,1.1,0.9", "2,1,60,15,0,0,230,0.9,1,1.1,0.9"]
+    net = read(tmp_path, raw_text(dc=dc))
+    rectifier_ideal_kv, inverter_ideal_kv = 3 * 2**0.5 / np.pi * 230 * np.array([0.6 / 0.9, 0.9])
+    rectifier_kv = rectifier_ideal_kv * np.cos(np.radians(10))
+    assert net.sgen.p_mw.tolist() == pytest.approx([-0.2 * rectifier_kv, 0.2 * (rectifier_kv - 2)])
+    assert np.hypot(net.sgen.p_mw[1], net.sgen.q_mvar[1]) == pytest.approx(0.2 * inverter_ideal_kv)
+    assert has_note(net, "POLE", "cannot reach VSCHD")

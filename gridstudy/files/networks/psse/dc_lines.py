@@ -20,6 +20,8 @@ HOLDS_DC_VOLTAGE, HOLDS_POWER = 1, 2
 HOLDS_AC_VOLTAGE = 1
 # A six-pulse bridge's DC voltage without load or delay, per AC voltage between lines.
 BRIDGE_GAIN = 3 * np.sqrt(2) / np.pi
+# No link is run below this, so such bridge data are placeholders.
+LEAST_SHARE_OF_VSCHD = 0.5
 
 
 def converters(net: pp.pandapowerNet, raw: Raw) -> list[dict[str, float | str]]:
@@ -65,19 +67,14 @@ def _current_ka(raw: Raw, link: SimpleNamespace, power_mw: float, voltage_kv: fl
 
 def _line_commutated(raw: Raw, link: SimpleNamespace, ends: list[SimpleNamespace]) -> list[dict[str, float]]:
     """VSCHD applies RCOMP ohms from the inverter. A negative SETVL is the inverter's power, not the rectifier's."""
-    rises_ohm = link.rdc - link.rcomp, -link.rcomp
-    current_ka = abs(link.setvl) / 1000
-    if link.mdc == BY_POWER:
-        current_ka = _current_ka(raw, link, abs(link.setvl), link.vschd, rises_ohm[link.setvl < 0])
+    current_ka, ends_kv = _operating_point(raw, link, ends, _reachable_kv(raw, link, ends))
     units = []
-    for end, sign, rise_ohm in zip(ends, (1, -1), rises_ohm, strict=True):
-        # With the drop in the transformers' resistance, so that it gives the AC power.
-        dc_kv = link.vschd + (rise_ohm + sign * 2 * end.nb * end.rc) * current_ka
+    for end, sign, dc_kv in zip(ends, (1, -1), ends_kv, strict=True):
         if dc_kv <= 0:
             raise raw.error(link.line, f"DC line {link.name} has no voltage left at this current. Correct VSCHD.")
         power_mw = dc_kv * current_ka
         drawn_mvar = 0.0
-        if min(end.nb, end.ebas, end.tr, end.tap) > 0 and end.xc >= 0:
+        if _has_bridge_data(end):
             drawn_mvar = power_mw * _mvar_per_mw(end, dc_kv, current_ka)
         else:
             raw.note("A converter of DC line {} has no usable bridge data, so it draws no reactive power.", [link.name])
@@ -85,6 +82,47 @@ def _line_commutated(raw: Raw, link: SimpleNamespace, ends: list[SimpleNamespace
             raw.note("The commutating capacitors of DC line {} are left out.", [link.name])
         units.append({"pg": -sign * power_mw, "qg": 0 - drawn_mvar})
     return units
+
+
+def _has_bridge_data(end: SimpleNamespace) -> bool:
+    return min(end.nb, end.ebas, end.tr, end.tap) > 0 and end.xc >= 0
+
+
+def _operating_point(
+    raw: Raw, link: SimpleNamespace, ends: list[SimpleNamespace], held_kv: float
+) -> tuple[float, list[float]]:
+    """The current, and each end's voltage with the drop in its transformers' resistance, which gives the AC power."""
+    rises_ohm = link.rdc - link.rcomp, -link.rcomp
+    current_ka = abs(link.setvl) / 1000
+    if link.mdc == BY_POWER:
+        current_ka = _current_ka(raw, link, abs(link.setvl), held_kv, rises_ohm[link.setvl < 0])
+    return current_ka, [
+        held_kv + (rise_ohm + sign * 2 * end.nb * end.rc) * current_ka
+        for end, sign, rise_ohm in zip(ends, (1, -1), rises_ohm, strict=True)
+    ]
+
+
+def _reachable_kv(raw: Raw, link: SimpleNamespace, ends: list[SimpleNamespace]) -> float:
+    """VSCHD, or less if a converter falls short of it even at its lowest tap and its least angle."""
+    if not all(_has_bridge_data(end) and end.tmn > 0 for end in ends):
+        return link.vschd
+    held_kv = link.vschd
+    # The drops are a small part of the voltage, so a few rounds settle it.
+    for _ in range(10):
+        current_ka, ends_kv = _operating_point(raw, link, ends, held_kv)
+        room_kv = min(_highest_kv(end, current_ka) - dc_kv for end, dc_kv in zip(ends, ends_kv, strict=True))
+        held_kv = min(held_kv + room_kv, link.vschd)
+        if held_kv < LEAST_SHARE_OF_VSCHD * link.vschd:
+            raw.note("The bridge data of DC line {} give far less than VSCHD, which is held even so.", [link.name])
+            return link.vschd
+    if held_kv < link.vschd:
+        raw.note("The converters of DC line {} cannot reach VSCHD, so it runs at a lower voltage.", [link.name])
+    return held_kv
+
+
+def _highest_kv(end: SimpleNamespace, current_ka: float) -> float:
+    ideal_kv = BRIDGE_GAIN * end.vm_pu * end.ebas * end.tr / min(end.tap, end.tmn)
+    return end.nb * (ideal_kv * np.cos(np.radians(end.anmn)) - 3 / np.pi * end.xc * current_ka)
 
 
 def _mvar_per_mw(end: SimpleNamespace, dc_kv: float, current_ka: float) -> float:

@@ -73,7 +73,7 @@ def _layouts(version: int) -> dict[str, str]:
     ratings = "rate1=0 rate2=0 rate3=0 " + since(34, " ".join(f"rate{number}=0" for number in range(4, 13)))
     blocks = " ".join(f"{since(35, f'#s{block}=1')} #n{block}=0 b{block}=0" for block in SHUNT_BLOCKS)
     winding = f"windv=nan nomv=0 ang=0 {ratings} #cod=0 - {node} rma=nan rmi=nan - - #ntp=33 #tab=0"
-    bridge = f"#i #nb anmx anmn rc xc ebas tr=1 tap=1 - - - - {node} - - - xcap=0"
+    bridge = f"#i #nb anmx anmn rc xc ebas tr=1 tap=1 - tmn=0.51 - - {node} - - - xcap=0"
     converter = "#i #type=1 #mode=1 dcset acset=1 aloss=0 bloss=0 minloss=0 - - - maxq=9999 minq=-9999 #ireg=0"
     return {
         "header": "#ic=0 sbase=100 #rev=0 xfrrat=nan nxfrat=nan basfrq=0",
