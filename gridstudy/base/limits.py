@@ -15,6 +15,7 @@ MOST_IN_SOLVE = 50_000_000
 MOST_UNITS_IN_SOLVE = 5_000_000
 MOST_IN_WORKBOOK = 2_000_000
 MOST_IN_TABLE = 200_000_000
+MOST_STEPS_IN_FILE = 500_000
 EXCEL_COLUMNS, EXCEL_ROWS = 16_384, 1_048_576
 
 
@@ -28,6 +29,16 @@ def check_file_size(path: Path) -> None:
         raise InputError(
             f"{path.name} {verb} {size_bytes / 1e6:,.0f} MB, and the limit is {MOST_FILE_BYTES / 1e6:,.0f} MB. "
             "Split it into shorter stretches of time, or save it as CSV with fewer digits.",
+            code=ErrorCode.TOO_LARGE,
+        )
+
+
+def check_step_count(source: str, what: str, steps: int) -> None:
+    """A few words of a network file can stand for thousands of steps, each of which may become a row of a table."""
+    if steps > MOST_STEPS_IN_FILE:
+        raise InputError(
+            f"{source}: its {what} have {steps:,} steps together, and the limit is {MOST_STEPS_IN_FILE:,}. "
+            "Correct their numbers of steps.",
             code=ErrorCode.TOO_LARGE,
         )
 

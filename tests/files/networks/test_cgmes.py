@@ -357,6 +357,27 @@ def test_an_archive_is_held_to_the_limits(read, monkeypatch):
     assert {each.value.code for each in (too_big, too_many, too_deep)} == {ErrorCode.TOO_LARGE}
 
 
+@pytest.mark.parametrize(
+    ("filling", "count", "message"),
+    [
+        (" ", 11 * 10**6, "over 200 times its size"),
+        ("<a/>", 20_000, "too many for its size"),
+        (
+            "<cim:RatioTapChanger><cim:T.highStep>2000</cim:T.highStep></cim:RatioTapChanger>",
+            251,
+            "tap changers have 502,000 steps together",
+        ),
+    ],
+    ids=["blanks", "objects", "steps"],
+)
+def test_a_small_archive_that_would_fill_the_memory_is_refused(read, filling, count, message):
+    texts = Set().texts()
+    texts["case_EQ.xml"] = texts["case_EQ.xml"].replace("</rdf:RDF>", filling * count + "</rdf:RDF>")
+    with pytest.raises(gs.InputError, match=message) as caught:
+        read(texts)
+    assert caught.value.code == ErrorCode.TOO_LARGE
+
+
 @pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 20), marks=pytest.mark.slow)])
 def test_a_damaged_set_is_read_or_refused(tmp_path, seeds):
     for seed in seeds:

@@ -19,6 +19,7 @@ from tests.files.networks.psse_texts import (
     read,
     saved,
     slow,
+    switched,
     trafo,
     whole_grid,
     winding,
@@ -108,6 +109,12 @@ def test_the_net_survives_json(tmp_path):
     assert again.shunt_characteristic_table.equals(net.shunt_characteristic_table)
 
 
+def test_a_unit_that_draws_power_may_have_its_limits_reversed(tmp_path):
+    net = read(tmp_path, raw_text(gen=[gen(), gen(bus=2, pg=-9, pt=-9)]))
+    assert net.sgen.loc[0, ["min_p_mw", "max_p_mw"]].tolist() == [-9, 0]
+    assert has_note(net, "2 SOUTH unit 1", "swapped")
+
+
 def two_windings(impedance="0,0.1", codes="1,1,1", **changer):
     return raw_text(trafo=[trafo("1,2,0", impedance, winding(**changer), "1", codes=codes)])
 
@@ -134,6 +141,7 @@ def two_windings(impedance="0,0.1", codes="1,1,1", **changer):
         (raw_text(branch=[branch(34)]), "line 12: RATE1 .* version 33"),
         (raw_text(gen=[gen(status=0)]), "line 10: no generator is in service"),
         (raw_text(gen=[gen(pt=5, pb=9)]), "line 10: PB 9 is above PT 5"),
+        (raw_text(switched=[switched(blocks=[(999, 1), (999, 2)])] * 251), "have 501,498 steps together"),
         (two_windings(codes="4,1,1"), "line 14: CW is 4. Make it one of 1, 2, 3"),
         (two_windings("9e7,0.1,100", "1,3,1"), "line 15: the load loss"),
         (two_windings(windv=0), "line 16: WINDV must be above 0"),

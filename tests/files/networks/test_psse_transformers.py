@@ -140,6 +140,19 @@ def test_each_of_three_windings_has_its_own_current_rating(tmp_path, ratings_mva
     assert gs.verify(net)["trafo3w", "loading_percent"].iloc[0, 0] == pytest.approx(100 * shares.max())
 
 
+@pytest.mark.parametrize("changer", [{"ntp": 10**11}, slow({"windv": 1.1, "limits": "0.9000001,0.9"})], ids=str)
+def test_a_tap_with_countless_positions_is_fixed(tmp_path, changer):
+    net = read(tmp_path, with_trafo(trafo("1,2,0", "0,0.1", winding(cod=1, **changer), "1")))
+    assert net.trafo.tap_max.isna().all()
+    assert has_note(net, "no usable range")
+
+
+def test_a_phase_shifter_from_matpower_has_the_nominal_ratio(tmp_path):
+    net = read(tmp_path, with_trafo(trafo("1,2,0", "0,0.1", winding(windv=0, ang=5), "1")))
+    assert net.trafo.loc[0, ["vn_hv_kv", "shift_degree"]].tolist() == [230, 5]
+    assert has_note(net, "WINDV of 0")
+
+
 def with_stiff_winding(folder, stiff, stiff_pu, tapped):
     """With each winding's impedance to the star point. The ratios are 0.95, 1.05 and 1."""
     z_pu = [0.06j, 0.08j, 0.1j]

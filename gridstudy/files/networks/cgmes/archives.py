@@ -13,6 +13,8 @@ from gridstudy.base.errors import ZIP_ERRORS, ErrorCode, InputError
 
 SUFFIXES = (".xml", ".zip")
 MOST_MEMBERS, MOST_NESTED = 5_000, 4
+# CGMES files shrink to between a tenth and a fiftieth. A small set may shrink by any factor.
+MOST_COMPRESSION, SMALL_SET_BYTES = 200, 10**7
 # Python unpacks the other methods without a bound on the size.
 METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 
@@ -26,6 +28,7 @@ def is_hidden(name: str) -> bool:
 class Unpacker:
     """Holds all that it unpacks, together, to the limits."""
 
+    stored_bytes: int = 0
     size_bytes: int = 0
     members: int = 0
     skipped: list[str] = field(default_factory=list)
@@ -33,7 +36,8 @@ class Unpacker:
     def xml_files(self, path: Path) -> Iterator[tuple[str, bytes]]:
         """Each one's name and content."""
         try:
-            self._count(path.name, path.stat().st_size, 1)
+            self.stored_bytes += (size_bytes := path.stat().st_size)
+            self._count(path.name, size_bytes, 1)
             content = path.read_bytes()
         except FileNotFoundError:
             raise InputError(f"{path}: there is no such file. Check the name and the folder.") from None
@@ -74,6 +78,12 @@ class Unpacker:
                 f"With {name}, the set unpacks to {self.size_bytes / 1e6:,.0f} MB, and the limit is "
                 f"{limits.MOST_FILE_BYTES / 1e6:,.0f} MB. "
                 "Keep only the EQ, SSH, TP, SV and boundary files of one case.",
+                code=ErrorCode.TOO_LARGE,
+            )
+        if self.size_bytes > max(SMALL_SET_BYTES, MOST_COMPRESSION * self.stored_bytes):
+            raise InputError(
+                f"With {name}, the set unpacks to {self.size_bytes / 1e6:,.0f} MB, which is over {MOST_COMPRESSION} "
+                "times its size. If it is a real model, unpack it and give the folder.",
                 code=ErrorCode.TOO_LARGE,
             )
         if self.members > MOST_MEMBERS:

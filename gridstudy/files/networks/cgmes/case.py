@@ -20,6 +20,7 @@ from gridstudy.files.networks.cgmes.regulation import prepare_regulation
 from gridstudy.files.networks.cgmes.sets import read_set
 from gridstudy.files.networks.cgmes.shunts import complete_shunts, prepare_shunts
 from gridstudy.files.networks.cgmes.solution import add_stored_voltages
+from gridstudy.files.networks.cgmes.tap_changers import check_steps
 from gridstudy.files.networks.cgmes.topology import CimTopology
 from gridstudy.files.networks.cgmes.transformers import Transformer, complete_transformers
 from gridstudy.files.networks.cgmes.units import complete_units, prepare_units
@@ -39,6 +40,7 @@ def read_cgmes(path: Path) -> pp.pandapowerNet:
     with converting(path, "CGMES"):
         model = read_set(path)
         _check_profiles(model)
+        check_steps(model)
         topology = CimTopology(model)
         limits_ka = permanent_limits_ka(topology)
         transformers = [Transformer(topology, each, limits_ka) for each in topology.of("PowerTransformer")]

@@ -14,10 +14,12 @@ from functools import lru_cache
 from pathlib import Path
 from xml.parsers import expat
 
-from gridstudy.base.errors import InputError
+from gridstudy.base.errors import ErrorCode, InputError
 
 RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns# "
 VERSIONS = {"CIM-schema-cim16": "2.4.15", "CIM100": "3.0"}
+# An object's tag, identifier and one value take more than this. Empty ones would take a hundred times their size.
+LEAST_OBJECT_BYTES, FEW_OBJECTS = 50, 10_000
 # In the order of reading, by the words in each profile's address.
 PROFILES = {
     "EQ_BD": "EquipmentBoundary",
@@ -68,7 +70,18 @@ class Document:
 
     def descriptions(self) -> list[Description]:
         descriptions: list[Description] = []
-        _XmlReader(self, descriptions.append).read()
+        most = FEW_OBJECTS + len(self.content) // LEAST_OBJECT_BYTES
+
+        def keep(description: Description) -> None:
+            descriptions.append(description)
+            if len(descriptions) > most:
+                raise InputError(
+                    f"{self.name} has over {most:,} objects, which is too many for its size, so most are empty. "
+                    "Export it again.",
+                    code=ErrorCode.TOO_LARGE,
+                )
+
+        _XmlReader(self, keep).read()
         return [description for description in descriptions if description.kind != "FullModel"]
 
 

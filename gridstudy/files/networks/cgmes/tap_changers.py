@@ -6,6 +6,8 @@ import cmath
 import math
 from dataclasses import dataclass
 
+from gridstudy.base.limits import check_step_count
+from gridstudy.files.networks.cgmes.classes import CHANGERS
 from gridstudy.files.networks.cgmes.model import CimModel, CimObject
 
 MOST_STEPS = 2_000
@@ -18,6 +20,13 @@ class TapStep:
     ratio: complex
     r_factor: float = 1.0
     x_factor: float = 1.0
+
+
+def check_steps(model: CimModel) -> None:
+    """Of all changers together, before any is worked out."""
+    counts = (each.number("highStep", 0) - each.number("lowStep", 0) for each in model.of(*CHANGERS))
+    # A single changer with too many gets an error of its own.
+    check_step_count(model.path.name, "tap changers", round(sum(n for n in counts if 0 < n <= MOST_STEPS)))
 
 
 class TapChanger:

@@ -9,6 +9,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.base.limits import check_step_count
 from gridstudy.files.networks.bus_branch.buses import add_shunts
 from gridstudy.files.networks.psse.buses import at_buses, set_identifiers
 from gridstudy.files.networks.psse.layout import SHUNT_BLOCKS
@@ -40,6 +41,8 @@ def _add_switched(net: pp.pandapowerNet, raw: Raw, shunt: pd.DataFrame) -> None:
     for block in SHUNT_BLOCKS:
         message = f"N{block} is {{n{block}}}. Give the number of steps in the block."
         raw.refuse(shunt, ~shunt[f"n{block}"].between(0, MOST_STEPS_IN_BLOCK), message)
+    steps_in_blocks = shunt[[f"n{block}" for block in SHUNT_BLOCKS]].to_numpy()
+    check_step_count(raw.file_name, "switched shunts", int(steps_in_blocks.sum()))
     banks = pd.DataFrame([bank for record in shunt.to_dict("records") for bank in _banks(raw, record)])
     index = len(net.shunt) + banks.index
     steps = banks[["step", "max_step", "step_dependency_table"]]

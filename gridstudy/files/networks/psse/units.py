@@ -63,10 +63,14 @@ def _generators(net: pp.pandapowerNet, raw: Raw, bus: pd.DataFrame) -> pd.DataFr
     q_mvar = gen.pg * np.sqrt((1 - gen.wpf**2).clip(lower=0)) / gen.wpf
     for column, sign in (("qt", 1), ("qb", -1)):
         gen[column] = gen[column].mask(by_factor, q_mvar.where(gen.wmod == FIXED_BY_FACTOR, sign * q_mvar.abs()))
+    # Some programs leave PB at 0 for a unit that draws power.
+    is_reversed = (gen.pt < 0) & (gen.pb == 0) & (gen.pg < 0)
+    gen = gen.assign(pt=gen.pt.mask(is_reversed, gen.pb), pb=gen.pb.mask(is_reversed, gen.pt))
     running = gen[gen.in_service]
     for sentence, applies in (
         ("The reactive limits of {} are those of its power factor WPF at its present output.", by_factor),
         ("{} is at a load bus (type 1), so it feeds PG and QG and holds no voltage.", gen.bus_type == PQ),
+        ("{} draws power, and its PT is below its PB of 0, so the two are swapped.", is_reversed),
         ("The step-up transformer in the record of {} is left out.", (gen.rt != 0) | (gen.xt != 0)),
         (
             f"PT or PB of {{}} is PSS/E's default of {DEFAULT_LIMIT_MW:,} MW either way, so a schedule may take it "

@@ -14,6 +14,8 @@ LEAST_REACTANCE_PU = 1e-6
 RATIO_CONTROLS, ANGLE_CONTROLS = (1, 2), (3, 5)
 # PSS/E writes ratios with five decimals, so a position is this near to a whole one.
 STEP_ROUNDING = 0.02
+# PSS/E's own limit on NTP.
+MOST_POSITIONS = 9_999
 
 
 def winding(raw: Raw, trafo: pd.DataFrame, number: int, bus: pd.DataFrame) -> pd.DataFrame:
@@ -23,6 +25,10 @@ def winding(raw: Raw, trafo: pd.DataFrame, number: int, bus: pd.DataFrame) -> pd
     """
     table = raw.table(f"winding {number}").loc[trafo.index]
     raw.check_codes(table, cod=range(-5, 6))
+    # MATPOWER writes its own mark for a nominal ratio.
+    is_nominal = (table.windv == 0) & (table.ang != 0) & (trafo.cw == 1)
+    raw.note("The phase shifter {} has a WINDV of 0, which is taken as 1.", trafo["name"][is_nominal])
+    table = table.assign(windv=table.windv.mask(is_nominal, 1.0))
     raw.refuse(table, (table.windv <= 0) | (table.nomv < 0), "WINDV must be above 0, and NOMV not below. Correct them.")
     raw.refuse(table, (trafo.cw == 2) & (bus.baskv == 0), "WINDV is in kV, but its bus has no BASKV. Give it one.")
     nominal_pu = (table.nomv / bus.baskv).where((table.nomv > 0) & (bus.baskv > 0), 1.0)
@@ -45,9 +51,11 @@ def _positions(raw: Raw, table: pd.DataFrame) -> dict[str, pd.Series]:
     step = (table.high - table.low) / (table.ntp - 1).where(table.ntp > 1)
     is_controlled = table.cod.abs().isin([*RATIO_CONTROLS, *ANGLE_CONTROLS])
     is_usable = (step > 0) & (table.is_shifter | ((table.low > 0) & (table.high < 2)))
+    present = table.ang.where(table.is_shifter, table.ratio)
+    # The range reaches to the present position, even if that is outside it.
+    is_usable &= np.maximum(table.high, present) - np.minimum(table.low, present) < MOST_POSITIONS * step
     raw.note("RMA, RMI and NTP of {} give no usable range, so it is fixed.", table["name"][is_controlled & ~is_usable])
     step = step.where(is_controlled & is_usable)
-    present = table.ang.where(table.is_shifter, table.ratio)
     position = (table.ang.where(table.is_shifter, table.ratio - 1) / step).round() + 0
     down = (present - table.low) / step
     up = (table.high - present) / step
