@@ -228,11 +228,12 @@ def test_taps_shunts_and_three_windings(read):
     assert net.shunt.loc[0, ["step", "max_step", "step_dependency_table"]].tolist() == [0, 2, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changer", "values"),
     [
         ("RatioTapChanger", {"stepVoltageIncrement": 2}),
-        slow("PhaseTapChangerTabular", {"PhaseTapChangerTable": "table"}),
+        ("PhaseTapChangerTabular", {"PhaseTapChangerTable": "table"}),
     ],
 )
 def test_a_tapped_winding_of_almost_no_impedance_has_the_usual_power_flow(read, changer, values):

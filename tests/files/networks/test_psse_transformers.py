@@ -129,7 +129,8 @@ def test_a_current_rating_is_at_the_voltage_of_the_bus(tmp_path, codes, first, s
     assert gs.Contingencies(emergency_rating="rateB").limit_percent(study.inputs, "trafo") == pytest.approx(125)
 
 
-@pytest.mark.parametrize("ratings_mva", [(200, 50, 200), slow((80, 200, 200)), slow((200, 200, 30))], ids=str)
+@pytest.mark.slow
+@pytest.mark.parametrize("ratings_mva", [(200, 50, 200), (80, 200, 200), (200, 200, 30)], ids=str)
 def test_each_of_three_windings_has_its_own_current_rating(tmp_path, ratings_mva):
     windings = [winding(windv=ratio, mva=mva) for ratio, mva in zip((0.95, 1.04, 0.92), ratings_mva, strict=True)]
     text = trafo("1,2,3", "0,0.1,100,0,0.12,100,0,0.14,100", *windings)

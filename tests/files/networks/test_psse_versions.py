@@ -79,7 +79,7 @@ def test_a_whole_network_is_read_whatever_its_ic(tmp_path):
     ("sections", "message"),
     [
         ({"bus": []}, "the file has no bus"),
-        ({"bus": BUSES[1:2]}, "bus 1 is not in the bus data"),
+        slow({"bus": BUSES[1:2]}, "bus 1 is not in the bus data"),
         ({"branch": []}, "no branch joins bus 2 to a swing bus"),
         slow({"gen": []}, "no generator is in service"),
         slow({"bus": ["1,'NORTH',230,2", BUSES[1]]}, "no branch joins bus 1 to a swing bus"),

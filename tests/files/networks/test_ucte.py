@@ -85,8 +85,8 @@ def test_a_symmetrical_shifter_turns_the_angle_and_keeps_the_ratio(read):
 @pytest.mark.parametrize(
     "regulation",
     [
-        "1.500  9   8",
-        slow("1.500  9  -8"),
+        "1.500  9  -8",
+        slow("1.500  9   8"),
         slow("1.500  9   8       2.000 60.00 10   5       ASYM"),
         slow("1.500  9   8       2.000 90.00 10   5       SYMM"),
     ],

@@ -42,7 +42,7 @@ def check_whole_case(net: pp.pandapowerNet, raw: Raw, bus: pd.DataFrame) -> None
     graph = create_nxgraph(net, multi=False)
     island = group_of_bus(graph)
     swing_buses = net.ext_grid.bus[net.ext_grid.bus.map(bus.ide) == SLACK]
-    used = pd.concat([net[table].bus[net[table].in_service] for table in ("ext_grid", "gen", "sgen", "load")])
+    used = [at for table in ("ext_grid", "gen", "sgen", "load") for at in net[table].bus[net[table].in_service]]
     is_cut_off = bus.index.isin(used) & ~island.reindex(bus.index).isin(island[swing_buses])
     raw.refuse(bus, is_cut_off, "no branch joins bus {i} to a swing bus with a generator, so the network is not whole.")
     if not graph.number_of_edges():
