@@ -87,8 +87,8 @@ def test_a_symmetrical_shifter_turns_the_angle_and_keeps_the_ratio(read):
     [
         "1.500  9  -8",
         slow("1.500  9   8"),
-        slow("1.500  9   8       2.000 60.00 10   5       ASYM"),
-        slow("1.500  9   8       2.000 90.00 10   5       SYMM"),
+        slow("1.500  9  -8       2.000 60.00 10  -5       ASYM"),
+        slow("1.500  9  -8       2.000 90.00 10   5       SYMM"),
     ],
 )
 @pytest.mark.parametrize(
