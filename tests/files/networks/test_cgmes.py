@@ -16,6 +16,7 @@ from gridstudy.base import limits
 from gridstudy.base.errors import ErrorCode
 from gridstudy.files.networks.cgmes import archives
 from gridstudy.files.networks.formats import is_cgmes_folder, network_files, read_network
+from tests.files.networks.psse_texts import slow
 
 MINIGRID = Path(__file__).parents[4] / "shared/data/grids/cgmes_minigrid.zip"
 NAMESPACES = {"2.4.15": "http://iec.ch/TC57/2013/CIM-schema-cim16#", "3.0": "http://iec.ch/TC57/CIM100#"}
@@ -151,6 +152,27 @@ def test_voltage_and_limits_are_those_worked_by_hand(read, capfd):
     assert pp.from_json_string(text)["notes"] == net["notes"]
 
 
+@pytest.mark.parametrize(
+    ("limits_a", "second_step"),
+    [({1: 120}, None), slow({2: 600}, None), slow({1: 120, 2: 700}, None), slow({}, -5)],
+    ids=str,
+)
+@pytest.mark.parametrize("step", [-5, slow(5)])
+def test_a_transformers_limit_holds_at_its_own_terminal(read, limits_a, second_step, step):
+    case = Set()
+    case.changer("RatioTapChanger", "trafo end 2", second_step or step, stepVoltageIncrement=2)
+    if second_step:
+        case.changer("PhaseTapChangerLinear", "trafo end 1", step, stepPhaseShiftIncrement=1)
+    for number, limit_a in limits_a.items():
+        case.limit("CurrentLimit", f"trafo {number}", "patl", limit_a)
+    net = read(case.texts())
+    pp.runpp(net, numba=False)
+    current_a = {1: 1000 * net.res_trafo.i_hv_ka[0], 2: 1000 * net.res_trafo.i_lv_ka[0]}
+    limits_a = limits_a or {1: 40_000 / 110 / math.sqrt(3), 2: 40_000 / 20 / math.sqrt(3)}
+    share = gs.verify(net)["trafo", "loading_percent"].iloc[0, 0] / net.trafo.max_loading_percent[0]
+    assert share == pytest.approx(max(current_a[number] / limit_a for number, limit_a in limits_a.items()))
+
+
 @pytest.mark.slow
 def test_version_3_with_switches_and_no_topology(read):
     case = Set("3.0")
@@ -204,6 +226,40 @@ def test_taps_shunts_and_three_windings(read):
     )
     assert net.shunt_characteristic_table.q_mvar.tolist() == pytest.approx([0, -2, -6])
     assert net.shunt.loc[0, ["step", "max_step", "step_dependency_table"]].tolist() == [0, 2, True]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("changer", "values"),
+    [
+        ("RatioTapChanger", {"stepVoltageIncrement": 2}),
+        ("PhaseTapChangerTabular", {"PhaseTapChangerTable": "table"}),
+    ],
+)
+def test_a_tapped_winding_of_almost_no_impedance_has_the_usual_power_flow(read, changer, values):
+    case = Set()
+    for name in ("trafo", "trafo 1", "trafo 2", "trafo end 1", "trafo end 2"):
+        del case.things[name]
+    case.add("BaseVoltage", "D kV", nominalVoltage=10)
+    case.add("TopologicalNode", "D", BaseVoltage="D kV")
+    case.transformer("three", ("B", 110, 40, 36.3), ("C", 20, 30, 1e-4), ("D", 10, 10, 0.3))
+    case.changer(changer, "three end 2", 5, **values)
+    case.add("PhaseTapChangerTable", "table")
+    for step in (4, 5):
+        case.add(
+            "PhaseTapChangerTablePoint", f"at {step}", PhaseTapChangerTable="table", step=step, ratio=1 + step / 50
+        )
+    net = read(case.texts())
+    # The tertiary is idle, so this is the two-bus equation.
+    half = 112.2**2 / 2 - (20 * 2 + 5 * 56.3)
+    kv = math.sqrt(half + math.sqrt(half**2 - (20**2 + 5**2) * (2**2 + 56.3**2)))
+    pp.runpp(net, numba=False)
+    assert net.res_bus.vm_pu[row(net.bus, "C").name] == pytest.approx(kv / 110 * 1.1, abs=1e-5)
+    rated_ka = 30 / 20 / math.sqrt(3)
+    loading_percent = 100 * abs(20 + 5j) / (kv / 110 * 22) / math.sqrt(3) / rated_ka
+    assert gs.verify(net)["trafo3w", "loading_percent"].iloc[0, 0] == pytest.approx(loading_percent, abs=0.01)
+    net.trafo3w["tap_pos"] = 4
+    assert gs.verify(net)["bus", "vm_pu"].iloc[0, row(net.bus, "C").name] == pytest.approx(kv / 110 * 1.08, abs=1e-5)
 
 
 @pytest.mark.slow
@@ -300,6 +356,27 @@ def test_an_archive_is_held_to_the_limits(read, monkeypatch):
     with pytest.raises(gs.InputError, match="other archives") as too_deep:
         read({"inner.zip": inner})
     assert {each.value.code for each in (too_big, too_many, too_deep)} == {ErrorCode.TOO_LARGE}
+
+
+@pytest.mark.parametrize(
+    ("filling", "count", "message"),
+    [
+        (" ", 11 * 10**6, "over 200 times its size"),
+        ("<a/>", 20_000, "too many for its size"),
+        (
+            "<cim:RatioTapChanger><cim:T.highStep>2000</cim:T.highStep></cim:RatioTapChanger>",
+            251,
+            "tap changers have 502,000 steps together",
+        ),
+    ],
+    ids=["blanks", "objects", "steps"],
+)
+def test_a_small_archive_that_would_fill_the_memory_is_refused(read, filling, count, message):
+    texts = Set().texts()
+    texts["case_EQ.xml"] = texts["case_EQ.xml"].replace("</rdf:RDF>", filling * count + "</rdf:RDF>")
+    with pytest.raises(gs.InputError, match=message) as caught:
+        read(texts)
+    assert caught.value.code == ErrorCode.TOO_LARGE
 
 
 @pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 20), marks=pytest.mark.slow)])

@@ -25,13 +25,15 @@ from tests.files.networks.psse_texts import (
 )
 
 
-def test_every_version_gives_the_same_grid(tmp_path):
-    first, *others = (read(tmp_path, whole_grid(version)) for version in (32, 33, 34, 35))
+@pytest.mark.parametrize("versions", [(33, 30, 32, 34, 35), slow((33, 29, 31))], ids=str)
+def test_every_version_gives_the_same_grid(tmp_path, versions):
+    first, *others = (read(tmp_path, whole_grid(version)) for version in versions)
     expected = voltages(first)
     for net in others:
         assert voltages(net) == pytest.approx(expected, abs=1e-12)
         for element, column in (("gen", "max_p_mw"), ("line", "rate_c_mva"), ("trafo", "tap_max"), ("shunt", "step")):
             assert net[element][column].equals(first[element][column])
+        assert net.bus.loc[2, ["area", "zone", "stored_vm_pu"]].tolist() == [4, 5, 0.98]
 
 
 @pytest.mark.parametrize("to_kv", [230, slow(220)])
@@ -173,3 +175,14 @@ def test_rts_gmlc_has_the_stored_voltages_of_another_dispatch(rts_gmlc):
     for bus in {110, 111, *parse_raw(path).table("generator").query("status == 1").i - 1}:
         pp.create_ext_grid(net, bus, net.bus.psse_vm_pu[bus], net.bus.psse_va_degree[bus])
     assert abs(voltages(net)) == pytest.approx(net.bus.psse_vm_pu.to_numpy(), abs=1e-4)
+
+
+def test_a_dc_line_runs_below_a_voltage_that_its_rectifier_cannot_reach(tmp_path):
+    # Without a commutating reactance, a converter's power factor is its DC voltage over the ideal one.
+    dc = ["'POLE',2,10,200,250", "1,1,40,10,0,0,230,0.6,0.9,1.1,0.9", "2,1,60,15,0,0,230,0.9,1,1.1,0.9"]
+    net = read(tmp_path, raw_text(dc=dc))
+    rectifier_ideal_kv, inverter_ideal_kv = 3 * 2**0.5 / np.pi * 230 * np.array([0.6 / 0.9, 0.9])
+    rectifier_kv = rectifier_ideal_kv * np.cos(np.radians(10))
+    assert net.sgen.p_mw.tolist() == pytest.approx([-0.2 * rectifier_kv, 0.2 * (rectifier_kv - 2)])
+    assert np.hypot(net.sgen.p_mw[1], net.sgen.q_mvar[1]) == pytest.approx(0.2 * inverter_ideal_kv)
+    assert has_note(net, "POLE", "cannot reach VSCHD")
