@@ -12,6 +12,7 @@ from scipy.sparse.linalg import spsolve
 
 from gridstudy.base.errors import InputError
 from gridstudy.files.networks.matpower.case import read_matpower
+from gridstudy.files.networks.matpower.syntax import parse_case
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -230,8 +231,17 @@ def test_matlab_spellings(read):
         (CASE + "mpc.bus(2, :) = [];", r"line 36: .*savecase"),
         (CASE + "mpc.baseMVA = " + "(" * 5000 + "1" + ")" * 5000, r"line 36: .*savecase"),
         (CASE + "mpc = scale_load(2, mpc);", r"line 36: .*savecase"),
-        (CASE + "if 0\nmpc.baseMVA = 1;\nend", r"line 36: .*savecase"),
-        (changed("0.9;\n];", "0.9;\n] / 2;"), r"line 4: .*savecase"),
+        (CASE + "if 1\nmpc.baseMVA = 1;\nend", r"line 36: .*savecase"),
+        (CASE + "if 0\nk = 1;\nelse\nmpc.baseMVA = 1;\nend", r"line 36: .*savecase"),
+        (changed("0.9;\n];", "0.9;\n] * k;"), r"line 4: .*savecase"),
+        (CASE + "mpc.bus(1:1e12, 3) = 1;", r"line 36: .*savecase"),
+        (CASE + "mpc.bus(0:2, 3) = 1;", r"line 36: .*savecase"),
+        (CASE + "mpc.bus(1.5, 3) = 1;", r"line 36: .*savecase"),
+        (CASE + "mpc.bus(end + 1, 3) = 1;", r"line 36: .*savecase"),
+        (CASE + "mpc.bus(1, 3:4) = [1 2 3];", r"line 36: .*savecase"),
+        (CASE + "mpc.bus(mpc.bus(:, 2) == 1, 3) = 0;", r"line 36: .*savecase"),
+        (CASE + "k = 1; " + "k = [k k; k k]; " * 30 + "mpc.bus = k;", r"line 36: .*savecase"),
+        (changed("11 4 9", "1e12 4 9"), "line 10: bus 1e.12 is above the limit .* ext2int"),
         (changed("mpc = awkward", "[baseMVA, bus, gen] = old"), "format version 2"),
         (changed("0.004", "1 / 250"), 'line 20: "/" is not a plain number'),
         (changed("0.004", "NaN"), "line 20: branch column r needs a finite number"),
@@ -260,6 +270,24 @@ def test_a_doubtful_case_is_refused(read, text, message):
 )
 def test_arithmetic_has_matlabs_precedence(read, text, value):
     assert read(changed("baseMVA = 50", f"baseMVA = {text}")).sn_mva == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("mpc.bus(:, 3:4) = mpc.bus(:, 3:4) / 10;", [[3, 1], [4, 1.5]]),
+        ("define_constants; mpc.bus(2:end, [PD 4]) = mpc.bus(2:end, PD:QD) .* [2, 3];", [[60, 30], [80, 45]]),
+        ("mpc.bus(end - 3, end-10:end-9) = [7 -2];", [[30, 10], [7, -2]]),
+        ("mpc.bus([2 3], 3) = [7 - 2, 6];", [[5, 10], [6, 15]]),
+        ("c = [4 3]; mpc.bus(3:-1:2, c) = [1 2\n3 4]';", [[4, 2], [3, 1]]),
+        ("mpc.bus(1:2:size(mpc.bus, 1), 3) = mpc.bus(1, 10);", [[30, 10], [220, 15]]),
+        ("kept = mpc.bus; mpc.bus(2, 3) = 1; mpc.bus = kept;", [[30, 10], [40, 15]]),
+        ("on = 0; if on\nfor k = 1:2\nmpc = f(mpc);\nend\nend\nmpc.bus(2, 3) = 1;", [[1, 10], [40, 15]]),
+    ],
+)
+def test_cells_are_picked_as_in_matlab(tmp_path, code, expected):
+    (path := tmp_path / "case.m").write_text(CASE + code)
+    assert parse_case(path).matrix("bus")[1:3, 2:4].tolist() == expected
 
 
 def test_ohms_and_kilowatts_are_converted_as_the_case_says(read):

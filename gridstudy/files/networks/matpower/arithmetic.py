@@ -1,11 +1,13 @@
-"""The little arithmetic with which MATPOWER's distribution cases convert their units. No code is run.
+"""The little arithmetic with which MATPOWER cases convert their units and change single cells. No code is run.
 
+range   = sum [":" sum [":" sum]]
 sum     = product {("+" | "-") product}
 product = signed {("*" | "/" | ".*" | "./") signed}
 signed  = {"+" | "-"} value {("^" | ".^") {"+" | "-"} value}
-value   = number | name | function "(" sum ")" | "(" sum ")" | part
-part    = struct "." field ["(" indices "," indices ")"]
-indices = ":" | "[" {name | number} "]" | sum
+value   = (number | name | "end" | call | "(" range ")" | list | part) {"'"}
+call    = function "(" range ")" | "size" "(" range "," ("1" | "2") ")"
+list    = "[" range {("," | ";") range} "]"
+part    = struct "." field ["(" (":" | range) "," (":" | range) ")"]
 """
 
 from __future__ import annotations
@@ -16,48 +18,33 @@ from contextlib import contextmanager
 
 import numpy as np
 
-TOKEN = re.compile(r"(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][-+]?\d+)?|[A-Za-z]\w*|\.[*/^]|\S", re.ASCII)
-FUNCTIONS = {"sqrt": np.sqrt, "abs": np.abs, "sin": np.sin, "cos": np.cos, "tan": np.tan}
-FUNCTIONS |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan}
-OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-# What each of MATPOWER's index functions returns: the names in order, and their values.
-INDICES = {
-    "idx_bus": (
-        "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN",
-        [*range(1, 5), *range(1, 18)],
-    ),
-    "idx_brch": (
-        "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT MU_SF MU_ST "
-        "ANGMIN ANGMAX MU_ANGMIN MU_ANGMAX",
-        [*range(1, 12), *range(14, 20), 12, 13, 20, 21],
-    ),
-    "idx_gen": (
-        "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN MU_PMAX MU_PMIN MU_QMAX MU_QMIN "
-        "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
-        [*range(1, 11), *range(22, 26), *range(11, 22)],
-    ),
-    "idx_cost": ("PW_LINEAR POLYNOMIAL MODEL STARTUP SHUTDOWN NCOST COST", [1, 2, *range(1, 6)]),
-    "idx_ct": (
-        "CT_LABEL CT_PROB CT_TABLE CT_TBUS CT_TGEN CT_TBRCH CT_TAREABUS CT_TAREAGEN CT_TAREABRCH CT_ROW CT_COL "
-        "CT_CHGTYPE CT_REP CT_REL CT_ADD CT_NEWVAL CT_TLOAD CT_TAREALOAD CT_LOAD_ALL_PQ CT_LOAD_FIX_PQ CT_LOAD_DIS_PQ "
-        "CT_LOAD_ALL_P CT_LOAD_FIX_P CT_LOAD_DIS_P CT_TGENCOST CT_TAREAGENCOST CT_MODCOST_F CT_MODCOST_X",
-        [1, 2, 3, *range(1, 7), 4, 5, 6, 1, 2, 3, 7, 7, 8, *range(1, 7), 9, 10, -1, -2],
-    ),
-}
+from gridstudy.files.networks.matpower.expressions import (
+    FUNCTIONS,
+    OutsideGrammar,
+    combined,
+    require,
+    steps,
+    tokens_of,
+)
+from gridstudy.files.networks.matpower.indices import INDICES
 
-
-class OutsideGrammar(Exception):
-    """The text is code of another kind, or has no real value."""
+CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": 1.0, "false": 0.0}
+# Over a whole file. A case of 100,000 branches needs a tenth of this.
+MOST_COMPUTED_CELLS = 30_000_000
 
 
 class Arithmetic:
-    """Values are matrices. `matrix_of` gives a copy of a field of the case, or None."""
+    """Values are matrices of at most `most_cells`. `matrix_of` gives a field of the case, or None."""
 
-    def __init__(self, struct: str, matrix_of: Callable[[str], np.ndarray | None]) -> None:
+    def __init__(self, struct: str, matrix_of: Callable[[str], np.ndarray | None], most_cells: int = 1000) -> None:
         self.struct = struct
         self._matrix_of = matrix_of
-        self._variables: dict[str, np.ndarray | None] = {"pi": np.full((1, 1), np.pi)}
+        self._most_cells = most_cells
+        self._cells_left = MOST_COMPUTED_CELLS
+        self._variables: dict[str, np.ndarray | None] = {name: _single(each) for name, each in CONSTANTS.items()}
         self._tokens: list[str] = []
+        # What `end` stands for, in each of the indices that are open.
+        self._ends: list[int] = []
 
     def define_constants(self) -> None:
         for function, (names, _) in INDICES.items():
@@ -69,7 +56,7 @@ class Arithmetic:
         known = {}
         if text.removesuffix("()") in INDICES and re.fullmatch(r"\[[\w\s,~]*\]", target):
             values = INDICES[text.removesuffix("()")][1]
-            known = {name: np.full((1, 1), float(value)) for name, value in zip(names, values, strict=False)}
+            known = {name: _single(value) for name, value in zip(names, values, strict=False)}
         elif names == [target]:
             try:
                 known = {target: self.value(text)}
@@ -79,112 +66,141 @@ class Arithmetic:
 
     def value(self, text: str) -> np.ndarray:
         with self._reading(text):
-            return self._sum()
+            return self._range()
 
     def assigned(self, target: str, text: str) -> np.ndarray:
-        """The whole field, once the part of it that `target` names has the value of `text`."""
+        """The whole field, once the part of it that `target` names has the value of `text`. It is changed in place."""
         value = self.value(text)
         if "(" not in target:
             with self._reading(target):
                 self._field()
-            return value
+            return self._counted(value.copy())
         with self._reading(target):
             matrix, part = self._part()
-        _require(value.size == 1 or value.shape == matrix[part].shape)
-        matrix[part] = value
+        shape = part[0].size, part[1].size
+        # MATLAB lets a row fill a column.
+        is_vector = 1 in shape and value.shape == shape[::-1]
+        require(value.size == 1 or value.shape == shape or is_vector)
+        matrix[part] = value.T if is_vector else value
         return matrix
 
     @contextmanager
     def _reading(self, text: str) -> Iterator[None]:
-        self._tokens = ["", *TOKEN.findall(text)[::-1]]
+        self._tokens = ["", *tokens_of(text)[::-1]]
+        self._ends = []
         try:
             with np.errstate(all="raise", under="ignore"):
                 yield
-        except (FloatingPointError, RecursionError):
+        except (FloatingPointError, RecursionError, ValueError):  # numpy's ValueError is for shapes that do not fit
             raise OutsideGrammar from None
-        _require(self._tokens == [""])
+        require(self._tokens == [""])
+
+    def _reserve(self, cells: float) -> None:
+        """Called before a value is made, so that a short file cannot ask for much memory or time."""
+        require(cells <= min(self._most_cells, self._cells_left))
+        self._cells_left -= int(cells)
+
+    def _counted(self, value: np.ndarray) -> np.ndarray:
+        self._reserve(value.size)
+        return value
 
     def _take(self, *expected: str) -> str:
         return self._tokens.pop() if self._tokens[-1] in expected else ""
 
     def _next(self) -> str:
-        _require(self._tokens[-1])
+        require(self._tokens[-1])
         return self._tokens.pop()
+
+    def _range(self) -> np.ndarray:
+        bounds = [self._sum()]
+        while len(bounds) < 3 and self._take(":"):
+            bounds.append(self._sum())
+        return bounds[0] if len(bounds) == 1 else steps(bounds, self._reserve)
 
     def _sum(self) -> np.ndarray:
         value = self._product()
         while operator := self._take("+", "-"):
-            value = _combined(value, operator, self._product())
+            value = combined(value, operator, self._product(), self._reserve)
         return value
 
     def _product(self) -> np.ndarray:
         value = self._signed()
         while operator := self._take("*", "/", ".*", "./"):
-            value = _combined(value, operator, self._signed())
+            value = combined(value, operator, self._signed(), self._reserve)
         return value
 
     def _signed(self) -> np.ndarray:
         sign = self._sign()
-        value = self._value()
+        value = self._transposed()
         while operator := self._take("^", ".^"):
-            value = _combined(value, operator, self._sign() * self._value())
-        return sign * value
+            value = combined(value, operator, self._sign() * self._transposed(), self._reserve)
+        return self._counted(sign * value)
 
     def _sign(self) -> int:
         return (-1) ** list(iter(lambda: self._take("+", "-"), "")).count("-")
+
+    def _transposed(self) -> np.ndarray:
+        value = self._value()
+        while self._take("'", ".'"):
+            value = value.T
+        return value
 
     def _value(self) -> np.ndarray:
         if self._tokens[-1] == self.struct:
             matrix, part = self._part()
             return matrix[part]
         word = self._next()
-        if word == "(" or (word in FUNCTIONS and word not in self._variables and self._take("(")):
-            value = self._sum()
-            _require(self._take(")"))
-            return value if word == "(" else FUNCTIONS[word](value)
-        return self._plain(word)
-
-    def _plain(self, word: str) -> np.ndarray:
-        value = np.full((1, 1), float(word)) if re.match(r"\.?[0-9]", word) else self._variables.get(word)
-        if value is None:
+        if word == "[":
+            return self._list()
+        if word == "end" and self._ends:
+            return _single(self._ends[-1])
+        is_call = word in (*FUNCTIONS, "size") and word not in self._variables and self._take("(")
+        if word == "(" or is_call:
+            value = self._size() if word == "size" else self._range()
+            require(self._take(")"))
+            return FUNCTIONS[word](value) if word in FUNCTIONS else value
+        known = _single(float(word)) if re.match(r"\.?[0-9]", word) else self._variables.get(word)
+        if known is None:
             raise OutsideGrammar
-        return value
+        return known
+
+    def _size(self) -> np.ndarray:
+        shape = self._range().shape
+        require(self._take(",") and (axis := self._take("1", "2")))
+        return _single(shape[int(axis) - 1])
+
+    def _list(self) -> np.ndarray:
+        rows: list[list[np.ndarray]] = [[]]
+        while not self._take("]"):
+            if self._take(";"):
+                rows.append([])
+            elif not self._take(","):
+                rows[-1].append(self._range())
+                require(self._tokens[-1] in (",", ";", "]"))
+        self._reserve(sum(value.size for row in rows for value in row))
+        return np.vstack([np.hstack(row) for row in rows if row])
 
     def _field(self) -> str:
-        _require(self._take(self.struct) and self._take("."))
+        require(self._take(self.struct) and self._take("."))
         return self._next()
 
     def _part(self) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
         if (matrix := self._matrix_of(self._field())) is None:
             raise OutsideGrammar
-        rows, columns = map(np.arange, matrix.shape)
-        if self._take("("):
-            rows = self._indices(rows)
-            _require(self._take(","))
-            columns = self._indices(columns)
-            _require(self._take(")"))
+        if not self._take("("):
+            return matrix, np.ix_(*map(np.arange, matrix.shape))
+        rows = self._indices(matrix.shape[0], ",")
+        columns = self._indices(matrix.shape[1], ")")
+        self._reserve(len(rows) * len(columns))
         return matrix, np.ix_(rows, columns)
 
-    def _indices(self, every: np.ndarray) -> np.ndarray:
-        if self._take(":"):
-            return every
-        if self._take("["):
-            words = [word for word in iter(self._next, "]") if word != ","]
-            positions = np.concatenate([np.zeros(0), *(self._plain(word).ravel() for word in words)]) - 1
-        else:
-            positions = self._sum().ravel() - 1
-        _require(0 < len(positions) <= len(every) and np.isin(positions, every).all())
+    def _indices(self, count: int, closing: str) -> np.ndarray:
+        self._ends.append(count)
+        positions = np.arange(count) if self._take(":") else self._range().ravel(order="F") - 1
+        self._ends.pop()
+        require(self._take(closing) and ((positions >= 0) & (positions < count) & (positions % 1 == 0)).all())
         return positions.astype(int)
 
 
-def _combined(left: np.ndarray, operator: str, right: np.ndarray) -> np.ndarray:
-    """Only what works element by element: a product or a power of matrices does not."""
-    is_single = left.size == 1, right.size == 1
-    allowed = {"*": any(is_single), "/": is_single[1], "^": all(is_single)}
-    _require(allowed.get(operator, any(is_single) or left.shape == right.shape))
-    return OPERATIONS[operator[-1]](left, right)
-
-
-def _require(condition: object) -> None:
-    if not condition:
-        raise OutsideGrammar
+def _single(number: float) -> np.ndarray:
+    return np.full((1, 1), float(number))

@@ -13,7 +13,7 @@ import numpy as np
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import listing
 from gridstudy.files.decoding import read_bytes
-from gridstudy.files.networks.matpower.syntax import NUMBER_FIELDS, RESAVE, TEXT_FIELDS, Case, MatrixRow, check_whole
+from gridstudy.files.networks.matpower.fields import NUMBER_FIELDS, RESAVE, TEXT_FIELDS, Case, MatrixRow, check_whole
 
 # A damaged file can crash scipy's reader, so that runs in a process of its own.
 LOADER = """

@@ -20,7 +20,7 @@ from gridstudy.files.networks.bus_branch.branches import (
 )
 from gridstudy.files.networks.bus_branch.buses import add_shunts, set_owners
 from gridstudy.files.networks.bus_branch.transformers import add_two_winding_transformers
-from gridstudy.files.networks.matpower.syntax import Case
+from gridstudy.files.networks.matpower.fields import Case
 from gridstudy.files.networks.notes import emergency_ratings_note
 from gridstudy.grid.data.columns import CHARGING
 
@@ -51,7 +51,7 @@ def read_branches(net: pp.pandapowerNet, case: Case, branch: pd.DataFrame) -> No
     is_trafo = (branch.tap != 1) | (branch["shift"] != 0)
     # A transformer of the net runs from the higher voltage to the lower.
     branch["is_turned"] = is_trafo & (branch.from_bus.map(net.bus.vn_kv) < branch.to_bus.map(net.bus.vn_kv))
-    extras = _extras(branch)
+    extras = _extras(case, branch)
     is_line = ~is_trafo & is_within_level(net, branch)
     is_impedance = ~is_trafo & ~is_line
     if is_line.any():
@@ -80,7 +80,7 @@ def _reactance_pu(case: Case, branch: pd.DataFrame) -> pd.Series:
     return branch.x.mask(is_resistive, REACTANCE_SHARE * branch.r.abs()).mask(is_tiny, LEAST_IMPEDANCE_PU)
 
 
-def _extras(branch: pd.DataFrame) -> pd.DataFrame:
+def _extras(case: Case, branch: pd.DataFrame) -> pd.DataFrame:
     """To MATPOWER an angle limit from 360 degrees on is none, and so are two of 0."""
     is_limited = (branch.angmin.fillna(0) != 0) | (branch.angmax.fillna(0) != 0)
     low_degree = branch.angmin.where(is_limited & (branch.angmin > -360))
@@ -88,7 +88,7 @@ def _extras(branch: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "matpower_row": branch.index + 1,
-            "rated_by": "power",
+            "rated_by": case.labels("rated_by", len(branch)) or "power",
             "min_angle_degree": low_degree.mask(branch.is_turned, -high_degree),
             "max_angle_degree": high_degree.mask(branch.is_turned, -low_degree),
             **emergency_ratings(branch.rate_b, branch.rate_c),

@@ -11,6 +11,7 @@ from pathlib import Path
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.base.limits import MOST_INDEX
 from gridstudy.base.wording import listing
 from gridstudy.files.networks.bus_branch.buses import (
     ISOLATED,
@@ -26,7 +27,9 @@ from gridstudy.files.networks.bus_branch.buses import (
 from gridstudy.files.networks.bus_branch.units import add_dclines
 from gridstudy.files.networks.matpower.binary import load_case
 from gridstudy.files.networks.matpower.branches import read_branches
-from gridstudy.files.networks.matpower.syntax import Case, parse_case
+from gridstudy.files.networks.matpower.costs import read_dcline_costs
+from gridstudy.files.networks.matpower.fields import Case
+from gridstudy.files.networks.matpower.syntax import parse_case
 from gridstudy.files.networks.matpower.units import read_generators
 from gridstudy.files.networks.notes import set_notes
 
@@ -80,6 +83,12 @@ def _buses(case: Case) -> pd.DataFrame:
     """The bus matrix under the net's index."""
     bus = case.table("bus")
     case.refuse(bus, (bus.number < 1) | (bus.number % 1 != 0), "number the buses from 1, not {number:g}.")
+    case.refuse(
+        bus,
+        bus.number > MOST_INDEX,
+        f"bus {{number:.12g}} is above the limit of {MOST_INDEX:,}, since pandapower takes memory for every number up "
+        "to the highest. Renumber the buses, as MATPOWER's ext2int does.",
+    )
     case.refuse(bus, bus.number.duplicated(), "bus {number:.0f} is listed twice. Renumber or remove one.")
     case.refuse(bus, ~bus["type"].isin([PQ, PV, SLACK, ISOLATED]), "bus type {type:g} is unknown. Use 1 to 4.")
     bus.index = pd.Index(bus.number.to_numpy(dtype="int64") - 1)
@@ -89,7 +98,7 @@ def _buses(case: Case) -> pd.DataFrame:
             "Per-unit values and powers are unaffected; ohms and amperes there mean nothing."
         )
     names = case.labels("bus_name", len(bus)) or [str(index + 1) for index in bus.index]
-    return bus.assign(name=names, min_vm_pu=bus.vmin, max_vm_pu=bus.vmax)
+    return bus.assign(name=names, min_vm_pu=bus.vmin.clip(lower=0), max_vm_pu=bus.vmax)
 
 
 def _read_loads_and_shunts(net: pp.pandapowerNet, case: Case, bus: pd.DataFrame) -> None:
@@ -121,7 +130,9 @@ def _connected(net: pp.pandapowerNet, case: Case, name: str) -> pd.DataFrame:
 
 def _read_dclines(net: pp.pandapowerNet, case: Case, dcline: pd.DataFrame) -> None:
     columns = dcline[["from_bus", "to_bus", "in_service", *DCLINE_COLUMNS]].rename(columns=DCLINE_COLUMNS)
-    is_overruled = add_dclines(net, columns.assign(loss_percent=100 * dcline.loss1))
+    names = case.labels("dcline_name", len(dcline))
+    is_overruled = add_dclines(net, columns.assign(loss_percent=100 * dcline.loss1, name=names))
+    read_dcline_costs(net, case)
     for row in dcline.itertuples():
         name = f"the DC line from bus {row.from_bus + 1} to bus {row.to_bus + 1}"
         if is_overruled[row.Index]:

@@ -11,72 +11,76 @@ from pandapower.pypower import idx_brch as brch
 from pandapower.pypower import idx_bus
 
 from gridstudy.base.errors import InputError
-from gridstudy.base.names import Names
 from gridstudy.base.notes import Note, NoteCode, as_notes
 from gridstudy.base.wording import listing
 from gridstudy.files.networks.bus_branch.buses import ISOLATED, PQ, PV, SLACK
-from gridstudy.files.networks.matpower.syntax import COLUMNS
-from gridstudy.files.networks.matpower.unit_rows import cost_rows, unit_rows
+from gridstudy.files.networks.matpower.branch_rows import branch_rows
+from gridstudy.files.networks.matpower.cost_rows import cost_fields
+from gridstudy.files.networks.matpower.dcline_rows import dcline_rows
+from gridstudy.files.networks.matpower.fields import COLUMNS, CaseField
+from gridstudy.files.networks.matpower.omissions import omissions
+from gridstudy.files.networks.matpower.unit_fields import unit_fields
+from gridstudy.files.networks.matpower.unit_rows import unit_rows
 from gridstudy.flow.options import PowerFlowOptions
 from gridstudy.flow.plain import NO_SOLUTION, run_pandapower
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.network.branches import Branches, table_of
+from gridstudy.grid.elements.costs import Costs
+from gridstudy.grid.elements.units import Units
+from gridstudy.grid.network.monitored import voltage_band_pu
+from gridstudy.grid.network.states import Grid
 from gridstudy.grid.quiet import quietly
 
 NOISE_MVA = 1e-4
-AS_LOAD = ("storage", "motor", "ward", "xward", "svc", "ssc")
-
-CaseField = str | float | np.ndarray | list[str]
 
 
-def case_of(net: pp.pandapowerNet) -> tuple[dict[str, CaseField], list[Note]]:
+def case_of(net: pp.pandapowerNet, source: Inputs | None = None) -> tuple[dict[str, CaseField], list[Note]]:
     """Make a MATPOWER case of a net, with its solved power flow.
 
     Args:
         net: It gets the power flow's results.
+        source: The study in this one period, if the net has a schedule's set points. The study's own set points give
+            a dcline's direction and a load's power factor.
 
     Returns:
         The fields of `mpc` by name, and `Note`s with the code `EXPORT` on what MATPOWER has no place for.
     """
     is_ac = _solved(net)
     notes = [] if is_ac else ["The AC power flow does not converge, so the voltages are those of a DC power flow."]
-    node_of = net._pd2ppc_lookups["bus"]
-    bus = _bus_rows(net, notes)
-    branch = _branch_rows(net)
-    gen = unit_rows(net)
-    gen["node"] = node_of[gen.at_bus]
-    running = gen[gen.status > 0]
-    for kind, units in ((PV, running[running.holds_voltage]), (SLACK, running[running.is_slack])):
-        bus.loc[bus.index.isin(units.node) & (bus["type"] != ISOLATED), "type"] = kind
-    # pandapower counts an sgen as a negative load.
-    sgens = running[running.element == "sgen"]
-    _add(bus, ["pd", "qd"], sgens.node, sgens.pg + 1j * sgens.qg)
+    grid = Grid(Inputs(net))
+    source = source or grid.inputs
+    units = Units(grid)
+    costs = Costs(units)
+    bus = _bus_rows(grid.inputs, notes)
+    branch = branch_rows(grid, notes)
+    gen = unit_rows(units, source, notes)
+    dcline = dcline_rows(net, source, notes)
+    _set_bus_types(bus, gen)
+    # pandapower counts these in the load of their buses.
+    _add(bus, ["pd", "qd"], gen.node, gen.as_load_mva)
     _move_shunts_to_buses(bus, branch, net._ppc["branch"].real, net.sn_mva)
+    _move_charging_to_branches(bus, branch, net.sn_mva)
     if is_ac:
-        _hold_the_rest(bus, branch, running, net.sn_mva, notes)
-    if others := [element for element in AS_LOAD if len(net[element])]:
-        notes.append(f"Each {listing(others)} is part of its bus's load.")
-    branches = Branches(Inputs(net))
-    if (~branches.by_power & ~branches.is_placeholder).any():
-        notes.append("Ratings of current are written as MVA at 1 pu, so loadings differ where the voltage does.")
-    if len(net.dcline):
-        notes.append("Each dcline is a generator at either end.")
+        _hold_the_rest(bus, branch, _infeeds_mva(gen, dcline), net.sn_mva, notes)
 
-    bus = bus[bus.index.isin([*node_of[net.bus.index], *branch.from_bus, *branch.to_bus])].sort_values("number")
+    is_used = bus.index.isin([*net._pd2ppc_lookups["bus"][net.bus.index], *branch.from_bus, *branch.to_bus])
+    bus = bus[is_used].sort_values("number").round(dict.fromkeys(("pd", "qd", "gs", "bs"), 11))
     gen = gen.assign(bus=gen.node.map(bus.number), vg=gen.node.map(bus.vm))
-    branch = branch.assign(from_bus=branch.from_bus.map(bus.number), to_bus=branch.to_bus.map(bus.number))
-    # A net that came from a case keeps that case's order.
-    gen, branch = (table.sort_values("matpower_row", kind="stable") for table in (gen, branch))
+    branch, dcline = (
+        table.assign(from_bus=table.from_bus.map(bus.number), to_bus=table.to_bus.map(bus.number))
+        for table in (branch, dcline)
+    )
     fields: dict[str, CaseField] = {"version": "2", "baseMVA": float(net.sn_mva)}
-    for name, table in (("bus", bus), ("gen", gen), ("branch", branch)):
-        columns = " ".join(COLUMNS[name]).split()
-        if name == "gen":
-            columns += ["ramp_q", "apf"]
+    # A net that came from a case keeps that case's order.
+    branch = branch.sort_values("matpower_row", kind="stable")
+    tables = {"bus": bus, "gen": gen, "branch": branch} | ({"dcline": dcline} if len(dcline) else {})
+    for name, table in tables.items():
+        columns = " ".join(COLUMNS[name]).split() + (["ramp_q", "apf"] if name == "gen" else [])
         fields[name] = table.reindex(columns=columns, fill_value=0).to_numpy(float)
         fields[f"{name}_name"] = table["name"].tolist()
-    if len(net.poly_cost) + len(net.pwl_cost):
-        fields["gencost"] = cost_rows(net, gen, notes)
-    return fields, list(as_notes(notes, NoteCode.EXPORT))
+    if (branch.rated_by == "current").any():
+        fields["rated_by"] = branch.rated_by.tolist()
+    fields |= cost_fields(units, costs, gen, dcline, notes) | unit_fields(units, costs, gen, notes)
+    return fields, list(as_notes([*notes, *omissions(units)], NoteCode.EXPORT))
 
 
 def _solved(net: pp.pandapowerNet) -> bool:
@@ -92,64 +96,71 @@ def _solved(net: pp.pandapowerNet) -> bool:
     return False
 
 
-def _bus_rows(net: pp.pandapowerNet, notes: list[str]) -> pd.DataFrame:
+def _bus_rows(inputs: Inputs, notes: list[str]) -> pd.DataFrame:
     """By pandapower's node. Star points and open ends of branches are numbered after the buses."""
+    net = inputs.net
     nodes = net._ppc["bus"].real
-    names = Names(net)
     bus = pd.DataFrame(nodes[:, :13], columns=COLUMNS["bus"][0].split()).fillna({"vm": 1.0}).fillna(0.0)
-    own = net.bus.reindex(columns=["min_vm_pu", "max_vm_pu", "area", "zone"]).apply(pd.to_numeric, errors="coerce")
-    own = own.assign(number=own.index + 1, name=[names.given("bus", index) for index in own.index]).sort_index()
+    (low_pu,), (high_pu,) = voltage_band_pu(inputs)
+    runs = inputs.in_service("gen")[0]
+    np.fmax.at(low_pu, inputs.buses("gen")[runs], inputs.static("gen", "min_vm_pu")[runs])
+    np.fmin.at(high_pu, inputs.buses("gen")[runs], inputs.static("gen", "max_vm_pu")[runs])
+    columns = {column: _numbered(net.bus, column, notes) for column in ("area", "zone")}
+    columns["name"] = pd.Series([inputs.names.given("bus", index) or None for index in net.bus.index], net.bus.index)
+    own = pd.DataFrame(columns).assign(number=net.bus.index + 1, vmin=low_pu, vmax=high_pu).sort_index()
     joined = own.groupby(net._pd2ppc_lookups["bus"][own.index])
-    if joined.ngroups < len(own):
-        notes.append("Buses that closed switches join are one bus, with the lowest of their numbers.")
+    if len(merged := own.index[joined.cumcount() > 0]):
+        notes.append(
+            "Buses that closed switches join are one bus, with the lowest of their numbers and the tightest of their "
+            f"voltage limits. So the case lacks {inputs.names.listing(('bus', index) for index in merged)}."
+        )
     numbers = joined.number.min().reindex(bus.index)
     numbers = numbers.fillna(own.number.max() + numbers.isna().cumsum())
     return bus.assign(
         number=numbers,
-        name=joined["name"].first().replace("", None).reindex(bus.index).fillna(numbers.map("{:.0f}".format)),
+        name=joined["name"].first().reindex(bus.index).fillna(numbers.map("{:.0f}".format)),
         type=np.where(nodes[:, idx_bus.BUS_TYPE] == ISOLATED, ISOLATED, PQ),
         area=joined.area.first().reindex(bus.index).fillna(1),
         zone=joined.zone.first().reindex(bus.index).fillna(1),
-        vmax=joined.max_vm_pu.min().reindex(bus.index).fillna(2.0),
-        vmin=joined.min_vm_pu.max().reindex(bus.index).fillna(0.0),
+        vmax=joined.vmax.min().reindex(bus.index).fillna(np.inf),
+        vmin=joined.vmin.max().reindex(bus.index).fillna(0.0).clip(lower=0),
     )
 
 
-def _branch_rows(net: pp.pandapowerNet) -> pd.DataFrame:
-    rows = net._ppc["branch"].real
-    inputs = Inputs(net)
-    branch = pd.DataFrame(rows[:, :11], columns=COLUMNS["branch"][0].split()).astype({"from_bus": int, "to_bus": int})
-    branch = branch.assign(
-        rate_a=0.0, rate_b=0.0, rate_c=0.0, angmin=-360.0, angmax=360.0, matpower_row=np.nan, name=""
+def _numbered(bus: pd.DataFrame, column: str, notes: list[str]) -> pd.Series:
+    """Areas or zones. Those that are names get the numbers after the highest."""
+    given = bus.reindex(columns=[column])[column]
+    numbers = pd.to_numeric(given, errors="coerce").astype(float)
+    numbers = numbers.where(numbers % 1 == 0)
+    names = given[numbers.isna() & given.notna() & (given != "")].astype(str)
+    number_of = {name: number for number, name in enumerate(names.unique(), int(max([0, *numbers.dropna()])) + 1)}
+    if number_of:
+        pairs = listing((f'"{name}" is {number}' for name, number in number_of.items()), 50)
+        notes.append(f"MATPOWER has a number for each {column}, so {pairs}.")
+    return numbers.fillna(names.map(number_of).astype(float))
+
+
+def _set_bus_types(bus: pd.DataFrame, gen: pd.DataFrame) -> None:
+    """A generator that is off keeps its PV bus, unless another unit would then hold the voltage in its place."""
+    runs = gen.status > 0
+    holds = gen.holds_voltage & (runs | ~gen.node.isin(gen.node[runs]))
+    for kind, nodes in ((PV, gen.node[holds]), (SLACK, gen.node[runs & gen.is_slack])):
+        bus.loc[bus.index.isin(nodes) & (bus["type"] != ISOLATED), "type"] = kind
+
+
+def _infeeds_mva(gen: pd.DataFrame, dcline: pd.DataFrame) -> pd.Series:
+    """By node, which may repeat."""
+    gen, dcline = gen[gen.status > 0], dcline[dcline.status > 0]
+    ends = (
+        (gen.node, gen.pg, gen.qg),
+        (dcline.from_bus, -dcline.pf, dcline.qf),
+        (dcline.to_bus, dcline.pt, dcline.qt),
     )
-    own = Branches(inputs)
-    limit_mva = np.where(own.is_placeholder, np.inf, own.rating_mva[0] * own.limit_percent[0] / 100)
-    low, high = np.degrees(own.angle_limits_radian).clip(-360, 360)
-    for element, (start, stop) in net._pd2ppc_lookups["branch"].items():
-        at = np.arange(start, stop)
-        if element in ("xward", "switch", "tcsc"):
-            branch.loc[at, "name"] = element
-            continue
-        positions = own.span[element].start + np.arange(stop - start)
-        labels = [own.labels[position] for position in positions]
-        branch.loc[at, "name"] = [
-            inputs.names.given(table_of(kind), index) or f"{kind} {index}" for kind, index in labels
-        ]
-        branch.loc[at, ["rate_a", "angmin", "angmax"]] = np.c_[np.nan_to_num(limit_mva, posinf=0), low, high][positions]
-        for column, source, blank in (
-            ("rate_b", "rate_b_mva", 0),
-            ("rate_c", "rate_c_mva", 0),
-            ("matpower_row", "matpower_row", np.nan),
-        ):
-            branch.loc[at, column] = np.resize(inputs.static(element, source, blank), len(at))
-        if element in ("line", "impedance"):
-            branch.loc[at, "tap"] = 0.0
-    is_isolated = net._ppc["bus"][:, idx_bus.BUS_TYPE] == ISOLATED
-    branch.loc[is_isolated[branch.from_bus] | is_isolated[branch.to_bus], "status"] = 0
-    return branch
+    nodes, p_mw, q_mvar = np.hstack([np.array(end, float) for end in ends])
+    return pd.Series(p_mw + 1j * q_mvar, nodes.astype(int))
 
 
-def _add(bus: pd.DataFrame, columns: list[str], nodes: pd.Series, mva: pd.Series) -> None:
+def _add(bus: pd.DataFrame, columns: list[str], nodes: pd.Series | pd.Index, mva: pd.Series) -> None:
     sums = np.zeros(len(bus), complex)
     np.add.at(sums, nodes.to_numpy(int), np.asarray(mva))
     bus[columns] += np.c_[sums.real, sums.imag]
@@ -164,8 +175,16 @@ def _move_shunts_to_buses(bus: pd.DataFrame, branch: pd.DataFrame, rows: np.ndar
     _add(bus, ["gs", "bs"], branch.to_bus, at_to_bus * half_mva)
 
 
+def _move_charging_to_branches(bus: pd.DataFrame, branch: pd.DataFrame, base_mva: float) -> None:
+    """The net has a transformer's charging as shunts at its buses."""
+    mvar = branch.charging_mvar * branch.status
+    branch["b"] += 2 * branch.charging_mvar / base_mva
+    _add(bus, ["gs", "bs"], branch.from_bus, -1j * mvar / branch.tap.replace(0, 1) ** 2)
+    _add(bus, ["gs", "bs"], branch.to_bus, -1j * mvar)
+
+
 def _hold_the_rest(
-    bus: pd.DataFrame, branch: pd.DataFrame, gen: pd.DataFrame, base_mva: float, notes: list[str]
+    bus: pd.DataFrame, branch: pd.DataFrame, fed_mva: pd.Series, base_mva: float, notes: list[str]
 ) -> None:
     """Whatever the case does not yet balance at the solved voltages becomes load."""
     closed = branch[branch.status > 0]
@@ -175,7 +194,7 @@ def _hold_the_rest(
     series = 1 / (closed.r + 1j * closed.x)
     charging = 0.5j * closed.b
     rest = pd.DataFrame({"pd": -bus.pd - bus.gs * bus.vm**2, "qd": -bus.qd + bus.bs * bus.vm**2})
-    _add(rest, ["pd", "qd"], gen.node, gen.pg + 1j * gen.qg)
+    _add(rest, ["pd", "qd"], fed_mva.index, fed_mva)
     for nodes, here, there in ((closed.from_bus, inner, far), (closed.to_bus, far, inner)):
         _add(rest, ["pd", "qd"], nodes, -base_mva * here * np.conj((here - there) * series + here * charging))
     if (is_open := (rest.abs().max(axis=1) > NOISE_MVA) & (bus["type"] != ISOLATED)).any():

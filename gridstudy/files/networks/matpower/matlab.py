@@ -13,7 +13,7 @@ STRING = r"""'(?<![\w\])}.']')(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
 COMMENT_OR_STRING = re.compile(rf"{STRING}|[%#].*|\.\.\..*\n")
 PUNCTUATION = re.compile(rf"{STRING}|[][(){{}};,\n]")
 ROW = re.compile(rf"(?:{STRING}|[^;\n])+")
-ASSIGNMENT = re.compile(r"(?P<target>[^=]+?)\s*=(?!=)\s*(?P<value>.*)", re.DOTALL)
+ASSIGNMENT = re.compile(r"(?P<target>[^=]*[^=\s])\s*=(?!=)\s*(?P<value>.*)", re.DOTALL)
 CONTROL_FLOW = re.compile(r"(if|for|parfor|while|switch|try)\b")
 # Stands for a continued line end: white space to the parser, but still counted as a line.
 CONTINUED = "\v"
@@ -28,7 +28,7 @@ def _without_comments(text: str) -> str:
             depth -= line.strip() == "%}"
             lines[position] = ""
     replacements = {"%": "", "#": "", ".": CONTINUED}
-    return COMMENT_OR_STRING.sub(lambda found: replacements.get(found[0][0], found[0]), "\n".join(lines))
+    return COMMENT_OR_STRING.sub(lambda found: replacements.get(found[0][0], found[0]), "\n".join([*lines, ""]))
 
 
 def line_ends(text: str) -> int:

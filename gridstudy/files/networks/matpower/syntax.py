@@ -1,19 +1,18 @@
-"""The matrices of a MATPOWER case file, parsed without running any MATLAB."""
+"""The fields of a MATPOWER case in a `.m` file, parsed without running any MATLAB."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from gridstudy.base.errors import InputError
 from gridstudy.files.decoding import read_text
-from gridstudy.files.networks.bus_branch.case_file import CaseFile, quoted
+from gridstudy.files.networks.bus_branch.case_file import quoted
 from gridstudy.files.networks.matpower.arithmetic import Arithmetic, OutsideGrammar
+from gridstudy.files.networks.matpower.fields import NUMBER_FIELDS, RESAVE, TEXT_FIELDS, Case, MatrixRow, check_whole
 from gridstudy.files.networks.matpower.matlab import (
     ASSIGNMENT,
     CONTROL_FLOW,
@@ -24,146 +23,120 @@ from gridstudy.files.networks.matpower.matlab import (
     statements,
 )
 from gridstudy.files.networks.notes import NOT_UTF8
-from gridstudy.grid.data.columns import FLAG_EXTRAS, NUMBER_EXTRAS
 
-# The columns that a matrix must have, then those that it may have.
-COLUMNS = {
-    "bus": ("number type pd qd gs bs area vm va base_kv zone vmax vmin", ""),
-    "gen": (
-        "bus pg qg qmax qmin vg mbase status pmax pmin",
-        "pc1 pc2 qc1min qc1max qc2min qc2max ramp_agc ramp_10 ramp_30",
-    ),
-    "branch": ("from_bus to_bus r x b rate_a rate_b rate_c tap shift status", "angmin angmax"),
-    "dcline": ("from_bus to_bus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1", ""),
-}
-LIMITS = r"[pqv]m(in|ax)|qc\d|rate_|ramp_|ang"
-# gridstudy's own columns, each a field with a value per generator.
-EXTRA_FIELDS = (*NUMBER_EXTRAS, *FLAG_EXTRAS)
-NUMBER_FIELDS = {*COLUMNS, *EXTRA_FIELDS, "baseMVA", "gencost"}
-TEXT_FIELDS = {"version", "bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
-RESAVE = "Load the case in MATPOWER and save it again with savecase."
-
-
-@dataclass(frozen=True)
-class MatrixRow:
-    line: int
-    values: list[float]
-
-
-@dataclass
-class Case(CaseFile):
-    """The fields of a MATPOWER case."""
-
-    numbers: dict[str, list[MatrixRow]] = field(default_factory=dict)
-    texts: dict[str, list[str]] = field(default_factory=dict)
-    other_fields: list[str] = field(default_factory=list)
-
-    def table(self, name: str) -> pd.DataFrame:
-        """A matrix with named columns and each row's `line`. An infinite limit becomes NaN."""
-        required, optional = (names.split() for names in COLUMNS[name])
-        rows = self.numbers.get(name, [])
-        columns = required + optional
-        lengths = [len(row.values) for row in rows]
-        usual = max(int(np.bincount(lengths, minlength=1).argmax()), len(required))
-        for row in rows:
-            if len(row.values) != usual:
-                raise self.error(
-                    row.line, f"this {name} row has {len(row.values)} values and needs {usual}. Correct it."
-                )
-        values = np.array([row.values for row in rows]).reshape(len(rows), usual)[:, : len(columns)]
-        table = pd.DataFrame(values, columns=columns[:usual]).reindex(columns=columns, fill_value=0.0)
-        table = table.where(np.isfinite(table)).assign(line=[row.line for row in rows])
-        for column in required:
-            if not re.match(LIMITS, column):
-                self.refuse(table, table[column].isna(), f"{name} column {column} needs a finite number.")
-        return table
-
-    def matrix(self, name: str) -> np.ndarray | None:
-        rows = [row.values for row in self.numbers.get(name, ())]
-        return np.array(rows) if len({*map(len, rows)}) == 1 else None
-
-    def set_matrix(self, name: str, matrix: np.ndarray, line: int) -> None:
-        """Rows keep the lines on which they were written."""
-        lines = [row.line for row in self.numbers.get(name, ())]
-        lines = lines if len(lines) == len(matrix) else [line] * len(matrix)
-        self.numbers[name] = list(map(MatrixRow, lines, matrix.tolist()))
-
-    def labels(self, name: str, count: int) -> list[str] | None:
-        """A cell array's texts, where the file has one for each of `count` rows."""
-        texts = self.texts.get(name)
-        if texts and len(texts) != count:
-            self.notes.append(f"{name} has {len(texts)} entries for {count} rows and is left out.")
-            return None
-        return texts or None
+LITERAL = re.compile(rf"\[[^][]*\]|\{{.*\}}|{STRING}|[-+]?[.\d]+", re.DOTALL)
 
 
 def parse_case(path: Path) -> Case:
     """Read the fields that are literals or plain arithmetic, and refuse a file that computes any in another way."""
-    case = Case(path.name)
     text, is_guessed = read_text(path)
-    arithmetic = Arithmetic("mpc", case.matrix)
-    for position, (line, statement) in enumerate(statements(case, text)):
-        if re.match(r"function\b", statement) and position == 0:
-            output = re.match(r"function\s*\[?\s*(\w+)\s*\]?\s*=", statement)
-            if not output:
-                raise case.error(line, f"this is not a case in MATPOWER's format version 2. {RESAVE}")
-            arithmetic.struct = output[1]
-        elif re.match(r"(function|return|end|endfunction)\b", statement):
-            break
-        elif statement == "define_constants":
-            arithmetic.define_constants()
-        elif not re.fullmatch(r"clc|clear( all)?", statement):
-            _assign(case, arithmetic, line, statement)
-    check_whole(case, arithmetic.struct)
+    case = CaseParser(path.name, text).parsed()
     if is_guessed and not all(text.isascii() for texts in case.texts.values() for text in texts):
         case.notes.append(NOT_UTF8.format(path.name))
     return case
 
 
-def check_whole(case: Case, struct: str) -> None:
-    for name in ("bus", "gen", "branch", "baseMVA"):
-        if name not in case.numbers or not (case.numbers[name] or name == "branch"):
-            raise InputError(f"{case.file_name} has no {struct}.{name}, so it is not a whole case. {RESAVE}")
+class CaseParser:
+    def __init__(self, file_name: str, text: str) -> None:
+        self._case = Case(file_name)
+        self._statements = statements(self._case, text)
+        # No matrix that a case needs has more cells than its file has characters.
+        self._arithmetic = Arithmetic("mpc", self._matrix, most_cells=len(text))
+        # The fields that arithmetic has used, as arrays, and the lines that have changed them.
+        self._matrices: dict[str, np.ndarray | None] = {}
+        self._changed_at: dict[str, int] = {}
 
+    def parsed(self) -> Case:
+        case, arithmetic = self._case, self._arithmetic
+        for position, (line, statement) in enumerate(self._statements):
+            if re.match(r"function\b", statement) and position == 0:
+                output = re.match(r"function\s*+\[?\s*(\w+)\s*+\]?\s*=", statement)
+                if not output:
+                    raise case.error(line, f"this is not a case in MATPOWER's format version 2. {RESAVE}")
+                arithmetic.struct = output[1]
+            elif re.match(r"(function|return|end|endfunction)\b", statement):
+                break
+            elif re.fullmatch(r"define_constants(\(\))?", statement):
+                arithmetic.define_constants()
+            elif not (re.fullmatch(r"clc|clear( all)?", statement) or self._takes(line, statement)):
+                problem = f"{quoted(statement)} is MATLAB code that may change the case, and it is not run."
+                raise case.error(line, f"{problem} {RESAVE}")
+        for name, line in self._changed_at.items():
+            case.set_matrix(name, np.asarray(self._matrices[name]), line)
+        check_whole(case, arithmetic.struct)
+        return case
 
-def _assign(case: Case, arithmetic: Arithmetic, line: int, statement: str) -> None:
-    struct = arithmetic.struct
-    assignment = None if CONTROL_FLOW.match(statement) else ASSIGNMENT.fullmatch(statement)
-    if assignment and not re.search(rf"\b{struct}\b", assignment["target"]):
-        arithmetic.define(assignment["target"], assignment["value"])
-        return
-    if assignment and (target := re.match(rf"{struct}\s*\.\s*(\w+)", assignment["target"])):
-        name = target[1]
-        value = assignment["value"]
+    def _matrix(self, name: str) -> np.ndarray | None:
+        if name not in self._matrices:
+            self._matrices[name] = self._case.matrix(name)
+        return self._matrices[name]
+
+    def _takes(self, line: int, statement: str) -> bool:
+        """Whether the statement is understood, and so has been carried out."""
+        struct = self._arithmetic.struct
+        if re.match(r"if\b", statement):
+            return self._is_false(statement.removeprefix("if")) and _skip_block(self._statements)
+        assignment = None if CONTROL_FLOW.match(statement) else ASSIGNMENT.fullmatch(statement)
+        if not assignment:
+            return False
+        target, value = assignment["target"], assignment["value"]
+        if not re.search(rf"\b{struct}\b", target):
+            self._arithmetic.define(target, value)
+            return True
+        if not (field := re.match(rf"{struct}\s*\.\s*(\w+)", target)):
+            return False
+        name = field[1]
         if name not in NUMBER_FIELDS | TEXT_FIELDS:
-            case.other_fields.append(name)
-            return
-        is_literal = re.fullmatch(rf"\[[^][]*\]|\{{.*\}}|{STRING}|[-+.\w]+", value, re.DOTALL)
-        if is_literal and target[0] == assignment["target"]:
-            rows = matrix_rows(line + line_ends(statement) - line_ends(value), value.strip("[]{}"))
-            if name in NUMBER_FIELDS:
-                case.numbers[name] = [_numbers(case, arithmetic, *row) for row in rows]
-            else:
-                case.texts[name] = _texts([text for _, text in rows])
-            return
+            self._case.other_fields.append(name)
+            return True
+        if field[0] == target and LITERAL.fullmatch(value):
+            first_line = line + line_ends(statement) - line_ends(value)
+            self._set_literal(name, list(matrix_rows(first_line, value.strip("[]{}"))))
+            return True
         if name in NUMBER_FIELDS:
             with suppress(OutsideGrammar):
-                case.set_matrix(name, arithmetic.assigned(assignment["target"], value), line)
-                return
-    raise case.error(line, f"{quoted(statement)} is MATLAB code that may change the case, and it is not run. {RESAVE}")
+                self._matrices[name] = self._arithmetic.assigned(target, value)
+                self._changed_at[name] = line
+                return True
+        return False
+
+    def _is_false(self, condition: str) -> bool:
+        with suppress(OutsideGrammar):
+            return not self._arithmetic.value(condition).all()
+        return False
+
+    def _set_literal(self, name: str, rows: list[tuple[int, str]]) -> None:
+        if name in TEXT_FIELDS:
+            self._case.texts[name] = _texts([text for _, text in rows])
+            return
+        self._case.numbers[name] = [self._numbers(*row) for row in rows]
+        self._matrices.pop(name, None)
+        self._changed_at.pop(name, None)
+
+    def _numbers(self, line: int, text: str) -> MatrixRow:
+        values = []
+        for word in text.replace(",", " ").split():
+            try:
+                values.append(number_of(word, self._arithmetic))
+            except (ValueError, OutsideGrammar):
+                raise self._case.error(
+                    line,
+                    f'"{word}" is not a plain number. Write its value, or save the case again with savecase.',
+                ) from None
+        return MatrixRow(line, values)
 
 
-def _numbers(case: Case, arithmetic: Arithmetic, line: int, text: str) -> MatrixRow:
-    values = []
-    for word in text.replace(",", " ").split():
-        try:
-            values.append(number_of(word, arithmetic))
-        except (ValueError, OutsideGrammar):
-            raise case.error(
-                line,
-                f'"{word}" is not a plain number. Write its value, or save the case again with savecase.',
-            ) from None
-    return MatrixRow(line, values)
+def _skip_block(following: Iterator[tuple[int, str]]) -> bool:
+    """Go past the `end` of an `if`. False if there is none, or if there is an `else`, which would run."""
+    depth = 1
+    for _, statement in following:
+        if depth == 1 and re.match(r"else(if)?\b", statement):
+            return False
+        depth += bool(CONTROL_FLOW.match(statement))
+        depth -= bool(re.fullmatch(r"end(if|for|while|switch)?", statement))
+        if depth == 0:
+            return True
+    return False
 
 
 def _texts(rows: list[str]) -> list[str]:

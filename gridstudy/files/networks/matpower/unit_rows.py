@@ -1,93 +1,143 @@
-"""A solved net's units as rows of MATPOWER's `gen` and `gencost`."""
+"""A solved net's units as rows of MATPOWER's `gen`, at pandapower's nodes."""
 
 from __future__ import annotations
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 
-from gridstudy.base.names import Names
-from gridstudy.files.networks.matpower.costs import PIECEWISE, POLYNOMIAL
-from gridstudy.grid.data.columns import GENERATORS, POLY_TERMS
+from gridstudy.grid.data.columns import GENERATORS, SIGN
 from gridstudy.grid.data.inputs import Inputs
-from gridstudy.grid.network.states import is_dispatchable
+from gridstudy.grid.elements.capability import capability_curves, has_reactive_range, load_mvar_per_mw
+from gridstudy.grid.elements.injections import setpoint_mvar
+from gridstudy.grid.elements.units import UNLIMITED_MW, Units
+from gridstudy.grid.setpoints.slack import stand_ins_of
 
-LIMITS = {"pmin": "min_p_mw", "pmax": "max_p_mw", "qmin": "min_q_mvar", "qmax": "max_q_mvar"}
-
-
-def unit_rows(net: pp.pandapowerNet) -> pd.DataFrame:
-    """The generators, of which fixed sgens are left to the load, and both ends of each dcline."""
-    inputs = Inputs(net)
-    parts = []
-    for element in (each for each in GENERATORS if len(net[each])):
-        table = net[element]
-        result = net[f"res_{element}"].fillna(0.0)
-        rows = _rows(net, element, table.bus, result.p_mw, result.q_mvar).assign(
-            **{
-                name: inputs.static(element, column, np.inf if "max" in name else -np.inf)
-                for name, column in LIMITS.items()
-            },
-            mbase=inputs.static(element, "sn_mva", net.sn_mva),
-            ramp_30=np.nan_to_num(inputs.static(element, "ramp_up_mw_per_h") / 2, posinf=0),
-            holds_voltage=element != "sgen",
-            is_slack=inputs.static(element, "slack", element == "ext_grid") != 0,
-            **{column: inputs.static(element, column, 0) for column in ("startup_cost", "shutdown_cost")},
-        )
-        is_free = is_dispatchable(inputs, element)
-        rows["pmin"] = rows.pmin.where(is_free | rows.is_slack, rows.pg)
-        rows["pmax"] = rows.pmax.where(is_free | rows.is_slack, rows.pg)
-        parts.append(rows[is_free | (element != "sgen")])
-    for end in ("from", "to") if len(net.dcline) else ():
-        result = -net.res_dcline.fillna(0.0)
-        rows = _rows(net, "dcline", net.dcline[f"{end}_bus"], result[f"p_{end}_mw"], result[f"q_{end}_mvar"])
-        low = inputs.static("dcline", f"min_q_{end}_mvar", -np.inf)
-        high = inputs.static("dcline", f"max_q_{end}_mvar", np.inf)
-        parts.append(rows.assign(pmin=rows.pg, pmax=rows.pg, qmin=low, qmax=high, holds_voltage=True, is_slack=False))
-    units = pd.concat(parts, ignore_index=True)
-    return units.fillna({"mbase": net.sn_mva, "ramp_30": 0, "startup_cost": 0, "shutdown_cost": 0})
+CURVE_COLUMNS = ["pc1", "pc2", "qc1min", "qc2min", "qc1max", "qc2max"]
 
 
-def _rows(net: pp.pandapowerNet, element: str, buses: pd.Series, p_mw: pd.Series, q_mvar: pd.Series) -> pd.DataFrame:
-    table = net[element]
-    names = Names(net)
-    return pd.DataFrame(
+def or_infinite(limits: np.ndarray) -> np.ndarray:
+    """A number that stands for no limit becomes infinite."""
+    return np.where(np.abs(limits) >= UNLIMITED_MW, np.copysign(np.inf, limits), limits)
+
+
+def is_generator_row(units: Units) -> np.ndarray:
+    """Machines, and the sgens and loads that may move or have a cost. All else is part of its bus's load."""
+    net = units.inputs.net
+    priced = {(et, index) for costs in (net.poly_cost, net.pwl_cost) for et, index in costs[["et", "element"]].values}
+    counts = units.dispatchable | np.array([label in priced for label in units.labels], dtype=bool)
+    return np.isin(units.element, ("ext_grid", "gen")) | (np.isin(units.element, ("sgen", "load")) & counts)
+
+
+def unit_rows(units: Units, source: Inputs, notes: list[str]) -> pd.DataFrame:
+    """In the case's order, under the positions in `units`. `sign` is -1 for a load, whose power is turned round."""
+    inputs, net = units.inputs, units.inputs.net
+    rows = pd.DataFrame(
         {
-            "element": element,
-            "element_index": table.index,
-            "name": [names.given(element, index) or f"{element} {index}" for index in table.index],
-            "matpower_row": Inputs(net).static(element, "matpower_row"),
-            "at_bus": buses,
-            "pg": p_mw,
-            "qg": q_mvar,
-            "status": table.in_service.astype(int),
-        },
-        table.index,
+            "element": units.element,
+            "name": [inputs.names.given(*label) or "{} {}".format(*label) for label in units.labels],
+            "matpower_row": units.static("matpower_row"),
+            "node": net._pd2ppc_lookups["bus"][net.bus.index[units.buses]],
+            "sign": [SIGN.get(element, 1) for element in units.element],
+            "status": units.gather(inputs.in_service)[0].astype(int),
+            "mbase": np.where(units.static("sn_mva") > 0, units.static("sn_mva"), net.sn_mva),
+            "holds_voltage": np.isin(units.element, ("ext_grid", "gen")),
+            "is_slack": (units.element == "ext_grid") | (units.static("slack", 0) != 0),
+            "is_fixed": ~units.dispatchable,
+            "is_load": units.is_load,
+        }
     )
+    _set_powers(rows, units)
+    _set_reactive_limits(rows, units, source, notes)
+    _set_capability_curves(rows, units, notes)
+    rows = _without_stand_ins(rows[is_generator_row(units)], units)
+    if len(slacks := rows.index[rows.is_fixed & rows.is_slack & (rows.status > 0)]):
+        named = inputs.names.listing(units.labels[unit] for unit in slacks)
+        notes.append(f"The slack {named} is not controllable, but may move within its limits in the case.")
+    ramps_mw_per_h = np.fmin(units.static("ramp_up_mw_per_h"), units.static("ramp_down_mw_per_h"))
+    rows["ramp_30"] = pd.Series(np.nan_to_num(or_infinite(ramps_mw_per_h), posinf=0) / 2)
+    # A net that came from a case keeps that case's order.
+    return rows.sort_values("matpower_row", kind="stable")
 
 
-def cost_rows(net: pp.pandapowerNet, units: pd.DataFrame, notes: list[str]) -> np.ndarray:
-    """A unit that has both kinds of cost gets their sum at the breakpoints."""
-    terms = net.poly_cost.set_index(["et", "element"])[list(POLY_TERMS)[::-1]].fillna(0)
-    polynomials = dict(zip(terms.index, terms.to_numpy(float), strict=True))
-    active = net.pwl_cost[net.pwl_cost.power_type != "q"]
-    curves = dict(zip(zip(active.et, active.element, strict=True), active.points, strict=True))
-    rows = []
+def _set_powers(rows: pd.DataFrame, units: Units) -> None:
+    inputs, net = units.inputs, units.inputs.net
+
+    def fed(column: str, setpoints: np.ndarray) -> np.ndarray:
+        results = units.gather(lambda element: net[f"res_{element}"].reindex(columns=[column])[column].to_numpy(float))
+        return np.where(rows.holds_voltage, np.nan_to_num(results), rows.sign * setpoints[0] * rows.status)
+
+    rows["pg"] = fed("p_mw", units.setpoint_mw)
+    rows["qg"] = fed("q_mvar", units.gather(lambda element: setpoint_mvar(inputs, element)))
+    rows["as_load_mva"] = (rows.pg + 1j * rows.qg) * (~rows.holds_voltage & units.available[0])
+    low, high = units.min_p_mw[0], units.max_p_mw[0]
+    # A slack gives the losses too, even if it is not controllable.
+    balances = rows.is_slack & rows.is_fixed
+    low = np.where(balances, units.static("min_p_mw", -np.inf), low)
+    high = np.where(balances, units.static("max_p_mw", np.inf), high)
+    rows["pmin"], rows["pmax"] = or_infinite(np.where(rows.sign > 0, [low, high], [-high, -low]))
+
+
+def _set_reactive_limits(rows: pd.DataFrame, units: Units, source: Inputs, notes: list[str]) -> None:
+    """An sgen without limits keeps its reactive power, and a load its power factor."""
+    inputs = units.inputs
+    is_tied = (rows.element == "sgen") & np.isfinite(units.gather(lambda element: load_mvar_per_mw(inputs, element)))
+    has_range = units.gather(lambda element: has_reactive_range(inputs, element)) & (rows.element == "sgen")
+    rows["may_move_q"] = rows.holds_voltage | has_range | is_tied
+    for column, stated, none in (("qmin", "min_q_mvar", -np.inf), ("qmax", "max_q_mvar", np.inf)):
+        rows[column] = np.where(rows.may_move_q, or_infinite(units.static(stated, none)), rows.qg)
+
+    loads = rows.index[(rows.element == "load") & ~rows.is_fixed]
+    p_mw, q_mvar = (source.values("load", column)[0, units.row[loads]] for column in ("p_mw", "q_mvar"))
+    per_mw = pd.Series(np.divide(q_mvar, p_mw, out=np.zeros(len(loads)), where=p_mw != 0), loads)
+    per_mw = per_mw[per_mw != 0]
+    # MATPOWER ties reactive to active power only from 0 MW, by the ratio of two finite limits.
+    can_tie = (rows.pmax[per_mw.index] == 0).to_numpy()
+    tied, untied = per_mw.index[can_tie], per_mw.index[~can_tie]
+    rows.loc[tied, "pmin"] = rows.pmin[tied].clip(lower=-UNLIMITED_MW)
+    full_mvar = rows.pmin[tied] * per_mw[tied]
+    rows.loc[tied, "qmin"], rows.loc[tied, "qmax"] = full_mvar.clip(upper=0), full_mvar.clip(lower=0)
+    if len(untied):
+        named = inputs.names.listing(units.labels[unit] for unit in untied)
+        notes.append(f"The reactive power of {named} is fixed, since its min_p_mw is not 0.")
+
+
+def _set_capability_curves(rows: pd.DataFrame, units: Units, notes: list[str]) -> None:
+    """MATPOWER has one straight line on each side."""
+    rows[CURVE_COLUMNS] = 0.0
     bent = []
-    for unit in units.itertuples():
-        label = unit.element, unit.element_index
-        polynomial = np.zeros(3) if unit.element == "dcline" else polynomials.get(label, np.zeros(3))
-        if label in curves and unit.element != "dcline":
-            starts, ends, slopes = np.array(curves[label], float).T
-            points_mw = np.r_[starts[0], ends].clip(-1e6, 1e6)
-            costs = slopes[0] * points_mw[0] + np.r_[0, np.cumsum(np.diff(points_mw) * slopes)]
-            points = np.c_[points_mw, costs + np.polyval(polynomial, points_mw)]
-            rows.append([PIECEWISE, unit.startup_cost, unit.shutdown_cost, len(points), *points.ravel()])
-            if polynomial[0]:
-                bent.append(label)
-        else:
-            rows.append([POLYNOMIAL, unit.startup_cost, unit.shutdown_cost, 3, *polynomial])
+    for element in GENERATORS:
+        for row, (p_mw, low, high) in capability_curves(units.inputs, element).items():
+            unit = rows.index[(rows.element == element) & (units.row == row)][0]
+            first_mw, last_mw = np.clip([rows.pmin[unit], rows.pmax[unit]], -UNLIMITED_MW, UNLIMITED_MW)
+            if len(p_mw) == 2 and p_mw[0] <= first_mw and last_mw <= p_mw[1] and p_mw[0] < p_mw[1]:
+                rows.loc[unit, CURVE_COLUMNS] = [*p_mw, *low, *high]
+                continue
+            rows.loc[unit, "qmin"] = max(rows.qmin[unit], np.interp(rows.pg[unit], p_mw, low))
+            rows.loc[unit, "qmax"] = min(rows.qmax[unit], np.interp(rows.pg[unit], p_mw, high))
+            bent.append(units.labels[unit])
     if bent:
         notes.append(
-            f"The quadratic cost of {Names(net).listing(bent)} holds only at the points of its piecewise cost."
+            f"The capability curve of {units.inputs.names.listing(bent)} is not straight, "
+            "so its reactive limits are those at its power in this period."
         )
-    return pd.DataFrame(rows).fillna(0).to_numpy(float)
+
+
+def _without_stand_ins(rows: pd.DataFrame, units: Units) -> pd.DataFrame:
+    """Each unit takes back the part that a gen plays for it in pandapower's power flow."""
+    rows = rows.copy()
+    position_of = {place: unit for unit, place in enumerate(zip(units.element, units.row, strict=True))}
+    for row, place in stand_ins_of(units.inputs.net).items():
+        stand_in, unit = position_of["gen", row], position_of[place]
+        gen, is_running = rows.loc[stand_in], unit in rows.index and rows.status[unit] > 0
+        if gen.status and not is_running and (gen.is_slack or unit not in rows.index):
+            # All of its island's units are off, and the power flow still needs a slack.
+            rows.loc[stand_in, ["pmin", "pmax"]] = 0.0
+            continue
+        if gen.status:
+            rows.loc[unit, ["pg", "qg"]] = rows.pg[unit] + gen.pg, rows.qg[unit] + gen.qg
+            rows.loc[unit, "is_slack"] = gen.is_slack or (is_running and rows.is_slack[unit])
+            rows.loc[unit, "status"], rows.loc[unit, "holds_voltage"] = 1, True
+            if not rows.may_move_q[unit]:
+                rows.loc[unit, ["qmin", "qmax"]] = -np.inf, np.inf
+        rows = rows.drop(stand_in)
+    return rows
