@@ -52,6 +52,10 @@ def _with_shares(inputs: Inputs, shares: np.ndarray, options: PowerFlowOptions) 
     )
     sharing = Sharing(np.concatenate([inputs.buses(element) for element in elements]))
     total_mvar = sharing.at_node(np.nan_to_num(np.hstack([flows[e, "q_mvar"] for e in elements])) * takes_part)
+    # MATPOWER's proxy for a missing limit. With a huge one, a range that is open on one side would get a huge share.
+    stated_mvar = sum(np.abs(limit) * (np.abs(limit) < UNLIMITED_MVAR) for limit in (low, high))
+    proxy_mvar = np.abs(total_mvar) + sharing.at_node(stated_mvar * takes_part)
+    low, high = np.maximum(low, -proxy_mvar), np.minimum(high, proxy_mvar)
     is_held = sharing.at_node(takes_part & (np.arange(low.shape[1]) < low.shape[1] - count)) > 0
     scaling = inputs.values("sgen", "scaling")
     is_set = (takes_part & is_held)[:, -count:] & flows.converged[:, None] & (scaling != 0)

@@ -11,6 +11,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.files.networks.cgmes.case import read_cgmes
 from gridstudy.files.networks.cgmes.sets import is_cgmes_folder, read_set
 from gridstudy.files.networks.matpower.case import read_matpower
+from gridstudy.files.networks.other_tools import refuse_other_tools
 from gridstudy.files.networks.pandapower_excel import read_pandapower_excel
 from gridstudy.files.networks.pandapower_json import read_pandapower_json
 from gridstudy.files.networks.psse.case import read_psse
@@ -30,8 +31,6 @@ PICKLE_MEND = (
 )
 MENDS = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), PICKLE_MEND),
-    ".sav": "Save the case in PSS/E as a .raw file.",
-    ".rawx": "Save the case in PSS/E as a .raw file.",
     ".xls": "Save it as .xlsx.",
     ".csv": "A table over time is a profile, as in --profile load.p_mw={name}.",
 }
@@ -51,6 +50,14 @@ def read_network(path: str | Path) -> pp.pandapowerNet:
         InputError: The file is damaged or of another format. A pickle is refused, since it can run code.
     """
     path = Path(path)
+    try:
+        return _read(path)
+    except InputError:
+        refuse_other_tools(path)
+        raise
+
+
+def _read(path: Path) -> pp.pandapowerNet:
     if is_cgmes_folder(path):
         return read_cgmes(path)
     suffix = path.suffix.lower()

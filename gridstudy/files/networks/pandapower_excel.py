@@ -14,6 +14,8 @@ from pandapower.io_utils import from_dict_of_dfs
 from pandapower.network_structure import get_structure_dict
 
 from gridstudy.base.errors import InputError
+from gridstudy.base.wording import listing
+from gridstudy.files.networks.old_geodata import OLD_GEODATA
 from gridstudy.files.networks.pandapower_json import completed_net, screened_json
 from gridstudy.files.tables.element_data import LIST_COLUMNS, OPTIONAL, as_list
 from gridstudy.files.tables.workbooks import read_every_sheet, trimmed
@@ -44,8 +46,9 @@ def read_pandapower_excel(path: Path) -> pp.pandapowerNet:
 
 
 def _net(path: Path, sheets: dict[str, list[list[Any]]], foreign: list[str]) -> pp.pandapowerNet:
-    tables = {name: _table(rows, f'{path.name}, sheet "{name}"') for name, rows in sheets.items() if rows}
+    tables = {name: _table(rows, f'{path.name}, sheet "{name}"') for name, rows in sheets.items() if _has_values(rows)}
     dtypes = {(element, column): dtype for element, column, dtype in tables.pop("dtypes", pd.DataFrame()).to_numpy()}
+    notes = [note for name, table in tables.items() for note in _drop_mere_descriptions(name, table)]
     geo = {}
     for name, table in tables.items():
         for column in table:
@@ -53,10 +56,29 @@ def _net(path: Path, sheets: dict[str, list[list[Any]]], foreign: list[str]) -> 
             table[column] = _restored(table[column], str(dtypes.get((name, column))), where, foreign)
         if "geo" in table:
             geo[name] = table.pop("geo")
+    old_geodata = {name: tables.pop(name) for name in OLD_GEODATA if name in tables}
+    parameters = tables["parameters"]
+    if list(parameters.columns) == ["parameter"]:
+        # Before version 2, each has a row.
+        parameters = parameters.T
+    tables["parameters"] = parameters.reset_index(drop=True)
     net = from_dict_of_dfs(tables)
+    net.update(old_geodata, notes=notes)
     for name, shapes in geo.items():
         net[name]["geo"] = shapes.to_numpy()
     return net
+
+
+def _drop_mere_descriptions(name: str, table: pd.DataFrame) -> list[str]:
+    """Early versions of pandapower 2 write a controller's description, from which it cannot be restored."""
+    texts = {index: cell for index, cell in table.get("object", {}).items() if isinstance(cell, str)}
+    lost = {index: text for index, text in texts.items() if not text.startswith(("{", "null"))}
+    table.drop(index=list(lost), inplace=True)
+    return [f'The sheet "{name}" only describes these, so they are left out: {listing(lost.values())}.'] if lost else []
+
+
+def _has_values(rows: list[list[Any]]) -> bool:
+    return any(cell is not None for row in rows for cell in row)
 
 
 def _table(rows: list[list[Any]], where: str) -> pd.DataFrame:

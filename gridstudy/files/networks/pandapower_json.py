@@ -19,13 +19,15 @@ import pandas as pd
 from pandapower.io_utils import JSONSerializableClass
 from pandapower.network_structure import get_structure_dict
 
-from gridstudy.base.errors import InputError
+from gridstudy.base.errors import ErrorCode, InputError
+from gridstudy.base.limits import MOST_INDEX
 from gridstudy.base.messages import parts_as_json, parts_from_json
 from gridstudy.base.notes import Note, NoteCode
 from gridstudy.base.wording import listing
 from gridstudy.files.decoding import read_text
 from gridstudy.files.networks.empty_net import empty_net
 from gridstudy.files.networks.notes import NOT_UTF8, set_notes
+from gridstudy.files.networks.old_geodata import pop_old_geodata, set_geo
 from gridstudy.grid.data.columns import REQUIRED
 from gridstudy.grid.quiet import quietly
 
@@ -126,7 +128,9 @@ def completed_net(path: Path, load: Callable[[], pp.pandapowerNet], foreign: lis
             if foreign:
                 _drop_emptied_rows(net)
             saved_by = net.get("version")
+            shapes, geo_notes = pop_old_geodata(net)
             pp.convert_format(net)
+            set_geo(net, shapes)
     except InputError:
         raise
     except Exception as error:  # pandapower raises whatever its code happens to meet
@@ -138,6 +142,7 @@ def completed_net(path: Path, load: Callable[[], pp.pandapowerNet], foreign: lis
     notes = _saved_notes(net)
     if saved_by != net.version:
         notes.append(f"{path.name} was saved by pandapower {saved_by} and is converted to the current format.")
+    notes += geo_notes
     if foreign:
         notes.append(f"Objects that need code from outside pandapower are left out: {listing(sorted({*foreign}))}.")
     set_notes(net, notes)
@@ -193,3 +198,11 @@ def _check_tables(path: Path, net: pp.pandapowerNet) -> None:
             raise InputError(f"{path.name}: its {name} table is not in pandapower's form. {RESAVE}")
     if net.bus.empty or "vn_kv" not in net.bus:
         raise InputError(f"{path.name} has no buses with a vn_kv. Check that it is the right file.")
+    for element in ("bus", "gen", "ext_grid"):
+        if (highest := pd.to_numeric(net[element].index, errors="coerce").max()) > MOST_INDEX:
+            raise InputError(
+                f"{path.name}: {element} {highest:.0f} is above the limit of {MOST_INDEX:,}, since pandapower takes "
+                "memory for every index up to the highest. Renumber the net with create_continuous_elements_index "
+                "of pandapower.toolbox.",
+                code=ErrorCode.TOO_LARGE,
+            )

@@ -51,7 +51,7 @@ def read_pglib_uc(path: Path) -> Study:
         raise InputError(f"{path.name}, line {guessed_line} is not UTF-8 text. Save the file as UTF-8.")
     try:
         case = json.loads(text)
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path.name} is not valid JSON: {error}. Save it again.") from None
     place = [path.name]
     try:
@@ -61,7 +61,7 @@ def read_pglib_uc(path: Path) -> Study:
         raise InputError(f"{', '.join(place)}: " + error.message + " Correct it.", code=error.code) from None
     except KeyError as error:
         raise InputError(f"{', '.join(place)}: {error} is missing. Add it.") from None
-    except (ValueError, TypeError, AttributeError, IndexError) as error:
+    except (ValueError, TypeError, AttributeError, IndexError, OverflowError, RecursionError) as error:
         raise InputError(f"{', '.join(place)}: {str(error).rstrip('.')}. Correct it.") from None
 
 

@@ -19,6 +19,7 @@ from gridstudy.base.wording import suggestion
 from gridstudy.files.messages import placed, settled_in_toml
 from gridstudy.files.networks.cgmes.sets import is_cgmes_folder
 from gridstudy.files.networks.formats import read_network
+from gridstudy.files.networks.other_tools import refuse_other_tools
 from gridstudy.files.networks.pglib_uc import is_pglib_uc, read_pglib_uc
 from gridstudy.files.networks.simbench import FROM_SIMBENCH, read_simbench
 from gridstudy.files.replacing import SUMMARY
@@ -221,6 +222,7 @@ def _locate(name_or_path: str | Path) -> Path:
     if (path / "study" / STUDY_FILE).is_file() and (path / SUMMARY).is_file():
         raise InputError(f"The folder {path} holds results. Its inputs are the study folder {path / 'study'}.")
     if path.is_dir():
+        refuse_other_tools(path)
         raise InputError(f"The folder {path} has no {STUDY_FILE}. Add one, or name a network file.")
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"{path}: there is no such file or folder. Check the name.")

@@ -7,6 +7,7 @@ import re
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
 from gridstudy.base.errors import InputError
+from gridstudy.files.tables.blank_cells import BlankCells
 
 MOST_SPANNED = 100
 # XHTML allows `<title/>`. HTML takes the whole rest of the page for that element's text.
@@ -24,6 +25,7 @@ def html_rows(text: str, source: str) -> list[list[str]] | None:
         tables.insert(0, _rows_of(table))
         table.decompose()  # or its text would run into that of a cell around it
     if rows := max(tables, key=len, default=None):
+        BlankCells().take(source, len(rows), max(map(len, rows)), sum(len(row) - row.count("") for row in rows))
         return rows
     if text.lstrip().lower().startswith(("<?xml", "<!doctype", "<html")):
         raise InputError(

@@ -56,12 +56,14 @@ def test_infinite_limits_are_secured_saved_and_exported(tmp_path):
         assert gs.dispatch(again).cost == approx(gs.dispatch(schedule.study).cost, rel=1e-5)
 
 
-def test_two_machines_without_reactive_limits_share_alike(tmp_path):
-    text = CASE.replace("0 50 -W 40 -W 30", "0 0 0 0 0 0").replace("mpc.dcline", "unused").replace("W", "Inf")
-    (tmp_path / "case.m").write_text(text)
+def test_machines_with_open_reactive_ranges_share_as_in_matpower(tmp_path):
+    text = CASE.replace("W -W 1 100 1 100 -W 0 50 -W 40 -W 30", "10 -W 1 100 1 100 -W 0 0 0 0 0 0")
+    (tmp_path / "case.m").write_text(text.replace("mpc.dcline", "unused").replace("W", "Inf"))
     check = gs.verify(gs.load_study(tmp_path / "case.m"))
-    assert check["gen", "q_mvar"].at[0, 0] > 10
-    assert check["sgen", "q_mvar"].at[0, 0] == approx(check["gen", "q_mvar"].at[0, 0], abs=1e-4)
+    first_mvar, second_mvar = (check[element, "q_mvar"].at[0, 0] for element in ("gen", "sgen"))
+    # Both are at the same point of their ranges, with the bus's total and its stated limits in place of Inf.
+    proxy_mvar = first_mvar + second_mvar + 10
+    assert (first_mvar + proxy_mvar) / (2 * proxy_mvar) == approx((second_mvar + proxy_mvar) / (10 + proxy_mvar))
 
 
 @pytest.mark.parametrize(

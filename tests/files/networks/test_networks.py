@@ -119,7 +119,7 @@ def test_a_newer_format_asks_for_an_update(read, saved):
         ("net.p", r'from_pickle\("net.p"\)'),
         ("net.pickle", "can run code"),
         ("net.csv", "--profile"),
-        ("net.dgs", "net.dgs is not a pandapower .* MATPOWER .* or UCTE"),
+        ("net.abc", "net.abc is not a pandapower .* MATPOWER .* or UCTE"),
         ("net.json", "no such file"),
         ("net.m", "no such file"),
     ],

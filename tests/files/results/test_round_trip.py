@@ -127,21 +127,30 @@ def shares_of_limits(check):
     return shares[shares > 0.01]
 
 
-def broken(check):
+def broken(check, shared):
+    """Without the reactive power of machines that share a bus, and whichever way round a dcline is."""
     net = check.study.net
     rows = check.violations[["element", "index", "quantity"]].to_numpy()
-    return {(net[element].at[index, "name"], quantity) for element, index, quantity in rows}
+    return {
+        (net[element].at[index, "name"], quantity.replace("_from_", "_to_"))
+        for element, index, quantity in rows
+        if not (quantity.startswith("q_") and shared & {*net[element].loc[index].filter(regex="bus$")})
+    }
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_net_keeps_its_verdict_and_its_optimum(seed, tmp_path):
     schedule = gs.dispatch(RandomNet(seed).net, gap=1e-7)
-    schedule.export(path := tmp_path / ("case.mat" if seed % 8 == 7 else "case.m"))
+    notes = schedule.export(path := tmp_path / ("case.mat" if seed % 8 == 7 else "case.m"))
     study = gs.load_study(path)
     assert gs.dispatch(study, gap=1e-7).cost == approx(schedule.cost, rel=1e-5, abs=1e-2)
 
     before, after = gs.verify(schedule), gs.verify(study)
-    assert (after.ok, broken(after)) == (before.ok, broken(before))
+    net = schedule.study.net
+    holders = pd.concat([net.ext_grid.bus, net.gen.bus, net.dcline.from_bus, net.dcline.to_bus])
+    shared = {*holders[holders.duplicated()]} if any("Several machines" in note for note in notes) else set()
+    assert broken(after, shared) == broken(before, shared)
+    assert shared or after.ok == before.ok
     voltages = by_name(before, ["bus"], "vm_pu").drop("bus_100")
     assert by_name(after, ["bus"], "vm_pu")[voltages.index].tolist() == approx(voltages.tolist(), abs=1e-6)
     shares = shares_of_limits(before)

@@ -3,30 +3,35 @@
 from __future__ import annotations
 
 import pickle
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gridstudy.base.errors import InputError
+from gridstudy.base.errors import ErrorCode, InputError
 from gridstudy.base.wording import listing
+from gridstudy.files.bounded import run_bounded
 from gridstudy.files.decoding import read_bytes
 from gridstudy.files.networks.matpower.fields import NUMBER_FIELDS, RESAVE, TEXT_FIELDS, Case, MatrixRow, check_whole
 
-# A damaged file can crash scipy's reader, so that runs in a process of its own.
-LOADER = """
-import io, pickle, sys
-from scipy.io import loadmat
-sys.stdout.buffer.write(pickle.dumps(loadmat(io.BytesIO(sys.stdin.buffer.read()))))
-"""
+# A case packs to a tenth of its size, and is in memory three times on its way here.
+GROWTH = 100
+# Each number becomes a Python object. Packed, those of a real case take a byte or more.
+MOST_SPARE_NUMBERS, NUMBERS_PER_BYTE = 1_000_000, 5
 
 
 def load_case(path: Path) -> Case:
     """Read a struct of any name, or its fields as separate variables."""
     case = Case(path.name, place="row")
-    for name, value in _fields(path).items():
+    fields = _fields(path)
+    count = sum(np.size(value) for name, value in fields.items() if name in NUMBER_FIELDS | TEXT_FIELDS)
+    if count > (limit := MOST_SPARE_NUMBERS + NUMBERS_PER_BYTE * path.stat().st_size):
+        raise InputError(
+            f"{path.name} unpacks to {count:,} values, and the limit for a file of its size is {limit:,}. "
+            "Delete the rows and columns that are not in use.",
+            code=ErrorCode.TOO_LARGE,
+        )
+    for name, value in fields.items():
         if name in NUMBER_FIELDS:
             if not (isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and value.ndim == 2):
                 raise InputError(f"{path.name}: {name} is not a matrix of real numbers. {RESAVE}")
@@ -48,11 +53,13 @@ def _fields(path: Path) -> dict[str, Any]:
     content = read_bytes(path)
     if content.startswith(b"MATLAB 7.3"):
         raise InputError(f"{path.name} is in MATLAB's format 7.3. Save it with save('{path.name}', 'mpc', '-v7').")
-    loaded = subprocess.run([sys.executable, "-P", "-W", "ignore", "-c", LOADER], input=content, capture_output=True)
-    if loaded.returncode:
-        reason = loaded.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "it is damaged"
-        raise InputError(f"{path.name} is not a readable MATLAB file ({reason}). {RESAVE}")
-    variables = {name: value for name, value in pickle.loads(loaded.stdout).items() if name[:2] != "__"}
+    loaded = run_bounded("from scipy.io import loadmat", "loadmat(content)", content, GROWTH)
+    if loaded.failure:
+        raise InputError(
+            f"{path.name} is not a readable MATLAB file ({loaded.failure}), or it needs more than the limit of "
+            f"{loaded.limit_mb:,} MB for a file of its size. {RESAVE}"
+        )
+    variables = {name: value for name, value in pickle.loads(loaded.pickled).items() if name[:2] != "__"}
     cases = {name: value for name, value in variables.items() if "bus" in (np.asarray(value).dtype.names or ())}
     if not cases:
         return variables

@@ -55,6 +55,7 @@ def case_of(net: pp.pandapowerNet, source: Inputs | None = None) -> tuple[dict[s
     gen = unit_rows(units, source, notes)
     dcline = dcline_rows(net, source, notes)
     _set_bus_types(bus, gen)
+    _note_shared_buses(bus, gen, dcline, notes)
     # pandapower counts these in the load of their buses.
     _add(bus, ["pd", "qd"], gen.node, gen.as_load_mva)
     _move_shunts_to_buses(bus, branch, net._ppc["branch"].real, net.sn_mva)
@@ -146,6 +147,16 @@ def _set_bus_types(bus: pd.DataFrame, gen: pd.DataFrame) -> None:
     holds = gen.holds_voltage & (runs | ~gen.node.isin(gen.node[runs]))
     for kind, nodes in ((PV, gen.node[holds]), (SLACK, gen.node[runs & gen.is_slack])):
         bus.loc[bus.index.isin(nodes) & (bus["type"] != ISOLATED), "type"] = kind
+
+
+def _note_shared_buses(bus: pd.DataFrame, gen: pd.DataFrame, dcline: pd.DataFrame, notes: list[str]) -> None:
+    ends = dcline.loc[dcline.status > 0, ["from_bus", "to_bus"]].to_numpy(int).ravel()
+    nodes, counts = np.unique([*gen.node[gen.holds_voltage & (gen.status > 0)], *ends], return_counts=True)
+    if numbers := sorted(bus.number[nodes[counts > 1]].astype(int)):
+        notes.append(
+            f"Several machines hold the voltage at bus {listing(numbers)} of the case, "
+            "and a power flow of it may share their reactive power differently."
+        )
 
 
 def _infeeds_mva(gen: pd.DataFrame, dcline: pd.DataFrame) -> pd.Series:
