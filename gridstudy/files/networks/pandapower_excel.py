@@ -82,14 +82,23 @@ def _has_values(rows: list[list[Any]]) -> bool:
 
 
 def _table(rows: list[list[Any]], where: str) -> pd.DataFrame:
-    cells = pd.DataFrame(rows, dtype=object).dropna(how="all")
-    headers = cells.iloc[0, 1:].dropna().map(_as_known)
+    cells = pd.DataFrame(rows, dtype=object).dropna(how="all").dropna(axis=1, how="all")
+    headers = cells.iloc[0].dropna().map(_as_known)
     body = cells.iloc[1:]
+    # The index has no header, wherever it has been moved to. In a few tables it has one, and comes first.
+    unheaded = cells.columns.difference(headers.index)
+    has_moved = len(unheaded) and (0 not in cells or headers.get(0) in KNOWN_COLUMNS)
+    index = unheaded[0] if has_moved else 0
+    labels = body.reindex(columns=[index])[index]
+    headers = headers.drop(index, errors="ignore")
     for header in headers[headers.duplicated()]:
         raise InputError(f'{where}: two columns are headed "{header}". Rename or drop one.')
-    for row in body.index[body[0].isna()]:
-        raise InputError(f"{where}, row {row + 1}: the first cell is blank. Give the row an index of its own.")
-    return body[headers.index].set_axis(headers.tolist(), axis=1).set_axis(body[0].tolist())
+    for row in body.index[labels.isna()]:
+        raise InputError(
+            f"{where}, row {row + 1}: the first cell is blank. Give the row an index of its own, "
+            "and keep the headers in the first row."
+        )
+    return body[headers.index].set_axis(headers.tolist(), axis=1).set_axis(labels.tolist())
 
 
 def _as_known(header: object) -> object:

@@ -18,8 +18,8 @@ class BlankCells:
         most_cells = self._spare_cells + CELLS_PER_VALUE * values
         if rows * columns > most_cells:
             raise InputError(
-                f"{source} spans {rows:,} rows x {columns:,} columns, but has only {counted(values, 'value')}, and the limit "
-                f"for so few is {most_cells:,} cells. Delete stray cells far from the table.",
+                f"{source} spans {rows:,} rows x {columns:,} columns, but has only {counted(values, 'value')}, and "
+                f"the limit for so few is {most_cells:,} cells. Delete stray cells far from the table.",
                 code=ErrorCode.TOO_LARGE,
             )
         self._spare_cells -= max(rows * columns - CELLS_PER_VALUE * values, 0)

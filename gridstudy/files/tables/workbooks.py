@@ -99,7 +99,9 @@ class Workbook:
             _try_out(file_name, content)
         self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         self.names = self._book.sheet_names
-        self.visible_names = [each.name for each in self._book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
+        self.visible_names = [
+            each.name for each in self._book.sheets_metadata if each.visible == SheetVisibleEnum.Visible
+        ]
 
     def rows(self, name: str) -> list[list[Any]]:
         source = f'{self._file_name}, sheet "{name}"'

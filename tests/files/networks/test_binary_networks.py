@@ -63,6 +63,14 @@ def test_excel_header_typed_by_hand_is_still_our_column(workbook, tmp_path):
     assert read_network(tmp_path / "typed.xlsx").gen.min_up_h[0] == 3
 
 
+def test_excel_index_may_be_moved(workbook, tmp_path):
+    book = load_workbook(workbook)
+    book["load"].move_range("A1:A4", cols=30)
+    book["load"].delete_cols(1)
+    book.save(tmp_path / "moved.xlsx")
+    assert read_network(tmp_path / "moved.xlsx").load.p_mw.to_dict() == {0: 90, 1: 100, 2: 125}
+
+
 def test_excel_controller_from_another_package_is_left_out_unimported(workbook, tmp_path, monkeypatch):
     (tmp_path / "site_plugin.py").write_text("class ConstControl: ...")
     monkeypatch.syspath_prepend(tmp_path)

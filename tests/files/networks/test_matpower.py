@@ -224,23 +224,7 @@ def test_matlab_spellings(read):
         (CASE + "k = 1e3;\nk(1) = 2;\nmpc.baseMVA = k * 1;", r"line 38: .*savecase"),
         (CASE + "k = 1e3;\nk += 2;\nmpc.baseMVA = k * 1;", r"line 38: .*savecase"),
         (CASE + "k = 1e3;\n[j, k] = size(1);\nmpc.baseMVA = k * 1;", r"line 38: .*savecase"),
-        (CASE + "mpc.bus(:, 3) = system('ls');", r"line 36: .*savecase"),
-        (CASE + "mpc.bus(:, 3) = sqrt(-mpc.bus(:, 3));", r"line 36: .*savecase"),
-        (CASE + "mpc.bus(:, 3) = mpc.bus(:, 3) * mpc.bus(:, 4);", r"line 36: .*savecase"),
-        (CASE + "mpc.bus(:, 14) = 1;", r"line 36: .*savecase"),
-        (CASE + "mpc.bus(2, :) = [];", r"line 36: .*savecase"),
-        (CASE + "mpc.baseMVA = " + "(" * 5000 + "1" + ")" * 5000, r"line 36: .*savecase"),
-        (CASE + "mpc = scale_load(2, mpc);", r"line 36: .*savecase"),
-        (CASE + "if 1\nmpc.baseMVA = 1;\nend", r"line 36: .*savecase"),
-        (CASE + "if 0\nk = 1;\nelse\nmpc.baseMVA = 1;\nend", r"line 36: .*savecase"),
         (changed("0.9;\n];", "0.9;\n] * k;"), r"line 4: .*savecase"),
-        (CASE + "mpc.bus(1:1e12, 3) = 1;", r"line 36: .*savecase"),
-        (CASE + "mpc.bus(0:2, 3) = 1;", r"line 36: .*savecase"),
-        (CASE + "mpc.bus(1.5, 3) = 1;", r"line 36: .*savecase"),
-        (CASE + "mpc.bus(end + 1, 3) = 1;", r"line 36: .*savecase"),
-        (CASE + "mpc.bus(1, 3:4) = [1 2 3];", r"line 36: .*savecase"),
-        (CASE + "mpc.bus(mpc.bus(:, 2) == 1, 3) = 0;", r"line 36: .*savecase"),
-        (CASE + "k = 1; " + "k = [k k; k k]; " * 30 + "mpc.bus = k;", r"line 36: .*savecase"),
         (changed("11 4 9", "1e12 4 9"), "line 10: bus 1e.12 is above the limit .* ext2int"),
         (changed("mpc = awkward", "[baseMVA, bus, gen] = old"), "format version 2"),
         (changed("0.004", "1 / 250"), 'line 20: "/" is not a plain number'),
@@ -262,6 +246,33 @@ def test_matlab_spellings(read):
 def test_a_doubtful_case_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "mpc.bus(:, 3) = system('ls');",
+        "mpc.bus(:, 3) = sqrt(-mpc.bus(:, 3));",
+        "mpc.bus(:, 3) = mpc.bus(:, 3) * mpc.bus(:, 4);",
+        "mpc.bus(:, 14) = 1;",
+        "mpc.bus(2, :) = [];",
+        "mpc.baseMVA = " + "(" * 5000 + "1" + ")" * 5000,
+        "mpc = scale_load(2, mpc);",
+        "if 1\nmpc.baseMVA = 1;\nend",
+        "if 0\nk = 1;\nelse\nmpc.baseMVA = 1;\nend",
+        "mpc.bus(1:1e12, 3) = 1;",
+        "mpc.bus(0:2, 3) = 1;",
+        "mpc.bus(1.5, 3) = 1;",
+        "mpc.bus(end + 1, 3) = 1;",
+        "mpc.bus(1, 3:4) = [1 2 3];",
+        "mpc.bus(mpc.bus(:, 2) == 1, 3) = 0;",
+        "k = 1; " + "k = [k k; k k]; " * 30 + "mpc.bus = k;",
+    ],
+    ids=lambda code: code[:40],
+)
+def test_code_that_cannot_be_evaluated_is_refused(read, code):
+    with pytest.raises(InputError, match=r"line 36: .*savecase"):
+        read(CASE + code)
 
 
 @pytest.mark.parametrize(

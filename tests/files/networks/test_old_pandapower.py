@@ -21,7 +21,9 @@ def assert_has_the_coordinates(net):
 
 
 @pytest.mark.parametrize(
-    "parameters", [pd.DataFrame([PARAMETERS]), pd.DataFrame({"parameter": PARAMETERS})], ids=["row", "column"]
+    "parameters",
+    [pd.DataFrame([PARAMETERS]), pytest.param(pd.DataFrame({"parameter": PARAMETERS}), marks=pytest.mark.slow)],
+    ids=["row", "column"],
 )
 def test_a_workbook(parameters, tmp_path):
     old = tri()
@@ -29,7 +31,9 @@ def test_a_workbook(parameters, tmp_path):
     sheets["bus_geodata"] = BUS_POINTS
     sheets["line_geodata"] = pd.DataFrame([[1, 2, 3, 4, None, None]], [1], ["x0", "y0", "x1", "y1", "x2", "y2"])
     sheets["line_std_types"] = pd.DataFrame({"max_i_ka": [0.3]}, ["own"])
-    sheets["controller"] = pd.DataFrame({"object": ["DiscreteTapControl of trafo 1"], "in_service": True})
+    sheets["controller"] = pd.DataFrame(
+        {"object": ["DiscreteTapControl of trafo 1"], "in_service": True, "order": 0, "level": 0, "recycle": True}
+    )
     with pd.ExcelWriter(tmp_path / "net.xlsx") as book:
         for name, table in (sheets | {"parameters": parameters}).items():
             table.to_excel(book, sheet_name=name)

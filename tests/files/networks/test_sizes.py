@@ -44,7 +44,9 @@ def test_sheets_share_the_room_for_blank_cells(tmp_path):
 
 
 def test_a_format_far_away_is_no_cell(tmp_path):
-    path = workbook(tmp_path / "bold.xlsx", lambda book, sheet: sheet.write("J200000", None, book.add_format({"bold": 1})))
+    path = workbook(
+        tmp_path / "bold.xlsx", lambda book, sheet: sheet.write("J200000", None, book.add_format({"bold": 1}))
+    )
     assert gs.read_profile(path)["a"].tolist() == [1, 2]
 
 
@@ -60,7 +62,8 @@ def test_cells_that_do_not_state_their_place(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("last_row", "message"), [(5000, "5,001 rows x 256 columns"), pytest.param(65535, "limit of 20. MB", marks=ON_LINUX)]
+    ("last_row", "message"),
+    [(5000, "5,001 rows x 256 columns"), pytest.param(65535, "limit of 20. MB", marks=ON_LINUX)],
 )
 def test_a_stray_cell_in_the_old_format(last_row, message, tmp_path):
     sheet = (book := xlwt.Workbook()).add_sheet("load")
@@ -79,7 +82,8 @@ def test_wide_spans_in_a_web_page(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("rows", "message"), [(10**5, "unpacks to 1,300,000 values"), pytest.param(10**7, "limit of 2.. MB", marks=ON_LINUX)]
+    ("rows", "message"),
+    [(10**5, "unpacks to 1,300,000 values"), pytest.param(10**7, "limit of 2.. MB", marks=ON_LINUX)],
 )
 def test_a_packed_mat_file(rows, message, tmp_path):
     savemat(tmp_path / "case.mat", {"bus": np.zeros((rows, 13), "u1")}, do_compression=True)

@@ -42,7 +42,7 @@ def cost_fields(
     fields: dict[str, CaseField] = {"gencost": _padded(rows)}
     lines = np.flatnonzero(units.element == "dcline")
     if terms[lines].any() or any(element == "dcline" for element, _ in active):
-        fields["dclinecost"] = _padded([active_row(*line) for line in zip(lines, dcline.sign, strict=True)])
+        fields["dclinecost"] = _padded([active_row(*line) for line in zip(lines.tolist(), dcline.sign, strict=True)])
 
     piecewise = {unit: curve for unit, curve in costs.piecewise.items() if unit in gen.index or unit in lines}
     for meant, text in (

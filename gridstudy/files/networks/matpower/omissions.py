@@ -18,6 +18,7 @@ from gridstudy.grid.elements.units import Units
 from gridstudy.grid.network.monitored import is_monitored
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.grid.network.states import Grid
+from gridstudy.grid.setpoints.slack import stand_ins_of
 from gridstudy.verification.unchecked import NEVER_CHECKED
 
 AS_LOAD = ("storage", "motor", "ward", "xward", "svc", "ssc", *AC_ONLY)
@@ -38,7 +39,7 @@ Finding = tuple[str, str, np.ndarray]
 
 def omissions(units: Units) -> list[str]:
     inputs = units.inputs
-    labels = defaultdict(list)
+    labels: dict[str, list[tuple[str, int]]] = defaultdict(list)
     for findings in (_of_buses(inputs), _of_branches(inputs), _of_units(units), _of_columns(inputs)):
         for text, element, is_meant in findings:
             labels[text] += [(element, index) for index in inputs.net[element].index[is_meant]]
@@ -127,7 +128,9 @@ def _of_units(units: Units) -> Iterator[Finding]:
         starts = inputs.net[element].reindex(columns=["startup_costs"]).startup_costs
         is_listed = np.array([np.ndim(cell) == 2 for cell in starts], dtype=bool)
         yield "Of the startup_costs of {}, only that of a cold start is kept.", element, is_listed
-    yield "The slack_weight of {} is left out.", "gen", is_running["gen"] & (inputs.static("gen", "slack_weight") > 0)
+    is_weighted = is_running["gen"] & (inputs.static("gen", "slack_weight") > 0)
+    is_weighted[list(stand_ins_of(inputs.net))] = False
+    yield "The slack_weight of {} is left out.", "gen", is_weighted
 
 
 def _of_columns(inputs: Inputs) -> Iterator[Finding]:

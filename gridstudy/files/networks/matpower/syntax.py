@@ -86,7 +86,8 @@ class CaseParser:
         if not (field := re.match(rf"{struct}\s*\.\s*(\w+)", target)):
             return False
         name = field[1]
-        if name not in NUMBER_FIELDS | TEXT_FIELDS:
+        is_unknown_text = name in TEXT_FIELDS and value.isidentifier()
+        if name not in NUMBER_FIELDS | TEXT_FIELDS or is_unknown_text:
             self._case.other_fields.append(name)
             return True
         if field[0] == target and LITERAL.fullmatch(value):
