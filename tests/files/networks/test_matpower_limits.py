@@ -56,6 +56,7 @@ def test_infinite_limits_are_secured_saved_and_exported(tmp_path):
         assert gs.dispatch(again).cost == approx(gs.dispatch(schedule.study).cost, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_machines_with_open_reactive_ranges_share_as_in_matpower(tmp_path):
     text = CASE.replace("W -W 1 100 1 100 -W 0 50 -W 40 -W 30", "10 -W 1 100 1 100 -W 0 0 0 0 0 0")
     (tmp_path / "case.m").write_text(text.replace("mpc.dcline", "unused").replace("W", "Inf"))

@@ -43,6 +43,7 @@ def test_a_workbook(parameters, tmp_path):
     assert any("left out: DiscreteTapControl of trafo 1" in note for note in net["notes"])
 
 
+@pytest.mark.slow
 def test_json_with_half_a_coordinate(tmp_path):
     old = tri()
     old.update(version="2.6.0", format_version="2.6.0", bus_geodata=BUS_POINTS)
