@@ -19,7 +19,7 @@ MOST_STEPS_IN_FILE = 500_000
 # The tables of a workbook or a web page may span so many cells for each value that they have, and so many more.
 CELLS_PER_VALUE, MOST_SPARE_CELLS = 10, 1_000_000
 # Of a bus, a gen or an ext_grid. pandapower takes 16 bytes for each number up to the highest.
-MOST_INDEX = 50_000_000
+MOST_INDEX = 250_000_000
 EXCEL_COLUMNS, EXCEL_ROWS = 16_384, 1_048_576
 
 

@@ -55,7 +55,8 @@ def tap_hints(
     period = int(excess.argmax())
     changers = DiscreteControls(setpoints.in_periods(np.array([period])), is_fixed_tap)
     own = changers.own[0]
-    trials = [(at, each) for at in range(len(own)) for each in range(changers.low[at], changers.high[at] + 1)]
+    low, high = np.maximum(changers.low, own - MOST_TRIALS), np.minimum(changers.high, own + MOST_TRIALS)
+    trials = [(at, each) for at in range(len(own)) for each in range(int(low[at]), int(high[at]) + 1)]
     trials.sort(key=lambda trial: abs(trial[1] - own[trial[0]]) or np.inf)
     trials = trials[: MOST_TRIALS if can_solve(setpoints, options) else MOST_PLAIN_TRIALS]
     positions = np.tile(own, (len(trials) + 1, 1))

@@ -13,6 +13,7 @@ import highspy
 import numba
 import numpy as np
 import pandapower as pp
+import pandapower.networks as pn
 import pytest
 
 import gridstudy as gs
@@ -164,3 +165,17 @@ def test_every_verb_keeps_the_limit_of_one_solve(verb, monkeypatch):
     with pytest.raises(gs.InputError, match="limit of 12") as error:
         VERBS[verb](study, schedule)
     assert error.value.code == "too_large"
+
+
+def test_a_tap_with_an_endless_range_is_tried_near_its_position():
+    net = pn.example_simple()
+    net.trafo[["tap_min", "tap_max"]], net.bus["max_vm_pu"] = (-(10**9), 10**9), 1.0
+    assert not gs.verify(net).ok
+
+
+def test_names_that_are_all_blank_numbers_are_no_obstacle():
+    net = pn.case5()
+    pp.create_ext_grid(net, 1, controllable=True, min_p_mw=0, max_p_mw=10)
+    cost = gs.dispatch(net).cost
+    net.gen["name"] = np.nan
+    assert gs.dispatch(net).cost == cost

@@ -169,6 +169,8 @@ def _with_stand_in(
     """`idle` gives the periods in which a column is 0, and not the unit's own."""
     net = inputs.net_copy(["gen"])
     label = f"{element} {net[element].index[row]}"
+    # A column of blanks, or of numbers, takes no text.
+    net.gen["name"] = net.gen.reindex(columns=["name"]).name.astype(object)
     with quietly():
         bus = net[element].bus.iloc[row]
         pp.create_gen(net, bus, p_mw=0.0, name=label, in_service=False, **{STANDS_FOR: label})

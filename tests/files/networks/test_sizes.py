@@ -93,9 +93,9 @@ def test_a_packed_mat_file(rows, message, tmp_path):
 
 def test_a_huge_index_in_a_pandapower_file(tmp_path):
     net = two()
-    pp.create_bus(net, 20, index=60_000_000)
+    pp.create_bus(net, 20, index=600_000_000)
     pp.to_json(net, tmp_path / "net.json")
-    with pytest.raises(gs.InputError, match=r"bus 60000000 is above the limit.*create_continuous_elements_index"):
+    with pytest.raises(gs.InputError, match=r"bus 600000000 is above the limit.*create_continuous_elements_index"):
         gs.load_study(tmp_path / "net.json")
 
 
