@@ -8,6 +8,7 @@ from tests.files.networks.psse_texts import (
     BUSES,
     THREE_LOADS,
     fed_mva,
+    has_note,
     raw_text,
     read,
     slack_mva,
@@ -102,6 +103,87 @@ def test_three_windings_in_any_order_and_with_one_off(tmp_path, order, status):
         net.trafo3w["tap_pos"], ratios[1] = position, turned(ratio, -3)
         mva = fed_mva(voltages(net)[:count], ratios[:count], z_pu[:count])
         assert mva == pytest.approx([slack_mva(net), -50 - 20j, -30 - 10j][:count], abs=1e-5)
+
+
+@pytest.mark.parametrize("periods", [1, slow(2)])
+@pytest.mark.parametrize(
+    ("codes", "first", "second"),
+    [
+        ("1,1,1", {"windv": 0.9}, "1"),
+        slow("1,1,1", {"windv": 1.07, "cod": 1}, "0.95"),
+        slow("2,2,1", {"windv": 210, "nomv": 220, "cod": 4}, "120,110"),
+        slow("3,3,1", {"windv": 1, "nomv": 245, "cod": -2}, "1,110"),
+        slow("1,1,1", {"windv": 0.93, "ang": 10, "cod": 3, "limits": "30,-30"}, "1.02"),
+    ],
+)
+def test_a_current_rating_is_at_the_voltage_of_the_bus(tmp_path, codes, first, second, periods):
+    text = trafo("1,2,0", "0,0.1,100", winding(mva=(60, 75), **first), second, codes=codes)
+    net = read(tmp_path, with_trafo(text, rating_units="1,1"))
+    vm_pu = np.abs(voltages(net))
+    current_mva = max(abs(slack_mva(net)) / vm_pu[0], abs(50 + 20j) / vm_pu[1])
+    # One period is solved by pandapower, and more by the engine.
+    study = gs.Study(net, {("load", "scaling"): [1.0] * periods})
+    check = gs.verify(study)
+    assert check["trafo", "loading_percent"].to_numpy() == pytest.approx(100 * current_mva / 60)
+    assert gs.verify(study, flow="dc")["trafo", "loading_percent"].to_numpy() == pytest.approx(100 * 50 / 60)
+    assert gs.Contingencies(emergency_rating="rateB").limit_percent(study.inputs, "trafo") == pytest.approx(125)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ratings_mva", [(200, 50, 200), (80, 200, 200), (200, 200, 30)], ids=str)
+def test_each_of_three_windings_has_its_own_current_rating(tmp_path, ratings_mva):
+    windings = [winding(windv=ratio, mva=mva) for ratio, mva in zip((0.95, 1.04, 0.92), ratings_mva, strict=True)]
+    text = trafo("1,2,3", "0,0.1,100,0,0.12,100,0,0.14,100", *windings)
+    buses = [BUSES[0], "2,'',115", "3,'',13.8"]
+    net = read(tmp_path, with_trafo(text, bus=buses, load=THREE_LOADS[:2], rating_units="1,0"))
+    vm_pu = np.abs(voltages(net))
+    shares = np.abs([slack_mva(net), 50 + 20j, 30 + 10j]) / vm_pu / ratings_mva
+    assert gs.verify(net)["trafo3w", "loading_percent"].iloc[0, 0] == pytest.approx(100 * shares.max())
+
+
+@pytest.mark.parametrize("changer", [{"ntp": 10**11}, slow({"windv": 1.1, "limits": "0.9000001,0.9"})], ids=str)
+def test_a_tap_with_countless_positions_is_fixed(tmp_path, changer):
+    net = read(tmp_path, with_trafo(trafo("1,2,0", "0,0.1", winding(cod=1, **changer), "1")))
+    assert net.trafo.tap_max.isna().all()
+    assert has_note(net, "no usable range")
+
+
+def test_a_phase_shifter_from_matpower_has_the_nominal_ratio(tmp_path):
+    net = read(tmp_path, with_trafo(trafo("1,2,0", "0,0.1", winding(windv=0, ang=5), "1")))
+    assert net.trafo.loc[0, ["vn_hv_kv", "shift_degree"]].tolist() == [230, 5]
+    assert has_note(net, "WINDV of 0")
+
+
+def with_stiff_winding(folder, stiff, stiff_pu, tapped):
+    """With each winding's impedance to the star point. The ratios are 0.95, 1.05 and 1."""
+    z_pu = [0.06j, 0.08j, 0.1j]
+    z_pu[stiff] = stiff_pu
+    pairs = ",".join(f"{z.real},{z.imag},100" for z in z_pu + np.roll(z_pu, -1))
+    windings = [winding(windv=ratio, cod=int(number == tapped)) for number, ratio in enumerate((0.95, 1.05, 1))]
+    buses = [BUSES[0], "2,'',115", "3,'',13.8"]
+    return read(folder, with_trafo(trafo("1,2,3", pairs, *windings), bus=buses, load=THREE_LOADS[:2])), z_pu
+
+
+@pytest.mark.parametrize("tapped", [1, slow(2), slow(None)])
+@pytest.mark.parametrize(("stiff", "stiff_pu"), [(1, -2e-4j), slow(1, 1e-6j), slow(2, 1e-4 + 1e-5j)])
+def test_a_winding_of_almost_no_impedance_has_the_usual_power_flow(tmp_path, stiff, stiff_pu, tapped):
+    net, z_pu = with_stiff_winding(tmp_path, stiff, stiff_pu, tapped)
+    v = voltages(net)
+    assert np.abs(v).min() > 0.9
+    assert fed_mva(v, [0.95, 1.05, 1], z_pu)[1:] == pytest.approx([-50 - 20j, -30 - 10j], abs=1e-4)
+    assert has_note(net, "1 to 2 to 3 ckt 1", "almost no impedance")
+
+
+@pytest.mark.parametrize("periods", [1, slow(2)])
+@pytest.mark.parametrize(("stiff", "stiff_pu"), [(1, 1e-4 - 2e-4j), slow(0, 1e-6j), slow(2, 1e-5j)])
+def test_the_tap_of_such_a_winding_may_move(tmp_path, stiff, stiff_pu, periods):
+    net, z_pu = with_stiff_winding(tmp_path, stiff, stiff_pu, tapped=stiff)
+    ratios = [0.95, 1.05, 1]
+    net.trafo3w["tap_pos"], ratios[stiff] = (net.trafo3w.tap_min, 0.9) if stiff else (net.trafo3w.tap_max, 1.1)
+    check = gs.verify(gs.Study(net, {("load", "scaling"): [1.0] * periods}))
+    v = turned(*(check["bus", column].iloc[-1].to_numpy() for column in ("vm_pu", "va_degree")))
+    assert np.abs(v).min() > 0.8
+    assert fed_mva(v, ratios, z_pu)[1:] == pytest.approx([-50 - 20j, -30 - 10j], abs=1e-4)
 
 
 @pytest.mark.slow

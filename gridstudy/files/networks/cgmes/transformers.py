@@ -8,21 +8,22 @@ from __future__ import annotations
 import cmath
 import math
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridstudy.files.networks.bus_branch.star_point import STIFF_NOTE, stiff_windings
 from gridstudy.files.networks.cgmes.classes import CHANGERS
 from gridstudy.files.networks.cgmes.model import CimObject
 from gridstudy.files.networks.cgmes.tap_changers import TapChanger, TapStep
 from gridstudy.files.networks.cgmes.topology import CimTopology
+from gridstudy.files.networks.cgmes.transformer_ratings import transformer_rating
 from gridstudy.files.networks.converted import add_tap_table
-from gridstudy.files.networks.notes import only_a_base
+from gridstudy.grid.data.columns import WINDING_DF
 
 SIDES = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
-BASE_MVA = 100.0
 # On a base of 1 MVA. pandapower refuses a winding without reactance.
 LEAST_X_PU = 1e-8
-STIFF_SHARE = 0.02
 TAP_COLUMNS = ("side", "pos", "neutral", "min", "max", "changer_type", "step_percent", "step_degree")
 
 
@@ -46,16 +47,17 @@ class Transformer:
             for end, kv in zip(self.ends, self.rated_kv, strict=True)
         ]
         self._check_windings()
-        self._put_stiff_winding_first(
-            [topology.vn_kv[topology.node[by_id[end.values["Terminal"]]]] for end in self.ends]
-        )
         self.shift_degree = [0.0] * len(ends)
         changers = self._changers()
         self.tap = changers[0] if changers else None
         for winding, changer in changers[1:]:
             self._build_in(winding, changer)
-        self._rate([limits_ka[by_id[end.values["Terminal"]]] for end in self.ends])
-        for end, kv, mva in zip(self.ends, self.rated_kv, self.sn_mva, strict=True):
+        if self.element == "trafo3w":
+            nodes = (topology.node[by_id[end.values["Terminal"]]] for end in self.ends)
+            self._put_stiff_winding_first([topology.vn_kv[node] for node in nodes])
+        own_ka = [limits_ka[by_id[end.values["Terminal"]]] for end in self.ends]
+        self.rating = transformer_rating(self.model, equipment, self.ends, self.rated_kv, own_ka)
+        for end, kv, mva in zip(self.ends, self.rated_kv, self.rating.sn_mva, strict=True):
             # The magnetising admittance keeps its per-unit value.
             admittance = {key: end.number(key, 0) * (end.number("ratedU") / kv) ** 2 for key in "gb"}
             end.values |= {"ratedU": kv, "ratedS": mva, "r": end.number("r", 0), "phaseAngleClock": 0, **admittance}
@@ -77,22 +79,27 @@ class Transformer:
             notes.add("A negative reactance between two windings of {} is taken as positive.", self.equipment)
 
     def _put_stiff_winding_first(self, nominal_kv: list[float]) -> None:
-        """pandapower gives the star point the per-unit base of the first winding.
-
-        An off-nominal ratio across another winding of almost no impedance then keeps Newton's method from converging.
-        """
-        stiff = min(range(len(self.ends)), key=lambda winding: abs(self.z_pu[winding]))
-        off_nominal_pu = abs(self.rated_kv[stiff] / nominal_kv[stiff] * nominal_kv[0] / self.rated_kv[0] - 1)
-        is_stiff = abs(self.z_pu[stiff]) < STIFF_SHARE * abs(self.z_pu[0])
-        if len(self.ends) == 3 and is_stiff and off_nominal_pu > 0.01:
-            for each in (self.ends, self.rated_kv, self.z_pu):
-                each.insert(0, each.pop(stiff))  # type: ignore[arg-type]
-            for number, end in enumerate(self.ends, 1):
-                end.values["endNumber"] = number
-            self.model.notes.add(
-                'The winding of {} that has almost no impedance is its "hv" side, so that the power flow converges.',
-                self.equipment,
-            )
+        """Any changer but the tap must be built in by now."""
+        z_pu, tap_ratio = self.z_pu, np.ones(3)
+        if self.tap:
+            tapped, changer = self.tap
+            step = changer.step(changer.position)
+            z_pu, tap_ratio[tapped] = self._impedances_pu(tapped, step), abs(step.ratio)
+        neutral_pu = np.divide(self.rated_kv, nominal_kv)
+        is_stiff = stiff_windings(np.c_[z_pu], np.c_[neutral_pu * tap_ratio], neutral_pu[0])
+        if not is_stiff.any():
+            return
+        stiff = int(is_stiff.argmax())
+        if self.tap:
+            if tapped == stiff:
+                self.rated_kv[stiff] *= changer.rebase()
+            self.tap = (0 if tapped == stiff else tapped + (tapped < stiff)), changer
+        for each in (self.ends, self.rated_kv, self.z_pu, self.shift_degree):
+            each.insert(0, each.pop(stiff))  # type: ignore[arg-type]
+        for number, end in enumerate(self.ends, 1):
+            end.values["endNumber"] = number
+        if stiff:
+            self.model.notes.add(STIFF_NOTE, self.equipment)
 
     def _changers(self) -> list[tuple[int, TapChanger]]:
         changers = []
@@ -120,41 +127,17 @@ class Transformer:
             for n, z in enumerate(self.z_pu)
         ]
 
-    def _rate(self, limits_ka: list[float]) -> None:
-        limits_mva = [math.sqrt(3) * kv * ka for kv, ka in zip(self.rated_kv, limits_ka, strict=True)]
-        stated_mva = [max(end.number("ratedS", 0), 0) for end in self.ends]
-        if len(self.ends) == 2:
-            stated_mva = [stated_mva[0] or stated_mva[1]] * 2
-            limits_mva = [min(limits_mva)] * 2
-        held_mva = [limit if limit < math.inf else mva for limit, mva in zip(limits_mva, stated_mva, strict=True)]
-        if math.inf in limits_mva and any(stated_mva):
-            self.model.notes.add("{} lacks a permanent limit, so it is held to its rated power.", self.equipment)
-        shares = [held / mva for held, mva in zip(held_mva, stated_mva, strict=True) if mva]
-        # The windings have one max_loading_percent between them.
-        if len(shares) == len(self.ends) and max(shares) <= 1.001 * min(shares):
-            self.sn_mva = stated_mva
-            self.limit_percent = 100 * min(shares)
-        elif any(held_mva):
-            self.sn_mva = [mva or sum(held_mva) for mva in held_mva]
-            self.limit_percent = 100.0
-            self.model.notes.add(
-                "The rated powers of {} are set to the permanent limits of its windings.", self.equipment
-            )
-        else:
-            self.sn_mva = [BASE_MVA] * len(self.ends)
-            self.limit_percent = 0.0
-            self.model.notes.add("{} has no rating. " + only_a_base(BASE_MVA), self.equipment)
-
     def columns(self) -> dict[str, float | str | None]:
         sides = SIDES[self.element]
         first_degree, *others_degree = self.shift_degree
         shifts = ["shift_degree"] if len(sides) == 2 else ["shift_mv_degree", "shift_lv_degree"]
-        columns = self._short_circuit_percent(self.z_pu) | {"max_loading_percent": self.limit_percent}
+        columns = self._short_circuit_percent(self.z_pu) | {"max_loading_percent": self.rating.limit_percent}
+        columns |= {WINDING_DF[side]: df for side, df in zip(sides, self.rating.df, strict=True)}
         columns |= {name: first_degree - degree for name, degree in zip(shifts, others_degree, strict=True)}
         tap: tuple[float | str | None, ...] = (None, *[math.nan] * 4, None, math.nan, math.nan)
         if self.tap:
             winding, changer = self.tap
-            tap = (sides[winding], float(changer.position), changer.neutral, changer.low, changer.high)
+            tap = (sides[winding], float(changer.position), changer.base_position, changer.low, changer.high)
             tap += changer.columns or ("Tabular", math.nan, math.nan)
         return columns | {f"tap_{name}": value for name, value in zip(TAP_COLUMNS, tap, strict=True)}
 
@@ -165,7 +148,7 @@ class Transformer:
         return [
             {
                 "step": int(position),
-                "voltage_ratio": abs(step.ratio),
+                "voltage_ratio": abs(step.ratio) / changer.base_ratio,
                 "angle_deg": math.degrees(cmath.phase(step.ratio)),
             }
             | self._short_circuit_percent(self._impedances_pu(winding, step))
@@ -176,7 +159,7 @@ class Transformer:
         pairs = {"": (0, 1)} if len(z_pu) == 2 else {"_hv": (0, 1), "_mv": (1, 2), "_lv": (2, 0)}
         columns = {}
         for side, (first, second) in pairs.items():
-            percent = 100 * (z_pu[first] + z_pu[second]) * min(self.sn_mva[first], self.sn_mva[second])
+            percent = 100 * (z_pu[first] + z_pu[second]) * min(self.rating.sn_mva[first], self.rating.sn_mva[second])
             columns[f"vk{side}_percent"] = math.copysign(abs(percent), 1 if side else percent.imag)
             columns[f"vkr{side}_percent"] = percent.real
         return columns
