@@ -61,6 +61,8 @@ class NoteCode(StrEnum):
 
     # How a repair ended.
     LOCAL_OPTIMUM = auto()
+    PROVEN_GAP = auto()
+    NO_BOUND = auto()
     NOT_CONVERGED = auto()
     REPAIR_FAILED = auto()
     SHORT_OF_RESERVE = auto()

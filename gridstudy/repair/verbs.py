@@ -16,7 +16,8 @@ from gridstudy.features.contingencies import Contingencies
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.grid.steps.positions import stepped_tables
-from gridstudy.repair.decisions.search import MANY_CHOICES
+from gridstudy.solve.search.effort import MANY_CHOICES
+from gridstudy.repair.proof import with_proven_gap
 from gridstudy.repair.first_schedule import first_schedule, for_study
 from gridstudy.repair.goals import LeastCost
 from gridstudy.repair.run import arrays_of, checked_options, run_repair, with_controller_sources, with_outage_cost
@@ -39,6 +40,7 @@ def secure(
     schedule: Schedule | Study | pandapowerNet,
     *,
     commit: bool = False,
+    bound: bool = False,
     time_limit_s: float | None = None,
     executor: Executor | None = None,
     **pandapower_options: Any,
@@ -87,7 +89,8 @@ def secure(
         # DC limits after outages shape a commitment, but they would only be a detour for a dispatch.
         in_dc = study if commit else study.without_features(Contingencies)
         schedule = first_schedule(in_dc, commit, gap=_first_gap(study, commit), time_limit_s=time_limit_s, executor=executor)
-    return with_outage_cost(partial(_secure_as, for_study(schedule, study)), study, options)
+    repair = partial(with_outage_cost, partial(_secure_as, for_study(schedule, study)), study, options)
+    return with_proven_gap(repair, study, options) if bound else repair()
 
 
 def _first_gap(study: Study, commit: bool) -> float | None:

@@ -38,6 +38,7 @@ SHORT_OF_RESERVE = Note(
     NoteCode.SHORT_OF_RESERVE,
     "This schedule keeps the limits of the net in AC, but its check fails for the reserve that it lacks.",
 )
+NONE_EXISTS = "No schedule exists that passes AC power flow: even the conic relaxation has none. "
 ONLY_ITERATIONS = "Only pandapower's iteration limit is in the way"
 MORE_ITERATIONS = Note(
     NoteCode.ITERATION_LIMIT,
@@ -124,15 +125,24 @@ def raise_if_violated(repaired: Repaired) -> None:
         text = limited[0] + " Raise it, or leave it out."
         raise InfeasibleError(text, causes, schedule, code=ErrorCode.ITERATION_LIMIT)
 
-    opening = "No schedule was found that passes AC power flow. "
+    raise _failure(schedule, faults, causes, is_proven=False)
+
+
+def proven_infeasible(error: InfeasibleError) -> InfeasibleError:
+    """In place of the error of a search that found nothing."""
+    return _failure(error.schedule, _faults(error.schedule, verify(error.schedule)), error.causes, is_proven=True)
+
+
+def _failure(schedule: Schedule, faults: pd.DataFrame, causes: pd.DataFrame, is_proven: bool) -> InfeasibleError:
+    opening = NONE_EXISTS if is_proven else "No schedule was found that passes AC power flow. "
     nearest = "The nearest" + Phrase(", which is this error's schedule,", "")
-    closing = Message("The search is local. ", advice_on(schedule, faults))
+    closing = Message("" if is_proven else "The search is local. ", advice_on(schedule, faults))
     text = Message(opening, nearest, f" still has: {_worst(schedule, faults)}. ", closing, tap_hints(schedule, faults))
-    error = InfeasibleError(text, causes, schedule, code=ErrorCode.FAILS_IN_AC)
+    error = InfeasibleError(text, causes, schedule, code=ErrorCode.INFEASIBLE if is_proven else ErrorCode.FAILS_IN_AC)
     # An imbalance is neither in the check nor in the notes, so it has to be said.
     if not (faults.quantity == "unscheduled_mw").any():
         error.brief = opening + closing
-    raise error
+    return error
 
 
 def _worst(schedule: Schedule, faults: pd.DataFrame) -> str:

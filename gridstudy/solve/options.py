@@ -21,6 +21,8 @@ class SolveOptions:
     gap: float
     deadline: float = np.inf
     solver: str | PyomoSolverObject = "highs"
+    # If not, the search ends with its heuristics where they find a solution, whatever its gap.
+    is_thorough: bool = True
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -49,6 +49,9 @@ class Feature:
     replaces_rows: ClassVar[bool] = False
     """For built-in features: whether a search replaces its constraints, so that scenarios cannot be solved apart."""
 
+    has_relaxation: ClassVar[bool] = True
+    """For built-in features: whether its first rows leave no schedule out, so that they can prove a bound."""
+
     stage: ClassVar[str] = "both"
     """With `Scenarios`: `"plan"` if it is decided once beforehand, `"outcome"` if it holds in each scenario only.
 

@@ -54,12 +54,13 @@ class Program:
         self.objective = Linear(0.0)
         self.price = 1.0
         self.count = 0
-        self._row_count = 0
+        self.row_count = 0
         self._columns: list[_ColumnFields] = []
         self._rows: list[_RowFields] = []
         self._matrices: list[sparse.csr_array] = []
         self._products: list[VoltageProducts] = []
         self._squares: list[tuple[np.ndarray, Linear]] = []
+        self._cones: list[Sequence[Linear]] = []
         self._families: list[Constraints] = []
         self._column_periods: list[np.ndarray] = []
         self._row_periods: list[np.ndarray] = []
@@ -110,6 +111,18 @@ class Program:
     def define_squares(self, columns: np.ndarray, root: Linear) -> None:
         self._squares.append((columns, root))
 
+    def cone(self, limit: Linear, *parts: Linear) -> None:
+        """Keeps the length of the vector of `parts` within `limit`. All are one-dimensional. Only for `algebra.conic`."""
+        self._cones.append((limit, *parts))
+
+    def cone_arrays(self) -> list[list[tuple[sparse.csr_array, np.ndarray]]]:
+        """The matrix and the constant of each entry of each family of cones, with the columns in their sizes."""
+        size = self.sizes()
+        return [[(self._stacked([each.matrix], size), each.constant) for each in cone] for cone in self._cones]
+
+    def sizes(self) -> np.ndarray:
+        return np.concatenate([each.size for each in self._columns])
+
     def constrain(
         self,
         expression: Linear,
@@ -132,9 +145,9 @@ class Program:
         if period is None:
             period = _first_axis(shape)
         self._row_periods.append(period.flat[entry])
-        first = self._row_count
-        self._row_count += len(entry)
-        family = Constraints(slice(first, self._row_count), entry, np.zeros(shape))
+        first = self.row_count
+        self.row_count += len(entry)
+        family = Constraints(slice(first, self.row_count), entry, np.zeros(shape))
         self._families.append(family)
         return family
 

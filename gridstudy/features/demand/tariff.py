@@ -59,6 +59,7 @@ class TariffDesign(Feature):
     repeatable: ClassVar[bool] = False
     spans_horizon: ClassVar[bool] = True
     replaces_rows: ClassVar[bool] = True
+    has_relaxation: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         check_base_price(self)

@@ -51,6 +51,22 @@ class BusTypes:
             tables[controllers.key] = np.where(is_set, vm_pu[grid.period, nodes], controllers.vm_pu)[:, :count]
         return tables
 
+    def relax(self, may_be_off: np.ndarray) -> np.ndarray:
+        """Keeps only the limits that hold whichever of these periods x gens are on. Returns the nodes of those.
+
+        The floor under a bus without limits goes too, since it is only an aid to the search.
+        """
+        grid, is_open = self._grid, np.zeros(self.machines.role.shape, dtype=bool)
+        is_open[:, self.machines.span["gen"].start + np.arange(may_be_off.shape[1])] = may_be_off
+        is_changed, nodes = self._any(is_open), np.where(is_open, -1, grid.machine_node)
+        own_mvar = np.zeros((2, *grid.shape))
+        for total, limits in zip(own_mvar, self._by_machine("q_limits_mvar", NO_LIMITS), strict=True):
+            np.add.at(total, (grid.period, nodes), np.where(nodes >= 0, limits, 0))
+        self.q_limits_mvar = np.where(is_changed, own_mvar, self.q_limits_mvar)
+        is_free = (is_changed | ~self.is_held) & grid.is_live
+        self.vm_limits_pu = np.where(is_free, np.maximum(self._bus_limits_pu, 0), self.vm_limits_pu)
+        return is_changed
+
     def _any(self, is_marked: np.ndarray | bool) -> np.ndarray:
         grid, has_any = self._grid, np.zeros(self._grid.shape, dtype=bool)
         has_any[grid.period, np.where(is_marked, grid.machine_node, -1)] = True
@@ -76,6 +92,7 @@ class BusTypes:
         of_buses = np.where(is_monitored(inputs, "bus"), of_buses, NO_LIMITS)
         _refuse_other_units(inputs, of_buses[0], of_buses[1], grid.node_of_bus >= 0)
         limits = self._narrowest((grid.node_of_bus, of_buses), (nodes, self._by_machine("vm_limits_pu", NO_LIMITS)))
+        self._bus_limits_pu = self._narrowest((grid.node_of_bus, of_buses))
         is_fixed = ~self._by_machine("may_move", np.array(False))
         self.moves = self.is_held & ~self._any(is_fixed)
         self.setpoint_pu = np.ones(grid.shape)

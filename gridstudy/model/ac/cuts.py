@@ -58,6 +58,9 @@ class Supply:
         self.row = np.concatenate([np.arange(len(inputs.net[element])) for element in elements])
         self.bus = np.concatenate([inputs.buses(element) for element in elements])
         self.amounts = Linear.side_by_side([self.feeds.mw, *most, *least])
+        self.has_one_net = not model.network.flow_sums and all(
+            element in SUPPLY_ELEMENTS and column != "vm_pu" for element, column in inputs.profiles
+        )
 
     def cuts(
         self, solution: Solution, mw_prices: np.ndarray, mvar_prices: np.ndarray, penalties: np.ndarray, least: float
@@ -72,7 +75,8 @@ class Supply:
         weights = weights[period] / size[period, None]
         weights[np.abs(weights) < LEAST_WEIGHT] = 0
         level = (weights * solution.value(self.amounts)[period]).sum(axis=1) + penalties[period] / size[period]
-        return Cuts(period, weights, level, np.ones(len(period), dtype=bool))
+        # Where more power is a burden, the tangent to the losses cuts off plans that would lose more.
+        return Cuts(period, weights, level, self.has_one_net & (mw_prices[period] > 0).any(axis=1))
 
 
 class CutPool:
@@ -81,18 +85,22 @@ class CutPool:
     def __init__(self, model: Model, lack_mw: Linear) -> None:
         """`lack_mw` is by how much each period may fall short of its cuts."""
         self._problem, self._amounts, self._lack_mw = model.problem, model.shared(Supply).amounts, lack_mw
-        self._has_one_net = not model.network.flow_sums and all(
-            element in SUPPLY_ELEMENTS and column != "vm_pu" for element, column in model.inputs.profiles
-        )
+        self._has_one_net = model.shared(Supply).has_one_net
         self._weights, self._level = np.zeros((0, self._amounts.shape[1])), np.zeros(0)
         self._is_added = np.zeros((len(model.periods), 0), dtype=bool)
         model.cuts.lazy.append(self)
 
-    def add(self, cuts: Cuts) -> Rows:
-        general = cuts.of(cuts.is_general & self._has_one_net)
-        self._weights, self._level = np.vstack([self._weights, general.weights]), np.append(self._level, general.level)
-        self._is_added = np.hstack([self._is_added, general.period == np.arange(len(self._is_added))[:, None]])
-        return self._constrain(cuts.period, cuts.weights, cuts.level)
+    def add(self, cuts: Cuts) -> None:
+        self.keep(general := cuts.of(cuts.is_general))
+        if self._has_one_net:
+            self._is_added[general.period, len(self._level) - len(general.level) + np.arange(len(general.level))] = True
+        self._constrain(cuts.period, cuts.weights, cuts.level)
+
+    def keep(self, cuts: Cuts) -> None:
+        """General ones, for whichever period comes to need them."""
+        if self._has_one_net:
+            self._weights, self._level = np.vstack([self._weights, cuts.weights]), np.append(self._level, cuts.level)
+            self._is_added = np.pad(self._is_added, ((0, 0), (0, len(cuts.level))))
 
     def refine(self, solution: Solution) -> bool:
         amounts = solution.value(self._amounts)

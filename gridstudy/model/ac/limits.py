@@ -12,11 +12,11 @@ from gridstudy.grid.network.branches import FLOW_COLUMNS, is_rated_coupler
 from gridstudy.grid.network.couplers import coupler_flows
 from gridstudy.grid.network.ratings import loading_limit_percent, switch_rating_mva
 from gridstudy.model.ac.power_flow import PowerFlow
-from gridstudy.model.ac.scale import NEAR_SHARE, Scale
+from gridstudy.model.ac.scale import Scale
 from gridstudy.model.model import Model
 
 
-def limit_loadings(program: Program, flow: PowerFlow, scale: Scale) -> None:
+def limit_loadings(flow: PowerFlow) -> None:
     grid, ratings = flow.grid, flow.grid.network.ratings
     limits_mva = ratings.end_mva(grid.inputs) * ratings.limit_percent(grid.inputs)[..., None] / 100
     position = grid.link_position[:, ratings.link]
@@ -26,7 +26,7 @@ def limit_loadings(program: Program, flow: PowerFlow, scale: Scale) -> None:
         by_power = ratings.by_power[rating]
         vm_pu2 = flow.end_vm_pu2[side][at] * ~by_power + by_power
         charging_mvar = ratings.charging_mvar[ratings.link[rating], side] * by_power * flow.end_vm_pu2[side][at]
-        _limit(program, mw[at], mvar[at] - charging_mvar, vm_pu2, limits_mva[period, rating, side], period, scale)
+        flow.voltages.limit_power(mw[at], mvar[at] - charging_mvar, vm_pu2, limits_mva[period, rating, side], period)
 
 
 def limit_angles(flow: PowerFlow, joins_its_buses: np.ndarray) -> None:
@@ -49,7 +49,7 @@ def limit_flow_sums(program: Program, flow: PowerFlow, model: Model, scale: Scal
         program.constrain(total_mw, flow_sum.low_mw, flow_sum.high_mw, size=scale.mw, penalty=scale.penalty)
 
 
-def limit_couplers(program: Program, flow: PowerFlow, fed: Sequence[Linear], scale: Scale) -> None:
+def limit_couplers(flow: PowerFlow, fed: Sequence[Linear]) -> None:
     """`fed` is the MW and the Mvar that elements give each bus."""
     grid, inputs = flow.grid, flow.grid.inputs
     rated = np.flatnonzero(is_rated_coupler(inputs))
@@ -67,14 +67,4 @@ def limit_couplers(program: Program, flow: PowerFlow, fed: Sequence[Linear], sca
         at = step, switch = np.nonzero((node[periods] >= 0) & np.isfinite(limit_mva[periods]))
         mw, mvar = ((power[periods] @ shares)[at] for power in left)
         vm_pu2 = flow.vm_pu2[periods[step], node[periods[step], switch]]
-        _limit(program, mw, mvar, vm_pu2, limit_mva[periods[step], switch], periods[step], scale)
-
-
-def _limit(
-    program: Program, mw: Linear, mvar: Linear, vm_pu2: Linear, limit_mva: np.ndarray, period: np.ndarray, scale: Scale
-) -> None:
-    """A rating by current allows more power at a higher voltage."""
-    excess = program.squared(mw, limit_mva) + program.squared(mvar, limit_mva) - vm_pu2 * limit_mva**2
-    margin = (1 - NEAR_SHARE**2) * limit_mva**2
-    penalty = scale.penalty * np.clip(limit_mva / scale.mw, 0.1, 100)
-    program.constrain(excess, upper=0, size=limit_mva**2, penalty=penalty, margin=margin, period=period)
+        flow.voltages.limit_power(mw, mvar, vm_pu2, limit_mva[periods[step], switch], periods[step])

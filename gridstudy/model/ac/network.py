@@ -88,11 +88,11 @@ def add_ac_network(program: Program, model: Model, network: AcNetwork, start: Op
     fed_mw, fed_mvar = _fed_at_buses(model, flow, reactive)
     balance = flow.balance(0, grid.at_nodes(fed_mw) - _lost_in_machines(program, network, reactive))
     mvar_balance = flow.balance(1, grid.at_nodes(fed_mvar) + reactive.node_mvar)
-    limit_loadings(program, flow, scale)
+    limit_loadings(flow)
     limit_angles(flow, model.grid.joins_its_buses())
     limit_flow_sums(program, flow, model, scale)
     if is_rated_coupler(grid.inputs).any():
-        limit_couplers(program, flow, [fed_mw, fed_mvar + _machines_at_buses(network, reactive)], scale)
+        limit_couplers(flow, [fed_mw, fed_mvar + _machines_at_buses(network, reactive)])
     network.capabilities.limit(program, reactive.unit_mvar, scale)
     return AcEquations(flow, reactive, balance, mvar_balance)
 

@@ -31,7 +31,7 @@ class PowerFlow:
         self._program, self._bus_types, self._scale = program, bus_types, scale
         self.grid, self.voltages = grid, voltages
         self.vm_pu, self.va, self.vm_pu2 = voltages.vm_pu, voltages.va, voltages.vm_pu2
-        self.end_vm_pu2 = voltages.at_ends(voltages.vm_pu2)
+        self.end_vm_pu2 = voltages.end_vm_pu2
         products = [voltages.cos, voltages.sin, *self.end_vm_pu2]
         self.steps = program.picked(program.variables(-steps.room[0], steps.room[1], 0.0))
         self.ends = _into_ends(grid.mva, products)

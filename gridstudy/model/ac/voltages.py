@@ -1,4 +1,4 @@
-"""The products of voltages, in which every flow is linear: exact in polar form, or relaxed to a cone."""
+"""The products of voltages, in which every flow is linear: here exact, in polar form."""
 
 from __future__ import annotations
 
@@ -10,12 +10,9 @@ from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.nonlinear.program import Program
 from gridstudy.model.ac.bus_types import BusTypes
 from gridstudy.model.ac.grid import AcGrid
-from gridstudy.model.ac.scale import NEAR_RADIAN, Scale
+from gridstudy.model.ac.scale import NEAR_RADIAN, NEAR_SHARE, Scale
 from gridstudy.model.ac.start import OperatingPoint
 from gridstudy.model.network.balance import Shifts
-
-# In place of an upper limit that a bus lacks.
-HIGHEST_PU = 2.0
 
 
 class VoltageModel(ABC):
@@ -30,6 +27,8 @@ class VoltageModel(ABC):
     va: Linear
     cos: Linear
     sin: Linear
+    # At the first end of each link, and at the second.
+    end_vm_pu2: list[Linear]
 
     def __init__(
         self,
@@ -55,11 +54,22 @@ class VoltageModel(ABC):
         """Keep the angles across these conducting links within radians."""
 
     @abstractmethod
+    def limit_power(self, mw: Linear, mvar: Linear, vm_pu2: Linear, limit_mva: np.ndarray, period: np.ndarray) -> None:
+        """Keep apparent powers within limits at 1 pu. A rating by current allows more power at a higher voltage."""
+
+    @abstractmethod
     def _add_products(self, bus_types: BusTypes, shifts: Shifts | None, start: OperatingPoint) -> None: ...
 
 
 class PolarVoltages(VoltageModel):
     """Magnitudes and angles are the variables."""
+
+    def limit_power(self, mw: Linear, mvar: Linear, vm_pu2: Linear, limit_mva: np.ndarray, period: np.ndarray) -> None:
+        program, scale = self._program, self._scale
+        excess = program.squared(mw, limit_mva) + program.squared(mvar, limit_mva) - vm_pu2 * limit_mva**2
+        margin = (1 - NEAR_SHARE**2) * limit_mva**2
+        penalty = scale.penalty * np.clip(limit_mva / scale.mw, 0.1, 100)
+        program.constrain(excess, upper=0, size=limit_mva**2, penalty=penalty, margin=margin, period=period)
 
     def limit_angles(self, links: np.ndarray, low: np.ndarray, high: np.ndarray, period: np.ndarray) -> None:
         first, second = (each[links] for each in self.at_ends(self.va))
@@ -86,6 +96,7 @@ class PolarVoltages(VoltageModel):
                 vm.flat[first], vm.flat[second], first_va[grid.is_series], va.flat[second], phase
             )
         self.cos, self.sin = map(program.picked, columns)
+        self.end_vm_pu2 = self.at_ends(self.vm_pu2)
 
     def _shifted(self, columns: np.ndarray, shifts: Shifts, start: OperatingPoint) -> np.ndarray:
         """The columns of the links' first angles, with new ones behind each shift."""
@@ -98,46 +109,3 @@ class PolarVoltages(VoltageModel):
         columns = columns.copy()
         columns[links] = behind
         return columns
-
-
-class ConicVoltages(VoltageModel):
-    """The products are the variables, within the second-order cone of Jabr's relaxation. It has no angles."""
-
-    def limit_angles(self, links: np.ndarray, low: np.ndarray, high: np.ndarray, period: np.ndarray) -> None:
-        """Only a range of at most half a turn is convex."""
-        is_convex = high - low <= np.pi
-        cos, sin = self.cos[links], self.sin[links]
-        for sign, limit in ((-1, low), (1, high)):
-            limit = np.where(is_convex, limit, 0)
-            beyond = sign * (sin * np.cos(limit) - cos * np.sin(limit))
-            self._program.constrain(
-                beyond, upper=0, where=is_convex, size=1.0, penalty=self._scale.per_pu, period=period
-            )
-
-    def _add_products(self, bus_types: BusTypes, shifts: Shifts | None, start: OperatingPoint) -> None:
-        if shifts is not None:
-            raise NotImplementedError("A phase shift that varies has no conic relaxation.")
-        program, grid = self._program, self._grid
-        low_pu, high_pu = np.minimum(bus_types.vm_limits_pu, HIGHEST_PU)
-        self.vm_pu2 = program.picked(program.variables(low_pu**2, high_pu**2, start.vm_pu**2, penalty=self._penalty))
-        self.vm_pu = self._magnitudes(low_pu, high_pu, start)
-        self.va = Linear(np.zeros(grid.shape))
-
-        # Branches in parallel have the same products.
-        ends = grid.ends[:, grid.is_series]
-        pairs, pair = np.unique(np.sort(ends, axis=0), axis=1, return_inverse=True)
-        first_pu2, second_pu2 = (self.vm_pu2[np.divmod(nodes, grid.shape[1])] for nodes in pairs)
-        cos, sin = (program.picked(program.variables(-np.inf, np.inf, np.full(pairs.shape[1], at))) for at in (1, 0))
-        inside = program.squared(cos) + program.squared(sin) - program.product(first_pu2, second_pu2)
-        program.constrain(inside, upper=0, size=1.0)
-        self.cos = cos[pair].placed(grid.is_series, grid.is_series.shape)
-        self.sin = (sin[pair] * np.sign(ends[1] - ends[0])).placed(grid.is_series, grid.is_series.shape)
-
-    def _magnitudes(self, low_pu: np.ndarray, high_pu: np.ndarray, start: OperatingPoint) -> Linear:
-        """Between the square root of `vm_pu2` and its chord, for loads and controllers that follow the magnitude."""
-        program = self._program
-        vm_pu = program.picked(program.variables(low_pu, high_pu, start.vm_pu))
-        varies = low_pu < high_pu
-        program.constrain(program.squared(vm_pu[varies]) - self.vm_pu2[varies], upper=0, size=1.0)
-        program.constrain(vm_pu * (low_pu + high_pu) - self.vm_pu2, lower=low_pu * high_pu, where=varies, size=1.0)
-        return vm_pu

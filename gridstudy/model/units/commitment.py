@@ -65,6 +65,12 @@ class Commitment:
             low = planned[decided] * (not may_start or variables is self.on) * 1.0
             self._problem.set_bounds(variables.columns[decided], low, np.maximum(low, may_start))
 
+    def release(self) -> None:
+        """Undo `hold`."""
+        for variables in (self.on, self.started, self.stopped):
+            columns = variables.columns[variables.columns >= 0]
+            self._problem.set_bounds(columns, np.zeros(len(columns)), np.ones(len(columns)))
+
     def add_counts(self, costs: Costs) -> None:
         """Fill `counts`, which is periods x types: how many units of each type are on. A search can branch on them.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
@@ -11,6 +12,9 @@ import numpy as np
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Variables
+from gridstudy.algebra.rows import RowKind
+from gridstudy.repair.decisions.lessons import Lesson
+from gridstudy.solve.search.effort import Effort
 from gridstudy.flow.criterion import criterion_of
 from gridstudy.grid.data.columns import UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
@@ -26,8 +30,10 @@ from gridstudy.solve.search.cut_loop import Search
 
 # The DC limits only guide the first proposals, and the cuts hold the true ones. A branch carries more above 1 pu.
 LOOSER_RATINGS = 1.05
-# Of the load: what losses, and loads that follow the voltage, may add and take away.
-MOST_LOST_SHARE, MOST_SAVED_SHARE = 0.5, 0.3
+# Of the load.
+MOST_LOST_SHARE = 0.5
+# Times the most that loads have been seen to fall with the voltage.
+SAVING_FACTOR = 2
 # In the objective's steepest slopes: the price of a MW that a cut lacks, once no plan keeps them all.
 LACK_PRICE = 1e3
 # Of the time that is left. The rest is for the AC solution.
@@ -54,8 +60,10 @@ class Proposal(NamedTuple):
 class Master:
     """Its first variables are those of the AC problem."""
 
-    def __init__(self, case: OpfCase, start: Tables, gap: float, strictness: Strictness) -> None:
+    def __init__(self, case: OpfCase, start: Tables, effort: Effort, strictness: Strictness) -> None:
         is_loose = strictness is Strictness.LOOSE
+        self._is_firm = not is_loose
+        self._effort, self._learnt = effort, 0
         self._case = case = replace(case, inputs=_with_ratings(case.inputs, 0 if is_loose else LOOSER_RATINGS))
         self.model = model = case.model(start)
         problem = model.problem
@@ -70,26 +78,37 @@ class Master:
         model.fleet.commitment.add_counts(model.fleet.curves)
         self._value = self.objective.value + LACK_PRICE * self.objective.steepest * lack_mw.sum()
         problem.minimise(self._value)
-        self._search = Search(model, replace(case.options.of_linear_model, gap=gap), case.report)
+        self._search = Search(model, effort.applied(case.options), case.report)
 
-    def prefer(self, tie_break: Linear) -> None:
-        self.model.problem.minimise(self._value + tie_break)
+    def prefer(self, charge: Linear) -> None:
+        """`charge` is in typical prices, and is no part of what a proposal promises."""
+        self.model.problem.minimise(self._value + charge * self.objective.price)
 
-    def allow_savings(self, loss_mw: np.ndarray) -> None:
-        """By period: the net's losses in AC, which are below 0 where its loads fall with the voltage."""
-        if (loss_mw < 0).any():
-            problem, columns = self.model.problem, self._loss_mw.columns[self._loss_mw.columns >= 0]
-            upper = problem.upper[columns]
-            problem.set_bounds(columns, -upper * MOST_SAVED_SHARE / MOST_LOST_SHARE, upper)
+    def learn(self, lessons: Sequence[Lesson]) -> None:
+        """All that there have been."""
+        problem, columns = self.model.problem, self._loss_mw.columns[self._loss_mw.columns >= 0]
+        is_tied = any(rows.kind in (RowKind.RAMP, RowKind.STATE_OF_CHARGE) for rows in problem.rows)
+        for lesson in lessons[self._learnt :]:
+            # A cut for a surplus may be wrong, so where there are few states it is safer to rule out just that one.
+            is_ruled_out = lesson.has_surplus & (self._effort.is_thorough and not is_tied and self._is_firm)
+            for period in np.flatnonzero(is_ruled_out):
+                self.exclude(lesson.choices, period)
+            for cuts in lesson.cuts:
+                self.cuts.add(cuts.of(~is_ruled_out[cuts.period]))
+            lowest_mw = np.minimum(problem.lower[columns], -SAVING_FACTOR * lesson.saved_mw)
+            problem.set_bounds(columns, lowest_mw, problem.upper[columns])
+        self._learnt = len(lessons)
 
-    def exclude(self, choices: np.ndarray) -> bool:
-        """A no-good cut. Returns whether there is one: the choices must be at their bounds, as binaries are."""
-        problem = self.model.problem
+    def exclude(self, choices: np.ndarray, period: int | None = None) -> bool:
+        """A no-good cut, on the units of one period or of all. There is none unless a choice is at a bound."""
+        problem, commitment = self.model.problem, self.model.fleet.commitment
         side = 1.0 * (choices <= problem.lower[self._choices]) - (choices >= problem.upper[self._choices])
-        if not side.any():
-            return False
-        problem.constrain("tried", ((problem.picked(self._choices) - choices) * side).sum(), lower=1)
-        return True
+        others = commitment.on.columns[:0] if period is None else np.delete(commitment.on.columns, period, axis=0)
+        implied = [others, commitment.started.columns, commitment.stopped.columns]
+        side[np.isin(self._choices, np.concatenate([each.ravel() for each in implied]))] = 0
+        if side.any():
+            problem.constrain("tried", ((problem.picked(self._choices) - choices) * side).sum(), lower=1)
+        return bool(side.any())
 
     def propose(self) -> Proposal | None:
         """None if no whole numbers are left that keep the cuts."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -61,11 +62,17 @@ class AcOpf:
         self.plan = self._fitted_plan()
         self.model.fleet.commitment.hold(self.plan)
         self.may_start = self.model.fleet.operation.may_run & ~self.plan
-        # The goal's own, and with the slight charge on moves that picks one of several equal optima.
         self.goal_objective = case.goal.objective(self.model, self.start)
-        self._moved_mw = self._distance_from(self.plan_tables)
-        self.objective = self.goal_objective.plus(LEAST_GAIN * self.goal_objective.price * self._moved_mw)
         self.network = self._network()
+
+    @cached_property
+    def objective(self) -> Objective:
+        """The goal's own, with the slight charge on moves that picks one of several equal optima."""
+        return self.goal_objective.plus(LEAST_GAIN * self.goal_objective.price * self._moved_mw)
+
+    @cached_property
+    def _moved_mw(self) -> Linear:
+        return self._distance_from(self.plan_tables)
 
     def starting_point(self) -> AcPoint | None:
         """None if the units' own rules cannot all hold, whatever the network."""
@@ -129,7 +136,7 @@ class AcOpf:
         notes = results.notes + network.bus_types.notes
         return replace(results, gap=np.nan, notes=notes, has_converged=found.is_optimal)
 
-    def chosen(self, found: AcSolution) -> np.ndarray:
+    def chosen(self, found: AcPoint) -> np.ndarray:
         """The values of the whole numbers that the study leaves open."""
         return np.round(found.solution.x[self.choices])
 
@@ -198,7 +205,7 @@ class AcOpf:
     def _scale(self, node_count: int) -> Scale:
         total_mw = max(np.abs(self.start[element, "p_mw"]).sum(axis=1).max() for element in UNIT_TABLES)
         node_mw = float(np.clip(total_mw / node_count, 1e-4, LARGEST_NODE_MW)) if total_mw > 1e-9 else 1.0
-        return Scale(node_mw, PENALTY * max(self.objective.steepest / self.objective.price, 1))
+        return Scale(node_mw, PENALTY * max(self.goal_objective.steepest / self.goal_objective.price, 1))
 
     def _shifts(self, setpoints: PowerFlowInputs) -> Shifts | None:
         """What features add to the start's phase shifts. The rows for outages have no slopes by these."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, Self
 
+from gridstudy.model.ac.cuts import Cuts
 from gridstudy.solve.options import SolveOptions
 
 # The linear model only finds a start in AC, which a tighter gap would not improve.
@@ -29,6 +30,8 @@ class Freedom(Enum):
 class AcOptions(SolveOptions):
     executor: Executor | None = None
     freedom: Freedom = Freedom.WHERE_NEEDED
+    # What each search of one call has learnt of the net, for the next. The copies of these options share the list.
+    general_cuts: list[Cuts] = field(default_factory=list)
     # Those of `pp.runpp` that go over the net's own.
     pandapower: Mapping[str, Any] = field(default_factory=dict)
     # What pandapower needs in order to find the schedule's state.

@@ -49,7 +49,8 @@ def branch(state: SearchState) -> None:
     problem = state.model.problem
     idle_rounds = 0
     for _ in range(MOST_ROUNDS):
-        if state.is_gap_closed or idle_rounds == MOST_IDLE_ROUNDS:
+        is_enough = state.incumbent is not None and not state.is_thorough
+        if state.is_gap_closed or is_enough or idle_rounds == MOST_IDLE_ROUNDS:
             return
         rows_before = list(problem.rows)
         incumbent_before = state.incumbent

@@ -49,7 +49,7 @@ class SolveNode(Protocol):
 class SearchState:
     def __init__(self, model: Model, solver: MilpSolver, settings: SolveOptions, report: Report) -> None:
         self.model = model
-        self.gap = settings.gap
+        self.gap, self.is_thorough = settings.gap, settings.is_thorough
         self.incumbent: Solution | None = None
         self.bound = -np.inf
         # The time that is kept back from the search, to polish and price the last incumbent.

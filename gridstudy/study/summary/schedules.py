@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from gridstudy.base.names import Names
@@ -114,6 +115,8 @@ def _quality(schedule: Schedule) -> str:
         return f"{'stopped at the time limit' if is_stopped else schedule.status} in DC{gap}"
     if failure or is_stopped:
         return ", ".join(filter(None, [failure, "stopped at the time limit" * is_stopped]))
+    if np.isfinite(schedule.gap):
+        return f"within {100 * schedule.gap:.2f} % of the optimum in AC"
     return "locally optimal in AC" if schedule.status == "optimal" else "feasible in AC"
 
 

@@ -1,0 +1,30 @@
+"""How hard the searches in AC work on their linear models, by the number of whole numbers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from gridstudy.solve.options import SolveOptions
+
+# With more, each solve of the linear model takes seconds.
+MANY_CHOICES = 500
+
+
+class Effort(NamedTuple):
+    # That of the linear model. A proposal must promise half as much.
+    gap: float
+    # Whether the solver branches until that gap is proven.
+    is_thorough: bool
+    most_proposals: int
+    # Proposals in a row that bring nothing, after which the best plan stands.
+    most_in_vain: int
+    most_bounding_rounds: int
+
+    def applied(self, options: SolveOptions) -> SolveOptions:
+        return SolveOptions(self.gap, options.deadline, is_thorough=self.is_thorough)
+
+
+def effort_for(choice_count: int) -> Effort:
+    if choice_count > MANY_CHOICES:
+        return Effort(gap=2e-3, is_thorough=False, most_proposals=8, most_in_vain=2, most_bounding_rounds=2)
+    return Effort(gap=2e-4, is_thorough=True, most_proposals=40, most_in_vain=5, most_bounding_rounds=20)
