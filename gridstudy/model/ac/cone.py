@@ -12,6 +12,10 @@ from gridstudy.model.network.balance import Shifts
 
 # In place of an upper limit that a bus lacks.
 HIGHEST_PU = 2.0
+# A rating that allows a wider angle says too little to be worth its rows.
+WIDEST_SINE = 0.7
+# No angle is farther from 0, since only their differences count.
+FARTHEST_RADIAN = 100.0
 
 
 class ConicVoltages(VoltageModel):
@@ -35,6 +39,50 @@ class ConicVoltages(VoltageModel):
         self._program.cone(Linear(np.sqrt(vm_pu2.constant[is_fixed])), mw[is_fixed], mvar[is_fixed])
         self._program.cone(*(each[~is_fixed] for each in (vm_pu2 + 1, vm_pu2 - 1, 2 * mw, 2 * mvar)))
 
+    def limit_currents(self, side: int, links: np.ndarray, limit_mva: np.ndarray, by_power: np.ndarray) -> None:
+        """The square of a current is linear in the products. Without its limit, a branch could absorb any power."""
+        own, mutual = self._grid.mva[links].T[[(0, 1), (3, 2)][side],]
+        lowest_pu = self._range_pu[0].flat[self._grid.ends[side, links]]
+        is_limited = ~by_power | (lowest_pu > 0)
+        most_mva = limit_mva / np.where(by_power & is_limited, lowest_pu, 1)
+        both = 2 * own * mutual.conj()
+        squared = self.end_vm_pu2[side][links] * np.abs(own) ** 2 + self.end_vm_pu2[1 - side][links] * np.abs(mutual) ** 2
+        squared += self.cos[links] * both.real - self.sin[links] * both.imag * (1 - 2 * side)
+        self._program.constrain(squared, upper=most_mva**2, where=is_limited)
+        if side == 0:
+            # The current is the difference of two phasors, so it limits the angle between them.
+            first_pu, second_pu = self._range_pu[0].flat[self._grid.ends[:, links]]
+            longer_mva = np.maximum(np.abs(own) * first_pu, np.abs(mutual) * second_pu)
+            at = is_limited & (most_mva < WIDEST_SINE * longer_mva)
+            shift = self._grid.shift_radian[links[at]]
+            middle = shift + np.angle(-mutual[at] / own[at] * np.exp(-1j * shift))
+            self._tie_to_angles(links[at], middle, most_mva[at] / longer_mva[at])
+
+    def _tie_to_angles(self, links: np.ndarray, middle: np.ndarray, most_sine: np.ndarray) -> None:
+        """The cone alone lets power choose its way round a loop. Here McCormick's envelopes tie each flow to angles.
+
+        `sine` is that of the angle across each link, less its `middle`, and `product` that of the two magnitudes.
+        """
+        program = self._program
+        lowest, highest = (each.flat[self._grid.ends[:, links]].prod(axis=0) for each in self._range_pu)
+        product = program.picked(program.variables(lowest, highest, 1))
+        sine = program.picked(program.variables(-most_sine, most_sine, 0, most_sine))
+        cos, sin = self.cos[links], self.sin[links]
+        along, across = cos * np.cos(middle) + sin * np.sin(middle), sin * np.cos(middle) - cos * np.sin(middle)
+        program.constrain(product - along, lower=0, size=1.0)
+        program.constrain(2 * product - self.end_vm_pu2[0][links] - self.end_vm_pu2[1][links], upper=0, size=1.0)
+        for corner, corner_sine, sign in (
+            (lowest, -most_sine, 1),
+            (highest, most_sine, 1),
+            (lowest, most_sine, -1),
+            (highest, -most_sine, -1),
+        ):
+            plane = sine * corner + product * corner_sine - corner * corner_sine
+            program.constrain((across - plane) * sign, lower=0, size=most_sine)
+        first, second = (each[links] for each in self.at_ends(self.va))
+        error = np.arcsin(most_sine) - most_sine
+        program.constrain(first - second - middle - sine, -error, error, size=most_sine)
+
     def _add_lifted_cuts(self, links: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
         """Those of Coffrin, Hijazi and Van Hentenryck (2017), which keep the products from the cone's inside."""
         middle, least_cos = (high + low) / 2, np.cos((high - low) / 2)
@@ -54,7 +102,7 @@ class ConicVoltages(VoltageModel):
         self._range_pu = low_pu, high_pu = np.minimum(bus_types.vm_limits_pu, HIGHEST_PU)
         self.vm_pu2 = program.picked(program.variables(low_pu**2, high_pu**2, start.vm_pu**2, penalty=self._penalty))
         self.vm_pu = self._magnitudes(low_pu, high_pu, start)
-        self.va = Linear(np.zeros(grid.shape))
+        self.va = program.picked(program.variables(-FARTHEST_RADIAN, FARTHEST_RADIAN, np.zeros(grid.shape)))
         self._add_cones(high_pu)
 
     def _add_cones(self, high_pu: np.ndarray) -> None:

@@ -27,6 +27,8 @@ def limit_loadings(flow: PowerFlow) -> None:
         vm_pu2 = flow.end_vm_pu2[side][at] * ~by_power + by_power
         charging_mvar = ratings.charging_mvar[ratings.link[rating], side] * by_power * flow.end_vm_pu2[side][at]
         flow.voltages.limit_power(mw[at], mvar[at] - charging_mvar, vm_pu2, limits_mva[period, rating, side], period)
+        plain = ratings.charging_mvar[ratings.link[rating], side] * by_power == 0
+        flow.voltages.limit_currents(side, at[plain], limits_mva[period, rating, side][plain], by_power[plain])
 
 
 def limit_angles(flow: PowerFlow, joins_its_buses: np.ndarray) -> None:

@@ -57,6 +57,10 @@ class VoltageModel(ABC):
     def limit_power(self, mw: Linear, mvar: Linear, vm_pu2: Linear, limit_mva: np.ndarray, period: np.ndarray) -> None:
         """Keep apparent powers within limits at 1 pu. A rating by current allows more power at a higher voltage."""
 
+    def limit_currents(self, side: int, links: np.ndarray, limit_mva: np.ndarray, by_power: np.ndarray) -> None:
+        """What the ratings at one end of these conducting links imply. Only a relaxation needs to be told."""
+        return
+
     @abstractmethod
     def _add_products(self, bus_types: BusTypes, shifts: Shifts | None, start: OperatingPoint) -> None: ...
 

@@ -89,10 +89,14 @@ class DecisionSearch:
                 s=tried.solved; log("AC",round(_objective(s),2),round(s.found.shortfall,4),s.unsecured,s.is_rough,s.opf.plan.sum(), s.opf.plan.T.astype(int).tolist() if s.opf.plan.size<30 else s.unsecured_by_period, len(tried.lesson.cuts))
             if tried is not None and (self._best is None or _is_better(tried.solved, self._best.solved)):
                 self._best, in_vain = tried, 0
-            elif (in_vain := in_vain + 1) >= effort.most_in_vain * (1 + (self._to_beat(0) == np.inf)):
+            elif (in_vain := in_vain + 1) >= effort.most_in_vain * (1 if self._passes else 2):
                 return
             if tried is not None and tried.solved.found.solution.timed_out:
                 raise OutOfTimeError
+
+    @property
+    def _passes(self) -> bool:
+        return self._best is not None and self._best.solved.found.passes
 
     def _to_beat(self, gap: float) -> float:
         """What a proposal must promise to be worth solving. While the best plan is short of passing, any is."""

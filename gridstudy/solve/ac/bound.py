@@ -26,6 +26,7 @@ from gridstudy.solve.search.effort import effort_for
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.study.feature import Feature
 import os,time
+GAP_SHARE = 0.2
 
 class NoBoundError(Exception):
     """The relaxation would not be valid. Its argument is the reason, as the end of a sentence."""
@@ -40,6 +41,7 @@ def lower_bound(case: OpfCase, start: Tables, cost: float) -> float:
     opf = AcOpf(case, start, known.positions, all_on) if known.may_start.any() or point else known
     opf.model.fleet.commitment.release()
     case.report("bounding the cost")
+    if os.environ.get('DBG'): print('built',time.process_time())
     relaxation = _relaxation(opf)
     found = relaxation.solve(case.options.seconds_left)
     bound, problem, effort = found.bound, opf.model.problem, effort_for(len(opf.choices))
@@ -54,7 +56,9 @@ def lower_bound(case: OpfCase, start: Tables, cost: float) -> float:
     # Outer approximation: the cone at each choice of whole numbers gives cuts, and the linear model the bound.
     add_cuts(found.duals)
     problem.minimise(opf.goal_objective.value)
-    search = Search(opf.model, effort.applied(case.options), case.report)
+    # Beside a wide gap, a closer search would add nothing that shows.
+    gap = max(effort.gap, GAP_SHARE * min(relative_gap(cost, bound), 1) * (not effort.is_thorough))
+    search = Search(opf.model, replace(effort.applied(case.options), gap=gap), case.report)
     choices, tried = None if point is None else known.chosen(point), list[np.ndarray]()
     try:
         for _ in range(effort.most_bounding_rounds):

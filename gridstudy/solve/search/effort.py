@@ -26,5 +26,5 @@ class Effort(NamedTuple):
 
 def effort_for(choice_count: int) -> Effort:
     if choice_count > MANY_CHOICES:
-        return Effort(gap=2e-3, is_thorough=False, most_proposals=8, most_in_vain=2, most_bounding_rounds=2)
+        return Effort(gap=2e-3, is_thorough=False, most_proposals=8, most_in_vain=2, most_bounding_rounds=1)
     return Effort(gap=2e-4, is_thorough=True, most_proposals=40, most_in_vain=5, most_bounding_rounds=20)

@@ -73,8 +73,9 @@ class PrimalHeuristics:
             if not state.is_gap_closed:
                 self._dive()
         if not state.is_gap_closed:
-            state.solve_sub_mip(rens_fixing, meanwhile=self._grow_tree if is_large_and_congested else None)
-        if not is_large:
+            grows_tree = is_large_and_congested and state.is_thorough
+            state.solve_sub_mip(rens_fixing, meanwhile=self._grow_tree if grows_tree else None)
+        if not is_large or (state.incumbent is not None and not state.is_thorough):
             return
         self._grow_tree_while_it_pays(MOST_TURNS_BEFORE_DIVING)
         if not state.is_gap_closed and not self._has_long_rows:
