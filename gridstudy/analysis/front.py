@@ -11,6 +11,7 @@ import pandas as pd
 
 from gridstudy.base.errors import InputError
 from gridstudy.base.wording import suggestion
+from gridstudy.repair.front_target import target_of, tolerance, with_target
 from gridstudy.study.schedule import Schedule
 
 SIGNS = {"min": 1, "max": -1}
@@ -26,12 +27,21 @@ def signed_bounds(objectives: Mapping[str, str], bounds: Any) -> np.ndarray:
     return np.array([SIGNS[way] * bounds[name] if name in bounds else np.inf for name, way in objectives.items()])
 
 
+def payoff_of(signs: Mapping[str, int], ends: Sequence[np.ndarray]) -> pd.DataFrame:
+    """From the two ends' values, with the signs that make less better."""
+    return pd.DataFrame(np.array(ends) * list(signs.values()), pd.Index(signs, name="best"), list(signs))
+
+
+def no_point_within(payoff: pd.DataFrame) -> InputError:
+    return InputError(f"No schedule is within the bounds. Loosen them. The front's ends are:\n{payoff}")
+
+
 def compromise_point(table: pd.DataFrame, objectives: Mapping[str, str], bounds: Mapping[str, float] | None) -> int:
     """The row that `Front.compromise` chooses, for any table of points."""
     signs = pd.Series({name: SIGNS[direction] for name, direction in objectives.items()})
     values, bounds = table[signs.index] * signs, dict(bounds or {})
     worst = signed_bounds(objectives, bounds)
-    allowed = (values <= worst + 1e-9 * np.abs(worst)).all(axis=1)
+    allowed = (values <= worst + tolerance(worst)).all(axis=1)
     if not allowed.any():
         best = ", ".join(f"{name} {values[name].min() * signs[name]:,.7g}" for name in bounds)
         raise InputError(f"No point is within the bounds; the best are {best}. Loosen them.")
@@ -57,6 +67,11 @@ class Front(Sequence[Schedule]):
         table = pd.DataFrame([schedule.totals for schedule in schedules]).reset_index(drop=True).rename_axis("point")
         self.table = table[[*objectives, *table.columns.drop(list(objectives))]]
 
+    @property
+    def flow(self) -> str:
+        """Which power flow its points are for: `"ac"` after `pareto(..., secure=True)`, else `"dc"`."""
+        return self.schedules[0].flow
+
     def __len__(self) -> int:
         return len(self.schedules)
 
@@ -78,14 +93,18 @@ class Front(Sequence[Schedule]):
                 point within them that is nearest to the ideal one.
 
         Returns:
-            That point's schedule.
+            That point's schedule. `secure` keeps it within the bounds, so it is a copy where those are new.
 
         Raises:
             InputError: No point is within the bounds.
         """
-        return self.schedules[compromise_point(self.table, self.objectives, bounds)]
+        point = self.schedules[compromise_point(self.table, self.objectives, bounds)]
+        if (target := target_of(point)) is None:
+            return point
+        bounded = target.within(bounds or {})
+        return point if bounded == target else with_target(point, bounded)
 
     def __repr__(self) -> str:
         title = " against ".join(f"{name} ({direction})" for name, direction in self.objectives.items())
         points = self.table[list(self.objectives)].to_string(max_rows=21, float_format="{:,.2f}".format)
-        return f"Front of {title}\n{points}"
+        return f"Front{' in AC' * (self.flow == 'ac')} of {title}\n{points}"

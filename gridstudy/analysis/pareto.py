@@ -4,26 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
 
-from gridstudy.analysis.front import SIGNS, Front, signed_bounds
-from gridstudy.analysis.tradeoff import TIE_WEIGHT, Point, Tradeoff, spans_of
+from gridstudy.analysis.ac_front import OUT_OF_TIME, AcFront
+from gridstudy.analysis.front import SIGNS, Front, no_point_within, payoff_of, signed_bounds
+from gridstudy.analysis.tradeoff import TIE_WEIGHT, Point, Tradeoff, spans_between, spans_of
 from gridstudy.base.budget import Budget
-from gridstudy.base.errors import InputError
+from gridstudy.base.errors import ErrorCode, InfeasibleError, InputError, SolverError
 from gridstudy.base.notes import Note, NoteCode
 from gridstudy.base.progress import Report, progress
 from gridstudy.base.wording import suggestion
 from gridstudy.base.workers.tasks import run_tasks
 from gridstudy.grid.data.size import check_solve_size
+from gridstudy.repair.first_schedule import first_schedule
+from gridstudy.repair.front_target import FrontTarget, with_target
+from gridstudy.repair.run import checked_options
 from gridstudy.solve.options import SolveOptions
 from gridstudy.solve.results.assembly import assemble
 from gridstudy.solve.verbs import checked_settings
+from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
 
 if TYPE_CHECKING:
@@ -36,7 +41,9 @@ POINTS_PER_TASK = {True: 8, False: 25}
 # Each end is solved a second time.
 TIE_BREAKS = 2
 # Points that differ by less than this share of both ranges are one.
-SAME_SHARE = 1e-6
+SAME_SHARE, SAME_SHARE_IN_AC = 1e-6, 1e-4
+# Of a time limit: what the DC front gets that an AC one starts from.
+DC_SHARE = 0.25
 
 
 def pareto(
@@ -47,6 +54,7 @@ def pareto(
     method: str = "augmented",
     bounds: Mapping[str, float] | None = None,
     commit: bool = False,
+    secure: bool = False,
     gap: float | None = None,
     solver: str | OptSolver = "highs",
     executor: Executor | None = None,
@@ -63,6 +71,7 @@ def pareto(
             below the bound. `"weighted"` minimises normalised weighted sums, and finds only the convex part.
         bounds: The worst value of interest for an objective. All the points are spent on the part within them.
         commit: Whether to decide which units are on, as `commit` does.
+        secure: Whether to find the front in AC. Each point then passes AC power flow, and is a local optimum there.
         gap: The relative optimality gap of each solve. The default is 1e-6, or 0.001 with `commit`.
         solver: The name of any Pyomo solver, or what `SolverFactory` returned.
         executor: Solves groups of points side by side, as from `workers`.
@@ -92,42 +101,114 @@ def pareto(
         raise InputError(f"method is {method!r}. {suggestion(method, METHODS)}")
     if not isinstance(points, Integral) or int(points) < 2:
         raise InputError(f"points is {points!r}. Give a whole number, 2 or more.")
+    if secure not in (True, False):
+        raise InputError(f"secure is {secure!r}. Give true or false.")
     check_solve_size(study.inputs, can_roll=False)
     settings = checked_settings((1e-3 if commit else 1e-6) if gap is None else gap, time_limit_s, solver)
-    budget = Budget.of(time_limit_s)
-    shares, worst = np.linspace(0, 1, points)[1:-1], signed_bounds(directions, bounds)
-    signs = np.array([SIGNS[direction] for direction in directions.values()])
+    signed_bounds(directions, bounds)
+    target = FrontTarget({name: SIGNS[direction] for name, direction in directions.items()}).within(bounds or {})
+    request = _Request(study, directions, target, points, method, commit, settings, executor)
     with progress("front") as report:
-        tradeoff = Tradeoff(study, directions, commit, settings, report, budget, points + TIE_BREAKS)
-        best = tradeoff.ends()
-        payoff = pd.DataFrame([end.values * signs for end in best], pd.Index(directions, name="best"), list(directions))
-        if not (ends := tradeoff.within(best, worst)):
-            raise InputError(f"No schedule is within the bounds. Loosen them. The front's ends are:\n{payoff}")
-        if executor is None:
-            found = [*ends, *_between(tradeoff, ends, method, shares, report)]
-            is_cut_short = tradeoff.ran_out_of_time
-        else:
-            size, found, is_cut_short = POINTS_PER_TASK[bool(commit)], list(ends), tradeoff.ran_out_of_time
-            work = partial(_solve_group, study, directions, commit, settings, ends, method, budget)
-            tasks = [(shares[first : first + size], len(shares) - first) for first in range(0, len(shares), size)]
-            for number, outcome in enumerate(run_tasks(executor, work, tasks)):
-                report(f"from point {number * size + 1} of {len(shares)} between the ends")
-                between, ran_out_of_time = outcome()
-                found, is_cut_short = found + between, is_cut_short or ran_out_of_time
+        return (_in_ac if secure else _in_dc)(request, Budget.of(time_limit_s), report)
 
-    schedules, kept = [], _efficient(found, spans_of(ends))
-    notes = [Note(NoteCode.FRONT, "This is a point of a front: its prices are those of the trade-off.")]
-    if is_cut_short:
-        text = "Some solves of the front found nothing within the time limit, and are left out."
-        notes.append(Note(NoteCode.FRONT, text))
-    elif len(kept) == 1 and not bounds:
-        notes.append(Note(NoteCode.FRONT, f"{' and '.join(directions)} do not conflict, so the front is one point."))
+
+@dataclass(frozen=True)
+class _Request:
+    """The checked arguments of `pareto`. `target` has the objectives' signs and the bounds."""
+
+    study: Study
+    directions: dict[str, str]
+    target: FrontTarget
+    points: int
+    method: str
+    commit: bool
+    settings: SolveOptions
+    executor: Executor | None
+
+    @property
+    def shares(self) -> np.ndarray:
+        """How far along the front each point between the ends is."""
+        return np.linspace(0, 1, self.points)[1:-1]
+
+
+def _in_dc(request: _Request, budget: Budget, report: Report) -> Front:
+    study, directions, commit, settings = request.study, request.directions, request.commit, request.settings
+    shares, signs = request.shares, request.target.signs
+    tradeoff = Tradeoff(study, directions, commit, settings, report, budget, request.points + TIE_BREAKS)
+    best = tradeoff.ends()
+    payoff = payoff_of(signs, [end.values for end in best])
+    if not (ends := tradeoff.within(best, signed_bounds(directions, request.target.bounds))):
+        raise no_point_within(payoff)
+    if request.executor is None:
+        found = [*ends, *_between(tradeoff, ends, request.method, shares, report)]
+        is_cut_short = tradeoff.ran_out_of_time
+    else:
+        size, found, is_cut_short = POINTS_PER_TASK[bool(commit)], list(ends), tradeoff.ran_out_of_time
+        work = partial(_solve_group, study, directions, commit, settings, ends, request.method, budget)
+        tasks = [(shares[first : first + size], len(shares) - first) for first in range(0, len(shares), size)]
+        for number, outcome in enumerate(run_tasks(request.executor, work, tasks)):
+            report(f"from point {number * size + 1} of {len(shares)} between the ends")
+            between, ran_out_of_time = outcome()
+            found, is_cut_short = found + between, is_cut_short or ran_out_of_time
+
+    kept = [found[at] for at in _efficient(np.array([point.values for point in found]), SAME_SHARE)]
+    notes, schedules = _notes(request, len(kept), [OUT_OF_TIME] * is_cut_short), []
     for point in kept:
-        weights = dict(zip(directions, (signs * point.slopes).tolist(), strict=True))
+        weights = dict(zip(directions, (point.slopes * list(signs.values())).tolist(), strict=True))
         point.results.notes = [*point.results.notes, *notes]
         options = {"commit": commit, "gap": settings.gap, "weights": weights}
         schedules.append(assemble(study, tradeoff.model.grid, point.results, options))
-    return Front(directions, schedules, payoff)
+    return Front(directions, _with_targets(schedules, request.target), payoff)
+
+
+def _in_ac(request: _Request, budget: Budget, report: Report) -> Front:
+    starts = _starts(request, Budget.of(DC_SHARE * budget.share_s()), report)
+    target = replace(request.target, slope=_slope(starts, request.target))
+    options = checked_options(request.study, None, None, {})
+    search = AcFront(starts, target, options, budget, request.executor, report)
+    best = search.ends(request.points)
+    ends = search.within(best, request.points)
+    between, left_out = search.between(best, ends, request.method, request.shares)
+    found = [*ends, *between]
+    kept = [found[at] for at in _efficient(np.array([search.values(each) for each in found]), SAME_SHARE_IN_AC)]
+    for point in kept:
+        point.notes += _notes(request, len(kept), left_out)
+    payoff = payoff_of(target.signs, [search.values(end) for end in best])
+    return Front(request.directions, _with_targets(kept, request.target), payoff)
+
+
+def _starts(request: _Request, budget: Budget, report: Report) -> list[Schedule]:
+    """The whole DC front. Where DC has none, or none in time, one schedule that leaves some limits out."""
+    study, commit = request.study, request.commit
+    try:
+        whole = replace(request, target=replace(request.target, bounds={}), method="augmented")
+        return _in_dc(whole, budget, report).schedules
+    except (InfeasibleError, SolverError) as error:
+        if isinstance(error, SolverError) and error.code is not ErrorCode.TIME_LIMIT:
+            raise
+    return [first_schedule(study, commit, gap=request.settings.gap, time_limit_s=budget.seconds)]
+
+
+def _notes(request: _Request, count: int, left_out: list[Note]) -> list[Note]:
+    notes = [Note(NoteCode.FRONT, "This is a point of a front: its prices are those of the trade-off."), *left_out]
+    if count == 1 and not left_out and not request.target.bounds:
+        names = " and ".join(request.directions)
+        notes.append(Note(NoteCode.FRONT, f"{names} do not conflict, so the front is one point."))
+    return notes
+
+
+def _with_targets(points: list[Schedule], target: FrontTarget) -> list[Schedule]:
+    """Each records what it is the optimum of, for `secure` to keep."""
+    target, (first, second) = replace(target, slope=_slope(points, target)), target.signs
+    aims = [replace(target, level=float(point.totals[second])) for point in points]
+    aims[-1] = replace(aims[-1], best=second)
+    aims[0] = replace(target, best=first)
+    return [with_target(point, aim) for point, aim in zip(points, aims, strict=True)]
+
+
+def _slope(points: list[Schedule], target: FrontTarget) -> float | None:
+    first, second = (abs(points[0].totals[name] - points[-1].totals[name]) for name in target.signs)
+    return float(first / second) if first and second else None
 
 
 def _directions(objectives: Any) -> dict[str, str]:
@@ -181,9 +262,10 @@ def _solve_group(
     return list(_between(tradeoff, ends, method, shares, lambda _: None)), tradeoff.ran_out_of_time
 
 
-def _efficient(points: list[Point], spans: np.ndarray) -> list[Point]:
-    margin, kept = SAME_SHARE * np.maximum(spans, 0.1 * np.abs(points[0].values)), list[Point]()
-    for point in points:
-        if not any((other.values <= point.values + margin).all() for other in kept):
-            kept = [other for other in kept if not (point.values <= other.values + margin).all()] + [point]
-    return sorted(kept, key=lambda point: point.values[0])
+def _efficient(values: np.ndarray, same_share: float) -> list[int]:
+    """The rows that no other beats, from the best in the first objective on. The first two rows are the ends."""
+    margin, kept = same_share * np.maximum(spans_between(values[:2]), 0.1 * np.abs(values[0])), list[int]()
+    for row, own in enumerate(values):
+        if not any((values[other] <= own + margin).all() for other in kept):
+            kept = [other for other in kept if not (own <= values[other] + margin).all()] + [row]
+    return sorted(kept, key=lambda row: values[row, 0])

@@ -186,10 +186,7 @@ class Tradeoff:
             with suppress(OutOfTimeError):
                 return self._search.run(curve_share, time.monotonic() + self._budget.share_s(sharing))
         if is_needed:
-            raise SolverError(
-                "The time limit passed before the ends of the front were found. " + RAISE_TIME_LIMIT + ".",
-                code=ErrorCode.TIME_LIMIT,
-            )
+            raise ends_out_of_time()
         self.ran_out_of_time = True
         return None
 
@@ -206,5 +203,13 @@ def _tie_weights(own: int, spans: np.ndarray) -> np.ndarray:
 
 
 def spans_of(ends: list[Point]) -> np.ndarray:
-    values = np.array([end.values for end in ends])
+    return spans_between(np.array([end.values for end in ends]))
+
+
+def spans_between(values: np.ndarray) -> np.ndarray:
     return np.maximum(np.ptp(values, axis=0), 1e-6 * np.maximum(np.abs(values).max(axis=0), 1e-3))
+
+
+def ends_out_of_time() -> SolverError:
+    text = "The time limit passed before the ends of the front were found. " + RAISE_TIME_LIMIT + "."
+    return SolverError(text, code=ErrorCode.TIME_LIMIT)

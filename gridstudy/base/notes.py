@@ -45,6 +45,8 @@ class NoteCode(StrEnum):
     ISLANDING_NOT_SECURED = auto()
     NOT_SECURE = auto()
     NO_COST_OF_OUTAGES = auto()
+    NO_COST_PARTS = auto()
+    LEVEL_MISSED = auto()
 
     # How it was found.
     APPROXIMATION = auto()

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -47,11 +45,6 @@ class RepairGoal(Goal):
         return best.solved.results
 
 
-@dataclass(frozen=True)
 class LeastCost(RepairGoal):
-    """A point of a front has `weights` on its two totals, and keeps that trade-off."""
-
-    weights: Mapping[str, float] | None = None
-
     def objective(self, model: Model, start: Tables) -> Objective:
-        return least_cost(model, self.weights)
+        return least_cost(model)

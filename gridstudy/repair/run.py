@@ -20,12 +20,12 @@ from gridstudy.flow.control.sources import controllers_act, with_sources
 from gridstudy.flow.criterion import SecurityCriterion, criterion_of
 from gridstudy.flow.dc.grid import DcGrid
 from gridstudy.flow.options import PowerFlowOptions
-from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import FLOW_COLUMNS, table_of
 from gridstudy.grid.network.states import Grid
 from gridstudy.grid.steps.discrete_controls import DiscreteControls
 from gridstudy.repair.controlled import under_controllers
+from gridstudy.repair.cost_parts import add_parts_with_outages
 from gridstudy.repair.goals import RepairGoal
 from gridstudy.repair.decisions.search import DecisionSearch
 from gridstudy.repair.verdict import Repaired, confirmed, record_ending
@@ -86,11 +86,8 @@ def with_outage_cost(repair: Callable[[Study, AcOptions], Schedule], study: Stud
         options = options.with_power_flow_of(baseline.options)
     schedule = repair(study, options)
     add_cost_of_outages(schedule, baseline)
+    add_parts_with_outages(schedule, baseline)
     return schedule
-
-
-def arrays_of(schedule: Schedule) -> dict[Key, np.ndarray]:
-    return {key: table.to_numpy() for key, table in schedule.frames.items()}
 
 
 def run_repair(

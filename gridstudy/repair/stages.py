@@ -13,14 +13,16 @@ from gridstudy.base.notes import Note, NoteCode, with_code, without_code
 from gridstudy.features.uncertainty.deployment import Deployment, Plan, PlannedShedding, unit_values
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.model.model import Model
-from gridstudy.repair.goals import LeastCost, RepairGoal
-from gridstudy.repair.run import arrays_of, run_repair
+from gridstudy.repair.front_target import goal_of
+from gridstudy.repair.goals import RepairGoal
+from gridstudy.repair.run import run_repair
 from gridstudy.repair.verdict import Repaired
 from gridstudy.solve.ac.objective import Objective, Tables, least_cost
 from gridstudy.solve.ac.options import AcOptions, Freedom
 from gridstudy.study.feature import Feature
 from gridstudy.study.scenarios import in_plan, inherit, scenarios_of, with_outcomes
 from gridstudy.study.schedule import Schedule
+from gridstudy.study.tables import arrays_of
 
 # Each plan has the units that the outcomes of the last one started, so few are needed.
 MOST_PLANS = 4
@@ -40,7 +42,6 @@ def repair_stages(schedule: Schedule, options: AcOptions) -> tuple[Repaired, lis
     if (scenarios := scenarios_of(study.features)) is None:
         raise InputError("This schedule has scenarios, but its study has no Scenarios. Secure each by itself.")
     options = replace(options.made_like(schedule.options), freedom=Freedom.STARTS)
-    cheapest = LeastCost(options.weights)
     on = {(element, "in_service"): schedule[element, "in_service"].to_numpy() for element in GENERATORS}
     for _ in range(MOST_PLANS):
         plan = run_repair(study, arrays_of(schedule) | on, NearPlan(schedule), options, in_plan(study.features))
@@ -51,7 +52,7 @@ def repair_stages(schedule: Schedule, options: AcOptions) -> tuple[Repaired, lis
         for each in schedule.scenarios:
             features = around + _shares(schedule, each)
             own = options.made_like(each.options)
-            outcomes.append(run_repair(each.study, arrays_of(each) | on, cheapest, own, features))
+            outcomes.append(run_repair(each.study, arrays_of(each) | on, goal_of(each), own, features))
         # A unit that any outcome needs must be on in all of them.
         needed = {key: np.any([on[key], *(each.schedule[key] for each in outcomes)], axis=0) for key in on}
         if all(np.array_equal(needed[key], on[key]) for key in on):

@@ -11,20 +11,23 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from gridstudy.base.errors import InfeasibleError, InputError
-from gridstudy.base.notes import Note, NoteCode, with_code
+from gridstudy.base.notes import Note, NoteCode, with_code, without_code
 from gridstudy.features.contingencies import Contingencies
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.grid.steps.positions import stepped_tables
+from gridstudy.repair.cost_parts import add_cost_parts
 from gridstudy.repair.decisions.search import MANY_CHOICES
 from gridstudy.repair.first_schedule import first_schedule, for_study
-from gridstudy.repair.goals import LeastCost
-from gridstudy.repair.run import arrays_of, checked_options, run_repair, with_controller_sources, with_outage_cost
+from gridstudy.repair.front_point import on_target
+from gridstudy.repair.front_target import goal_of
+from gridstudy.repair.run import checked_options, run_repair, with_controller_sources, with_outage_cost
 from gridstudy.repair.stages import repair_stages
 from gridstudy.repair.verdict import raise_if_violated
 from gridstudy.solve.ac.options import AcOptions, Freedom
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
+from gridstudy.study.tables import arrays_of
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
 from gridstudy.verification.violations import VOLTAGE_TOLERANCE_PU
@@ -99,17 +102,38 @@ def _first_gap(study: Study, commit: bool) -> float | None:
 
 def _secure_as(schedule: Schedule, study: Study, options: AcOptions) -> Schedule:
     """`study` is the schedule's own, or the same without outages, which has its own plan."""
-    made = options.made_like(schedule.options)
+    made, had_outages = options.made_like(schedule.options), study is not schedule.study
     if study is not schedule.study and made.commit and made.weights is None and made.scenario is None:
         schedule = first_schedule(
             study, True, gap=made.gap, time_limit_s=made.seconds_left, window=made.window, lookahead=made.lookahead
         )
+        had_outages = False
     schedule = for_study(schedule, study)
+    secured = on_target(_secure_whole, schedule, options)
+    add_cost_parts(secured, schedule, options, had_outages)
+    return secured
+
+
+def secure_point(start: Schedule, options: AcOptions) -> Schedule:
+    """A point of a front in AC. It only starts from a DC schedule, so it has no cost of security."""
+
+    def repair(study: Study, own: AcOptions) -> Schedule:
+        point = on_target(_secure_whole, for_study(start, study), own)
+        for each in (point, *point.scenarios):
+            each.totals = each.totals.drop("cost_of_security")
+            each.notes = without_code(each.notes, NoteCode.UNITS_STARTED)
+        return point
+
+    options = replace(options, freedom=Freedom.ALL)
+    return with_outage_cost(repair, with_controller_sources(start.study, options), options)
+
+
+def _secure_whole(schedule: Schedule, options: AcOptions) -> Schedule:
     if schedule.scenarios:
         return _secure_scenarios(schedule, options)
 
     options = options.made_like(schedule.options)
-    repaired = run_repair(study, arrays_of(schedule), LeastCost(options.weights), options)
+    repaired = run_repair(schedule.study, arrays_of(schedule), goal_of(schedule), options)
     secured = repaired.schedule
     if _is_held_by_a_voltage(repaired.check):
         before = verify(schedule, executor=options.executor, **options.pandapower)

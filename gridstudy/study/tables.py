@@ -73,3 +73,7 @@ class Tables:
             The `(element, column)` pairs, each of which gives a table as `result[element, column]`.
         """
         return self._tables.keys()
+
+
+def arrays_of(result: Tables) -> dict[Key, np.ndarray]:
+    return {key: table.to_numpy() for key, table in result.frames.items()}

@@ -53,11 +53,14 @@ TOTALS = {
     "reserve_up_mwh": Words("upward reserve", "MWh"),
     "reserve_down_mwh": Words("downward reserve", "MWh"),
     "steps": Words("tap and shunt steps", ""),
+    "cost_of_outages_in_dc": Words("cost of outages in DC", ""),
     "cvar": Words("conditional value at risk", ""),
     "swali": Words("share-weighted Lerner index", ""),
     "load_factor": Words("load factor", "share"),
     "renewable_share": Words("renewable share", "share"),
 }
+# With what the outages add, they sum to `cost_of_security`.
+COST_PARTS = ("cost_of_losses", "cost_of_limits", "cost_of_starts")
 COSTS = {
     "startup": "start-up",
     "shutdown": "shut-down",

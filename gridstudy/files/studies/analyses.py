@@ -62,6 +62,7 @@ class Analyses:
 
     def front_of(self, study: Study) -> Front:
         arguments = {key: value for key, value in (self.front or {}).items() if key != "compromise"}
+        arguments.setdefault("secure", self.options["secure"])
         arguments |= {key: value for key, value in self.options.items() if key in FROM_RUN}
         with placed("[front]"):
             return pareto(study, executor=self.executor, **arguments)
@@ -70,7 +71,7 @@ class Analyses:
         notes = []
         if self.front is not None and (unused := sorted(self.options.keys() - {*FROM_RUN, "secure"})):
             notes.append(f"The front is solved whole, without the {listing(unused)} of [run].")
-        if self.front is not None and self.options["secure"]:
+        if self.front is not None and self.options["secure"] and not self.front.get("secure", True):
             notes.append("The points of the front are DC schedules, not secured ones.")
         return [*as_notes(notes, NoteCode.STUDY_FILE)]
 

@@ -52,7 +52,7 @@ class Goal(ABC):
 
 
 def least_cost(model: Model, weights: Mapping[str, float] | None = None) -> Objective:
-    """A point of a front has `weights` on its two totals, and keeps that trade-off."""
+    """With `weights`, a weighted sum of totals takes the place of the cost."""
     totals = model.ledger.totals
     weights = weights or {"cost": 1}
     cost = sum((totals[name] * weight for name, weight in weights.items()), Linear(0.0))
