@@ -34,6 +34,9 @@ from gridstudy.solve.solvers.finding import checked_solver
 from gridstudy.study.summary.notes import beyond_schedule_lines, note_lines
 
 Say = Callable[[Iterable[str]], None]
+START_UNUSED = Note(
+    NoteCode.STUDY_FILE, "The results to start from were not used: they help a commitment, and no dispatch or front."
+)
 
 
 def run_study(
@@ -59,6 +62,9 @@ def run_study(
 
     front, notes, schedule = None, analyses.notes(), None
     failure: Exception | None = None
+    start = None if file.run.start_from is None else opened.results_in(file.run.start_from)
+    if start is not None and (not file.run.commit or analyses.takes_compromise):
+        notes.append(START_UNUSED)
     if file.front is not None:
         front = analyses.front_of(study)
         if analyses.takes_compromise:
@@ -67,6 +73,8 @@ def run_study(
             notes.append(Note(NoteCode.FRONT, f"The schedule is the front's compromise, its point {point}."))
     if schedule is None:
         solving = {key: value for key, value in options.items() if key not in ("commit", "secure")}
+        if file.run.commit:
+            solving["start"] = start
         try:
             if file.run.secure:
                 schedule = first_schedule(study, file.run.commit, executor=executor, **solving)
@@ -77,12 +85,13 @@ def run_study(
             say(note_lines(note for note in study.inputs.net["notes"] if note not in opened.net["notes"]))
             raise
     findings = verified(schedule, executor=executor, **power_flow)
-    if file.run.secure:
+    # The compromise of a front in AC needs no repair.
+    if file.run.secure and schedule.flow != "ac":
         secure = partial(gs.secure, schedule, time_limit_s=file.run.time_limit_s, executor=executor, **power_flow)
         findings, failure = _repaired(findings, secure, executor)
         notes += with_code(schedule.notes, NoteCode.RELAXED_START)
     findings = replace(findings, title=file.title, front=front, run_notes=notes)
-    say(result_lines(findings, _advice(findings, is_repaired=file.run.secure)))
+    say(result_lines(findings, _advice(findings, is_repaired=file.run.secure or schedule.flow == "ac")))
     if variants:
         # A variant that changes nothing has been solved already.
         solved = {name: findings.schedule for name, each in file.variants.items() if each == Variant() and not failure}
@@ -90,7 +99,7 @@ def run_study(
         table, fronts, errors = analyses.compared({**variants, **solved}, more)  # type: ignore[dict-item]
         if fronts and front is not None:
             fronts = {name: fronts.get(name, front) for name in variants if name in fronts or name in solved}
-        if not file.run.secure:
+        if not file.run.secure and schedule.flow != "ac":
             notes.append(
                 Note(NoteCode.VARIANTS, "The variants are compared as DC schedules, which may not pass in AC.")
             )

@@ -121,6 +121,7 @@ SCHEDULING_OPTIONS = (
         help="Exit with 1 if the AC power flow finds violations, after outages and in variants too, "
         "and with 3 if a variant has no schedule.",
     ),
+    click.option("--after", metavar="RESULTS", help="Begin in the state in which these earlier results end."),
     click.option("--variant", metavar="NAME", help="Run this variant of the study in its place."),
     click.option("--free-taps", is_flag=True, help="Make every transformer's tap and every shunt's step a decision."),
     RUN_CONTROL,
@@ -168,6 +169,7 @@ def list_studies() -> None:
 @click.option("--no-front", is_flag=True, help="Leave out the study's front.")
 @click.option("--no-variants", is_flag=True, help="Leave out its variants and their ranking.")
 @click.option("--write-model", metavar="FILE", help="Also write the whole DC model as an .lp or .mps file.")
+@click.option("--start-from", metavar="RESULTS", help="Try the on/off plan of these earlier results first.")
 @with_options(*SCHEDULING_OPTIONS)
 def run(study: str, **flags: Any) -> None:
     """Schedule STUDY and verify it by AC power flow.
@@ -253,9 +255,9 @@ def _with_flags(
         raise InputError(
             f"--{next(iter(after)).replace('_', '-')} is about outages, and the study has none. Add --n-1 or --outages."
         )
-    if "write_model" in given:
+    for name in given.keys() & {"write_model", "start_from", "after"}:
         # In study.toml a path is from its own folder.
-        given["write_model"] = str(Path(given["write_model"]).expanduser().absolute())
+        given[name] = str(Path(given[name]).expanduser().absolute())
     file = (file.with_outages(**after) if after else file).with_run(**given)
     return replace(opened, file=file.model_copy(update=changes), chosen=variant, frees_taps=free_taps)
 

@@ -15,6 +15,7 @@ from gridstudy.flow.criterion import criterion_of
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.repair.dc_cost import dc_cost
 from gridstudy.repair.first_schedule import first_schedule
+from gridstudy.repair.front_point import Repair
 from gridstudy.solve.ac.options import AcOptions
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.study.scenarios import expected
@@ -25,14 +26,24 @@ LOSSES, LIMITS, STARTS = COST_PARTS
 IN_DC = "cost_of_outages_in_dc"
 # Two solves of one DC model differ by up to this share of the cost.
 NOISE_SHARE = 2e-6
-NO_PARTS = Note(NoteCode.NO_COST_PARTS, "The cost of security is not split into its parts, since {}.")
+NO_PARTS = Note(NoteCode.NO_COST_PARTS, "What the repair cost is not split into its parts, since {}.")
 
 
-def add_cost_parts(secured: Schedule, given: Schedule, options: AcOptions, had_outages: bool) -> None:
+def with_cost_parts(repair: Repair, given: Schedule, options: AcOptions, had_outages: bool) -> Schedule:
     """If `given` `had_outages`, the parts are counted from the same schedule without them."""
-    if criterion_of(secured.study.features):
-        # They are taken from the repair without outages.
-        return
+    try:
+        secured = repair(given, options)
+    except InfeasibleError as error:
+        if error.schedule is not None:
+            error.schedule.notes.append(NO_PARTS.about("the repair failed"))
+        raise
+    # With outages, the parts are taken from the repair without them.
+    if criterion_of(secured.study.features) is None:
+        _add_parts(secured, given, options, had_outages)
+    return secured
+
+
+def _add_parts(secured: Schedule, given: Schedule, options: AcOptions, had_outages: bool) -> None:
     if given.flow == "ac" and STARTS not in given.totals:
         secured.notes.append(NO_PARTS.about("the given schedule is an AC one that has none"))
         return

@@ -56,6 +56,7 @@ def first_schedule(
     window: int | None = None,
     lookahead: int = 0,
     executor: Executor | None = None,
+    start: Schedule | None = None,
 ) -> Schedule:
     """The DC schedule. Where there is none, one without the outages, and then one that bends what only DC asks for."""
     intact = study.without_features(Contingencies)
@@ -66,7 +67,7 @@ def first_schedule(
     errors = []
     for each in (study, intact, loose) if criterion_of(study.features) else (study, loose):
         try:
-            schedule = optimise(each, commit, options, window, lookahead, executor)
+            schedule = optimise(each, commit, options, window, lookahead, executor, start)
         except InfeasibleError as error:
             errors.append(error)
             continue

@@ -26,8 +26,8 @@ from gridstudy.grid.network.states import Grid
 from gridstudy.grid.steps.discrete_controls import DiscreteControls
 from gridstudy.repair.controlled import under_controllers
 from gridstudy.repair.cost_parts import add_parts_with_outages
-from gridstudy.repair.goals import RepairGoal
 from gridstudy.repair.decisions.search import DecisionSearch
+from gridstudy.repair.goals import RepairGoal
 from gridstudy.repair.verdict import Repaired, confirmed, record_ending
 from gridstudy.solve.ac.case import OpfCase
 from gridstudy.solve.ac.objective import Tables

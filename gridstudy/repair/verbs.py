@@ -16,7 +16,7 @@ from gridstudy.features.contingencies import Contingencies
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.grid.steps.positions import stepped_tables
-from gridstudy.repair.cost_parts import add_cost_parts
+from gridstudy.repair.cost_parts import with_cost_parts
 from gridstudy.repair.decisions.search import MANY_CHOICES
 from gridstudy.repair.first_schedule import first_schedule, for_study
 from gridstudy.repair.front_point import on_target
@@ -109,9 +109,7 @@ def _secure_as(schedule: Schedule, study: Study, options: AcOptions) -> Schedule
         )
         had_outages = False
     schedule = for_study(schedule, study)
-    secured = on_target(_secure_whole, schedule, options)
-    add_cost_parts(secured, schedule, options, had_outages)
-    return secured
+    return with_cost_parts(partial(on_target, _secure_whole), schedule, options, had_outages)
 
 
 def secure_point(start: Schedule, options: AcOptions) -> Schedule:

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,21 +16,19 @@ from gridstudy.base.advice import RAISE_TIME_LIMIT
 from gridstudy.base.errors import ErrorCode, InfeasibleError, InputError, SolverError
 from gridstudy.base.messages import Argument, Phrase
 from gridstudy.base.notes import Note, NoteCode
-from gridstudy.base.progress import Report, progress
+from gridstudy.base.progress import progress
 from gridstudy.base.workers.tasks import check_executor
 from gridstudy.flow.criterion import SecurityCriterion, criterion_of
 from gridstudy.flow.dc.grid import DcGrid
-from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.size import check_solve_size
 from gridstudy.solve.decomposition.choice import solved_apart
-from gridstudy.solve.horizon import solve_horizon
+from gridstudy.solve.horizon import WindowSolver, solve_horizon
 from gridstudy.solve.options import PyomoSolverObject, SolveOptions
-from gridstudy.solve.results.arrays import Results
 from gridstudy.solve.results.assembly import assemble, closing_check_s
 from gridstudy.solve.rolling import Windows, refuse_whole_horizon_features, roll
 from gridstudy.solve.solvers.finding import checked_solver
 from gridstudy.solve.solvers.interface import OutOfTimeError
-from gridstudy.study.feature import Feature
+from gridstudy.solve.start import matched_start
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
 
@@ -42,6 +38,7 @@ MOST_CHECKING_SHARE = 0.25
 NO_COST_OF_OUTAGES = Note(
     NoteCode.NO_COST_OF_OUTAGES, "The same study without outages was not solved to the end, so they have no price."
 )
+START_UNUSED = Note(NoteCode.SCENARIOS, "Scenarios that are solved apart take no start, so it was not used.")
 
 
 def dispatch(
@@ -100,6 +97,7 @@ def commit(
     window: int | None = None,
     lookahead: int = 0,
     executor: Executor | None = None,
+    start: Schedule | None = None,
 ) -> Schedule:
     """The cheapest schedule under DC power flow, which also decides when each committable unit is on.
 
@@ -111,6 +109,8 @@ def commit(
         window: Solve this many periods at a time, each stretch starting where the last one ended.
         lookahead: Periods that each window also sees, and that the next one solves again.
         executor: Shares out the scenarios where they are solved apart, as from `gs.workers(jobs=4)`.
+        start: An earlier schedule of this study or a similar one, whose on/off plan is tried first. Periods are
+            matched by label where the labels overlap, and else by position. It is only a hint: `gap` still holds.
 
     Returns:
         The schedule, with `["gen", "in_service"]` and the proven `gap`. Its prices are those under that plan.
@@ -134,7 +134,7 @@ def commit(
         [[True, False], [True, True]]
     """
     return _with_outage_cost(
-        as_study(study), True, checked_settings(gap, time_limit_s, solver), window, lookahead, executor
+        as_study(study), True, checked_settings(gap, time_limit_s, solver), window, lookahead, executor, start
     )
 
 
@@ -184,8 +184,9 @@ def _with_outage_cost(
     window: int | None,
     lookahead: int | None,
     executor: Executor | None = None,
+    start: Schedule | None = None,
 ) -> Schedule:
-    schedule = optimise(study, commit, _leaving_time_to_check(study, options), window, lookahead, executor)
+    schedule = optimise(study, commit, _leaving_time_to_check(study, options), window, lookahead, executor, start)
     if criterion_of(study.features):
         baseline = None
         with suppress(InfeasibleError, SolverError):
@@ -211,7 +212,9 @@ def optimise(
     window: int | None,
     lookahead: int | None,
     executor: Executor | None = None,
+    start: Schedule | None = None,
 ) -> Schedule:
+    hint = matched_start(start, study)
     windows = checked_windows(study, window, lookahead)
     check_solve_size(study.inputs, window, lookahead)
     check_executor(executor)
@@ -219,12 +222,15 @@ def optimise(
     try:
         with progress("commit" if commit else "dispatch") as report:
             if (apart := solved_apart(study, commit, options, report, executor)) is not None:
+                if hint and commit:
+                    apart.notes.append(START_UNUSED)
                 return apart
             if windows is None:
-                model, results = solve_horizon(study.inputs, study.features, commit, options, report)
+                model, results = solve_horizon(study.inputs, study.features, commit, options, report, hint)
                 return assemble(study, model.grid, results, recorded)
             grid = DcGrid(study.inputs)
-            results = roll(grid, windows, commit, options, report, partial(_solve_window, study.features, commit))
+            solver = WindowSolver(study.features, commit, hint, windows.length)
+            results = roll(grid, windows, commit, options, report, solver.solve)
     except OutOfTimeError:
         raise out_of_time() from None
     for feature in study.features:
@@ -232,9 +238,3 @@ def optimise(
             text = f"{type(feature).__name__} was applied to each window by itself."
             results.notes.append(Note(NoteCode.WINDOWS, text))
     return assemble(study, grid, results, recorded | {"window": windows.length, "lookahead": windows.lookahead})
-
-
-def _solve_window(
-    features: Sequence[Feature], commit: bool, inputs: Inputs, options: SolveOptions, report: Report
-) -> Results:
-    return solve_horizon(inputs, features, commit, options, report)[1]

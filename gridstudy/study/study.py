@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -19,6 +19,11 @@ from gridstudy.grid.data.profiles import read_inputs, unused_plan_notes, with_co
 from gridstudy.grid.steps.positions import stepped_tables
 from gridstudy.study.feature import Feature, checked_features
 from gridstudy.study.html_summary import study_in_notebook
+from gridstudy.study.initial_conditions import continued
+from gridstudy.study.tables import Tables, arrays_of
+
+if TYPE_CHECKING:
+    from gridstudy.study.schedule import Schedule
 
 
 class Study:
@@ -134,6 +139,28 @@ class Study:
         if not all(isinstance(kind, type) for kind in kinds):
             raise InputError("without_features takes classes, such as gs.Reserve with no brackets.")
         return self.derived(self._given, (feature for feature in self._features if not isinstance(feature, kinds)))
+
+    def after(self, schedule: Schedule) -> Study:
+        """Make the same study, beginning in the state in which an earlier schedule ends.
+
+        The state is each unit's hours on or off and its output, each store's charge, and the positions of the taps
+        and shunts that moved or could have. Elements are matched by index, and a new one keeps its own state.
+
+        Args:
+            schedule: That of the periods just before this study's, such as yesterday's.
+
+        Returns:
+            A new study. This one is unchanged.
+
+        Raises:
+            InputError: It is no schedule.
+        """
+        if not (isinstance(schedule, Tables) and hasattr(schedule, "options")):
+            raise InputError(
+                f"after takes a Schedule, not a {type(schedule).__name__}. load_schedule opens a results folder."
+            )
+        earlier, tables, commit = schedule.study.inputs, arrays_of(schedule), bool(schedule.options["commit"])
+        return self.changed(lambda given: continued(given, earlier, tables, commit))
 
     def derived(self, given: Inputs, features: Iterable[Feature]) -> Study:
         """For gridstudy's own modules: a study of inputs that have been checked."""

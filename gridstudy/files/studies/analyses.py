@@ -32,6 +32,8 @@ def check_analyses(file: StudyFile, source: str) -> None:
         for key in file.front.keys() & FROM_RUN:
             raise InputError(f"{where}: {key} belongs under [run], which holds for the front too. Move it there.")
         check_keys(file.front, pareto, where, supplied=("study", "executor", *FROM_RUN), more=("compromise",))
+        if not isinstance(secure := file.front.get("secure", False), bool):
+            raise InputError(f"{where}.secure is {secure!r}. Give true or false.")
         if not isinstance(compromise := file.front.get("compromise", False), bool):
             raise InputError(f"{where}.compromise is {compromise!r}. Give true or false; limits go under bounds.")
     if file.rank is not None:

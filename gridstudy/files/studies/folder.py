@@ -54,6 +54,7 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.profiles import step_in_attrs
 from gridstudy.grid.data.size import check_study_size
 from gridstudy.grid.quiet import quietly
+from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
 
 FROM_PANDAPOWER = "pandapower:"
@@ -162,7 +163,15 @@ class OpenedStudy:
         net["notes"][earlier:] = as_notes(net["notes"][earlier:], NoteCode.PROFILE_FILE)
         monitor_only(net, self.file.monitored.min_kv, self.file.monitored.areas)
         set_power_flow(net, self.file.run.model_dump(include=set(POWER_FLOW_KEYS), exclude_none=True))
-        return Study(net, profiles, features, step_hours=self.file.step_hours)
+        study = Study(net, profiles, features, step_hours=self.file.step_hours)
+        return study if self.file.run.after is None else study.after(self.results_in(self.file.run.after))
+
+    def results_in(self, name: str) -> Schedule:
+        """Those of a folder that the study's file names."""
+        # Results folders hold studies, so their reader imports this module.
+        from gridstudy.files.results.folder import load_schedule
+
+        return load_schedule(named_file(self.path.parent, name))
 
 
 def _within(whole: Study, span: Span, source: str) -> dict[Key, Any]:

@@ -92,8 +92,10 @@ class Run(Section):
     solver: str | None = None
     window: int | None = None
     lookahead: int | None = None
-    # A stored study leaves it out, since it names a place on one machine.
+    # A stored study leaves these out, since they name places on one machine. Its net has the state from `after`.
     write_model: str | None = Field(default=None, exclude=True)
+    start_from: str | None = Field(default=None, exclude=True)
+    after: str | None = Field(default=None, exclude=True)
 
 
 class Monitored(Section):

@@ -13,6 +13,10 @@ from gridstudy.study.html_summary import in_words
 
 # More variants than this go down the page, in place of across it.
 MOST_ACROSS = 8
+FLOW_OF_FRONT = {
+    "dc": "The points are DC schedules, which may not pass in AC.",
+    "ac": "The points were found in AC, and each is a local optimum there.",
+}
 SCENARIO_COLUMNS = ("probability", "violations", "cost", "emissions", "renewable_mwh", "curtailed_mwh", "shed_mwh")
 
 
@@ -32,7 +36,11 @@ def front(findings: Findings) -> str:
         return ""
     rows = findings.front.table
     shown = _headed(rows[telling_columns(rows, kept=findings.front.objectives)])
-    return choices.fronts({"front": findings.front}) + table(_labelled(shown, "Point"))
+    return (
+        aside([FLOW_OF_FRONT[findings.front.flow]])
+        + choices.fronts({"front": findings.front})
+        + table(_labelled(shown, "Point"))
+    )
 
 
 def variants(findings: Findings) -> str:

@@ -39,7 +39,7 @@ def branch_and_cut(state: SearchState, start: np.ndarray | None) -> None:
         _enumerate(state)
     else:
         if start is not None:
-            state.solve_sub_mip(np.clip(start, problem.lower[: len(start)], problem.upper[: len(start)]))
+            _try_start(state, start, relaxation)
         PrimalHeuristics(state, relaxation).run()
         branch(state)
 
@@ -61,6 +61,15 @@ def branch(state: SearchState) -> None:
         is_idle = has_same_incumbent and state.bound == bound_before
         idle_rounds = idle_rounds + 1 if is_idle else 0
     raise SolverError(f"The model still changed after {MOST_ROUNDS} rounds of branching.")
+
+
+def _try_start(state: SearchState, start: np.ndarray, relaxation: Solution) -> None:
+    """Where the start leaves a state open, the relaxation's is kept if it is whole, so that the sub-MIP stays small."""
+    problem, on = state.model.problem, state.model.fleet.commitment.on.columns
+    fixed = np.clip(start, problem.lower[: len(start)], problem.upper[: len(start)])
+    is_open = on[(on >= 0) & np.isnan(fixed[on])]
+    fixed[is_open] = state.integral_values(relaxation.x)[is_open]
+    state.solve_sub_mip(fixed)
 
 
 def _is_enumerable(state: SearchState) -> bool:

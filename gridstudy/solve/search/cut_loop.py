@@ -106,6 +106,13 @@ class Search:
         """HiGHS's next LP starts from this basis, in place of the last."""
         self._highs.next_basis = basis
 
+    def start_with(self, on: np.ndarray) -> None:
+        """The next search tries these periods x units of on states first. NaN leaves a state open."""
+        columns = self._model.fleet.commitment.on.columns
+        if (is_given := (columns >= 0) & ~np.isnan(on)).any():
+            self._start = np.full(columns.max() + 1, np.nan)
+            self._start[columns[is_given]] = np.round(on[is_given])
+
     def fix_integers(self, solution: Solution) -> None:
         columns = free_integers(self._problem)
         columns = columns[columns < len(solution.x)]
@@ -126,11 +133,7 @@ class Search:
                 restart()
 
     def _keep_as_start(self, incumbent: Solution) -> None:
-        columns = self._model.fleet.commitment.on.columns
-        columns = columns[columns >= 0]
-        if len(columns):
-            self._start = np.full(columns.max() + 1, np.nan)
-            self._start[columns] = np.round(incumbent.x[columns])
+        self.start_with(incumbent.x[self._model.fleet.commitment.on.columns])
 
     def _aggregating_solver(self) -> AggregatingSolver | None:
         """None unless aggregation pays."""

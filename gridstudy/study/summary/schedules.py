@@ -8,17 +8,17 @@ import pandas as pd
 
 from gridstudy.base.names import Names
 from gridstudy.base.notes import NoteCode, with_code
-from gridstudy.base.wording import counted, figure_text
+from gridstudy.base.wording import counted, figure_text, listing
 from gridstudy.study.summary.curtailment import curtailment_lines
 from gridstudy.study.summary.layout import MOST_BINDING, indented
-from gridstudy.study.vocabulary import amount_text, cost_words, total_text
+from gridstudy.study.vocabulary import COST_PARTS, amount_text, cost_words, total_text
 
 if TYPE_CHECKING:
     from gridstudy.study.schedule import Schedule
     from gridstudy.study.study import Study
 
 NOISE = 1e-7
-UNSAID = ("cost", "cost_of_security", "cost_of_outages", "generation_mwh")
+UNSAID = ("cost", "cost_of_security", "cost_of_outages", "cost_of_outages_in_dc", *COST_PARTS, "generation_mwh")
 
 
 class Cost(NamedTuple):
@@ -90,8 +90,17 @@ def cost_of_security(schedule: Schedule) -> list[Cost]:
         return []
     base = abs(schedule.cost - cost)
     share = f" ({amount_text(cost / base, 'share', 2)})" if base > NOISE else ""
-    amount = f"{round(cost, 2) + 0:,.2f}{share}, with losses, against the DC schedule"
-    return [Cost(what_was_bought(schedule), amount)]
+    parts = _parts_of_security(schedule.totals)
+    against = f"against the DC schedule: {parts}" if parts else "with losses, against the DC schedule"
+    return [Cost(what_was_bought(schedule), f"{round(cost, 2) + 0:,.2f}{share}, {against}")]
+
+
+def _parts_of_security(totals: pd.Series) -> str:
+    """Those that are not 0. The outages' part is what the DC schedule had not yet paid for them."""
+    parts = {name.removeprefix("cost_of_"): totals[name] for name in COST_PARTS if name in totals}
+    if (in_dc := totals.get("cost_of_outages_in_dc")) is not None:
+        parts["outages beyond their cost in DC" if in_dc else "outages"] = totals["cost_of_outages"] - in_dc
+    return listing(f"{amount:,.2f} for {name}" for name, amount in parts.items() if abs(amount) >= 0.005)
 
 
 def what_was_bought(schedule: Schedule) -> str:
