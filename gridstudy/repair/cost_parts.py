@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from gridstudy.base.errors import InfeasibleError, SolverError
+from gridstudy.base.errors import InfeasibleError, InputError, SolverError
 from gridstudy.base.notes import Note, NoteCode, with_code
 from gridstudy.flow.criterion import criterion_of
 from gridstudy.grid.data.columns import GENERATORS
@@ -50,7 +50,7 @@ def _add_parts(secured: Schedule, given: Schedule, options: AcOptions, had_outag
     try:
         parts = _losses_and_starts(secured, given, options, had_outages)
         paid = _paid_for_outages(given, options, parts["unexplained"]) if had_outages else 0.0
-    except (OutOfTimeError, InfeasibleError, SolverError):
+    except (OutOfTimeError, InfeasibleError, InputError, SolverError):
         reason = "the DC model has no solution under its plan" if options.seconds_left else "the time limit passed"
         secured.notes.append(NO_PARTS.about(reason))
         return

@@ -53,7 +53,7 @@ TOTALS = {
     "reserve_up_mwh": Words("upward reserve", "MWh"),
     "reserve_down_mwh": Words("downward reserve", "MWh"),
     "steps": Words("tap and shunt steps", ""),
-    "cost_of_outages_in_dc": Words("cost of outages in DC", ""),
+    "cost_of_outages_in_dc": Words("paid for outages in DC", ""),
     "cvar": Words("conditional value at risk", ""),
     "swali": Words("share-weighted Lerner index", ""),
     "load_factor": Words("load factor", "share"),

@@ -2,10 +2,13 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
+from click.testing import CliRunner
 from pytest import approx
 
 import gridstudy as gs
+from gridstudy.cli.flags import main
 from tests.nets import KV, add_line, add_unit, empty, passes_in_ac, set_columns, with_load
 
 R_OHM = 12.1
@@ -139,3 +142,16 @@ def test_a_weighted_point_is_where_the_front_has_its_slope():
     slope = (least_cost(0) - least_cost(100)) / 100
     sums = np.array([least_cost(each) for each in emissions]) + slope * emissions
     assert point.totals["emissions"] == approx(emissions[sums.argmin()], abs=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("key", "flags"), [("secure = true", []), ("", ["--secure"])])
+def test_a_study_folder_gives_its_front_in_ac(tmp_path, key, flags, monkeypatch):
+    monkeypatch.setattr("gridstudy.files.results.folder.draw_pictures", lambda _: {})
+    pp.to_json(remote_wind(), tmp_path / "net.json")
+    (tmp_path / "study.toml").write_text(f'network = "net.json"\n[front]\npoints = 3\ncompromise = true\n{key}')
+    result = CliRunner().invoke(main, ["run", str(tmp_path), *flags, "--out", str(out := tmp_path / "out")])
+    assert "Front in AC" in result.output
+    assert pd.read_csv(out / "front.csv").cost.tolist() == approx([least_cost(each) for each in (100, 50, 0)], abs=0.02)
+    assert pair(gs.load_schedule(out)) == on_the_front(50)
+    assert "The points were found in AC" in (out / "report.html").read_text(encoding="utf-8")

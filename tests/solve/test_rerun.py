@@ -8,6 +8,7 @@ from pytest import approx
 import gridstudy as gs
 from gridstudy.cli.flags import main
 from gridstudy.solve.search.cut_loop import Search
+from gridstudy.solve.search.heuristics import PrimalHeuristics
 from gridstudy.solve.start import matched_start
 from tests.nets import KV, add_unit, empty, one, with_load
 
@@ -34,7 +35,6 @@ def starts(monkeypatch):
         start_with(search, on)
 
     monkeypatch.setattr(Search, "start_with", spy)
-    monkeypatch.setattr(Search, "_keep_as_start", lambda *_: None)
     return given
 
 
@@ -55,6 +55,15 @@ def test_a_start_is_only_a_hint(starts):
     assert starts == [[1, 0, 0, 0]] * 2
     with pytest.raises(gs.InputError, match="load_schedule"):
         gs.commit(slow_unit(), start="results")
+
+
+@pytest.mark.parametrize(("before_mw", "cost"), [(10, 500 + 50 * 70), (50, 1000 + 50 * 20)])
+def test_a_start_gives_the_search_its_first_schedule(before_mw, cost, monkeypatch):
+    """The first start stops the cheap unit too early. The second stops it too late, and is mended."""
+    earlier, firsts = gs.commit(with_load(slow_unit(), [50, before_mw, before_mw, 10])), []
+    monkeypatch.setattr(PrimalHeuristics, "run", lambda self: firsts.append(self._state.incumbent_objective))
+    gs.commit(with_load(slow_unit(), [50, 50, 10, 10]), start=earlier)
+    assert firsts == approx([cost], abs=0.1)
 
 
 def test_a_window_starts_from_what_the_last_one_looked_ahead_to(starts):

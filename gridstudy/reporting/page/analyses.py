@@ -36,11 +36,8 @@ def front(findings: Findings) -> str:
         return ""
     rows = findings.front.table
     shown = _headed(rows[telling_columns(rows, kept=findings.front.objectives)])
-    return (
-        aside([FLOW_OF_FRONT[findings.front.flow]])
-        + choices.fronts({"front": findings.front})
-        + table(_labelled(shown, "Point"))
-    )
+    chart = choices.fronts({"front": findings.front})
+    return chart + aside([FLOW_OF_FRONT[findings.front.flow]]) + table(_labelled(shown, "Point"))
 
 
 def variants(findings: Findings) -> str:

@@ -11,7 +11,7 @@ from gridstudy.algebra.problem import Problem, Solution
 from gridstudy.base.errors import SolverError
 from gridstudy.solve.options import relative_gap
 from gridstudy.solve.search.heuristics import PrimalHeuristics
-from gridstudy.solve.search.state import MOST_ROUNDS, SearchState
+from gridstudy.solve.search.state import INTEGER_TOLERANCE, MOST_ROUNDS, SearchState
 
 # Rows that are replaced, not added, can cycle. So branching ends after so many rounds without progress.
 MOST_IDLE_ROUNDS = 3
@@ -23,8 +23,11 @@ EXACT_GAP = 1e-7
 LEAST_FINISHING_SHARE = 0.2
 
 
-def branch_and_cut(state: SearchState, start: np.ndarray | None) -> None:
-    """`start` has the on states of a commitment to try first, and NaN for the other variables."""
+def branch_and_cut(state: SearchState, start: np.ndarray | None, mends_start: bool = False) -> None:
+    """`start` has the on states of a commitment to try first, and NaN for the other variables.
+
+    With `mends_start`, one that does not fit is searched around.
+    """
     problem = state.model.problem
     began = time.monotonic()
     relaxation = state.solve_relaxation()
@@ -39,7 +42,7 @@ def branch_and_cut(state: SearchState, start: np.ndarray | None) -> None:
         _enumerate(state)
     else:
         if start is not None:
-            _try_start(state, start, relaxation)
+            _try_start(state, start, relaxation, mends_start)
         PrimalHeuristics(state, relaxation).run()
         branch(state)
 
@@ -63,12 +66,20 @@ def branch(state: SearchState) -> None:
     raise SolverError(f"The model still changed after {MOST_ROUNDS} rounds of branching.")
 
 
-def _try_start(state: SearchState, start: np.ndarray, relaxation: Solution) -> None:
+def _try_start(state: SearchState, start: np.ndarray, relaxation: Solution, mends: bool) -> None:
     """Where the start leaves a state open, the relaxation's is kept if it is whole, so that the sub-MIP stays small."""
     problem, on = state.model.problem, state.model.fleet.commitment.on.columns
     fixed = np.clip(start, problem.lower[: len(start)], problem.upper[: len(start)])
     is_open = on[(on >= 0) & np.isnan(fixed[on])]
     fixed[is_open] = state.integral_values(relaxation.x)[is_open]
+    state.solve_sub_mip(fixed)
+    if not mends or state.incumbent is not None or len(is_open):
+        return
+    # RINS around the start. The units that it starts or stops are the marginal ones, so they are free all day.
+    plan = np.where(on >= 0, fixed[on], relaxation.x[on])
+    is_marginal = ((np.diff(plan, axis=0) != 0) & (on[1:] >= 0) & (on[:-1] >= 0)).any(axis=0)
+    is_free = is_marginal | (np.abs(plan - relaxation.x[on]) > INTEGER_TOLERANCE)
+    fixed[on[is_free & (on >= 0)]] = np.nan
     state.solve_sub_mip(fixed)
 
 

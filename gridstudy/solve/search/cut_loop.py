@@ -43,6 +43,7 @@ class Search:
         self._highs = Highs(model.problem)
         self._solver: MilpSolver = self._highs
         self._start: np.ndarray | None = None
+        self._mends_start = False
         if settings.solver != "highs":
             # Importing Pyomo's solver plugins takes a second, which HiGHS does not need.
             from gridstudy.solve.solvers.pyomo_solvers import PyomoSolver
@@ -85,7 +86,7 @@ class Search:
         timed_out = False
         try:
             if aggregating is None:
-                branch_and_cut(state, self._start)
+                branch_and_cut(state, self._start, self._mends_start)
             else:
                 self._search_aggregated(aggregating, state)
         except OutOfTimeError:
@@ -108,10 +109,8 @@ class Search:
 
     def start_with(self, on: np.ndarray) -> None:
         """The next search tries these periods x units of on states first. NaN leaves a state open."""
-        columns = self._model.fleet.commitment.on.columns
-        if (is_given := (columns >= 0) & ~np.isnan(on)).any():
-            self._start = np.full(columns.max() + 1, np.nan)
-            self._start[columns[is_given]] = np.round(on[is_given])
+        self._set_start(on)
+        self._mends_start = True
 
     def fix_integers(self, solution: Solution) -> None:
         columns = free_integers(self._problem)
@@ -132,8 +131,15 @@ class Search:
             for restart in model.cuts.restarts:
                 restart()
 
+    def _set_start(self, on: np.ndarray) -> None:
+        columns = self._model.fleet.commitment.on.columns
+        if (is_given := (columns >= 0) & ~np.isnan(on)).any():
+            self._start = np.full(columns.max() + 1, np.nan)
+            self._start[columns[is_given]] = np.round(on[is_given])
+
     def _keep_as_start(self, incumbent: Solution) -> None:
-        self.start_with(incumbent.x[self._model.fleet.commitment.on.columns])
+        self._set_start(incumbent.x[self._model.fleet.commitment.on.columns])
+        self._mends_start = False
 
     def _aggregating_solver(self) -> AggregatingSolver | None:
         """None unless aggregation pays."""
@@ -147,7 +153,7 @@ class Search:
         """Find how many of each kind of unit are on, then which. Branch on single units only if that falls short."""
         aggregated = self._new_state(solver)
         try:
-            branch_and_cut(aggregated, self._start)
+            branch_and_cut(aggregated, self._start, self._mends_start)
         except OutOfTimeError:
             if aggregated.incumbent is None:
                 raise
