@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -166,9 +167,11 @@ def _in_ac(request: _Request, budget: Budget, report: Report) -> Front:
     target = replace(request.target, slope=_slope(starts, request.target))
     options = checked_options(request.study, None, None, {})
     search = AcFront(starts, target, options, budget, request.executor, report)
-    best = search.ends(request.points)
-    ends = search.within(best, request.points)
-    between, left_out = search.between(best, ends, request.method, request.shares)
+    began = time.monotonic()
+    best = search.ends()
+    ends_s = time.monotonic() - began
+    ends = search.within(best)
+    between, left_out = search.between(best, ends, request.method, request.shares, least_s=ends_s)
     found = [*ends, *between]
     kept = [found[at] for at in _efficient(np.array([search.values(each) for each in found]), SAME_SHARE_IN_AC)]
     for point in kept:
@@ -264,8 +267,10 @@ def _solve_group(
 
 def _efficient(values: np.ndarray, same_share: float) -> list[int]:
     """The rows that no other beats, from the best in the first objective on. The first two rows are the ends."""
-    margin, kept = same_share * np.maximum(spans_between(values[:2]), 0.1 * np.abs(values[0])), list[int]()
+    size = np.maximum(spans_between(values[:2]), 0.1 * np.abs(values[0]))
+    margin, kept = SAME_SHARE * size, list[int]()
     for row, own in enumerate(values):
-        if not any((values[other] <= own + margin).all() for other in kept):
+        is_repeated = any((np.abs(values[other] - own) <= same_share * size).all() for other in kept)
+        if not is_repeated and not any((values[other] <= own + margin).all() for other in kept):
             kept = [other for other in kept if not (own <= values[other] + margin).all()] + [row]
     return sorted(kept, key=lambda row: values[row, 0])

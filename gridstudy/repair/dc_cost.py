@@ -9,7 +9,7 @@ import numpy as np
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Problem
-from gridstudy.base.errors import InputError, SolverError
+from gridstudy.base.errors import SolverError
 from gridstudy.base.progress import Report
 from gridstudy.features.losses import KronLosses, Losses
 from gridstudy.features.soft_limits import SoftLimits
@@ -38,24 +38,14 @@ from gridstudy.study.tables import arrays_of
 
 # These are built as in DC. The others keep what the repair keeps, such as a tariff's prices.
 OF_THE_DC_NETWORK = (Losses, KronLosses, SoftLimits)
-LOSS_PRICE = ("bus", "lam_loss")
 
 
 def dc_cost(given: Schedule, plan: Schedule, options: AcOptions, with_losses: bool = False) -> float:
     """The study, its objective, its windows and its phase shifters are those of `given`."""
-    tables = arrays_of(plan)
-    try:
-        return _cost(given, tables, options, with_losses)
-    except InputError:
-        # On the tangent of the losses, units that have no limits may trade without end.
-        return _cost(given, tables | {LOSS_PRICE: 0 * tables[LOSS_PRICE]}, options, with_losses)
-
-
-def _cost(given: Schedule, tables: Tables, options: AcOptions, with_losses: bool) -> float:
     inputs, commit = given.study.inputs, bool(given.options["commit"])
     if len(shifters := DiscreteControls(inputs, is_controllable_shifter)):
         inputs = at_positions(inputs, shifters, shifters.positions_in(arrays_of(given)))
-    solve = _HeldPlan(given, tables, with_losses).solve
+    solve = _HeldPlan(given, arrays_of(plan), with_losses).solve
     settings = SolveOptions(DISPATCH_GAP, options.deadline)
     windows = checked_windows(given.study, given.options.get("window"), given.options.get("lookahead"))
     if windows is None:
@@ -143,7 +133,7 @@ def _add_ac_losses(model: Model, tables: Tables) -> None:
     fed_mw = at_buses(secured).constant
     for end in ("from", "to") if len(inputs.net.dcline) else ():
         fed_mw = fed_mw - tables["dcline", f"p_{end}_mw"] @ to_buses(inputs, "dcline", f"{end}_bus")
-    energy_price, loss_price = np.nan_to_num(tables["bus", "lam_energy"]), np.nan_to_num(tables[LOSS_PRICE])
+    energy_price, loss_price = (np.nan_to_num(tables["bus", column]) for column in ("lam_energy", "lam_loss"))
     lost_per_mw = -loss_price / np.where(np.abs(energy_price) > 1e-9, energy_price, np.inf)
     more_mw = (model.network.fed_mw - fed_mw) * lost_per_mw
     lost_mw = (by_island(more_mw + fed_mw) - grid.island_shunt_mw()) * grid.is_live

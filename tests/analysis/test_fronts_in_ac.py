@@ -108,6 +108,16 @@ def test_the_bounds_of_a_compromise_hold_in_ac():
 
 
 @pytest.mark.slow
+def test_a_bound_on_cost_has_room_for_tap_steps():
+    net = remote_wind()
+    bus = pp.create_bus(net, 20, min_vm_pu=1.02, max_vm_pu=1.1)
+    pp.create_transformer(net, 0, bus, "40 MVA 110/20 kV")
+    net.trafo[["controllable", "step_cost"]] = True, 7.0
+    secured = gs.secure(gs.pareto(net, points=2, bounds={"cost": 2000})[-1])
+    assert (secured.costs["steps"], secured.cost) == approx((14, 2000), abs=0.01)
+
+
+@pytest.mark.slow
 def test_a_unit_is_started_for_the_level():
     net = remote_wind()
     set_columns(net.sgen, 1, committable=True, initial_on_h=-1, startup_cost=300)
