@@ -32,6 +32,8 @@ def check_analyses(file: StudyFile, source: str) -> None:
         for key in file.front.keys() & FROM_RUN:
             raise InputError(f"{where}: {key} belongs under [run], which holds for the front too. Move it there.")
         check_keys(file.front, pareto, where, supplied=("study", "executor", *FROM_RUN), more=("compromise",))
+        if not isinstance(secure := file.front.get("secure", False), bool):
+            raise InputError(f"{where}.secure is {secure!r}. Give true or false.")
         if not isinstance(compromise := file.front.get("compromise", False), bool):
             raise InputError(f"{where}.compromise is {compromise!r}. Give true or false; limits go under bounds.")
     if file.rank is not None:
@@ -62,6 +64,7 @@ class Analyses:
 
     def front_of(self, study: Study) -> Front:
         arguments = {key: value for key, value in (self.front or {}).items() if key != "compromise"}
+        arguments.setdefault("secure", self.options["secure"])
         arguments |= {key: value for key, value in self.options.items() if key in FROM_RUN}
         with placed("[front]"):
             return pareto(study, executor=self.executor, **arguments)
@@ -70,7 +73,7 @@ class Analyses:
         notes = []
         if self.front is not None and (unused := sorted(self.options.keys() - {*FROM_RUN, "secure"})):
             notes.append(f"The front is solved whole, without the {listing(unused)} of [run].")
-        if self.front is not None and self.options["secure"]:
+        if self.front is not None and self.options["secure"] and not self.front.get("secure", True):
             notes.append("The points of the front are DC schedules, not secured ones.")
         return [*as_notes(notes, NoteCode.STUDY_FILE)]
 
