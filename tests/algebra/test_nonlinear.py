@@ -61,11 +61,11 @@ def test_the_cheaper_limit_is_broken_where_not_all_can_hold():
 @pytest.fixture
 def parts_solved(monkeypatch):
     """Makes every chain large, and gives the number of variables of each part that is solved."""
-    sizes, solve_part = [], parts._solve
+    sizes, solve_part = [], parts.solve_batch
     monkeypatch.setattr(parts, "STRETCH_COLUMNS", 1)
     monkeypatch.setattr(constraint_graph, "STRETCH_COLUMNS", 1)
     monkeypatch.setattr(constraint_graph, "BATCH_COLUMNS", 1)
-    monkeypatch.setattr(parts, "_solve", lambda nlp, *rest: sizes.append(nlp.is_free.sum()) or solve_part(nlp, *rest))
+    monkeypatch.setattr(parts, "solve_batch", lambda nlp, *rest: sizes.append(nlp.is_free.sum()) or solve_part(nlp, *rest))
     return sizes
 
 

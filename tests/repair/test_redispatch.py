@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.repair import search
+from gridstudy.repair.decisions import search
 from gridstudy.repair.redispatch import periods as due_periods
 from tests.feeders import assert_passes_plainly, feeder, freed
 from tests.nets import add_unit

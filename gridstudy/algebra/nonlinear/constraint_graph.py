@@ -113,6 +113,29 @@ class Chains:
         return (_distances(graph, self._period[columns]) <= periods)[self._period]
 
 
+def period_parts(nlp: Nlp) -> tuple[list[tuple[np.ndarray, np.ndarray]], bool]:
+    """The rows and columns of each set of network equations, with the linear rows that are nearest to it.
+
+    Also returns whether any row links two of them, and is left out.
+    """
+    graph = ConstraintGraph(nlp, np.ones(len(nlp.is_linear), dtype=bool), nlp.is_linear)
+    networks = np.unique(graph.part[nlp.products.columns])
+    if len(networks) < 2:
+        return [], False
+    row, column = graph.user[graph.is_lazy], graph.used[graph.is_lazy]
+    parts = _graph(graph.part[row], graph.part[column], len(graph.size))
+    nearest = dijkstra(parts, False, networks, return_predecessors=True, unweighted=True, min_only=True)[2][graph.part]
+    is_link = np.zeros(len(nearest), dtype=bool)
+    is_link[row[nearest[row] != nearest[column]]] = True
+    of_columns, of_rows = nearest[: graph.count], np.where(is_link, -1, nearest)[graph.count :]
+    found = []
+    for each in np.unique(of_columns[graph.moves]):
+        is_own = (of_columns == each) & graph.moves
+        is_own[graph.used[(nearest[graph.user] == each) & ~graph.moves[graph.used]]] = True
+        found.append((np.flatnonzero(of_rows == each), np.flatnonzero(is_own)))
+    return found, bool(is_link.any())
+
+
 def _distances(graph: sparse.csr_array, sources: np.ndarray) -> np.ndarray:
     return dijkstra(graph, directed=False, indices=np.unique(sources), unweighted=True, min_only=True)
 

@@ -1,7 +1,7 @@
 """A primal-dual interior-point method with a filter line search, after Wächter and Biegler (2006).
 
 The barrier parameter falls monotonically, and a rejected step gets a second-order correction. There is no restoration
-phase: where the method stalls, `parts.py` solves the elastic problem instead.
+phase: where the method stalls, `batch.py` solves the elastic problem instead.
 """
 
 from __future__ import annotations

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridstudy.algebra.nonlinear.batch import solve_batch
 from gridstudy.algebra.nonlinear.constraint_graph import STRETCH_COLUMNS, Chains, ConstraintGraph
-from gridstudy.algebra.nonlinear.interior_point import Optimum, Status, minimise
+from gridstudy.algebra.nonlinear.interior_point import Optimum, Status
 from gridstudy.algebra.nonlinear.nlp import Nlp, Ranges
 from gridstudy.algebra.nonlinear.presolve import Presolved, snapped
 from gridstudy.algebra.nonlinear.program import Program
@@ -26,9 +27,6 @@ from gridstudy.base.workers.threads import on_all_cores
 SEAMS_PER_STRETCH = 6
 # A row that was left out is violated beyond this, which is a little above the interior-point method's tolerance.
 VIOLATED = 1e-7
-# Steps without progress after which a solve ends. The elastic problem gets more, since nothing comes after it.
-HARD_PATIENCE = 20
-ELASTIC_PATIENCE = 80
 
 
 class Outcome(NamedTuple):
@@ -38,7 +36,7 @@ class Outcome(NamedTuple):
     # What the limits that are broken cost, with the period of each.
     penalties: np.ndarray
     periods: np.ndarray
-    # By column: the objective's slope by a variable that is held at its value, and is in no voltage product.
+    # By column: the objective's slope by a variable that is held at its value, or is at a bound.
     slopes: np.ndarray
 
 
@@ -155,17 +153,5 @@ def _solve_all(
     tasks: Iterable[tuple[Nlp, np.ndarray, np.ndarray, float]], executor: Executor | None
 ) -> Iterator[Optimum]:
     if executor is None:
-        return on_all_cores(_solve, tasks)
-    return (result() for result in run_tasks(executor, _solve, tasks))
-
-
-def _solve(nlp: Nlp, start: np.ndarray, margin: np.ndarray, wall_deadline: float) -> Optimum:
-    """The deadline is on the wall clock, which other machines share."""
-    deadline = time.monotonic() + wall_deadline - time.time()
-    optimum = minimise(nlp, start, margin, deadline, HARD_PATIENCE)
-    if optimum.status is Status.STALLED:
-        elastic, elastic_start = nlp.elastic(start)
-        margins = np.full(elastic.matrix.shape[0], np.inf)
-        margins[: len(margin)] = np.where(nlp.limits.is_hard, margin, np.inf)
-        optimum = minimise(elastic, elastic_start, margins, deadline, ELASTIC_PATIENCE)
-    return Optimum(optimum.x[: len(start)], optimum.duals[: len(margin)], optimum.status)
+        return on_all_cores(solve_batch, tasks)
+    return (result() for result in run_tasks(executor, solve_batch, tasks))
