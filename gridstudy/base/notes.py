@@ -44,6 +44,8 @@ class NoteCode(StrEnum):
     BROKEN_RULE = auto()
     ISLANDING_NOT_SECURED = auto()
     NOT_SECURE = auto()
+    OUTAGE_WORSENED = auto()
+    UNEQUAL_SHARES = auto()
     NO_COST_OF_OUTAGES = auto()
 
     # How it was found.
@@ -52,7 +54,10 @@ class NoteCode(StrEnum):
     SCENARIOS = auto()
     RELAXED_START = auto()
     UNITS_STARTED = auto()
+    UNITS_STOPPED = auto()
     CURTAIL_ONLY = auto()
+    BIDS = auto()
+    PRO_RATA = auto()
     CONTROLLERS = auto()
     CONTROLLERS_NOT_RUN = auto()
     FRONT = auto()

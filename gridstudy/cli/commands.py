@@ -47,7 +47,7 @@ def run_study(
     checked_solver(file.run.solver)
     opened = replace(opened, check_size=partial(_check_sizes, file.run.window, file.run.lookahead))
     study, variants = opened.study(), opened.variants()
-    options = file.run.model_dump(exclude_none=True, exclude={"run_control", *POWER_FLOW_KEYS})
+    options = file.run.model_dump(exclude_none=True, exclude={"run_control", "share", *POWER_FLOW_KEYS})
     power_flow = _power_flow(file.run.run_control)
     if for_workbook:
         check_workbook_size(study.inputs)
@@ -147,9 +147,8 @@ def redispatch_study(
     run, study = opened.file.run, opened.study()
     if for_workbook:
         check_workbook_size(study.inputs)
-    options = run.model_dump(include={"time_limit_s", "window", "lookahead"}, exclude_none=True) | _power_flow(
-        run.run_control
-    )
+    options = run.model_dump(include={"commit", "share", "time_limit_s", "window", "lookahead"}, exclude_none=True)
+    options |= _power_flow(run.run_control)
     findings = Findings(
         gs.verify(study, outages=criterion_of(study.features), executor=executor, **_power_flow(run.run_control))
     )

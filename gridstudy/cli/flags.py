@@ -183,10 +183,13 @@ def run(study: str, **flags: Any) -> None:
 
 @main.command()
 @click.argument("study")
+@click.option("--commit/--no-commit", default=None, help="Let units start and stop, too.")
+@click.option("--share", type=click.Choice(["pro_rata"]), help="Curtail the plants behind a limit by equal shares.")
 @with_options(*SCHEDULING_OPTIONS)
 def redispatch(study: str, **flags: Any) -> None:
     """Change STUDY's own set points as little as passes AC power flow.
 
+    If its units have redispatch bids, the changes cost the least at those.
     For a year of a SimBench grid, with its taps as decisions:
 
     \b

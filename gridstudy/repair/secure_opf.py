@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 
 from gridstudy.flow.criterion import criterion_of
+from gridstudy.repair.security.screening import Allowances
 from gridstudy.repair.security.security import AcSecurity
 from gridstudy.solve.ac.case import OpfCase
 from gridstudy.solve.ac.nonlinear import AcPoint, AcSolution
@@ -45,6 +46,7 @@ def solve_secure_opf(
     before: SolvedOpf | None = None,
     may_stop_early: bool = False,
     plan: Tables | None = None,
+    allowed: Allowances | None = None,
 ) -> SolvedOpf | None:
     """First the intact net, and then its outages. None if the units' own rules cannot all hold, whatever the network.
 
@@ -52,7 +54,7 @@ def solve_secure_opf(
     """
     opf = AcOpf(case, start, positions, plan)
     criterion = criterion_of(case.features)
-    security = AcSecurity(opf, criterion) if criterion else None
+    security = AcSecurity(opf, criterion, allowed) if criterion else None
     if security and before and before.security:
         security.continue_from(before.security)
 

@@ -14,6 +14,7 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.reporting.findings import Findings, is_comparable
 from gridstudy.reporting.moves import UnitMoves
+from gridstudy.study.schedule import Schedule
 from gridstudy.study.summary.checks import MOST_VIOLATIONS, verification_details, verification_heading, violation_lines
 from gridstudy.study.summary.layout import indented
 from gridstudy.study.summary.schedules import NOISE, cost_of_security, schedule_lines
@@ -87,18 +88,20 @@ def repair_lines(findings: Findings) -> list[str]:
 def change_lines(findings: Findings) -> list[str]:
     """Sentences on what a repair changed, and what that cost."""
     before, after, schedule = findings.before, findings.check, findings.schedule
-    lines = [] if before is None or before.replay is None or after.replay is None else _changes(before, after)
+    lines = []
+    if before is not None and before.replay is not None and after.replay is not None:
+        lines = _changes(before, after, schedule)
     costs = [] if schedule is None else cost_of_security(schedule)
     return lines + [cost.sentence for cost in costs]
 
 
-def _changes(before: Verification, after: Verification) -> list[str]:
+def _changes(before: Verification, after: Verification, schedule: Schedule | None) -> list[str]:
     assert before.replay is not None
     assert after.replay is not None
     inputs, old, new = after.study.inputs, before.replay.inputs, after.replay.inputs
     if not is_comparable(before, after):
         return []
-    moves = UnitMoves(before, after)
+    moves = UnitMoves(before, after, schedule)
     labels, rise_mwh = moves.labels, moves.rise_mw * inputs.step_hours
     moved_mwh, parts = np.abs(rise_mwh).sum(axis=0), []
     if moved_mwh.any():

@@ -13,6 +13,8 @@ from gridstudy.grid.data.inputs import Inputs
 PLACE = ["period", "element", "index", "name", "quantity"]
 VIOLATION_COLUMNS = [*PLACE, "value", "limit", "outage", "intact_value"]
 CHANGE_COLUMNS = [*PLACE, "before", "after", "change"]
+# With bids: the result table that has the cost of a change in each quantity.
+COST_OF_CHANGE = {"p_mw": "redispatch_cost", "in_service": "start_stop_cost"}
 RECORD_COLUMNS = {
     "unsecured": VIOLATION_COLUMNS,
     "moves": [*CHANGE_COLUMNS, "outage"],

@@ -26,7 +26,7 @@ from gridstudy.grid.network.states import Grid
 from gridstudy.grid.setpoints.slack import PowerFlowInputs
 from gridstudy.grid.setpoints.write_back import attach_controllers, net_in_period, scheduled_inputs
 from gridstudy.study.html_summary import schedule_in_notebook
-from gridstudy.study.records import CHANGE_COLUMNS, RECORD_COLUMNS
+from gridstudy.study.records import CHANGE_COLUMNS, COST_OF_CHANGE, RECORD_COLUMNS
 from gridstudy.study.study import Study
 from gridstudy.study.summary.notes import beyond_schedule_lines, note_lines
 from gridstudy.study.summary.schedules import schedule_lines
@@ -59,7 +59,7 @@ class Schedule(Tables):
             `"failed"` for the nearest schedule of a repair that does not pass.
         gap: `cost` is proven to be at most this share above the optimum. NaN for a local optimum.
         notes: Each default that was applied to the data, and each limit that is not kept. Each has a `code`.
-        options: How it was made: `commit`, `gap`, `window` and `lookahead` if it rolled, and `power_flow`.
+        options: How it was made: `commit`, `gap`, `window` and `lookahead` if it rolled, `share` and `power_flow`.
         scenarios: With `Scenarios`, a schedule for each outcome. This one is then the plan, with expected costs.
         probabilities: Those of `scenarios`.
     """
@@ -109,22 +109,32 @@ class Schedule(Tables):
         return "redispatch_mwh" in self.totals
 
     @property
+    def has_bids(self) -> bool:
+        """For gridstudy's own modules: whether it is a redispatch that minimised money."""
+        return "redispatch_cost" in self.totals
+
+    @property
     def power_flow_options(self) -> dict[str, Any]:
         """Those that it was secured with, over the net's own. `verify`, `to_net` and `attach` apply them."""
         return dict(self.options.get("power_flow", {}))
 
     @property
     def changes(self) -> pd.DataFrame:
-        """After `redispatch`, each move: `period, element, index, name, quantity, before, after, change`."""
+        """After `redispatch`, each move: `period, element, index, name, quantity, before, after, change`.
+
+        With bids, it also has the `cost` of each.
+        """
         net, parts = self.study.inputs.net, []
+        headers = [*CHANGE_COLUMNS, "cost"]
         for element, column in (key for key in self if key[1].startswith("delta_")):
             quantity, change = column.removeprefix("delta_"), self._tables[element, column].to_numpy()
             least = least_move_mw(self.study.inputs) if quantity in ("p_mw", "q_mvar") else LEAST_CHANGE
             period, row = at = np.nonzero(np.abs(change) > least)
             names, after = (
                 np.array([self.study.inputs.names.given(element, each) for each in net[element].index], object),
-                self._tables[element, quantity].to_numpy()[at],
+                self._tables[element, quantity].to_numpy()[at] * 1,
             )
+            costs = self._tables.get((element, COST_OF_CHANGE.get(quantity, "")))
             columns = (
                 period,
                 element,
@@ -134,11 +144,13 @@ class Schedule(Tables):
                 after - change[at],
                 after,
                 change[at],
+                0.0 if costs is None else costs.to_numpy()[at],
             )
-            parts += [pd.DataFrame(dict(zip(CHANGE_COLUMNS, columns, strict=True)))] * bool(len(row))
-        table = pd.concat(parts or [pd.DataFrame(columns=CHANGE_COLUMNS)]).sort_values(
+            parts += [pd.DataFrame(dict(zip(headers, columns, strict=True)))] * bool(len(row))
+        table = pd.concat(parts or [pd.DataFrame(columns=headers)]).sort_values(
             "period", kind="stable", ignore_index=True
         )
+        table = table[headers if self.has_bids else CHANGE_COLUMNS]
         return table.assign(period=self.periods[table.period.to_numpy(dtype=int)])
 
     @property
@@ -164,7 +176,8 @@ class Schedule(Tables):
     def curtailment(self) -> pd.DataFrame:
         """After `redispatch`, the `curtailed_mwh` by which each generator, renewable or not, is lowered in each period.
 
-        The limit that causes it is named by `limit_element`, `limit_index`, `limit_quantity` and `outage`.
+        It has a row for each limit that causes a part of it, which `limit_element`, `limit_index`, `limit_quantity` and
+        `outage` name.
         """
         return self._record("curtailment")
 

@@ -36,6 +36,7 @@ QUANTITIES = {
     "reserve_up_mw": Words("upward reserve", "MW"),
     "reserve_down_mw": Words("downward reserve", "MW"),
     "max_steps_per_day": Words("steps in a day", ""),
+    "in_service": Words("running", ""),
     "tap_pos": Words("tap position", ""),
     "converged": Words("no convergence", ""),
 }
@@ -52,6 +53,7 @@ TOTALS = {
     "eens_mwh": Words("expected energy not supplied", "MWh"),
     "reserve_up_mwh": Words("upward reserve", "MWh"),
     "reserve_down_mwh": Words("downward reserve", "MWh"),
+    "redispatch_cost": Words("cost of redispatch", ""),
     "steps": Words("tap and shunt steps", ""),
     "cvar": Words("conditional value at risk", ""),
     "swali": Words("share-weighted Lerner index", ""),

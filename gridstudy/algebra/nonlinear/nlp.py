@@ -93,10 +93,14 @@ class Nlp:
         return x
 
     def reduced_costs(self, x: np.ndarray, duals: np.ndarray) -> np.ndarray:
-        """The objective's slope by each variable that is held at its value, and is in no voltage product."""
+        """The objective's slope by each variable that is held at its value, or is at a bound."""
         weight = self.cost - duals @ self.matrix
         roots = self.squares.matrix @ x + self.squares.constant
-        return weight + (2 * weight[self.squares.columns] * roots) @ self.squares.matrix
+        weight = weight + (2 * weight[self.squares.columns] * roots) @ self.squares.matrix
+        a, b, c, d = x[self.products.of]
+        cos, sin = np.cos(c - d - self.products.shift), np.sin(c - d - self.products.shift)
+        slopes = weight[self.products.columns] * np.array([b * cos, a * cos, -a * b * sin, a * b * sin])
+        return weight + np.bincount(self.products.of.ravel(), slopes.ravel(), len(x))
 
     def part(self, rows: np.ndarray, columns: np.ndarray) -> Nlp:
         """`columns` are sorted, and include all that the rows depend on."""

@@ -77,7 +77,7 @@ class OutageSource(Section):
 
 
 class Run(Section):
-    """What `gridstudy run` does with the study unless its flags say otherwise."""
+    """What `gridstudy run` or `redispatch` does with the study unless its flags say otherwise."""
 
     commit: bool = False
     secure: bool = False
@@ -87,6 +87,7 @@ class Run(Section):
     enforce_q_lims: bool | None = None
     enforce_p_lims: bool | None = None
     distributed_slack: bool | None = None
+    share: Literal["pro_rata"] | None = None
     gap: float | None = None
     time_limit_s: float | None = None
     solver: str | None = None

@@ -34,6 +34,7 @@ RATINGS = ("max_i_ka", "max_loading_percent", "max_loading_percent_nminus1", *co
 FINITE_EXTRAS = (
     *("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "initial_p_mw", "step_cost"),
     *("reserve_up_cost_per_mw", "reserve_down_cost_per_mw", "offline_reserve_cost_per_mw"),
+    *columns.BIDS,
 )
 
 
@@ -79,7 +80,7 @@ def check_values(inputs: Inputs) -> None:
             if column in columns.POSITIVE:
                 _refuse(inputs, element, column, matters & (values <= 0), "It must be above 0.")
         for column in FINITE_EXTRAS:
-            if column in table:
+            if column in table or (element, column) in inputs.profiles:
                 wrong = np.isinf(inputs.distinct(element, column))
                 _refuse(inputs, element, column, wrong, "Give it a finite number, or leave it blank.")
         for column in (*columns.NOT_NEGATIVE_EXTRAS, *columns.STEP_EXTRAS, *RATINGS, *columns.WINDING_DF.values()):

@@ -50,6 +50,7 @@ POSITIVE = (
 RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
 RESERVE_TERMS = ("reserve_up_cost_per_mw", "reserve_down_cost_per_mw", "max_reserve_mw")
 DEPLOYMENT_TERMS = ("deploy_up_cost_per_mwh", "deploy_down_cost_per_mwh")
+BIDS = ("redispatch_up_cost_per_mwh", "redispatch_down_cost_per_mwh")
 EMISSION_TERMS = ("emission_per_h", "emission_per_mwh", "emission_per_mw2h")
 # What pandapower lacks, in extra columns on its unit tables.
 NOT_NEGATIVE_EXTRAS = (
@@ -61,6 +62,7 @@ NOT_NEGATIVE_EXTRAS = (
 NUMBER_EXTRAS = (
     *NOT_NEGATIVE_EXTRAS,
     *DEPLOYMENT_TERMS,
+    *BIDS,
     *EMISSION_TERMS,
     *("initial_on_h", "initial_p_mw", "charge_efficiency", "discharge_efficiency", "final_soc_percent"),
 )
@@ -99,7 +101,7 @@ STRUCTURAL = {
     "ward": ("in_service", "pz_mw"),
     "xward": ("in_service", "pz_mw"),
 }
-_LIMITS = ("in_service", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", *RAMPS)
+_LIMITS = ("in_service", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", *RAMPS, *BIDS)
 _GENERATOR = (*_LIMITS, *RESERVE_TERMS, *DEPLOYMENT_TERMS, *EMISSION_TERMS, "must_run", "offline_reserve_cost_per_mw")
 _LOADING = ("max_loading_percent", "max_loading_percent_nminus1")
 _OPERATING = {
@@ -114,7 +116,7 @@ _OPERATING = {
     "sgen": ("p_mw", "q_mvar", "scaling", *_GENERATOR),
     "load": ("p_mw", "q_mvar", "scaling", *_LIMITS, "reserve_up_cost_per_mw", "max_reserve_mw"),
     "storage": ("p_mw", "q_mvar", "scaling", *_LIMITS, *RESERVE_TERMS),
-    "dcline": ("p_mw", "in_service", "min_p_mw", "max_p_mw", "vm_from_pu", "vm_to_pu", *RAMPS),
+    "dcline": ("p_mw", "in_service", "min_p_mw", "max_p_mw", "vm_from_pu", "vm_to_pu", *RAMPS, *BIDS),
     "shunt": ("q_mvar",),
     "ward": ("ps_mw", "qs_mvar", "qz_mvar"),
     "xward": ("ps_mw", "qs_mvar", "qz_mvar", "vm_pu"),

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gridstudy.algebra.linear import Linear
-from gridstudy.algebra.nonlinear.program import Program
+from gridstudy.algebra.nonlinear.program import Constraints, Program
 from gridstudy.grid.network.branches import FLOW_COLUMNS, is_rated_coupler
 from gridstudy.grid.network.couplers import coupler_flows
 from gridstudy.grid.network.ratings import loading_limit_percent, switch_rating_mva
@@ -16,17 +16,29 @@ from gridstudy.model.ac.scale import NEAR_SHARE, Scale
 from gridstudy.model.model import Model
 
 
-def limit_loadings(program: Program, flow: PowerFlow, scale: Scale) -> None:
+def limit_loadings(program: Program, flow: PowerFlow, scale: Scale) -> Callable[[], np.ndarray]:
+    """Once solved, the result gives periods x ratings x ends: what twice the rating would save, at the margin."""
     grid, ratings = flow.grid, flow.grid.network.ratings
     limits_mva = ratings.end_mva(grid.inputs) * ratings.limit_percent(grid.inputs)[..., None] / 100
     position = grid.link_position[:, ratings.link]
+    families = []
     for side, (mw, mvar) in enumerate(flow.ends):
         period, rating = np.nonzero(np.isfinite(limits_mva[..., side]) & (position >= 0))
         at = position[period, rating]
         by_power = ratings.by_power[rating]
         vm_pu2 = flow.end_vm_pu2[side][at] * ~by_power + by_power
         charging_mvar = ratings.charging_mvar[ratings.link[rating], side] * by_power * flow.end_vm_pu2[side][at]
-        _limit(program, mw[at], mvar[at] - charging_mvar, vm_pu2, limits_mva[period, rating, side], period, scale)
+        place = period, rating, side
+        rows = _limit(program, mw[at], mvar[at] - charging_mvar, vm_pu2, limits_mva[place], period, scale)
+        families.append((place, rows))
+
+    def prices() -> np.ndarray:
+        found = np.zeros((*position.shape, 2))
+        for place, rows in families:
+            found[place] = -2 * rows.duals * limits_mva[place] ** 2
+        return found
+
+    return prices
 
 
 def limit_angles(flow: PowerFlow, joins_its_buses: np.ndarray) -> None:
@@ -72,9 +84,9 @@ def limit_couplers(program: Program, flow: PowerFlow, fed: Sequence[Linear], sca
 
 def _limit(
     program: Program, mw: Linear, mvar: Linear, vm_pu2: Linear, limit_mva: np.ndarray, period: np.ndarray, scale: Scale
-) -> None:
+) -> Constraints:
     """A rating by current allows more power at a higher voltage."""
     excess = program.squared(mw, limit_mva) + program.squared(mvar, limit_mva) - vm_pu2 * limit_mva**2
     margin = (1 - NEAR_SHARE**2) * limit_mva**2
     penalty = scale.penalty * np.clip(limit_mva / scale.mw, 0.1, 100)
-    program.constrain(excess, upper=0, size=limit_mva**2, penalty=penalty, margin=margin, period=period)
+    return program.constrain(excess, upper=0, size=limit_mva**2, penalty=penalty, margin=margin, period=period)

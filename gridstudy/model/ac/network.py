@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -54,6 +54,7 @@ class AcEquations(NamedTuple):
     reactive: ReactivePower
     balance: Constraints
     mvar_balance: Constraints
+    loading_prices: Callable[[], np.ndarray]
 
 
 def add_linear_model(
@@ -88,13 +89,13 @@ def add_ac_network(program: Program, model: Model, network: AcNetwork, start: Op
     fed_mw, fed_mvar = _fed_at_buses(model, flow, reactive)
     balance = flow.balance(0, grid.at_nodes(fed_mw) - _lost_in_machines(program, network, reactive))
     mvar_balance = flow.balance(1, grid.at_nodes(fed_mvar) + reactive.node_mvar)
-    limit_loadings(program, flow, scale)
+    loading_prices = limit_loadings(program, flow, scale)
     limit_angles(flow, model.grid.joins_its_buses())
     limit_flow_sums(program, flow, model, scale)
     if is_rated_coupler(grid.inputs).any():
         limit_couplers(program, flow, [fed_mw, fed_mvar + _machines_at_buses(network, reactive)], scale)
     network.capabilities.limit(program, reactive.unit_mvar, scale)
-    return AcEquations(flow, reactive, balance, mvar_balance)
+    return AcEquations(flow, reactive, balance, mvar_balance, loading_prices)
 
 
 def _fed_at_buses(model: Model, flow: PowerFlow, reactive: ReactivePower) -> tuple[Linear, Linear]:

@@ -115,10 +115,15 @@ class Commitment:
 
     @cached_property
     def startup_cost(self) -> Linear:
-        """Per period. Every start is priced cold, less a saving for each stop that it is matched with."""
+        """Per period."""
+        return self.startup_cost_by_unit.sum(axis=1)
+
+    @cached_property
+    def startup_cost_by_unit(self) -> Linear:
+        """Periods x units. Every start is priced cold, less a saving for each stop that it is matched with."""
         curves = self._operation.startup_costs
         cold = np.array([curve[-1, 1] for curve in curves])
-        cost = (self.started * cold).sum(axis=1)
+        cost = self.started * cold
         can_start = (self._problem.range_of(self.started)[1] > 0).any(axis=0)
         matches = [self._warm_starts(int(unit)) for unit in np.flatnonzero(can_start) if len(curves[unit]) > 1]
         if not matches:
@@ -131,7 +136,7 @@ class Commitment:
         # Row 0 is the stop before the horizon, which only a unit that is off at first has matches for.
         stops = self.stopped.placed(slice(1, None), (shape[0] + 1, shape[1])) + (np.arange(shape[0] + 1) == 0)[:, None]
         self._problem.constrain("warm stop", matched.placed((stop + 1, unit), stops.shape) - stops, upper=0, of=labels)
-        return cost - (matched * saving).placed(start, cost.shape)
+        return cost - (matched * saving).placed((start, unit), shape)
 
     def _warm_starts(self, unit: int) -> tuple[np.ndarray, ...]:
         """The unit, stop period, start period and saving of each start that can be cheaper than cold."""

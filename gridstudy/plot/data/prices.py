@@ -13,7 +13,7 @@ from gridstudy.study.schedule import Schedule
 from gridstudy.study.summary.notes import price_warnings
 
 TITLE = "Nodal prices"
-NO_PRICES = "A result of redispatch has no prices, since it minimises the MW moved. dispatch and secure give prices."
+NO_PRICES = "A result of redispatch has no prices, since it minimises the change. dispatch and secure give prices."
 BUS_LINES_AT_MOST = 6
 LEAST_DIFFERENCE_PER_MWH = 1e-6
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import product
 from typing import TypeVar
 
 import numpy as np
@@ -11,14 +10,15 @@ import pandas as pd
 
 from gridstudy.features import Contingencies, KronLosses, LoadShedding, Losses, SoftLimits, SpillCost
 from gridstudy.flow.criterion import criterion_of
-from gridstudy.grid.data.columns import INVERTERS, UNIT_TABLES
+from gridstudy.grid.data.columns import UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.states import is_dispatchable
-from gridstudy.grid.setpoints.write_back import VOLTAGE_SETPOINTS
 from gridstudy.grid.steps.discrete_controls import DiscreteControls, position_tables
 from gridstudy.repair.goals import Candidate, PeriodScreen
 from gridstudy.repair.redispatch.curtailment import curtailment
 from gridstudy.repair.redispatch.least_change import only_curtail
+from gridstudy.repair.redispatch.plan import setpoint_tables
+from gridstudy.repair.redispatch.starts import running
 from gridstudy.repair.secure_opf import SolvedOpf, solve_secure_opf
 from gridstudy.solve.ac.case import OpfCase
 from gridstudy.solve.ac.objective import Tables
@@ -39,12 +39,12 @@ MOST_AT_ONCE = 30_000
 Name = TypeVar("Name")
 
 
-def own_windows(study: Study) -> Windows | None:
+def own_windows(study: Study, commits: bool) -> Windows | None:
     """Where periods are tied, or steps limited or priced, each window sees the next day too."""
     inputs = study.inputs
     day = max(round(24 / study.step_hours), 1)
     bus_count = len(inputs.net.bus)
-    is_tied = _is_tied(inputs)
+    is_tied = commits or _is_tied(inputs)
     length = day if is_tied else day * max(MOST_AT_ONCE // (day * bus_count), 1)
     if not _is_checked(study) or len(inputs) * bus_count <= MOST_AT_ONCE or len(inputs) <= length + day:
         return None
@@ -59,8 +59,7 @@ def failing_periods(case: OpfCase, start: Tables, positions: np.ndarray) -> Peri
     every = np.arange(len(inputs))
     if not _is_checked(case.study):
         return PeriodScreen(every, {})
-    keys = [*product(UNIT_TABLES, ["p_mw"]), *product(INVERTERS, ["q_mvar"]), *VOLTAGE_SETPOINTS]
-    tables = {key: start[key] for key in keys} | position_tables(case.controls.applied(inputs, positions))
+    tables = setpoint_tables(start) | position_tables(case.controls.applied(inputs, positions))
     recorded = replace(case.options, starts_from_schedule=False).recorded()
     blank = pd.Series(dtype=float)
     study = case.study.derived(inputs, ())
@@ -71,7 +70,7 @@ def failing_periods(case: OpfCase, start: Tables, positions: np.ndarray) -> Peri
     due = np.flatnonzero(inputs.periods.isin(failing))
     tables |= {(element, "p_mw"): check[element, "p_mw"].fillna(0).to_numpy() for element in ("gen", "ext_grid")}
     tables |= {key: check[key].to_numpy() for key in (("bus", "vm_pu"), ("bus", "va_degree"))}
-    return PeriodScreen(every if len(due) and _is_tied(inputs) else due, tables)
+    return PeriodScreen(every if len(due) and (case.options.commit or _is_tied(inputs)) else due, tables)
 
 
 def with_passing_periods(case: OpfCase, start: Tables, best: Candidate) -> Results:
@@ -114,10 +113,13 @@ def _merged(whole: dict[Name, np.ndarray], part: dict[Name, np.ndarray], due: np
 def _accounts_of(case: OpfCase, start: Tables, tables: Tables) -> Results | None:
     """The model's own accounts of these set points."""
     model = case.model(start)
-    problem, columns = model.problem, model.fleet.output.above.columns
+    problem, fleet = model.problem, model.fleet
+    columns, is_on = fleet.output.above.columns, running(fleet.units, tables)
+    fleet.commitment.hold(is_on)
     is_free = columns >= 0
     free = columns[is_free]
-    p_mw = model.fleet.units.gather(lambda element: tables[element, "p_mw"])[is_free]
+    base_mw = fleet.output.min_mw * fleet.commitment.decided * is_on
+    p_mw = (fleet.units.gather(lambda element: tables[element, "p_mw"]) - base_mw)[is_free]
     p_mw = np.clip(p_mw, problem.lower[free], problem.upper[free])
     problem.set_bounds(free, p_mw, p_mw)
     only_curtail(model, start)
@@ -125,7 +127,7 @@ def _accounts_of(case: OpfCase, start: Tables, tables: Tables) -> Results | None
     if (solution := Search(model, case.options.of_linear_model, lambda _: None).run()) is None:
         return None
     results = read_results(model, solution)
-    results.tables |= {key: values for key, values in tables.items() if key[1] != "p_mw"}
+    results.tables |= {key: values for key, values in tables.items() if key[1] not in ("p_mw", "in_service")}
     results.tables |= dict.fromkeys(PRICES, 0 * tables["bus", "vm_pu"])
     return results
 

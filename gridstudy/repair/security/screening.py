@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
@@ -20,6 +20,8 @@ from gridstudy.repair.security.limits import NO_SOLUTION, EmergencyLimits
 NEAR, BROKEN = -0.05, 2e-4
 # Holding a limit after its worst outages holds it after most others, and the same goes for a case's worst limits.
 WORST_OUTAGES, WORST_LIMITS = 2, 8
+# For some cases, by period and outage: the excess that each limit may keep.
+Allowances = Mapping[tuple[int, int], np.ndarray]
 
 
 def screen(
@@ -29,20 +31,24 @@ def screen(
     limits: EmergencyLimits,
     each_case: bool,
     executor: Executor | None,
+    allowed: Allowances,
 ) -> pd.DataFrame:
     """`PAIR` and `excess`, among the periods x outages that are open. With `each_case`, none that fails is left out."""
     numbers = np.flatnonzero(is_open.any(axis=0))
-    nearest = partial(_nearest, limits=limits, is_open=is_open[:, numbers], each_case=each_case)
+    allowed = {(at, int(numbers.searchsorted(n))): own for (at, n), own in allowed.items() if is_open[at, n]}
+    nearest = partial(_nearest, limits=limits, is_open=is_open[:, numbers], each_case=each_case, allowed=allowed)
     chosen = [outages[number] for number in numbers.tolist()]
     parts = list(solve_outages(flows, chosen, nearest, executor)) if chosen else []
     pairs = _worst(pd.concat([_table(*np.zeros((4, 0), dtype=int)), *parts]), each_case)
     return pairs.assign(outage=numbers[pairs.outage])
 
 
-def _nearest(flows: OutageFlows, limits: EmergencyLimits, is_open: np.ndarray, each_case: bool) -> pd.DataFrame:
+def _nearest(flows: OutageFlows, limits: EmergencyLimits, is_open: np.ndarray, each_case: bool, allowed: Allowances) -> pd.DataFrame:
     after, cases = flows.after, flows.after.cases
     counts = cases.happens & is_open[flows.period, flows.outage]
     excess = limits.excess(flows)
+    for row, own in enumerate(zip(flows.period.tolist(), flows.outage.tolist(), strict=True)) if allowed else ():
+        excess[row] -= allowed.get(own, 0.0)
     excess[~counts | np.isnan(excess).all(axis=1)] = -np.inf
     is_kept = excess > BROKEN
     by_outage = np.nan_to_num(excess, nan=-np.inf).reshape(len(cases.outages), -1, len(limits))

@@ -18,7 +18,7 @@ from gridstudy.model.security.moves import CorrectiveMoves
 from gridstudy.model.security.slacks import Slacks
 from gridstudy.repair.security.limits import NO_SOLUTION, EmergencyLimits
 from gridstudy.repair.security.linearising import linearise
-from gridstudy.repair.security.screening import BROKEN, screen
+from gridstudy.repair.security.screening import BROKEN, Allowances, screen
 from gridstudy.repair.security.triage import HELPLESS_SHARE, Case, ContingencyFilter, cases_of, helpless
 from gridstudy.solve.ac.nonlinear import AcSolution
 from gridstudy.solve.ac.objective import Tables
@@ -38,16 +38,16 @@ FAR = -0.3
 class AcSecurity:
     """A case is a period with an outage, and a pair is a case with one of its limits."""
 
-    def __init__(self, opf: AcOpf, criterion: SecurityCriterion) -> None:
+    def __init__(self, opf: AcOpf, criterion: SecurityCriterion, allowed: Allowances | None = None) -> None:
         model, network = opf.model, opf.network
         inputs = model.inputs
         node_count = network.grid.shape[1]
         self._opf, self._model = opf, model
-        self._scale = network.scale
+        self._scale, self._allowed = network.scale, allowed or {}
         self._price = opf.goal_objective.price
         self.outages = criterion.states(listed_outages(inputs.net, criterion.outages))
         self._of_machines = [number for number, each in enumerate(self.outages) if may_take_a_slack(each)]
-        self._limits = EmergencyLimits(inputs, criterion, opf.case.flow_limits)
+        self.limits = EmergencyLimits(inputs, criterion, opf.case.flow_limits)
         self._controls = OutageControls(model, node_count, network.steps, network.scale)
         minutes = criterion.corrective_minutes
         self._moves = CorrectiveMoves(model, self.outages, minutes) if minutes else None
@@ -201,7 +201,7 @@ class AcSecurity:
 
     def records(self, found: AcSolution) -> dict[str, pd.DataFrame]:
         assert found.outages is not None
-        model, limits = self._model, self._limits
+        model, limits = self._model, self.limits
         table = found.outages.rows.table.assign(dual=found.outages.dual)
         table = table[self._binds(found.outages)].groupby(PAIR).agg({"dual": "sum", "rating_mva": "min"}).reset_index()
         # What the units can make up in all is no limit of an element.
@@ -265,11 +265,14 @@ class AcSecurity:
         if self._moves is not None:
             outages = with_moves(case.inputs.net, outages, self._moves_of(found.solution))
         is_priced = self._model.network.overload_mw is not None
-        screened = screen(flows, outages, is_open, self._limits, is_priced or self._moves is not None, executor)
+        each_case = is_priced or self._moves is not None
+        screened = screen(flows, outages, is_open, self.limits, each_case, executor, self._allowed)
         pairs = pd.concat([screened[PAIR], self._margins.index.to_frame(index=False)]).drop_duplicates()
         pairs = pairs[is_open[pairs.period, pairs.outage]]
         reach = np.maximum(reach, self._controls.reach_by_commitment)
-        rows = linearise(flows, outages, pairs, self._limits, self._controls, reach, found.point, executor)
+        rows = linearise(flows, outages, pairs, self.limits, self._controls, reach, found.point, executor)
+        if allowed := self._allowed:
+            rows.table["excess"] -= [allowed[at, n][limit] if (at, n) in allowed else 0 for at, n, limit in _keys(rows)]
         return rows.of(rows.table.excess > FAR), cases_of(screened[screened.limit == NO_SOLUTION])
 
     def _error(self, before: LinearisedLimits, held: OutageSolution, rows: LinearisedLimits) -> np.ndarray:

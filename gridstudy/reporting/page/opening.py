@@ -14,6 +14,7 @@ from gridstudy.study.summary.curtailment import lowered_text
 from gridstudy.study.summary.schedules import (
     corrective_moves,
     cost_of_outages,
+    cost_of_redispatch,
     default_cost_remark,
     schedule_heading,
     size_of,
@@ -83,9 +84,11 @@ def _schedule_changes(findings: Findings) -> list[str]:
     lines += lowered_text(schedule)
     if steps := schedule.totals.get("steps"):
         lines.append(f"Taps and shunts take {counted(round(steps), 'step')}")
-    costs = [cost.sentence for cost in cost_of_outages(schedule)]
+    costs = [cost.sentence for cost in (*cost_of_redispatch(schedule), *cost_of_outages(schedule))]
+    how = (NoteCode.PRO_RATA, NoteCode.UNEQUAL_SHARES, NoteCode.UNITS_STARTED, NoteCode.UNITS_STOPPED)
     return [
         *(f"{line}." for line in lines),
+        *(with_code(schedule.notes, *how, NoteCode.OUTAGE_WORSENED) if schedule.is_redispatch else ()),
         *costs,
         *(f"It relies on {moves}." for moves in corrective_moves(schedule)),
     ]

@@ -89,6 +89,7 @@ def largest_changes(subject: ReportSubject, schedule: Schedule) -> str:
         "Quantity": [each.text for each in words],
         **{name.capitalize(): shown[name] for name in ("before", "after", "change")},
         "Unit": [each.unit for each in words],
+        **({"Cost": shown.cost} if schedule.has_bids else {}),
         "Period": [period_name(period) for period in shown.period],
     }
     places = _places(subject, shown.element, shown["index"], shown.period)
@@ -99,7 +100,7 @@ def moved_energy(subject: ReportSubject) -> str:
     """What each unit feeds in the power flows before and after a repair."""
     if subject.before is None:
         return ""
-    inputs, moves = subject.inputs, UnitMoves(subject.before, subject.check)
+    inputs, moves = subject.inputs, UnitMoves(subject.before, subject.check, subject.schedule)
     labels, rise_mw = pd.DataFrame(moves.labels, columns=["element", "index"]), moves.rise_mw
     size_mw = np.abs(rise_mw).sum(axis=0)
     moved = np.argsort(-size_mw, kind="stable")[: np.count_nonzero(size_mw)]
@@ -113,6 +114,9 @@ def moved_energy(subject: ReportSubject) -> str:
     columns = {"Unit": _names(subject, elements, indices)} | {
         f"{name}, MWh": np.nansum(mw[:, moved], axis=0) * inputs.step_hours for name, mw in powers_mw.items()
     }
+    if (schedule := subject.schedule) is not None and schedule.has_bids:
+        paid = schedule.changes.groupby(["element", "index"]).cost.sum()
+        columns["Cost of redispatch"] = [paid.get(unit, 0.0) for unit in zip(elements, indices, strict=True)]
     places = _places(subject, elements, indices, inputs.periods[np.abs(rise_mw[:, moved]).argmax(axis=0)])
     return table(pd.DataFrame(columns), MOST_ROWS, row_data=places)
 

@@ -34,6 +34,9 @@ class AcPoint:
 class AcSolution(AcPoint):
     # Those of a MW and of a Mvar, each periods x nodes.
     node_prices: tuple[np.ndarray, np.ndarray]
+    # Periods x nodes: what a pu more would save. And those of `limit_loadings`.
+    voltage_prices: np.ndarray
+    loading_prices: np.ndarray
     # By period: what the broken limits of the intact net add to the objective.
     penalties: np.ndarray
     # By period: how far the limits are broken, in the power of typical nodes, and the objective with that.
@@ -74,7 +77,8 @@ def solve_nonlinear(
 
     program = Program()
     rows = add_linear_model(program, model, start_x, scale, without)
-    flow, reactive, balance, mvar_balance = equations = add_ac_network(program, model, network, start.point)
+    equations = add_ac_network(program, model, network, start.point)
+    flow, reactive = equations.flow, equations.reactive
     moves = _weighted_moves(program, network, equations, objective)
     ties = LEAST_GAIN * _off_their_bounds(program, model, start_x)
     if network.steps.room.any():
@@ -95,7 +99,9 @@ def solve_nonlinear(
     return AcSolution(
         solution=Solution(x[: len(start_x)], float(objective.value.value(x)), -np.inf, outcome.timed_out, duals),
         point=OperatingPoint(flow.vm_pu.value(x), flow.va.value(x), reactive.node_mvar.value(x), inverter_mvar),
-        node_prices=(balance.duals, mvar_balance.duals),
+        node_prices=(equations.balance.duals, equations.mvar_balance.duals),
+        voltage_prices=-flow.vm_pu.value(outcome.slopes),
+        loading_prices=equations.loading_prices(),
         penalties=penalties * program.price,
         shortfalls=penalties / scale.penalty,
         merit=(objective.by_period + objective.price * moves).value(x) + penalties * program.price,

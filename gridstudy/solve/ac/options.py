@@ -43,6 +43,8 @@ class AcOptions(SolveOptions):
     weights: Mapping[str, float] | None = None
     # Its number, for an outcome of a plan.
     scenario: int | None = None
+    # How `redispatch` shares curtailment out.
+    share: str | None = None
 
     @property
     def seconds_left(self) -> float:
@@ -82,6 +84,7 @@ class AcOptions(SolveOptions):
             "lookahead": None if self.window is None else self.lookahead,
             "weights": self.weights,
             "scenario": self.scenario,
+            "share": self.share,
             "flow": "ac",
             "slack": "largest" if self.largest_is_slack else None,
             "start": "schedule" if self.starts_from_schedule else None,

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gridstudy.study.study import Study
 
 NOISE = 1e-7
-UNSAID = ("cost", "cost_of_security", "cost_of_outages", "generation_mwh")
+UNSAID = ("cost", "cost_of_security", "cost_of_outages", "redispatch_cost", "generation_mwh")
 
 
 class Cost(NamedTuple):
@@ -72,6 +72,7 @@ def schedule_lines(schedule: Schedule, with_security: bool = True) -> list[str]:
         schedule_heading(schedule),
         f"  {'expected ' * bool(schedule.scenarios)}cost {schedule.cost:,.2f}" + f" ({parts})" * has_parts + remark,
         *(f"  {cost.phrase}" for cost in cost_of_security(schedule) if with_security),
+        *(f"  {cost.phrase}" for cost in cost_of_redispatch(schedule)),
         *([f"  {', '.join(totals)}"] if totals else []),
         *curtailment_lines(schedule),
         *indented([*(cost.phrase for cost in cost_of_outages(schedule)), *security_lines(schedule)]),
@@ -97,6 +98,14 @@ def cost_of_security(schedule: Schedule) -> list[Cost]:
 def what_was_bought(schedule: Schedule) -> str:
     """By the total `cost_of_security`."""
     return "the repair" if _failure(schedule) else "security"
+
+
+def cost_of_redispatch(schedule: Schedule) -> list[Cost]:
+    """One, for a redispatch at bids."""
+    if not schedule.has_bids:
+        return []
+    starts = ", with starts and stops" * bool(schedule.options["commit"])
+    return [Cost("redispatch", f"{round(schedule.totals['redispatch_cost'], 2) + 0:,.2f} at the bids{starts}")]
 
 
 def cost_of_outages(schedule: Schedule) -> list[Cost]:
@@ -139,7 +148,7 @@ def security_lines(schedule: Schedule) -> list[str]:
             f"{limit} binds without {names.outage(row['outage'], short=True)} "
             f"in {counted(row['periods'], 'period')}: one more {unit} would save {figure_text(row['saving'])}"
             + " MWh of changes"
-            * schedule.is_redispatch
+            * (schedule.is_redispatch and not schedule.has_bids)
         )
     lines += corrective_moves(schedule)
     if len(unsecured := schedule.unsecured):
