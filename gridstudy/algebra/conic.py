@@ -145,7 +145,9 @@ def _bounds_and_secants(nlp: Nlp) -> tuple[np.ndarray, np.ndarray, tuple[sparse.
     rises, falls = squares.matrix.maximum(0), squares.matrix.minimum(0)
     for each in (rises, falls):
         each.eliminate_zeros()
-    low, high = (rises @ first + falls @ second + squares.constant for first, second in ((lower, upper), (upper, lower)))
+    low, high = (
+        rises @ first + falls @ second + squares.constant for first, second in ((lower, upper), (upper, lower))
+    )
     lower[squares.columns], upper[squares.columns] = 0, np.maximum(low**2, high**2) + 1e-9
     eases = np.isfinite(nlp.limits.upper) @ (nlp.matrix < 0) + np.isfinite(nlp.limits.lower) @ (nlp.matrix > 0)
     at = np.flatnonzero(((eases > 0) | (nlp.cost < 0))[squares.columns] & np.isfinite(high - low))

@@ -14,7 +14,6 @@ from gridstudy.flow.criterion import SecurityCriterion, criterion_of
 from gridstudy.grid.data.size import check_solve_size
 from gridstudy.grid.steps.discrete_controls import DiscreteControls
 from gridstudy.repair.goals import LeastCost
-from gridstudy.repair.run import arrays_of
 from gridstudy.repair.verdict import proven_infeasible
 from gridstudy.solve.ac.bound import NoBoundError, lower_bound
 from gridstudy.solve.ac.case import OpfCase
@@ -22,6 +21,7 @@ from gridstudy.solve.ac.options import AcOptions
 from gridstudy.solve.options import relative_gap
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
+from gridstudy.study.tables import arrays_of
 
 # The power flow passes a limit that is broken by a trifle, so a schedule may be cheaper than the bound by as much.
 TOLERATED_SHARE = 1e-3

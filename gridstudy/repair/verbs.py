@@ -16,16 +16,16 @@ from gridstudy.features.contingencies import Contingencies
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.grid.steps.positions import stepped_tables
-from gridstudy.solve.search.effort import MANY_CHOICES
-from gridstudy.repair.proof import with_proven_gap
 from gridstudy.repair.cost_parts import with_cost_parts
 from gridstudy.repair.first_schedule import first_schedule, for_study
 from gridstudy.repair.front_point import on_target
 from gridstudy.repair.front_target import goal_of
+from gridstudy.repair.proof import with_proven_gap
 from gridstudy.repair.run import checked_options, run_repair, with_controller_sources, with_outage_cost
 from gridstudy.repair.stages import repair_stages
 from gridstudy.repair.verdict import raise_if_violated
 from gridstudy.solve.ac.options import AcOptions, Freedom
+from gridstudy.solve.search.effort import MANY_CHOICES
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
 from gridstudy.study.tables import arrays_of
@@ -91,7 +91,9 @@ def secure(
         study = with_controller_sources(study, options)
         # DC limits after outages shape a commitment, but they would only be a detour for a dispatch.
         in_dc = study if commit else study.without_features(Contingencies)
-        schedule = first_schedule(in_dc, commit, gap=_first_gap(study, commit), time_limit_s=time_limit_s, executor=executor)
+        schedule = first_schedule(
+            in_dc, commit, gap=_first_gap(study, commit), time_limit_s=time_limit_s, executor=executor
+        )
     repair = partial(with_outage_cost, partial(_secure_as, for_study(schedule, study)), study, options)
     return with_proven_gap(repair, study, options) if bound else repair()
 

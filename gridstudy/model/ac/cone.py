@@ -46,7 +46,9 @@ class ConicVoltages(VoltageModel):
         is_limited = ~by_power | (lowest_pu > 0)
         most_mva = limit_mva / np.where(by_power & is_limited, lowest_pu, 1)
         both = 2 * own * mutual.conj()
-        squared = self.end_vm_pu2[side][links] * np.abs(own) ** 2 + self.end_vm_pu2[1 - side][links] * np.abs(mutual) ** 2
+        squared = (
+            self.end_vm_pu2[side][links] * np.abs(own) ** 2 + self.end_vm_pu2[1 - side][links] * np.abs(mutual) ** 2
+        )
         squared += self.cos[links] * both.real - self.sin[links] * both.imag * (1 - 2 * side)
         self._program.constrain(squared, upper=most_mva**2, where=is_limited)
         if side == 0:

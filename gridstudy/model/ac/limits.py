@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -16,19 +16,32 @@ from gridstudy.model.ac.scale import Scale
 from gridstudy.model.model import Model
 
 
-def limit_loadings(flow: PowerFlow) -> None:
+def limit_loadings(flow: PowerFlow) -> Callable[[], np.ndarray]:
+    """Once solved, the result gives periods x ratings x ends: what twice the rating would save, at the margin."""
     grid, ratings = flow.grid, flow.grid.network.ratings
     limits_mva = ratings.end_mva(grid.inputs) * ratings.limit_percent(grid.inputs)[..., None] / 100
     position = grid.link_position[:, ratings.link]
+    families = []
     for side, (mw, mvar) in enumerate(flow.ends):
         period, rating = np.nonzero(np.isfinite(limits_mva[..., side]) & (position >= 0))
         at = position[period, rating]
         by_power = ratings.by_power[rating]
         vm_pu2 = flow.end_vm_pu2[side][at] * ~by_power + by_power
         charging_mvar = ratings.charging_mvar[ratings.link[rating], side] * by_power * flow.end_vm_pu2[side][at]
-        flow.voltages.limit_power(mw[at], mvar[at] - charging_mvar, vm_pu2, limits_mva[period, rating, side], period)
+        place = period, rating, side
+        rows = flow.voltages.limit_power(mw[at], mvar[at] - charging_mvar, vm_pu2, limits_mva[place], period)
+        if rows is not None:
+            families.append((place, rows))
         plain = ratings.charging_mvar[ratings.link[rating], side] * by_power == 0
-        flow.voltages.limit_currents(side, at[plain], limits_mva[period, rating, side][plain], by_power[plain])
+        flow.voltages.limit_currents(side, at[plain], limits_mva[place][plain], by_power[plain])
+
+    def prices() -> np.ndarray:
+        found = np.zeros((*position.shape, 2))
+        for place, rows in families:
+            found[place] = -2 * rows.duals * limits_mva[place] ** 2
+        return found
+
+    return prices
 
 
 def limit_angles(flow: PowerFlow, joins_its_buses: np.ndarray) -> None:

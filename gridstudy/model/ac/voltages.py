@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from gridstudy.algebra.linear import Linear
-from gridstudy.algebra.nonlinear.program import Program
+from gridstudy.algebra.nonlinear.program import Constraints, Program
 from gridstudy.model.ac.bus_types import BusTypes
 from gridstudy.model.ac.grid import AcGrid
 from gridstudy.model.ac.scale import NEAR_RADIAN, NEAR_SHARE, Scale
@@ -54,8 +54,13 @@ class VoltageModel(ABC):
         """Keep the angles across these conducting links within radians."""
 
     @abstractmethod
-    def limit_power(self, mw: Linear, mvar: Linear, vm_pu2: Linear, limit_mva: np.ndarray, period: np.ndarray) -> None:
-        """Keep apparent powers within limits at 1 pu. A rating by current allows more power at a higher voltage."""
+    def limit_power(
+        self, mw: Linear, mvar: Linear, vm_pu2: Linear, limit_mva: np.ndarray, period: np.ndarray
+    ) -> Constraints | None:
+        """Keep apparent powers within limits at 1 pu. A rating by current allows more power at a higher voltage.
+
+        Returns the rows, if they have prices.
+        """
 
     def limit_currents(self, side: int, links: np.ndarray, limit_mva: np.ndarray, by_power: np.ndarray) -> None:
         """What the ratings at one end of these conducting links imply. Only a relaxation needs to be told."""
@@ -68,12 +73,14 @@ class VoltageModel(ABC):
 class PolarVoltages(VoltageModel):
     """Magnitudes and angles are the variables."""
 
-    def limit_power(self, mw: Linear, mvar: Linear, vm_pu2: Linear, limit_mva: np.ndarray, period: np.ndarray) -> None:
+    def limit_power(
+        self, mw: Linear, mvar: Linear, vm_pu2: Linear, limit_mva: np.ndarray, period: np.ndarray
+    ) -> Constraints:
         program, scale = self._program, self._scale
         excess = program.squared(mw, limit_mva) + program.squared(mvar, limit_mva) - vm_pu2 * limit_mva**2
         margin = (1 - NEAR_SHARE**2) * limit_mva**2
         penalty = scale.penalty * np.clip(limit_mva / scale.mw, 0.1, 100)
-        program.constrain(excess, upper=0, size=limit_mva**2, penalty=penalty, margin=margin, period=period)
+        return program.constrain(excess, upper=0, size=limit_mva**2, penalty=penalty, margin=margin, period=period)
 
     def limit_angles(self, links: np.ndarray, low: np.ndarray, high: np.ndarray, period: np.ndarray) -> None:
         first, second = (each[links] for each in self.at_ends(self.va))

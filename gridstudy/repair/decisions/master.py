@@ -13,8 +13,6 @@ import numpy as np
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Variables
 from gridstudy.algebra.rows import RowKind
-from gridstudy.repair.decisions.lessons import Lesson
-from gridstudy.solve.search.effort import Effort
 from gridstudy.flow.criterion import criterion_of
 from gridstudy.grid.data.columns import UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
@@ -23,10 +21,12 @@ from gridstudy.model.ac.cuts import CutPool
 from gridstudy.model.builders import add_dc_network
 from gridstudy.model.model import Model
 from gridstudy.model.security.dc_security import DcSecurity
+from gridstudy.repair.decisions.lessons import Lesson
 from gridstudy.solve.ac.case import OpfCase
 from gridstudy.solve.ac.objective import Tables
 from gridstudy.solve.results.arrays import read_results
 from gridstudy.solve.search.cut_loop import Search
+from gridstudy.solve.search.effort import Effort
 
 # The DC limits only guide the first proposals, and the cuts hold the true ones. A branch carries more above 1 pu.
 LOOSER_RATINGS = 1.05

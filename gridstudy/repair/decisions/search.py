@@ -5,7 +5,8 @@ The master proposes a plan, the AC problem is solved under it at its best taps, 
 
 from __future__ import annotations
 
-import os, time
+import os
+import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,9 +29,12 @@ from gridstudy.solve.solvers.interface import OutOfTimeError
 
 # A plan that fails counts as better only if it leaves less than this share of the shortfall.
 PROGRESS_SHARE = 0.98
-T0=time.time()
+T0 = time.time()  # DBG
+
+
 def log(*a):
-    if os.environ.get("DBG"): print(f"{time.time()-T0:5.0f}s {time.process_time():5.0f}c",*a,flush=True)
+    if os.environ.get("DBG"):
+        print(f"{time.time() - T0:5.0f}s {time.process_time():5.0f}c", *a, flush=True)
 
 
 class TriedPlan(NamedTuple):
@@ -67,7 +71,12 @@ class DecisionSearch:
                 if first.solved.found.solution.timed_out:
                     return first
                 self._best = TriedPlan(first, first.solved, lesson_of(first.solved, self._start))
-                log("first",round(_objective(first.solved),2),round(first.solved.found.shortfall,4),first.solved.unsecured)
+                log(
+                    "first",
+                    round(_objective(first.solved), 2),
+                    round(first.solved.found.shortfall, 4),
+                    first.solved.unsecured,
+                )
             if self._best is None or self._best.lesson.is_short or self._case.options.freedom is Freedom.ALL:
                 self._try_proposals()
         except OutOfTimeError:
@@ -83,10 +92,20 @@ class DecisionSearch:
         for _ in range(effort.most_proposals):
             if (proposal := proposer.next(self._to_beat(effort.gap))) is None:
                 return
-            log("   master",round(proposal.objective,2))
+            log("   master", round(proposal.objective, 2))
             if (tried := self._tried(proposal, last)) is not None:
                 proposer.learn((last := tried).lesson)
-                s=tried.solved; log("AC",round(_objective(s),2),round(s.found.shortfall,4),s.unsecured,s.is_rough,s.opf.plan.sum(), s.opf.plan.T.astype(int).tolist() if s.opf.plan.size<30 else s.unsecured_by_period, len(tried.lesson.cuts))
+                s = tried.solved
+                log(
+                    "AC",
+                    round(_objective(s), 2),
+                    round(s.found.shortfall, 4),
+                    s.unsecured,
+                    s.is_rough,
+                    s.opf.plan.sum(),
+                    s.opf.plan.T.astype(int).tolist() if s.opf.plan.size < 30 else s.unsecured_by_period,
+                    len(tried.lesson.cuts),
+                )
             if tried is not None and (self._best is None or _is_better(tried.solved, self._best.solved)):
                 self._best, in_vain = tried, 0
             elif (in_vain := in_vain + 1) >= effort.most_in_vain * (1 if self._passes else 2):

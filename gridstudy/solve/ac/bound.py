@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import copy
+import os
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +16,9 @@ from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.elements.capability import load_mvar_per_mw
 from gridstudy.grid.network.branches import is_rated_coupler
 from gridstudy.model.ac.capability import Capabilities
+from gridstudy.model.ac.cone import ConicVoltages
 from gridstudy.model.ac.network import AcNetwork, add_ac_network, add_linear_model
 from gridstudy.model.ac.start import OperatingPoint
-from gridstudy.model.ac.cone import ConicVoltages
 from gridstudy.solve.ac.case import OpfCase
 from gridstudy.solve.ac.objective import Tables
 from gridstudy.solve.ac.opf import AcOpf
@@ -25,8 +27,9 @@ from gridstudy.solve.search.cut_loop import Search
 from gridstudy.solve.search.effort import effort_for
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.study.feature import Feature
-import os,time
+
 GAP_SHARE = 0.2
+
 
 class NoBoundError(Exception):
     """The relaxation would not be valid. Its argument is the reason, as the end of a sentence."""
@@ -41,11 +44,13 @@ def lower_bound(case: OpfCase, start: Tables, cost: float) -> float:
     opf = AcOpf(case, start, known.positions, all_on) if known.may_start.any() or point else known
     opf.model.fleet.commitment.release()
     case.report("bounding the cost")
-    if os.environ.get('DBG'): print('built',time.process_time())
+    if os.environ.get("DBG"):
+        print("built", time.process_time())
     relaxation = _relaxation(opf)
     found = relaxation.solve(case.options.seconds_left)
     bound, problem, effort = found.bound, opf.model.problem, effort_for(len(opf.choices))
-    if os.environ.get("DBG"): print("cone",bound,time.process_time())
+    if os.environ.get("DBG"):
+        print("cone", bound, time.process_time())
     if not len(opf.choices) or bound == np.inf:
         return bound
 
@@ -64,11 +69,13 @@ def lower_bound(case: OpfCase, start: Tables, cost: float) -> float:
         for _ in range(effort.most_bounding_rounds):
             if choices is not None:
                 tried.append(choices)
-                add_cuts((f:=relaxation.solve(case.options.seconds_left, (opf.choices, choices))).duals)
-                if os.environ.get("DBG"): print("cone at",f.bound,time.process_time())
+                add_cuts((f := relaxation.solve(case.options.seconds_left, (opf.choices, choices))).duals)
+                if os.environ.get("DBG"):
+                    print("cone at", f.bound, time.process_time())
             if (solution := search.run()) is None:
                 return np.inf
-            if os.environ.get("DBG"): print("milp",solution.objective,solution.bound,time.process_time())
+            if os.environ.get("DBG"):
+                print("milp", solution.objective, solution.bound, time.process_time())
             bound, choices = max(bound, solution.bound), np.round(solution.x[opf.choices])
             if relative_gap(cost, bound) <= effort.gap or any(np.array_equal(choices, each) for each in tried):
                 break

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
     from gridstudy.study.study import Study
 
 NOISE = 1e-7
-UNSAID = ("cost", "cost_of_security", "cost_of_outages", "cost_of_outages_in_dc", *COST_PARTS, "generation_mwh")
+UNSAID = (
+    *("cost", "cost_of_security", "cost_of_outages", "cost_of_outages_in_dc", *COST_PARTS),
+    *("redispatch_cost", "generation_mwh"),
+)
 
 
 class Cost(NamedTuple):
@@ -73,6 +76,7 @@ def schedule_lines(schedule: Schedule, with_security: bool = True) -> list[str]:
         schedule_heading(schedule),
         f"  {'expected ' * bool(schedule.scenarios)}cost {schedule.cost:,.2f}" + f" ({parts})" * has_parts + remark,
         *(f"  {cost.phrase}" for cost in cost_of_security(schedule) if with_security),
+        *(f"  {cost.phrase}" for cost in cost_of_redispatch(schedule)),
         *([f"  {', '.join(totals)}"] if totals else []),
         *curtailment_lines(schedule),
         *indented([*(cost.phrase for cost in cost_of_outages(schedule)), *security_lines(schedule)]),
@@ -107,6 +111,14 @@ def _parts_of_security(totals: pd.Series) -> str:
 def what_was_bought(schedule: Schedule) -> str:
     """By the total `cost_of_security`."""
     return "the repair" if _failure(schedule) else "security"
+
+
+def cost_of_redispatch(schedule: Schedule) -> list[Cost]:
+    """One, for a redispatch at bids."""
+    if not schedule.has_bids:
+        return []
+    starts = ", with starts and stops" * bool(schedule.options["commit"])
+    return [Cost("redispatch", f"{round(schedule.totals['redispatch_cost'], 2) + 0:,.2f} at the bids{starts}")]
 
 
 def cost_of_outages(schedule: Schedule) -> list[Cost]:
@@ -151,7 +163,7 @@ def security_lines(schedule: Schedule) -> list[str]:
             f"{limit} binds without {names.outage(row['outage'], short=True)} "
             f"in {counted(row['periods'], 'period')}: one more {unit} would save {figure_text(row['saving'])}"
             + " MWh of changes"
-            * schedule.is_redispatch
+            * (schedule.is_redispatch and not schedule.has_bids)
         )
     lines += corrective_moves(schedule)
     if len(unsecured := schedule.unsecured):
