@@ -93,7 +93,7 @@ class ConicRelaxation:
         return ConicSolution(float(bound * self._price + self._constant), duals)
 
     def cuts(self, duals: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
-        """Rows `weights @ x <= level` in the linear model's columns: one for each part of the rest, such as a period."""
+        """Rows `weights @ x <= level` in the linear model's columns: one for each part of the rest, like a period."""
         own, duals = self._own_columns, duals * ~self._is_own
         cone = np.append(np.arange(self._linear_count), self._linear_count + self._cone_of_row)
         uses = sparse.csr_array((np.ones(len(cone)), (cone, np.arange(len(cone))))) @ abs(self._matrix[:, own:])

@@ -135,7 +135,8 @@ def _figures(
     else:
         schedule = (verbs.commit if commit else verbs.dispatch)(variant, **options)
     if secure and schedule.flow != "ac":
-        schedule = ac_verbs.secure(schedule, time_limit_s=own.share_s() if own.seconds < np.inf else None)
+        repair = ac_verbs.secure if schedule is variant else ac_verbs.secure_first
+        schedule = repair(schedule, time_limit_s=own.share_s() if own.seconds < np.inf else None)
     return {
         **schedule.totals,
         **schedule.costs.add_prefix("cost_"),

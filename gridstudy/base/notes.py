@@ -68,6 +68,7 @@ class NoteCode(StrEnum):
 
     # How a repair ended.
     LOCAL_OPTIMUM = auto()
+    TARIFF_REDESIGNED = auto()
     PROVEN_GAP = auto()
     NO_BOUND = auto()
     NOT_CONVERGED = auto()

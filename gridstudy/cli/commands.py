@@ -28,6 +28,7 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.size import check_solve_size, check_study_size, check_workbook_size
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.repair.first_schedule import first_schedule
+from gridstudy.repair.verbs import secure_first
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import check_lines, result_lines, variant_lines
 from gridstudy.solve.solvers.finding import checked_solver
@@ -48,9 +49,11 @@ def run_study(
     """
     file = opened.file
     checked_solver(file.run.solver)
+    if file.run.bound and not file.run.secure:
+        raise InputError("bound proves the gap of a schedule that is secured in AC. Add --secure, or secure = true.")
     opened = replace(opened, check_size=partial(_check_sizes, file.run.window, file.run.lookahead))
     study, variants = opened.study(), opened.variants()
-    options = file.run.model_dump(exclude_none=True, exclude={"run_control", "share", *POWER_FLOW_KEYS})
+    options = file.run.model_dump(exclude_none=True, exclude={"run_control", "bound", "share", *POWER_FLOW_KEYS})
     power_flow = _power_flow(file.run.run_control)
     if for_workbook:
         check_workbook_size(study.inputs)
@@ -87,9 +90,13 @@ def run_study(
     findings = verified(schedule, executor=executor, **power_flow)
     # The compromise of a front in AC needs no repair.
     if file.run.secure and schedule.flow != "ac":
-        secure = partial(gs.secure, schedule, time_limit_s=file.run.time_limit_s, executor=executor, **power_flow)
-        findings, failure = _repaired(findings, secure, executor)
+        # A compromise keeps its plan where it can.
+        repair = gs.secure if analyses.takes_compromise else partial(secure_first, is_rerun=start is not None)
+        asked = {"bound": bool(file.run.bound), "time_limit_s": file.run.time_limit_s, **power_flow}
+        findings, failure = _repaired(findings, partial(repair, schedule, executor=executor, **asked), executor)
         notes += with_code(schedule.notes, NoteCode.RELAXED_START)
+    elif file.run.bound:
+        notes.append(Note(NoteCode.NO_BOUND, "No gap is proven, since the schedule is a point of a front."))
     findings = replace(findings, title=file.title, front=front, run_notes=notes)
     say(result_lines(findings, _advice(findings, is_repaired=file.run.secure or schedule.flow == "ac")))
     if variants:

@@ -164,6 +164,7 @@ def list_studies() -> None:
 @click.argument("study")
 @click.option("--commit/--no-commit", default=None, help="Decide which units are on, too.")
 @click.option("--secure/--no-secure", default=None, help="Repair the schedule until it passes AC power flow.")
+@click.option("--bound/--no-bound", default=None, help="With --secure, prove how far the cost can be from the least.")
 @click.option("--gap", type=float, help="Stop within this share of the optimum.")
 @click.option("--solver", help="Any Pyomo solver in place of HiGHS.")
 @click.option("--no-front", is_flag=True, help="Leave out the study's front.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -15,8 +15,10 @@ from gridstudy.base.notes import Note, NoteCode
 from gridstudy.features.contingencies import Contingencies
 from gridstudy.features.soft_limits import SoftLimits
 from gridstudy.flow.criterion import criterion_of
+from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.model.model import Model
 from gridstudy.solve.options import PyomoSolverObject
+from gridstudy.solve.search.effort import MANY_CHOICES
 from gridstudy.solve.verbs import COMMIT_GAP, DISPATCH_GAP, checked_settings, optimise
 from gridstudy.study.feature import Feature
 from gridstudy.study.scenarios import scenarios_of
@@ -27,6 +29,10 @@ from gridstudy.study.study import Study
 BREACH_COST_PER_MWH = 1e4
 # Losses and loads that follow the voltage may add or take away this share of the load.
 MOST_MISSING_SHARE = 0.3
+# The repair chooses the plan anew, so a large commitment in DC need not be near its optimum.
+ROUGH_GAP = 0.005
+# A plan that has passed in AC is a better start than the optimum in DC, which may be far cheaper.
+RERUN_GAP = 0.25
 RELAXED = Note(
     NoteCode.RELAXED_START,
     "No schedule keeps every DC limit, so the AC repair starts from one that leaves some limits out.",
@@ -61,9 +67,13 @@ def first_schedule(
     """The DC schedule. Where there is none, one without the outages, and then one that bends what only DC asks for."""
     intact = study.without_features(Contingencies)
     loose = intact.without_features(SoftLimits).with_features(SoftLimits(BREACH_COST_PER_MWH), LooseBalance())
+    inputs = study.inputs
+    is_large = commit and len(inputs) * sum(len(inputs.net[element]) for element in GENERATORS) > MANY_CHOICES
     if gap is None:
-        gap = COMMIT_GAP if commit else DISPATCH_GAP
+        gap = ROUGH_GAP if is_large else COMMIT_GAP if commit else DISPATCH_GAP
     options = checked_settings(gap, time_limit_s, solver)
+    if is_large and isinstance(start, Schedule) and start.flow == "ac":
+        options = replace(options, gap=max(gap, RERUN_GAP))
     errors = []
     for each in (study, intact, loose) if criterion_of(study.features) else (study, loose):
         try:
@@ -74,6 +84,7 @@ def first_schedule(
         if each is loose:
             for part in (schedule, *schedule.scenarios):
                 part.costs = part.costs.drop("overload")
+        schedule.options["gap"] = float(gap)
         if errors:
             schedule.notes.append(RELAXED)
         return for_study(schedule, study)

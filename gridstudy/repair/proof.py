@@ -13,6 +13,7 @@ from gridstudy.flow.control.sources import controllers_act
 from gridstudy.flow.criterion import SecurityCriterion, criterion_of
 from gridstudy.grid.data.size import check_solve_size
 from gridstudy.grid.steps.discrete_controls import DiscreteControls
+from gridstudy.repair.front_target import target_of
 from gridstudy.repair.goals import LeastCost
 from gridstudy.repair.verdict import proven_infeasible
 from gridstudy.solve.ac.bound import NoBoundError, lower_bound
@@ -40,6 +41,7 @@ def with_proven_gap(repair: Callable[[], Schedule], study: Study, options: AcOpt
         schedule.notes.append(_no_bound("the schedule passes only within the tolerances of the check"))
     elif np.isfinite(bound):
         bound = min(bound, schedule.cost)
+        schedule.options["bound"] = True
         schedule.gap = relative_gap(schedule.cost, bound)
         text = f"No schedule that passes in AC costs less than {bound:,.2f}, as a conic relaxation proves."
         if criterion_of(study.features):
@@ -55,7 +57,7 @@ def _bound(schedule: Schedule, options: AcOptions, cost: float) -> float:
     try:
         if schedule.scenarios or options.scenario is not None:
             raise NoBoundError("the scenarios are secured in stages")
-        if options.weights is not None:
+        if target_of(schedule) is not None:
             raise NoBoundError("a point of a front does not minimise the cost alone")
         if options.window and not all(type(each).__module__.startswith("gridstudy.") for each in study.features):
             raise NoBoundError("a feature of your own holds in each window by itself")

@@ -17,6 +17,7 @@ from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.grid.steps.positions import stepped_tables
 from gridstudy.repair.cost_parts import with_cost_parts
+from gridstudy.repair.decisions.tariff import with_tariff_in_ac
 from gridstudy.repair.first_schedule import first_schedule, for_study
 from gridstudy.repair.front_point import on_target
 from gridstudy.repair.front_target import goal_of
@@ -25,15 +26,12 @@ from gridstudy.repair.run import checked_options, run_repair, with_controller_so
 from gridstudy.repair.stages import repair_stages
 from gridstudy.repair.verdict import raise_if_violated
 from gridstudy.solve.ac.options import AcOptions, Freedom
-from gridstudy.solve.search.effort import MANY_CHOICES
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
-from gridstudy.study.tables import arrays_of
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
 from gridstudy.verification.violations import VOLTAGE_TOLERANCE_PU
 
-ROUGH_GAP = 0.005
 SECURED_ALONE = Note(
     NoteCode.SCENARIOS, "This scenario is secured by itself, so its units may go beyond the plan's reserve."
 )
@@ -44,6 +42,7 @@ def secure(
     *,
     commit: bool = False,
     bound: bool = False,
+    start: Schedule | None = None,
     time_limit_s: float | None = None,
     executor: Executor | None = None,
     **pandapower_options: Any,
@@ -52,13 +51,16 @@ def secure(
 
     It moves active power, voltage set points, the reactive power of controllable sgens and storage, and
     controllable taps and shunts, under all of the study's features.
-    After `commit` it keeps the on/off plan if that can pass, and else starts more units.
+    Given a study, it also chooses control events, sites, a designed tariff and, with `commit`, which units are on.
+    Given a schedule, it keeps those decisions where they can pass, and changes them as cheaply as it can elsewhere.
     With `Contingencies` it also passes after each outage, but for those in `schedule.unsecured`. With `Scenarios`,
     the plan and each outcome pass, and the plan buys the reserve that this takes.
 
     Args:
         schedule: A `Schedule`. A study or a net is dispatched first.
         commit: Commit a study or a net first, in place of dispatching it.
+        bound: Prove the result's `gap` against a conic relaxation. Where none can be proven, a note says why.
+        start: An earlier secured schedule. With `commit`, the search begins at its on/off plan.
         time_limit_s: When to stop with the best schedule so far.
         executor: Solves periods that nothing ties together side by side.
         **pandapower_options: Those of `pp.runpp`, over `net.user_pf_options`. The result remembers them.
@@ -69,6 +71,7 @@ def secure(
 
     Raises:
         InfeasibleError: Nothing was found that passes. Its `schedule` is the nearest, with the status `"failed"`.
+            With `bound`, the message says whether it is proven that none exists.
         SolverError: The time limit passed before any schedule passed.
 
     Example:
@@ -78,31 +81,44 @@ def secure(
         >>> secured.flow, gs.verify(secured).ok
         ('ac', True)
     """
+    if start is not None and (isinstance(schedule, Schedule) or not commit):
+        raise InputError("start is a hint for choosing which units are on. Pass a study, with commit=True.")
     if isinstance(schedule, Schedule):
         if commit and not schedule.options["commit"]:
             raise InputError("commit is for a study, and this schedule is a dispatch. Pass schedule.study.")
         pandapower_options = schedule.power_flow_options | pandapower_options
         options = checked_options(schedule.study, time_limit_s, executor, pandapower_options)
-        study = with_controller_sources(schedule.study, options)
-    else:
-        study = as_study(schedule)
-        options = checked_options(study, time_limit_s, executor, pandapower_options)
-        options = replace(options, freedom=Freedom.ALL)
-        study = with_controller_sources(study, options)
-        # DC limits after outages shape a commitment, but they would only be a detour for a dispatch.
-        in_dc = study if commit else study.without_features(Contingencies)
-        schedule = first_schedule(
-            in_dc, commit, gap=_first_gap(study, commit), time_limit_s=time_limit_s, executor=executor
-        )
-    repair = partial(with_outage_cost, partial(_secure_as, for_study(schedule, study)), study, options)
+        return _secured(schedule, with_controller_sources(schedule.study, options), options, bound)
+
+    study = as_study(schedule)
+    options = checked_options(study, time_limit_s, executor, pandapower_options)
+    study = with_controller_sources(study, options)
+    # DC limits after outages shape a commitment, but they would only be a detour for a dispatch.
+    in_dc = study if commit else study.without_features(Contingencies)
+    first = first_schedule(in_dc, commit, time_limit_s=time_limit_s, executor=executor, start=start)
+    return _secured(first, study, replace(options, freedom=Freedom.ALL, is_rerun=start is not None), bound)
+
+
+def secure_first(
+    first: Schedule,
+    *,
+    bound: bool = False,
+    is_rerun: bool = False,
+    time_limit_s: float | None = None,
+    executor: Executor | None = None,
+    **pandapower_options: Any,
+) -> Schedule:
+    """What `secure` does with a study, for a caller that has its `first_schedule` already."""
+    options = checked_options(first.study, time_limit_s, executor, pandapower_options)
+    options = replace(options, freedom=Freedom.ALL, is_rerun=is_rerun)
+    return _secured(first, with_controller_sources(first.study, options), options, bound)
+
+
+def _secured(given: Schedule, study: Study, options: AcOptions, bound: bool) -> Schedule:
+    if bound not in (True, False):
+        raise InputError(f"bound is {bound!r}. Give True or False.")
+    repair = partial(with_outage_cost, partial(_secure_as, for_study(given, study)), study, options)
     return with_proven_gap(repair, study, options) if bound else repair()
-
-
-def _first_gap(study: Study, commit: bool) -> float | None:
-    """The search chooses the plan anew, so a large commitment in DC need not be near its optimum."""
-    inputs = study.inputs
-    is_large = len(inputs) * sum(len(inputs.net[element]) for element in GENERATORS) > MANY_CHOICES
-    return ROUGH_GAP if commit and is_large else None
 
 
 def _secure_as(schedule: Schedule, study: Study, options: AcOptions) -> Schedule:
@@ -112,7 +128,7 @@ def _secure_as(schedule: Schedule, study: Study, options: AcOptions) -> Schedule
         schedule = first_schedule(
             study, True, gap=made.gap, time_limit_s=made.seconds_left, window=made.window, lookahead=made.lookahead
         )
-        had_outages = False
+        options, had_outages = replace(options, is_rerun=False), False
     schedule = for_study(schedule, study)
     return with_cost_parts(partial(on_target, _secure_whole), schedule, options, had_outages)
 
@@ -124,7 +140,7 @@ def secure_point(start: Schedule, options: AcOptions) -> Schedule:
         point = on_target(_secure_whole, for_study(start, study), own)
         for each in (point, *point.scenarios):
             each.totals = each.totals.drop("cost_of_security")
-            each.notes = without_code(each.notes, NoteCode.UNITS_STARTED)
+            each.notes = without_code(without_code(each.notes, NoteCode.UNITS_STARTED), NoteCode.UNITS_STOPPED)
         return point
 
     options = replace(options, freedom=Freedom.ALL)
@@ -136,14 +152,15 @@ def _secure_whole(schedule: Schedule, options: AcOptions) -> Schedule:
         return _secure_scenarios(schedule, options)
 
     options = options.made_like(schedule.options)
-    repaired = run_repair(schedule.study, arrays_of(schedule), goal_of(schedule), options)
+    repair = partial(run_repair, schedule.study, goal=goal_of(schedule), options=options)
+    repaired = with_tariff_in_ac(repair, schedule, options)
     secured = repaired.schedule
     if _is_held_by_a_voltage(repaired.check):
         before = verify(schedule, executor=options.executor, **options.pandapower)
         secured.notes += with_code(before.notes, NoteCode.TAP_HINT)
     if options.scenario is not None:
         _charge_the_plans_reserve(secured, schedule)
-    _add_cost_of_security(secured, schedule)
+    _add_cost_of_security(secured, schedule, options.freedom)
     raise_if_violated(repaired)
     return secured
 
@@ -184,13 +201,17 @@ def _charge_the_plans_reserve(secured: Schedule, outcome: Schedule) -> None:
     secured.notes.append(SECURED_ALONE)
 
 
-def _add_cost_of_security(secured: Schedule, schedule: Schedule) -> None:
+def _add_cost_of_security(secured: Schedule, schedule: Schedule, freedom: Freedom = Freedom.STARTS) -> None:
     secured.totals["cost_of_security"] = secured.cost - schedule.cost + schedule.totals.get("cost_of_security", 0)
-    started = []
-    for element in GENERATORS:
-        runs_more = (secured[element, "in_service"] & ~schedule[element, "in_service"]).any()
-        started += [(element, index) for index in runs_more.index[runs_more]]
-    if started:
-        units = secured.study.inputs.names.listing(started)
-        text = f"To pass in AC, these units run in more periods than planned: {units}."
-        secured.notes.append(Note(NoteCode.UNITS_STARTED, text))
+    why = "Unlike in DC" if freedom is Freedom.ALL else "To pass in AC"
+    for code, on, off, words in (
+        (NoteCode.UNITS_STARTED, secured, schedule, "run in more periods than planned"),
+        (NoteCode.UNITS_STOPPED, schedule, secured, "are off in periods in which they were planned to run"),
+    ):
+        changed = []
+        for element in GENERATORS:
+            differs = (on[element, "in_service"] & ~off[element, "in_service"]).any()
+            changed += [(element, index) for index in differs.index[differs]]
+        if changed:
+            units = secured.study.inputs.names.listing(changed)
+            secured.notes.append(Note(code, f"{why}, these units {words}: {units}."))

@@ -112,7 +112,7 @@ class Program:
         self._squares.append((columns, root))
 
     def cone(self, limit: Linear, *parts: Linear) -> None:
-        """Keeps the length of the vector of `parts` within `limit`. All are one-dimensional. Only for `algebra.conic`."""
+        """Keeps the length of the vector of `parts` within `limit`, all one-dimensional. Only for `algebra.conic`."""
         self._cones.append((limit, *parts))
 
     def cone_arrays(self) -> list[list[tuple[sparse.csr_array, np.ndarray]]]:

@@ -62,7 +62,8 @@ COMMENTS = {
     "run": """\
 ## commit also decides which units are on. secure repairs the schedule until it passes AC power flow.
 ## n-1 = true secures it against the loss of each branch too, or against the outages of [features.Contingencies].
-## Also: gap, time_limit_s, solver, and window and lookahead to solve a number of periods at a time.
+## Also: bound = true to prove the gap in AC,
+## gap, time_limit_s, solver, and window and lookahead to solve a number of periods at a time.
 """,
 }
 FRONT = """\

@@ -81,6 +81,7 @@ class Run(Section):
 
     commit: bool = False
     secure: bool = False
+    bound: bool | None = None
     # `StudyFile` turns it into a feature, which is what a stored study has.
     n_minus_1: bool = Field(default=False, alias="n-1", exclude=True)
     run_control: bool | None = None

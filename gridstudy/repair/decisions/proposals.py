@@ -19,13 +19,17 @@ from gridstudy.solve.search.effort import Effort
 class Proposer:
     def __init__(self, case: OpfCase, start: Tables, effort: Effort, first: Lesson | None) -> None:
         """`first` is from the start's own plan, which is the one to keep."""
-        self._case, self._start, self._effort, self._first = case, start, effort, first
+        self._case, self._start, self._effort = case, start, effort
         self._lessons: list[Lesson] = []
         self._tried: list[np.ndarray] = []
         self._earlier_cuts = list(case.options.general_cuts)
         if first is not None:
             self.learn(first)
-        self._masters = self._each_master()
+        self.keep(first, case.options.freedom)
+
+    def keep(self, kept: Lesson | None, freedom: Freedom) -> None:
+        """From here on, proposals differ from that plan only as far as `freedom` lets them."""
+        self._masters = self._each_master(kept, freedom)
         self._master = next(self._masters)
 
     def learn(self, lesson: Lesson) -> None:
@@ -50,8 +54,7 @@ class Proposer:
             elif not self._master.exclude(proposal.choices):
                 return None
 
-    def _each_master(self) -> Iterator[Master]:
-        freedom = self._case.options.freedom
+    def _each_master(self, kept: Lesson | None, freedom: Freedom) -> Iterator[Master]:
         last_resort = Freedom.STARTS if freedom is Freedom.STARTS else Freedom.ALL
         rungs = [(Strictness.INTACT, freedom), (Strictness.INTACT, last_resort), (Strictness.LOOSE, last_resort)]
         if criterion_of(self._case.features):
@@ -60,6 +63,6 @@ class Proposer:
             master = Master(self._case, self._start, self._effort, strictness)
             for cuts in self._earlier_cuts:
                 master.cuts.keep(cuts)
-            if self._first is not None and own is not Freedom.ALL:
-                master.prefer(keep_plan(master.model, self._first.plan, self._first.is_failing, own))
+            if kept is not None and own is not Freedom.ALL:
+                master.prefer(keep_plan(master.model, kept.plan, kept.is_failing, own))
             yield master

@@ -24,11 +24,12 @@ from gridstudy.solve.ac.objective import Tables
 from gridstudy.solve.ac.options import Freedom
 from gridstudy.solve.diagnosis import diagnose
 from gridstudy.solve.results.arrays import Results, add_steps
-from gridstudy.solve.search.effort import effort_for
+from gridstudy.solve.search.effort import Effort, effort_for
 from gridstudy.solve.solvers.interface import OutOfTimeError
 
 # A plan that fails counts as better only if it leaves less than this share of the shortfall.
 PROGRESS_SHARE = 0.98
+FEW_PERIODS_SHARE = 1 / 3
 T0 = time.time()  # DBG
 
 
@@ -87,10 +88,10 @@ class DecisionSearch:
 
     def _try_proposals(self) -> None:
         last, in_vain = self._best, 0
-        effort = effort_for(len(last.solved.opf.choices) if last else 0)
+        effort = effort_for(len(last.solved.opf.choices) if last else 0, self._case.options.is_rerun and self._passes)
         proposer = Proposer(self._case, self._start, effort, last and last.lesson)
         for _ in range(effort.most_proposals):
-            if (proposal := proposer.next(self._to_beat(effort.gap))) is None:
+            if (proposal := proposer.next(self._to_beat(effort.least_saving))) is None:
                 return
             log("   master", round(proposal.objective, 2))
             if (tried := self._tried(proposal, last)) is not None:
@@ -108,21 +109,28 @@ class DecisionSearch:
                 )
             if tried is not None and (self._best is None or _is_better(tried.solved, self._best.solved)):
                 self._best, in_vain = tried, 0
+                if self._is_nearly_done(tried, effort):
+                    proposer.keep(tried.lesson, Freedom.WHERE_NEEDED)
             elif (in_vain := in_vain + 1) >= effort.most_in_vain * (1 if self._passes else 2):
                 return
             if tried is not None and tried.solved.found.solution.timed_out:
                 raise OutOfTimeError
 
+    def _is_nearly_done(self, best: TriedPlan, effort: Effort) -> bool:
+        """In a large search, a wholly new plan would break more periods than the few that are left to mend."""
+        is_free = not effort.is_thorough and self._case.options.freedom is Freedom.ALL
+        return is_free and best.lesson.is_mendable and bool(best.lesson.is_failing.mean() <= FEW_PERIODS_SHARE)
+
     @property
     def _passes(self) -> bool:
         return self._best is not None and self._best.solved.found.passes
 
-    def _to_beat(self, gap: float) -> float:
+    def _to_beat(self, least_saving: float) -> float:
         """What a proposal must promise to be worth solving. While the best plan is short of passing, any is."""
         best = self._best
         if best is None or best.lesson.is_mendable:
             return np.inf
-        return _objective(best.solved) - gap / 2 * abs(_objective(best.solved))
+        return _objective(best.solved) - least_saving * abs(_objective(best.solved))
 
     def _tried(self, proposal: Proposal, last: TriedPlan | None) -> TriedPlan | None:
         before = last.solved if last else None

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import copy
-import os
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +26,7 @@ from gridstudy.solve.search.effort import effort_for
 from gridstudy.solve.solvers.interface import OutOfTimeError
 from gridstudy.study.feature import Feature
 
+# Beside a wide gap, a search closer than this share of it would add nothing that shows.
 GAP_SHARE = 0.2
 
 
@@ -44,13 +43,9 @@ def lower_bound(case: OpfCase, start: Tables, cost: float) -> float:
     opf = AcOpf(case, start, known.positions, all_on) if known.may_start.any() or point else known
     opf.model.fleet.commitment.release()
     case.report("bounding the cost")
-    if os.environ.get("DBG"):
-        print("built", time.process_time())
     relaxation = _relaxation(opf)
     found = relaxation.solve(case.options.seconds_left)
     bound, problem, effort = found.bound, opf.model.problem, effort_for(len(opf.choices))
-    if os.environ.get("DBG"):
-        print("cone", bound, time.process_time())
     if not len(opf.choices) or bound == np.inf:
         return bound
 
@@ -61,7 +56,6 @@ def lower_bound(case: OpfCase, start: Tables, cost: float) -> float:
     # Outer approximation: the cone at each choice of whole numbers gives cuts, and the linear model the bound.
     add_cuts(found.duals)
     problem.minimise(opf.goal_objective.value)
-    # Beside a wide gap, a closer search would add nothing that shows.
     gap = max(effort.gap, GAP_SHARE * min(relative_gap(cost, bound), 1) * (not effort.is_thorough))
     search = Search(opf.model, replace(effort.applied(case.options), gap=gap), case.report)
     choices, tried = None if point is None else known.chosen(point), list[np.ndarray]()
@@ -69,13 +63,9 @@ def lower_bound(case: OpfCase, start: Tables, cost: float) -> float:
         for _ in range(effort.most_bounding_rounds):
             if choices is not None:
                 tried.append(choices)
-                add_cuts((f := relaxation.solve(case.options.seconds_left, (opf.choices, choices))).duals)
-                if os.environ.get("DBG"):
-                    print("cone at", f.bound, time.process_time())
+                add_cuts(relaxation.solve(case.options.seconds_left, (opf.choices, choices)).duals)
             if (solution := search.run()) is None:
                 return np.inf
-            if os.environ.get("DBG"):
-                print("milp", solution.objective, solution.bound, time.process_time())
             bound, choices = max(bound, solution.bound), np.round(solution.x[opf.choices])
             if relative_gap(cost, bound) <= effort.gap or any(np.array_equal(choices, each) for each in tried):
                 break

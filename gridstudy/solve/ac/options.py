@@ -30,6 +30,8 @@ class Freedom(Enum):
 class AcOptions(SolveOptions):
     executor: Executor | None = None
     freedom: Freedom = Freedom.WHERE_NEEDED
+    # Whether the start's plan comes from an earlier search.
+    is_rerun: bool = False
     # What each search of one call has learnt of the net, for the next. The copies of these options share the list.
     general_cuts: list[Cuts] = field(default_factory=list)
     # Those of `pp.runpp` that go over the net's own.

@@ -11,8 +11,10 @@ MANY_CHOICES = 500
 
 
 class Effort(NamedTuple):
-    # That of the linear model. A proposal must promise half as much.
+    # That of the linear model.
     gap: float
+    # The share of the objective that a proposal must promise to save.
+    least_saving: float
     # Whether the solver branches until that gap is proven.
     is_thorough: bool
     most_proposals: int
@@ -24,7 +26,13 @@ class Effort(NamedTuple):
         return SolveOptions(self.gap, options.deadline, is_thorough=self.is_thorough)
 
 
-def effort_for(choice_count: int) -> Effort:
-    if choice_count > MANY_CHOICES:
-        return Effort(gap=2e-3, is_thorough=False, most_proposals=8, most_in_vain=2, most_bounding_rounds=1)
-    return Effort(gap=2e-4, is_thorough=True, most_proposals=40, most_in_vain=5, most_bounding_rounds=20)
+THOROUGH = Effort(2e-4, 1e-4, is_thorough=True, most_proposals=40, most_in_vain=5, most_bounding_rounds=20)
+QUICK = Effort(2e-3, 1e-3, is_thorough=False, most_proposals=10, most_in_vain=2, most_bounding_rounds=1)
+# A master that has learnt from one plan alone promises too much.
+RERUN = QUICK._replace(least_saving=1e-2, most_in_vain=1)
+
+
+def effort_for(choice_count: int, is_rerun: bool = False) -> Effort:
+    if choice_count <= MANY_CHOICES:
+        return THOROUGH
+    return RERUN if is_rerun else QUICK
