@@ -25,7 +25,7 @@ TOLERANCE_SHARE = 1e-6
 
 
 @dataclass(frozen=True)
-class FrontTarget(RepairGoal):
+class FrontTarget(LeastCost):
     """Minimise the first objective, with the second at its `level` or else as near to that as it can be.
 
     An end minimises the objective that it is `best` in, and the other only breaks ties. Any point keeps the `bounds`.

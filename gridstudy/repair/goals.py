@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,9 @@ class Candidate(NamedTuple):
 class RepairGoal(Goal):
     """Unless a goal says otherwise, every period is solved, and all at once."""
 
+    # Whether it counts changes from the start, whose tariff and voltage set points then stay the ones to keep.
+    stays_near_start: ClassVar[bool] = True
+
     def windows(self, study: Study) -> Windows | None:
         """Where the user has asked for none."""
         return None
@@ -46,5 +49,7 @@ class RepairGoal(Goal):
 
 
 class LeastCost(RepairGoal):
+    stays_near_start = False
+
     def objective(self, model: Model, start: Tables) -> Objective:
         return least_cost(model)

@@ -13,11 +13,11 @@ from pandapower import pandapowerNet
 from gridstudy.base.errors import InfeasibleError, InputError
 from gridstudy.base.notes import Note, NoteCode, with_code, without_code
 from gridstudy.features.contingencies import Contingencies
+from gridstudy.features.demand.tariff import PRICE
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.grid.steps.positions import stepped_tables
 from gridstudy.repair.cost_parts import with_cost_parts
-from gridstudy.repair.decisions.tariff import with_tariff_in_ac
 from gridstudy.repair.first_schedule import first_schedule, for_study
 from gridstudy.repair.front_point import on_target
 from gridstudy.repair.front_target import goal_of
@@ -28,10 +28,12 @@ from gridstudy.repair.verdict import raise_if_violated
 from gridstudy.solve.ac.options import AcOptions, Freedom
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
+from gridstudy.study.tables import arrays_of
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
 from gridstudy.verification.violations import VOLTAGE_TOLERANCE_PU
 
+TARIFF_REDESIGNED = Note(NoteCode.TARIFF_REDESIGNED, "The tariff was designed again, under the AC network's limits.")
 SECURED_ALONE = Note(
     NoteCode.SCENARIOS, "This scenario is secured by itself, so its units may go beyond the plan's reserve."
 )
@@ -152,12 +154,13 @@ def _secure_whole(schedule: Schedule, options: AcOptions) -> Schedule:
         return _secure_scenarios(schedule, options)
 
     options = options.made_like(schedule.options)
-    repair = partial(run_repair, schedule.study, goal=goal_of(schedule), options=options)
-    repaired = with_tariff_in_ac(repair, schedule, options)
+    repaired = run_repair(schedule.study, arrays_of(schedule), goal_of(schedule), options)
     secured = repaired.schedule
     if _is_held_by_a_voltage(repaired.check):
         before = verify(schedule, executor=options.executor, **options.pandapower)
         secured.notes += with_code(before.notes, NoteCode.TAP_HINT)
+    if PRICE in schedule.frames and not np.allclose(secured[PRICE], schedule[PRICE], equal_nan=True):
+        secured.notes.append(TARIFF_REDESIGNED)
     if options.scenario is not None:
         _charge_the_plans_reserve(secured, schedule)
     _add_cost_of_security(secured, schedule, options.freedom)

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
     from gridstudy.model.model import Model
 
+PRICE = ("load", "price")
+
 
 @dataclass(frozen=True)
 class TariffDesign(Feature):
@@ -91,8 +93,8 @@ class TariffDesign(Feature):
     def build_in_ac(self, model: Model, block: Any, start: Mapping[Any, np.ndarray]) -> None:
         """A tariff that has been chosen is kept. A plan is secured without its scenarios, whose mean bill is capped."""
         band, limits = self.bands_in(model)
-        if is_chosen := ("load", "price") in start:
-            limits[:, band] = np.nanmax(start["load", "price"], axis=1)
+        if is_chosen := PRICE in start:
+            limits[:, band] = np.nanmax(start[PRICE], axis=1)
         self._add_prices(model, band, limits, np.inf if is_chosen and model.inputs.scenario_count else self.bill_cap)
 
     def _add_prices(self, model: Model, band: np.ndarray, limits: np.ndarray, bill_cap: float) -> None:
@@ -137,7 +139,7 @@ class TariffDesign(Feature):
             )
 
         response.amendments.append(add_revenue)
-        model.results.tables["load", "price"] = prices[band][:, None] + Linear(np.where(on_tariff, 0, np.nan))
+        model.results.tables[PRICE] = prices[band][:, None] + Linear(np.where(on_tariff, 0, np.nan))
         model.notes.append(
             Note(
                 NoteCode.APPROXIMATION,

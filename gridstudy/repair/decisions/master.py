@@ -13,6 +13,7 @@ import numpy as np
 from gridstudy.algebra.linear import Linear
 from gridstudy.algebra.problem import Variables
 from gridstudy.algebra.rows import RowKind
+from gridstudy.features.demand.tariff import PRICE, TariffDesign
 from gridstudy.flow.criterion import criterion_of
 from gridstudy.grid.data.columns import UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
@@ -22,6 +23,7 @@ from gridstudy.model.builders import add_dc_network
 from gridstudy.model.model import Model
 from gridstudy.model.security.dc_security import DcSecurity
 from gridstudy.repair.decisions.lessons import Lesson
+from gridstudy.repair.goals import RepairGoal
 from gridstudy.solve.ac.case import OpfCase
 from gridstudy.solve.ac.objective import Tables
 from gridstudy.solve.results.arrays import read_results
@@ -56,6 +58,11 @@ class Proposal(NamedTuple):
     choices: np.ndarray
     objective: float
 
+    def repeats(self, other: Proposal) -> bool:
+        prices = [each.tables.get(PRICE, np.zeros(1)) for each in (self, other)]
+        has_same_tariff = np.allclose(prices[0], prices[1], rtol=1e-7, equal_nan=True)
+        return has_same_tariff and np.array_equal(self.choices, other.choices)
+
 
 class Master:
     """Its first variables are those of the AC problem."""
@@ -65,7 +72,7 @@ class Master:
         self._is_firm = not is_loose
         self._effort, self._learnt = effort, 0
         self._case = case = replace(case, inputs=_with_ratings(case.inputs, 0 if is_loose else LOOSER_RATINGS))
-        self.model = model = case.model(start)
+        self.model = model = case.model({key: start[key] for key in start if key != PRICE or not designs_tariff(case)})
         problem = model.problem
         self._choices = np.flatnonzero(problem.integer & (problem.lower < problem.upper))
         self.objective = case.goal.objective(model, start)
@@ -117,6 +124,12 @@ class Master:
             return None
         tables = read_results(self.model, solution).tables
         return Proposal(tables, np.round(solution.x[self._choices]), float(solution.value(self._value)))
+
+
+def designs_tariff(case: OpfCase) -> bool:
+    """Whether proposals have prices of their own. The outcomes of a plan share its tariff."""
+    is_bound = case.options.scenario is not None or (isinstance(case.goal, RepairGoal) and case.goal.stays_near_start)
+    return not is_bound and any(isinstance(feature, TariffDesign) for feature in case.features)
 
 
 def _add_losses(model: Model, start: Tables) -> Variables:

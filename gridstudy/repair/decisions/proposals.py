@@ -21,24 +21,25 @@ class Proposer:
         """`first` is from the start's own plan, which is the one to keep."""
         self._case, self._start, self._effort = case, start, effort
         self._lessons: list[Lesson] = []
-        self._tried: list[np.ndarray] = []
+        self._tried: list[Proposal] = []
         self._earlier_cuts = list(case.options.general_cuts)
         if first is not None:
             self.learn(first)
+            self._tried.append(Proposal(start, first.choices, np.inf))
         self.keep(first, case.options.freedom)
 
     def keep(self, kept: Lesson | None, freedom: Freedom) -> None:
         """From here on, proposals differ from that plan only as far as `freedom` lets them."""
         self._masters = self._each_master(kept, freedom)
-        self._master = next(self._masters)
+        self._master: Master | None = None
 
     def learn(self, lesson: Lesson) -> None:
         self._lessons.append(lesson)
-        self._tried.append(lesson.choices)
         self._case.options.general_cuts.extend(each.of(each.is_general) for each in lesson.cuts)
 
     def next(self, to_beat: float) -> Proposal | None:
         """None once no plan is left that promises less than `to_beat`."""
+        self._master = self._master or next(self._masters)
         while True:
             self._master.learn(self._lessons)
             if (proposal := self._master.propose()) is None:
@@ -48,8 +49,8 @@ class Proposer:
                 self._master = master
             elif proposal.objective >= to_beat:
                 return None
-            elif not any(np.array_equal(proposal.choices, each) for each in self._tried):
-                self._tried.append(proposal.choices)
+            elif not any(proposal.repeats(each) for each in self._tried):
+                self._tried.append(proposal)
                 return proposal
             elif not self._master.exclude(proposal.choices):
                 return None

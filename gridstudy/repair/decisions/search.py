@@ -5,16 +5,15 @@ The master proposes a plan, the AC problem is solved under it at its best taps, 
 
 from __future__ import annotations
 
-import os
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gridstudy.repair.decisions.lessons import Lesson, lesson_of
-from gridstudy.repair.decisions.master import Proposal
+from gridstudy.repair.decisions.master import Proposal, designs_tariff
 from gridstudy.repair.decisions.proposals import Proposer
+from gridstudy.repair.decisions.steadying import steadier_setpoints
 from gridstudy.repair.goals import Candidate, RepairGoal
 from gridstudy.repair.secure_opf import SolvedOpf, solve_secure_opf
 from gridstudy.repair.stepping.search import StepSearch, paths_for, within_limits
@@ -30,12 +29,8 @@ from gridstudy.solve.solvers.interface import OutOfTimeError
 # A plan that fails counts as better only if it leaves less than this share of the shortfall.
 PROGRESS_SHARE = 0.98
 FEW_PERIODS_SHARE = 1 / 3
-T0 = time.time()  # DBG
-
-
-def log(*a):
-    if os.environ.get("DBG"):
-        print(f"{time.time() - T0:5.0f}s {time.process_time():5.0f}c", *a, flush=True)
+# Of the objective: the most that steadier voltages may cost.
+STEADYING_SHARE = 1e-5
 
 
 class TriedPlan(NamedTuple):
@@ -48,16 +43,17 @@ class DecisionSearch:
     def __init__(self, case: OpfCase, goal: RepairGoal, start: Tables) -> None:
         self._case, self._goal, self._start = case, goal, start
         self._timed_out = False
+        self._steadier: Tables = {}
 
     def run(self) -> Results:
         case = self._case
         best = self._best_positions(self._start, before=None, may_stop_early=True)
-        if best is None or (best.solved is not None and len(best.solved.opf.choices)):
+        if best is None or (best.solved is not None and (len(best.solved.opf.choices) or designs_tariff(case))):
             best = self._search(best)
         if best is None:
             due = self._goal.screen(case, self._start, self._first_positions(self._start)).due
             raise diagnose(case.in_periods(due).inputs, case.features, case.options.commit, case.report)
-        best = self._finished(best)
+        best = self._steadied(self._finished(best))
 
         results = self._goal.results(case, self._start, best)
         if len(case.controls):
@@ -72,12 +68,6 @@ class DecisionSearch:
                 if first.solved.found.solution.timed_out:
                     return first
                 self._best = TriedPlan(first, first.solved, lesson_of(first.solved, self._start))
-                log(
-                    "first",
-                    round(_objective(first.solved), 2),
-                    round(first.solved.found.shortfall, 4),
-                    first.solved.unsecured,
-                )
             if self._best is None or self._best.lesson.is_short or self._case.options.freedom is Freedom.ALL:
                 self._try_proposals()
         except OutOfTimeError:
@@ -88,30 +78,24 @@ class DecisionSearch:
 
     def _try_proposals(self) -> None:
         last, in_vain = self._best, 0
-        effort = effort_for(len(last.solved.opf.choices) if last else 0, self._case.options.is_rerun and self._passes)
+        effort = effort_for(len(last.solved.opf.choices) if last else 0, self._case.options.is_rerun)
         proposer = Proposer(self._case, self._start, effort, last and last.lesson)
+        is_mending = last is not None and self._case.options.is_rerun and self._is_nearly_done(last, effort)
+        if last is not None and is_mending:
+            proposer.keep(last.lesson, Freedom.STARTS)
         for _ in range(effort.most_proposals):
             if (proposal := proposer.next(self._to_beat(effort.least_saving))) is None:
                 return
-            log("   master", round(proposal.objective, 2))
             if (tried := self._tried(proposal, last)) is not None:
                 proposer.learn((last := tried).lesson)
-                s = tried.solved
-                log(
-                    "AC",
-                    round(_objective(s), 2),
-                    round(s.found.shortfall, 4),
-                    s.unsecured,
-                    s.is_rough,
-                    s.opf.plan.sum(),
-                    s.opf.plan.T.astype(int).tolist() if s.opf.plan.size < 30 else s.unsecured_by_period,
-                    len(tried.lesson.cuts),
-                )
             if tried is not None and (self._best is None or _is_better(tried.solved, self._best.solved)):
                 self._best, in_vain = tried, 0
                 if self._is_nearly_done(tried, effort):
-                    proposer.keep(tried.lesson, Freedom.WHERE_NEEDED)
-            elif (in_vain := in_vain + 1) >= effort.most_in_vain * (1 if self._passes else 2):
+                    proposer.keep(tried.lesson, Freedom.STARTS if is_mending else Freedom.WHERE_NEEDED)
+                elif is_mending:
+                    is_mending = False
+                    proposer.keep(None, Freedom.ALL)
+            elif (in_vain := in_vain + 1) >= effort.most_in_vain * (1 if self._passes else 2) + (not self._passes):
                 return
             if tried is not None and tried.solved.found.solution.timed_out:
                 raise OutOfTimeError
@@ -134,7 +118,9 @@ class DecisionSearch:
 
     def _tried(self, proposal: Proposal, last: TriedPlan | None) -> TriedPlan | None:
         before = last.solved if last else None
-        plan = {**(before.opf.plan_tables if before else self._start), **proposal.tables}
+        if before is not None and not self._steadier and not self._goal.stays_near_start:
+            self._steadier = steadier_setpoints(before)
+        plan = {**(before.opf.plan_tables if before else self._start), **proposal.tables, **self._steadier}
         candidate = self._best_positions(plan, before, may_stop_early=True)
         if candidate is None or candidate.solved is None:
             return None
@@ -149,9 +135,28 @@ class DecisionSearch:
         except OutOfTimeError:
             self._timed_out = True
             return best
-        log("finished", finished and (round(_objective(finished.solved)), finished.solved.unsecured))
         passes = finished is not None and finished.solved is not None and finished.solved.found.passes
         return finished if finished is not None and passes else best
+
+    def _steadied(self, best: Candidate) -> Candidate:
+        """The same plan with steadier voltages, unless the search has seen to that or they cost more."""
+        solved = best.solved
+        if solved is None or self._goal.stays_near_start or not solved.found.passes or solved.found.solution.timed_out:
+            return best
+        is_steadied = any(solved.opf.plan_tables.get(key) is own for key, own in self._steadier.items())
+        if is_steadied or not (setpoints := steadier_setpoints(solved)):
+            return best
+        plan = {**solved.opf.plan_tables, **solved.results.tables, **setpoints}
+        try:
+            again = solve_secure_opf(solved.opf.case, self._start, best.positions, solved, plan=plan)
+        except OutOfTimeError:
+            return best
+        if again is None or not again.found.passes or again.found.solution.timed_out:
+            return best
+        most = _objective(solved) + STEADYING_SHARE * abs(_objective(solved))
+        return (
+            best._replace(solved=again) if again.unsecured <= solved.unsecured and _objective(again) <= most else best
+        )
 
     def _first_positions(self, plan: Tables) -> np.ndarray:
         controls = self._case.controls
