@@ -60,6 +60,7 @@ def test_a_secured_point_keeps_its_level(method, point, emissions):
     assert "level_missed" not in codes(secured)
 
 
+@pytest.mark.slow
 def test_a_clean_end_that_losses_put_out_of_reach_comes_as_near_as_it_can():
     end = gs.pareto(remote_wind(clean_mw=40.0), points=2)[-1]
     secured = gs.secure(end)
@@ -67,11 +68,13 @@ def test_a_clean_end_that_losses_put_out_of_reach_comes_as_near_as_it_can():
     assert "level_missed" in codes(secured)
 
 
+@pytest.mark.slow
 def test_a_bound_on_cost_comes_before_the_level():
     end = gs.pareto(remote_wind(), points=2, bounds={"cost": 2000})[-1]
     assert pair(gs.secure(end)) == approx([2000, (least_cost(0) - 2000) / 40], abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_ends_and_the_levels_of_a_secure_front_are_those_of_ac():
     front = gs.pareto(remote_wind(clean_mw=40.0), points=3, secure=True)
     cleanest = 60 - MOST_MW

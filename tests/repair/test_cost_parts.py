@@ -33,6 +33,7 @@ def parts(schedule):
     return schedule.totals[PARTS].tolist()
 
 
+@pytest.mark.slow
 def test_a_unit_that_runs_only_to_save_losses_is_no_cost_of_limits():
     secured = gs.secure(gs.dispatch(feeder(local_price=11)))
     assert secured["sgen", "p_mw"].iloc[0, 0] > 50

@@ -48,6 +48,7 @@ def test_periods_match_by_label_and_else_by_position():
         assert np.isnan(matched[:, 2]).all()
 
 
+@pytest.mark.slow
 def test_a_start_is_only_a_hint(starts):
     earlier = gs.commit(with_load(slow_unit(), [50, 10, 10, 10]))
     assert gs.commit(with_load(slow_unit(), [50] * 4), start=earlier).cost == approx(2000)
@@ -58,6 +59,7 @@ def test_a_start_is_only_a_hint(starts):
 
 
 @pytest.mark.parametrize(("before_mw", "cost"), [(10, 500 + 50 * 70), (50, 1000 + 50 * 20)])
+@pytest.mark.slow
 def test_a_start_gives_the_search_its_first_schedule(before_mw, cost, monkeypatch):
     """The first start stops the cheap unit too early. The second stops it too late, and is mended."""
     earlier, firsts = gs.commit(with_load(slow_unit(), [50, before_mw, before_mw, 10])), []
