@@ -28,6 +28,8 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.size import check_solve_size, check_study_size, check_workbook_size
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
 from gridstudy.repair.first_schedule import first_schedule
+from gridstudy.repair.redispatch.starts import as_planned, off_periods
+from gridstudy.repair.run import checked_options
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import check_lines, result_lines, variant_lines
 from gridstudy.solve.solvers.finding import checked_solver
@@ -149,9 +151,11 @@ def redispatch_study(
         check_workbook_size(study.inputs)
     options = run.model_dump(include={"commit", "share", "time_limit_s", "window", "lookahead"}, exclude_none=True)
     options |= _power_flow(run.run_control)
-    findings = Findings(
-        gs.verify(study, outages=criterion_of(study.features), executor=executor, **_power_flow(run.run_control))
-    )
+    power_flow, plan = _power_flow(run.run_control), study
+    if run.commit:
+        # A unit at 0 MW is then off, and is not below its minimum.
+        plan = as_planned(study, off_periods(study, checked_options(study, None, executor, power_flow)))
+    findings = Findings(gs.verify(plan, outages=criterion_of(study.features), executor=executor, **power_flow))
     findings, failure = _repaired(findings, partial(gs.redispatch, study, executor=executor, **options), executor)
     findings = replace(findings, title=opened.file.title)
     say(result_lines(findings, _advice(findings, is_repaired=True)))

@@ -65,7 +65,9 @@ def parts_solved(monkeypatch):
     monkeypatch.setattr(parts, "STRETCH_COLUMNS", 1)
     monkeypatch.setattr(constraint_graph, "STRETCH_COLUMNS", 1)
     monkeypatch.setattr(constraint_graph, "BATCH_COLUMNS", 1)
-    monkeypatch.setattr(parts, "solve_batch", lambda nlp, *rest: sizes.append(nlp.is_free.sum()) or solve_part(nlp, *rest))
+    monkeypatch.setattr(
+        parts, "solve_batch", lambda nlp, *rest: sizes.append(nlp.is_free.sum()) or solve_part(nlp, *rest)
+    )
     return sizes
 
 

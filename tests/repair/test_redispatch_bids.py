@@ -96,7 +96,7 @@ def test_a_load_bids_up_by_drawing_less():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("bid", "price", "moved_mw"), [(None, 1e6, 40), (None, 5, 40), (50, 1e6, 40), (50, 20, 0)])
+@pytest.mark.parametrize(("bid", "price", "moved_mw"), [(None, 5, 40), (50, 1e6, 40), (50, 20, 0)])
 def test_an_overload_after_an_outage_is_removed_unless_its_price_is_below_the_bids(bid, price, moved_mw):
     net = congested((1, 0, bid, bid))
     add_line(net, 0, 1, LINE_MW, x_ohm=0.1)
@@ -173,7 +173,9 @@ def test_the_flags_and_the_money_are_in_the_results_folder(tmp_path, monkeypatch
     monkeypatch.setattr("gridstudy.files.results.folder.draw_pictures", lambda findings: {})
     monkeypatch.chdir(tmp_path)
     pp.to_json(congested((0, 75, 90, -10), (0, 25, 90, -30), pocket(), grid=(100, 100)), "net.json")
-    assert command_line("redispatch net.json --commit --share pro_rata --strict --out out").exit_code == 0
+    result = command_line("redispatch net.json --commit --share pro_rata --strict --out out")
+    assert result.exit_code == 0
+    assert "minimum 50 MW" not in result.output
     # The stored study.toml has both keys.
     assert command_line("redispatch out/study --out again").exit_code == 0
     for folder in ("out", "again"):

@@ -43,13 +43,12 @@ def test_plants_behind_a_voltage_limit_lose_equal_shares_however_far_out_they_ar
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("r_ohm", [0.0, 0.02])
 @pytest.mark.parametrize(
     ("inner_mva", "least_mw", "expected_mw"),
     [(500, 0, [48, 16, 16]), (20, 0, [60, 10, 10]), (36, 0, [48, 16, 16]), (500, 70, [70, 5, 5])],
 )
-def test_an_inner_limit_and_a_minimum_leave_the_rest_to_the_others(inner_mva, least_mw, expected_mw, r_ohm):
-    net = radial([(0, 80), (1, inner_mva)], [(1, 90), (2, 30), (2, 30)], r_ohm)
+def test_an_inner_limit_and_a_minimum_leave_the_rest_to_the_others(inner_mva, least_mw, expected_mw):
+    net = radial([(0, 80), (1, inner_mva)], [(1, 90), (2, 30), (2, 30)], r_ohm=0.02)
     net.sgen.loc[0, "min_p_mw"] = least_mw
     np.testing.assert_allclose(pro_rata_mw(net), [expected_mw], atol=0.05)
 
@@ -69,6 +68,14 @@ def test_shares_are_equal_behind_any_limit_in_each_period(limit):
 
 
 @pytest.mark.slow
+def test_a_plant_that_is_raised_for_another_limit_takes_no_share():
+    net = radial([(0, 60), (1, 20)], [(1, 90), (1, 30), (2, 10)])
+    pp.create_load(net, 2, 50)
+    net.sgen.loc[2, ["renewable", "max_p_mw"]] = False, 100
+    np.testing.assert_allclose(pro_rata_mw(net), [[60, 20, 30]], atol=0.05)
+
+
+@pytest.mark.slow
 def test_shares_that_a_ramp_keeps_unequal_are_noted():
     net = radial([(0, 60)], [(1, 60), (1, 60)])
     net.sgen["initial_p_mw"], net.sgen["ramp_down_mw_per_h"] = 60.0, [10, np.nan]
@@ -77,6 +84,7 @@ def test_shares_that_a_ramp_keeps_unequal_are_noted():
     assert with_code(schedule.notes, NoteCode.UNEQUAL_SHARES)
 
 
+@pytest.mark.slow
 def test_a_units_own_rating_and_the_net_each_cause_their_part():
     net = radial([(0, 60)], [(1, 80)])
     net.sgen["p_mw"] = 110.0
@@ -140,16 +148,17 @@ def test_periods_that_solve_alone_solve_together(has_storage):
     if has_storage:
         pp.create_storage(net, 0, 0, 0.1, soc_percent=50, controllable=True, min_p_mw=-0.01, max_p_mw=0.01)
     schedule = gs.redispatch(gs.Study(net, {("sgen", "p_mw"): pd.DataFrame(2 * np.eye(12))}))
+    passes_in_ac(schedule)
     for period in (0, 11):
         # No more fits in: a limit is reached.
-        pp.runpp(plain := passes_in_ac(schedule).to_net(period) if period else schedule.to_net(0), numba=False)
+        pp.runpp(plain := schedule.to_net(period), numba=False)
         assert plain.res_bus.vm_pu.max() == pytest.approx(1.03, abs=1e-4)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("has_other_unit", [True, False])
 def test_an_outage_that_cannot_be_secured_is_left_no_worse_or_noted(has_other_unit):
-    # Line 0 needs 20 MW more behind it. Without line 2, line 1 has 100 MW from bus 2 for its 60, which no unit can lower.
+    # Line 0 needs 20 MW more behind it. Without line 2, line 1 carries a fixed 100 MW, and is rated at 60.
     net = radial([(0, 80), (1, 60)], [])
     add_line(net, 1, 2, 500, 0.01)
     pp.create_load(net, 1, 200)

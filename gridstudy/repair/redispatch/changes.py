@@ -84,12 +84,15 @@ def _start_stop_payments(schedule: Schedule, start: Tables) -> Tables:
 
 def _switching_notes(schedule: Schedule) -> list[Note]:
     notes = []
-    for sign, code, word in ((1, NoteCode.UNITS_STARTED, "on"), (-1, NoteCode.UNITS_STOPPED, "off")):
+    for sign, code, word in ((1, NoteCode.UNITS_STARTED, "off"), (-1, NoteCode.UNITS_STOPPED, "on")):
         changed = {element: (sign * schedule.frames[element, "delta_in_service"] > 0).any() for element in GENERATORS}
         if labels := [(element, index) for element, own in changed.items() for index in own.index[own]]:
             units = schedule.study.inputs.names.listing(labels)
             notes.append(
-                Note(code, f"These units are {word} in periods in which the plan does not have them {word}: {units}.")
+                Note(
+                    code,
+                    f"The redispatch {'runs' if sign > 0 else 'stops'} these units where the plan has them {word}: {units}.",
+                )
             )
     return notes
 

@@ -9,9 +9,9 @@ import numpy as np
 from gridstudy.model.model import Model
 from gridstudy.repair.goals import Candidate, PeriodScreen, RepairGoal
 from gridstudy.repair.redispatch.least_change import least_change, least_payment
+from gridstudy.repair.redispatch.periods import failing_periods, own_windows, with_passing_periods
 from gridstudy.repair.redispatch.pro_rata import shared_pro_rata
 from gridstudy.repair.redispatch.unsecured import no_worse_than_planned
-from gridstudy.repair.redispatch.periods import failing_periods, own_windows, with_passing_periods
 from gridstudy.solve.ac.case import OpfCase
 from gridstudy.solve.ac.objective import Objective, Tables
 from gridstudy.solve.results.arrays import Results

@@ -54,7 +54,7 @@ def least_change(model: Model, start: Tables) -> Objective:
         if (total_mwh := model.ledger.totals.get(name)) is not None:
             moved_mw = moved_mw + each / model.step_hours * total_mwh
             steepest = max(steepest, each)
-    cost_weight = COST_WEIGHT / cost.steepest
+    cost_weight = COST_WEIGHT / _dearest_mw(model, cost)
     return Objective(
         moved_mw,
         price=1.0,
@@ -92,7 +92,9 @@ def least_payment(model: Model, start: Tables) -> Objective:
     only_curtail(model, start)
 
     cost, price = least_cost(model), prices.typical * hours
-    ties = UNPAID_SHARE * COST_WEIGHT / cost.steepest * cost.value + SWITCH_WEIGHT * switched_mw(model, start)
+    ties = UNPAID_SHARE * COST_WEIGHT / _dearest_mw(model, cost) * cost.value + SWITCH_WEIGHT * switched_mw(
+        model, start
+    )
     return Objective(
         paid,
         price=price,
@@ -102,6 +104,16 @@ def least_payment(model: Model, start: Tables) -> Objective:
         step_weight=STEP_WEIGHT,
         tie_break=extra_start_stop_cost(model, start) + price * ties,
     )
+
+
+def _dearest_mw(model: Model, cost: Objective) -> float:
+    """Starts, stops and no-load costs count too, for each MW of their unit. Else they would do more than break ties."""
+    fleet, operation = model.fleet, model.fleet.operation
+    fixed = np.array([curve[-1, 1] for curve in operation.startup_costs]) + operation.shutdown_cost
+    fixed = fixed + np.abs(fleet.curves.per_h) * model.step_hours
+    size_mw = fleet.output.max_mw.max(axis=0)
+    per_mw = fixed / np.where(fleet.commitment.decided & (size_mw > 0), size_mw, np.inf)
+    return max(cost.steepest, float(per_mw.max(initial=0)))
 
 
 def _penalties_per_mwh(model: Model) -> dict[str, float]:

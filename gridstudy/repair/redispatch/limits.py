@@ -28,7 +28,7 @@ NEAR_EXCESS = 1e-3
 
 
 class BindingLimit(NamedTuple):
-    """`per_mw` is by unit: how much of the limit one more MW takes. `price` is what the objective gives for that much."""
+    """`per_mw` is by unit: how much of the limit one more MW takes. `price` is the objective's slope by the limit."""
 
     period: int
     cause: Cause

@@ -16,7 +16,7 @@ from gridstudy.model.model import Model
 from gridstudy.repair.redispatch.curtailment import UNKNOWN
 from gridstudy.repair.redispatch.limits import BindingLimit, Cause, binding_limits, lowered_mw
 from gridstudy.repair.redispatch.plan import planned_mw
-from gridstudy.repair.redispatch.solving import solved_again
+from gridstudy.repair.redispatch.solving import gives_up_more, solved_again
 from gridstudy.repair.secure_opf import SolvedOpf
 from gridstudy.solve.ac.objective import Goal, Objective, Tables, distance
 from gridstudy.study.schedule import least_move_mw
@@ -29,7 +29,7 @@ UNEQUAL_WEIGHT, BEYOND_WEIGHT, DEAR_PRICES = 3 / BEHIND_SHARE, 1.5 / BEHIND_SHAR
 # Shares that are this near are equal.
 SHARE_TOLERANCE = 1e-3
 # In typical prices: a smaller congestion price shows no limit.
-LEAST_CONGESTION = 5e-3
+LEAST_CONGESTION = 1e-3
 MOST_ROUNDS = 6
 # By unit, the sensitivity of a limit to the plants behind it, and the relief that it needs from them.
 Need = tuple[np.ndarray, float]
@@ -89,21 +89,22 @@ def shared_pro_rata(solved: SolvedOpf) -> SolvedOpf:
     whole_mw = np.clip(np.minimum(units.gather(lambda e: planned_mw(start, e)), units.max_p_mw), 0, None) * is_plant
     most_share = np.clip(1 - units.min_p_mw / np.maximum(whole_mw, 1e-30), 0, 1) * (whole_mw > 0)
     needs: dict[int, dict[Cause, Need]] = {}
+    can_fall = most_share > 0
     for rounds_left in range(MOST_ROUNDS, -1, -1):
-        _add_needs(needs, solved, whole_mw, most_share > 0)
+        # A plant that has to be raised for one limit takes no share in another.
+        can_fall &= _cut_mw(solved, whole_mw) > -np.maximum(SHARE_TOLERANCE * whole_mw, least_move_mw(case.inputs))
+        _add_needs(needs, solved, whole_mw, can_fall)
         groups = Groups(whole_mw, most_share, np.full(whole_mw.shape, -1), np.zeros(whole_mw.shape))
         for period, own in needs.items():
             _fill(groups, period, list(own.values()))
         if not (missed := groups.missed(solved)).any():
             return solved
         again = solved_again(solved, replace(case, goal=EqualShares(case.goal, groups))) if rounds_left else None
-        if again is None:
+        if again is None or gives_up_more(again, solved):
             break
         solved = again
     periods = listing(map(period_name, case.inputs.periods[missed]), 3)
-    text = (
-        f"In {periods}, the shares of curtailment are not equal: no schedule was found that keeps all limits with that."
-    )
+    text = f"In {periods}, the shares of curtailment differ. None that are equal were found to pass."
     solved.results.notes.append(Note(NoteCode.UNEQUAL_SHARES, text))
     return solved
 
@@ -115,18 +116,22 @@ def _cut_mw(solved: SolvedOpf, whole_mw: np.ndarray) -> np.ndarray:
 def _add_needs(
     needs: dict[int, dict[Cause, Need]], solved: SolvedOpf, whole_mw: np.ndarray, can_fall: np.ndarray
 ) -> None:
-    """A limit that has bound stays, since one group's larger share may have relieved it."""
+    """A limit that has bound stays, since one group's larger share may have relieved it. It needs no more than it has."""
     model, cut_mw = solved.opf.model, np.maximum(_cut_mw(solved, whole_mw), 0)
     is_cut = (lowered_mw(solved) > 0) & (cut_mw > least_move_mw(model.inputs)) & can_fall
     congestion = -np.nan_to_num(solved.results.tables["bus", "lam_congestion"][:, model.fleet.units.buses])
-    congestion *= congestion * model.step_hours > LEAST_CONGESTION * solved.opf.goal_objective.price
+    least_price = LEAST_CONGESTION * solved.opf.goal_objective.price
+    for period, own in needs.items():
+        for cause, (per_mw, relief) in own.items():
+            own[cause] = per_mw * can_fall[period], min(relief, per_mw @ cut_mw[period])
     for period, limits in binding_limits(solved, np.flatnonzero(is_cut.any(axis=1))).items():
         own, is_placed = needs.setdefault(period, {}), ~is_cut[period]
         # The prices show the limits that have no sensitivities here, such as an interface of the intact net.
-        for limit in (*limits, BindingLimit(period, UNKNOWN, 0.0, congestion[period])):
+        for limit in (*limits, BindingLimit(period, UNKNOWN, model.step_hours, congestion[period])):
             per_mw = np.maximum(limit.per_mw, 0) * can_fall[period]
             per_mw *= per_mw >= BEHIND_SHARE * per_mw.max()
-            if per_mw @ is_cut[period] > 0 and (limit.cause is not UNKNOWN or per_mw @ ~is_placed > 0):
+            is_wanted = ~is_placed if limit.cause is UNKNOWN else is_cut[period]
+            if (limit.price * per_mw * is_wanted).max() > least_price:
                 own[limit.cause] = per_mw, float(per_mw @ cut_mw[period])
                 is_placed = is_placed | (per_mw > 0)
 

@@ -52,7 +52,7 @@ def with_units_available(study: Study, is_off: OffPeriods) -> Study:
 
     def available(inputs: Inputs) -> Inputs:
         for element, off in is_off.items():
-            if not (rows := off.any(axis=0)).any():
+            if not (rows := np.asarray(off.any(axis=0))).any():
                 continue
             table = inputs.net[element]
             initial_h = inputs.static(element, "initial_on_h")
@@ -76,7 +76,8 @@ def as_planned(study: Study, is_off: OffPeriods) -> Study:
 
 def _taken_out(is_off: OffPeriods, inputs: Inputs) -> Inputs:
     for element, off in is_off.items():
-        inputs = inputs.overridden((element, "in_service"), off.any(axis=0), inputs.in_service(element) & ~off)
+        rows = np.asarray(off.any(axis=0))
+        inputs = inputs.overridden((element, "in_service"), rows, inputs.in_service(element) & ~off)
     return inputs
 
 

@@ -13,10 +13,11 @@ from gridstudy.flow.contingency import OutageFlows, solve_outages
 from gridstudy.flow.series import solve_periods
 from gridstudy.grid.data.columns import STEPPED
 from gridstudy.repair.redispatch.plan import setpoint_tables
-from gridstudy.repair.redispatch.solving import solved_again
+from gridstudy.repair.redispatch.solving import gives_up_more, solved_again
 from gridstudy.repair.secure_opf import SolvedOpf
 from gridstudy.repair.security.limits import EmergencyLimits
-from gridstudy.repair.security.screening import BROKEN, Allowances
+from gridstudy.repair.security.screening import BROKEN
+from gridstudy.repair.security.triage import Case
 from gridstudy.solve.ac.objective import Tables
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.verification import Verification
@@ -25,6 +26,9 @@ from gridstudy.verification.violations import VOLTAGE_TOLERANCE_PU, power_tolera
 PLACE = ["period", "outage", "element", "index", "quantity"]
 # Of a limit: what the search may leave beyond the value that it aims at.
 NOISE_SHARE = 5 * BROKEN
+ANY_EXCESS = 1e6
+# Each solves all the periods again.
+MOST_ROUNDS = 3
 
 
 def no_worse_than_planned(solved: SolvedOpf) -> SolvedOpf:
@@ -35,16 +39,26 @@ def no_worse_than_planned(solved: SolvedOpf) -> SolvedOpf:
     positions = {key: start[key[0], "own"] for key in STEPPED.items() if key in start}
     planned = _excesses(solved, setpoint_tables(start) | positions)
     found = _excesses(solved, solved.results.tables)
-    if all(case in found and (found[case] <= own + NOISE_SHARE).all() for case, own in planned.items()):
-        return solved
-    again = solved_again(solved, solved.opf.case, planned)
-    if again is None:
-        return solved
-    again.results.notes += [note for note in solved.results.notes if note not in again.results.notes]
-    return again
+    worse = {case for case, own in planned.items() if case not in found or (found[case] > own + NOISE_SHARE).any()}
+    for _ in range(MOST_ROUNDS):
+        if not worse or (again := solved_again(solved, solved.opf.case, planned)) is None:
+            break
+        assert again.security is not None
+        if not gives_up_more(again, solved):
+            again.results.notes += [note for note in solved.results.notes if note not in again.results.notes]
+            return again
+        # A secured outage comes first. So those that cannot even keep the plan's values are let go, or else all those
+        # of the periods in which one was lost.
+        is_closed = ~again.security.filter.is_open
+        for period in np.flatnonzero((is_closed & solved.security.filter.is_open).any(axis=1)):
+            own = {case for case in planned if case[0] == period}
+            let_go = {case for case in own if is_closed[case]} or own
+            planned |= {case: planned[case] + ANY_EXCESS for case in let_go}
+            worse -= let_go
+    return solved
 
 
-def _excesses(solved: SolvedOpf, tables: Tables) -> Allowances:
+def _excesses(solved: SolvedOpf, tables: Tables) -> dict[Case, np.ndarray]:
     """For the cases that were given up and have a power flow: how far each limit is broken, or 0."""
     case, security = solved.opf.case, solved.security
     assert security is not None
@@ -53,7 +67,7 @@ def _excesses(solved: SolvedOpf, tables: Tables) -> Allowances:
     setpoints = case.power_flow(tables, as_verified=True).inputs
     flows = solve_periods(setpoints, case.power_flow_options, executor, has_outages=True)
     read = partial(_read_excess, limits=security.limits, is_wanted=is_given_up[:, numbers])
-    found: dict[tuple[int, int], np.ndarray] = {}
+    found: dict[Case, np.ndarray] = {}
     for part in solve_outages(flows, [security.outages[each] for each in numbers], read, executor):
         for period, outage, excess in zip(*part, strict=True):
             own = int(period), int(numbers[outage])

@@ -31,9 +31,7 @@ from gridstudy.study.study import Study, as_study
 
 # Here the profiles are the set points, and costs only break ties.
 NOTES_OF_DISPATCH = (NoteCode.UNUSED_SETPOINT_PROFILE, NoteCode.DEFAULT_COST)
-PRO_RATA = Note(
-    NoteCode.PRO_RATA, "The plants behind each limit are curtailed pro rata, by equal shares of their plan."
-)
+PRO_RATA = Note(NoteCode.PRO_RATA, "The plants behind each limit that binds are curtailed pro rata, by equal shares.")
 
 
 def redispatch(

@@ -43,7 +43,9 @@ def screen(
     return pairs.assign(outage=numbers[pairs.outage])
 
 
-def _nearest(flows: OutageFlows, limits: EmergencyLimits, is_open: np.ndarray, each_case: bool, allowed: Allowances) -> pd.DataFrame:
+def _nearest(
+    flows: OutageFlows, limits: EmergencyLimits, is_open: np.ndarray, each_case: bool, allowed: Allowances
+) -> pd.DataFrame:
     after, cases = flows.after, flows.after.cases
     counts = cases.happens & is_open[flows.period, flows.outage]
     excess = limits.excess(flows)
