@@ -84,16 +84,14 @@ def _start_stop_payments(schedule: Schedule, start: Tables) -> Tables:
 
 def _switching_notes(schedule: Schedule) -> list[Note]:
     notes = []
-    for sign, code, word in ((1, NoteCode.UNITS_STARTED, "off"), (-1, NoteCode.UNITS_STOPPED, "on")):
+    for sign, code, words in (
+        (1, NoteCode.UNITS_STARTED, "run in periods in which the plan has them off"),
+        (-1, NoteCode.UNITS_STOPPED, "are off in periods in which the plan has them on"),
+    ):
         changed = {element: (sign * schedule.frames[element, "delta_in_service"] > 0).any() for element in GENERATORS}
         if labels := [(element, index) for element, own in changed.items() for index in own.index[own]]:
             units = schedule.study.inputs.names.listing(labels)
-            notes.append(
-                Note(
-                    code,
-                    f"The redispatch {'runs' if sign > 0 else 'stops'} these units where the plan has them {word}: {units}.",
-                )
-            )
+            notes.append(Note(code, f"These units {words}: {units}."))
     return notes
 
 

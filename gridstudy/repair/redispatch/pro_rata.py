@@ -116,7 +116,7 @@ def _cut_mw(solved: SolvedOpf, whole_mw: np.ndarray) -> np.ndarray:
 def _add_needs(
     needs: dict[int, dict[Cause, Need]], solved: SolvedOpf, whole_mw: np.ndarray, can_fall: np.ndarray
 ) -> None:
-    """A limit that has bound stays, since one group's larger share may have relieved it. It needs no more than it has."""
+    """A limit that has bound stays, since a group's larger share may have relieved it. It needs no more than that."""
     model, cut_mw = solved.opf.model, np.maximum(_cut_mw(solved, whole_mw), 0)
     is_cut = (lowered_mw(solved) > 0) & (cut_mw > least_move_mw(model.inputs)) & can_fall
     congestion = -np.nan_to_num(solved.results.tables["bus", "lam_congestion"][:, model.fleet.units.buses])
