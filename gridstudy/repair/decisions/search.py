@@ -29,6 +29,8 @@ from gridstudy.solve.solvers.interface import OutOfTimeError
 # A plan that fails counts as better only if it leaves less than this share of the shortfall.
 PROGRESS_SHARE = 0.98
 FEW_PERIODS_SHARE = 1 / 3
+# While no plan passes, the search goes on for this many times as long.
+PATIENCE = 2
 # Of the objective: the most that steadier voltages may cost.
 STEADYING_SHARE = 1e-5
 
@@ -83,7 +85,9 @@ class DecisionSearch:
         is_mending = last is not None and self._case.options.is_rerun and self._is_nearly_done(last, effort)
         if last is not None and is_mending:
             proposer.keep(last.lesson, Freedom.STARTS)
-        for _ in range(effort.most_proposals):
+        for number in range(PATIENCE * effort.most_proposals):
+            if number >= effort.most_proposals and self._passes:
+                return
             if (proposal := proposer.next(self._to_beat(effort.least_saving))) is None:
                 return
             if (tried := self._tried(proposal, last)) is not None:
@@ -95,7 +99,7 @@ class DecisionSearch:
                 elif is_mending:
                     is_mending = False
                     proposer.keep(None, Freedom.ALL)
-            elif (in_vain := in_vain + 1) >= effort.most_in_vain * (1 if self._passes else 2) + (not self._passes):
+            elif (in_vain := in_vain + 1) >= effort.most_in_vain * (1 if self._passes else PATIENCE):
                 return
             if tried is not None and tried.solved.found.solution.timed_out:
                 raise OutOfTimeError
