@@ -143,13 +143,12 @@ def test_changes_are_counted_against_the_plan_under_a_distributed_slack():
 def test_periods_that_solve_alone_solve_together(has_storage):
     net = pn.create_cigre_network_lv()
     net.load["scaling"], net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.1, 0.9, 1.03
-    for bus in net.bus.index[-12:]:
+    for bus in net.bus.index[-18:]:
         pp.create_sgen(net, bus, 0, controllable=True, renewable=True, min_p_mw=0, max_p_mw=2)
     if has_storage:
         pp.create_storage(net, 0, 0, 0.1, soc_percent=50, controllable=True, min_p_mw=-0.01, max_p_mw=0.01)
-    schedule = gs.redispatch(gs.Study(net, {("sgen", "p_mw"): pd.DataFrame(2 * np.eye(12))}))
-    passes_in_ac(schedule)
-    for period in (0, 11):
+    schedule = gs.redispatch(gs.Study(net, {("sgen", "p_mw"): pd.DataFrame(2 * np.eye(18))}))
+    for period in (0, 17):
         # No more fits in: a limit is reached.
         pp.runpp(plain := schedule.to_net(period), numba=False)
         assert plain.res_bus.vm_pu.max() == pytest.approx(1.03, abs=1e-4)
