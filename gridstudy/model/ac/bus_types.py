@@ -29,6 +29,9 @@ USUAL_RANGE = Note(
 class BusTypes:
     """Arrays are periods x nodes, or x machines. Those of limits hold the low and the high one."""
 
+    vm_limits_pu: np.ndarray
+    q_limits_mvar: np.ndarray
+
     def __init__(self, grid: AcGrid, plan: PowerFlowInputs) -> None:
         self._grid, self._plan = grid, plan
         self.notes: list[str] = []

@@ -76,7 +76,7 @@ class Supply:
         weights[np.abs(weights) < LEAST_WEIGHT] = 0
         level = (weights * solution.value(self.amounts)[period]).sum(axis=1) + penalties[period] / size[period]
         # Where more power is a burden, the tangent to the losses cuts off plans that would lose more.
-        return Cuts(period, weights, level, self.has_one_net & (mw_prices[period] > 0).any(axis=1))
+        return Cuts(period, weights, level, np.asarray(self.has_one_net & (mw_prices[period] > 0).any(axis=1)))
 
 
 class CutPool:

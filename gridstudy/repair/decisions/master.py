@@ -99,7 +99,7 @@ class Master:
             # A cut for a surplus may be wrong, so where there are few states it is safer to rule out just that one.
             is_ruled_out = lesson.has_surplus & (self._effort.is_thorough and not is_tied and self._is_firm)
             for period in np.flatnonzero(is_ruled_out):
-                self.exclude(lesson.choices, period)
+                self.exclude(lesson.choices, int(period))
             for cuts in lesson.cuts:
                 self.cuts.add(cuts.of(~is_ruled_out[cuts.period]))
             lowest_mw = np.minimum(problem.lower[columns], -SAVING_FACTOR * lesson.saved_mw)

@@ -16,10 +16,10 @@ from gridstudy.grid.network.states import Grid, is_dispatchable
 from gridstudy.repair.redispatch.bids import UP_SIGN, bids_per_mwh
 from gridstudy.repair.redispatch.plan import planned_mw
 from gridstudy.repair.redispatch.starts import running, start_stop_costs
-from gridstudy.repair.run import arrays_of
 from gridstudy.solve.ac.objective import Tables
 from gridstudy.study.records import COST_OF_CHANGE
 from gridstudy.study.schedule import Schedule, least_move_mw
+from gridstudy.study.tables import arrays_of
 
 
 def with_changes(schedule: Schedule, start: Tables) -> Schedule:

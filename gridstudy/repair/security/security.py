@@ -133,7 +133,7 @@ class AcSecurity:
     @property
     def has_reopened(self) -> np.ndarray:
         """By period."""
-        return self._reopened.any(axis=1)
+        return np.asarray(self._reopened.any(axis=1))
 
     def drop(self, cases: list[Case]) -> bool:
         """Takes those that were reopened out again. Returns whether there were any."""
