@@ -167,6 +167,7 @@ def test_every_verb_keeps_the_limit_of_one_solve(verb, monkeypatch):
     assert error.value.code == "too_large"
 
 
+@pytest.mark.slow
 def test_a_tap_with_an_endless_range_is_tried_near_its_position():
     net = pn.example_simple()
     net.trafo[["tap_min", "tap_max"]], net.bus["max_vm_pu"] = (-(10**9), 10**9), 1.0

@@ -42,6 +42,7 @@ def test_the_verdict_comes_first_and_then_what_was_done(run):
     assert not PYTHON.search(output)
 
 
+@pytest.mark.slow
 def test_no_two_notes_say_the_same(run):
     net = double_circuit()
     add_line(net, 1, pp.create_bus(net, net.bus.vn_kv[0]), 60)
@@ -111,6 +112,7 @@ def test_a_repair_that_fails_is_not_called_optimal(run):
     assert "cost 250.00, at 1 per MWh, since the net has no costs" in output
 
 
+@pytest.mark.slow
 def test_outages_are_blamed_only_if_the_intact_net_passes(run):
     """Two lines carry 120 MW, and one 60 MW."""
     net = double_circuit()

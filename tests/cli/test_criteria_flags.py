@@ -45,6 +45,7 @@ def test_verify(flags, exit_code, text):
     assert (result.exit_code, text in result.output) == (exit_code, True), result.output
 
 
+@pytest.mark.slow
 def test_the_keys_of_a_study_file_reach_the_schedule_and_its_stored_study(tmp_path):
     (tmp_path / "study.toml").write_text(
         'network = "net.json"\n[monitored]\nareas = [1]\n[run]\nenforce_p_lims = false\n'

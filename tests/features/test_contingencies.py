@@ -140,6 +140,7 @@ def every_kind(net):
     ("seed", "minutes"),
     [(0, 0), (1, 20), *(pytest.param(*each, marks=pytest.mark.slow) for each in product(range(2, 6), (0, 20)))],
 )
+@pytest.mark.slow
 def test_priced_overloads_after_every_kind_of_outage_are_those_of_the_power_flow(seed, minutes):
     study = random_study(seed, periods=2)
     criterion = gs.Contingencies(every_kind(study.net), 1.1, minutes)
@@ -172,6 +173,7 @@ def test_prices_are_the_cost_of_more_load_under_unit_outages():
 
 
 @pytest.mark.parametrize("seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))])
+@pytest.mark.slow
 def test_commitment_against_unit_outages_is_the_best_of_all_plans(seed):
     """Which unit is the slack, before and after, depends on the plan."""
     rng, net = np.random.default_rng(seed), tri()

@@ -79,6 +79,7 @@ def test_an_interface_that_no_dispatch_holds_is_listed_and_opens_again(tmp_path)
     assert found[["name", "value", "intact_value"]].to_numpy().tolist() == [["west", approx(75), approx(50)]] * 2
 
 
+@pytest.mark.slow
 def test_the_voltage_step_is_checked_and_held():
     net = corridor()
     net.gen, net.poly_cost = net.gen.iloc[:0], net.poly_cost.iloc[:1]

@@ -205,6 +205,7 @@ def test_a_workbook_packed_by_an_unknown_version_of_zip(tmp_path):
 
 
 @pytest.mark.parametrize(("first", "last"), ROUNDS)
+@pytest.mark.slow
 def test_a_damaged_workbook_of_the_old_format(first, last, tmp_path):
     sheet = (book := xlwt.Workbook()).add_sheet("load")
     for row, value in enumerate(["a", *range(300)]):

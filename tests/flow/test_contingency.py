@@ -81,6 +81,7 @@ def cases_of(inputs, given, flow, options):
         for name in OPTIONS
     ],
 )
+@pytest.mark.slow
 def test_every_kind_of_outage_equals_pandapower(seed, name, monkeypatch):
     monkeypatch.setattr(solver, "FEWEST_WARM_NODES", 0 if seed % 2 else 1000)
     (flow, options, edit), rng = OPTIONS[name], np.random.default_rng(seed)

@@ -86,6 +86,7 @@ def with_load_source(net):
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name != "discrete")) for name in BY_ENGINE | BY_PANDAPOWER]
 )
+@pytest.mark.slow
 def test_verify_equals_run_timeseries(name, monkeypatch):
     net = with_load_source(controlled(name))
     study = gs.Study(net, {("ext_grid", "vm_pu"): np.ones(len(STEPS))})

@@ -295,6 +295,7 @@ def test_ranking(choices):
     same([bar.get_width() for bar in ax.patches], bars["x"])
 
 
+@pytest.mark.slow
 def test_the_data_need_neither_library():
     script = """
 import importlib, pkgutil, sys

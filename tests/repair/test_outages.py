@@ -232,6 +232,7 @@ def test_overloads_after_outages_may_be_priced():
 @pytest.mark.parametrize(
     "how", [{}, *(pytest.param(how, marks=pytest.mark.slow) for how in ({"window": 1}, {"enforce_p_lims": True}))]
 )
+@pytest.mark.slow
 def test_redispatch_moves_what_the_outages_need(how):
     with ThreadPoolExecutor(2) as executor:
         schedule = gs.redispatch(with_load(stiff_pair(), [50, 100], gs.Contingencies()), executor=executor, **how)
@@ -249,6 +250,7 @@ def test_each_scenario_is_secure():
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
+@pytest.mark.slow
 def test_every_kind_of_outage_on_every_kind_of_element(seed):
     study = random_study(seed, periods=2).without_features(gs.SoftLimits)
     criterion = gs.Contingencies(every_kind(study.net), 1.0, 10 * (seed % 2))

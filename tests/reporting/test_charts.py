@@ -43,6 +43,7 @@ def answers(page, down_by_title=None):
     return found
 
 
+@pytest.mark.slow
 def test_charts_of_a_repair_answer_with_names_as_typed(page):
     found = answers(page)
     assert list(found) == [

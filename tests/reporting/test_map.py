@@ -188,6 +188,7 @@ def test_year_on_1354_buses_stays_small(open_report, report_of):
     assert re.match(rf"Most loaded: line {line} \S+ to \S+ at 999.0 %", page.inner_text("#most-loaded"))
 
 
+@pytest.mark.slow
 def test_a_bus_name_is_not_written_on_its_branch(open_report, report_of):
     """The line runs from the lower left to the upper right."""
     net = two()

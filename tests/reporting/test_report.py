@@ -28,6 +28,7 @@ def test_report_opens_with_verdict_changes_and_what_was_not_checked(repair_repor
     assert "Outages: the verdict is for the intact net" in unchecked
 
 
+@pytest.mark.slow
 def test_tables_sort_filter_and_unfold_and_print_without_controls(report_of, open_report):
     check = gs.verify(pn.case14(), "dc", outages="all")
     page = open_report(report_of(check))

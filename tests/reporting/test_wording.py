@@ -57,6 +57,7 @@ def test_a_plan_is_not_called_optimal_if_a_scenario_fails():
     assert "locally optimal in AC" in str(schedule.scenarios[0])
 
 
+@pytest.mark.slow
 def test_outages_that_are_left_unsecured_are_in_the_heading(report_of):
     """One line and the gen supply 90 MW at most."""
     net = double_circuit()

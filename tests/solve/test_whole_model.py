@@ -167,6 +167,7 @@ def test_a_model_that_is_too_large_is_refused(monkeypatch):
     assert caught.value.code == "too_large"
 
 
+@pytest.mark.slow
 def test_the_flag_and_the_key_write_the_model(tmp_path):
     pp.to_json(congested(), str(tmp_path / "net.json"))
     (tmp_path / "study.toml").write_text('format_version = 2\nnetwork = "net.json"\n[run]\nwrite_model = "own.mps"\n')
@@ -179,6 +180,7 @@ def test_the_flag_and_the_key_write_the_model(tmp_path):
     assert ".lp or .mps" in refused.output
 
 
+@pytest.mark.slow
 def test_a_new_process_writes_the_model_without_a_warning(tmp_path):
     """This file's own import of `pyomo.environ` registers Pyomo's writers, and a user's script may not have it."""
     script = """

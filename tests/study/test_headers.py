@@ -109,6 +109,7 @@ def folder(net, tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_wind_and_pv_in_two_tables_or_files(net, folder):
     pv = '{file = "pv.csv", header_row = 2, time_format = "%y%m%d|%H%M", columns = {P = "PV"}, scale = 0.001}'
     (folder / "study.toml").write_text(f'network = "net.json"\nprofiles.sgen.max_p_mw = ["wind.csv", {pv}]')

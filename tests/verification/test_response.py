@@ -107,6 +107,7 @@ def test_some_outages_equal_the_judge():
 
 @pytest.mark.parametrize("flow", ["ac", "dc"])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_losing_a_unit_and_losing_its_only_branch_give_the_same_flows(seed, flow):
     net = net_with_spurs(seed)
     step_up = net.line.index[net.line.to_bus == net.gen.bus[0]][0]
@@ -133,6 +134,7 @@ def test_pandapower_alone_gives_the_same_as_the_engine(seed, options, monkeypatc
 @pytest.mark.parametrize(
     ("seed", "flow"), [(2, "dc"), *(pytest.param(seed, "ac", marks=pytest.mark.slow) for seed in (1, 7))]
 )
+@pytest.mark.slow
 def test_to_net_gives_plain_pandapower_the_state_after_an_outage(seed, flow):
     net = net_with_spurs(seed)
     outages = [("gen", 0), ("gen", 1), ("line", 9), ("line", 11), ("bus", 4), ("ext_grid", 0)]

@@ -26,6 +26,7 @@ from tests.files.networks.psse_texts import (
 
 
 @pytest.mark.parametrize("versions", [(33, 30, 32, 34, 35), slow((33, 29, 31))], ids=str)
+@pytest.mark.slow
 def test_every_version_gives_the_same_grid(tmp_path, versions):
     first, *others = (read(tmp_path, whole_grid(version)) for version in versions)
     expected = voltages(first)

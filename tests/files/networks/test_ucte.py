@@ -125,6 +125,7 @@ def test_a_fault_is_named(read, old, new, message):
 
 
 @pytest.mark.parametrize("seeds", [range(5), pytest.param(range(5, 30), marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused(read, seeds):
     for rng in map(random.Random, seeds):
         at = rng.randrange(TEXT.index("##N"), len(TEXT))

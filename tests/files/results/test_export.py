@@ -25,6 +25,7 @@ def assert_same_voltages(net, again):
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 7))])
+@pytest.mark.slow
 def test_a_net_with_every_kind_of_element(seed, tmp_path):
     schedule = gs.dispatch(random_study(seed))
     for suffix in (".m", ".mat", ".json"):

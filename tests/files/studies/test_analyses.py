@@ -64,6 +64,7 @@ def test_front_is_tabled_drawn_and_reported_beside_the_cheapest_schedule(write):
     assert "Front of" not in command_line("run study --no-front").output
 
 
+@pytest.mark.slow
 def test_variants_are_compared_and_ranked_and_one_failure_loses_none(write):
     write(VARIANTS + '[rank]\ncriteria = { cost = "min", emissions = "min" }\nweights = { cost = 1, emissions = 3 }')
     result = command_line("run study --out results --excel")
@@ -138,6 +139,7 @@ def test_unknown_criterion_loses_no_results(write):
     assert pd.read_csv("results/variants.csv").cost[0] == approx(2600)
 
 
+@pytest.mark.slow
 def test_each_scenario_is_verified_stored_and_reported(write):
     """The plan passes. In AC the line overloads where DC fills it, as in the second scenario."""
     scenarios = '[{ load.p_mw = "light.csv" }, { load.p_mw = "low.csv" }]'

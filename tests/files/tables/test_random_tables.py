@@ -109,6 +109,7 @@ def test_a_profile_is_read_as_written(first_seed, tmp_path):
         pd.testing.assert_frame_equal(profile, expected, check_freq=False, check_exact=True, obj=f"seed {seed}")
 
 
+@pytest.mark.slow
 def test_a_spoilt_cell_is_refused_by_row_and_column(tmp_path):
     for seed in range(60):
         _, header, body = profile_of(habits := Habits(seed))

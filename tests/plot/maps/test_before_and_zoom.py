@@ -94,6 +94,7 @@ def test_parallel_circuits_stay_apart_in_a_zoom():
 @pytest.mark.parametrize(
     ("size_in", "has_before"), [pytest.param((9, 7), False, marks=pytest.mark.slow), ((5, 4), False), ((10.5, 6), True)]
 )
+@pytest.mark.slow
 def test_no_label_covers_another(case30, size_in, has_before):
     before = None
     if has_before:
