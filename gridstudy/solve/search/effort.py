@@ -27,7 +27,7 @@ class Effort(NamedTuple):
 
 
 THOROUGH = Effort(2e-4, 1e-4, is_thorough=True, most_proposals=40, most_in_vain=5, most_bounding_rounds=20)
-QUICK = Effort(2e-3, 1e-3, is_thorough=False, most_proposals=10, most_in_vain=2, most_bounding_rounds=1)
+QUICK = Effort(2e-3, 1e-3, is_thorough=False, most_proposals=10, most_in_vain=3, most_bounding_rounds=1)
 # A master that has learnt from one plan alone promises too much.
 RERUN = QUICK._replace(least_saving=1e-2, most_in_vain=1)
 

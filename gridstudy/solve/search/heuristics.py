@@ -75,12 +75,14 @@ class PrimalHeuristics:
         if not state.is_gap_closed:
             grows_tree = is_large_and_congested and state.is_thorough
             state.solve_sub_mip(rens_fixing, meanwhile=self._grow_tree if grows_tree else None)
-        if not is_large or (state.incumbent is not None and not state.is_thorough):
+        # The rows for outages make each LP of a dive slow.
+        is_enough = state.incumbent is not None and not state.is_thorough and bool(self._model.network.screenings)
+        if not is_large or is_enough:
             return
         self._grow_tree_while_it_pays(MOST_TURNS_BEFORE_DIVING)
         if not state.is_gap_closed and not self._has_long_rows:
             self._dive()
-        for is_free in self._neighbourhoods():
+        for is_free in self._neighbourhoods() if state.is_thorough or state.incumbent is None else ():
             self._grow_tree_while_it_pays()
             if state.is_gap_closed:
                 return
@@ -201,7 +203,7 @@ class PrimalHeuristics:
 
     def _grow_tree_while_it_pays(self, turns: int = MOST_TURNS_TO_GO) -> None:
         state = self._state
-        while not state.is_gap_closed and state.bound + turns * self._last_gain > state.target_bound:
+        while state.is_thorough and not state.is_gap_closed and state.bound + turns * self._last_gain > state.target_bound:
             self._grow_tree()
 
     def _valid_tree(self) -> Tree:
