@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -57,25 +58,28 @@ def test_a_weak_feeder_gets_the_best_of_all_states_and_a_bound_below_it(seed):
 
 
 def study_with_events(seed):
-    """With an event for each load, and the studies in which each choice of events has been made."""
+    """With an event for each load, and for each choice of events the study with it, and what it costs."""
     net, factors, features = weak_feeder(seed, most_units=4)
     normal = np.outer(factors, net.load.p_mw)
-    controlled = normal * np.random.default_rng(seed).uniform(0.6, 1.05, normal.shape)
+    cut_mw = normal * (factors == factors.max())[:, None] * np.random.default_rng(seed).uniform(0.1, 0.4, len(net.load))
     mvar_per_mw = (net.load.q_mvar / net.load.p_mw).to_numpy()
 
     def study_of(mw, *more):
-        return gs.Study(net, {("load", "p_mw"): mw, ("load", "q_mvar"): mw * mvar_per_mw}, [*features, *more])
+        profiles = {("load", "p_mw"): pd.DataFrame(mw), ("load", "q_mvar"): pd.DataFrame(mw * mvar_per_mw)}
+        return gs.Study(net, profiles, [*features, *more])
 
-    events = gs.DirectLoadControl(dict(enumerate(controlled.T.tolist())), incentive=200)
+    events = gs.DirectLoadControl(pd.DataFrame(normal - cut_mw), incentive=60)
     choices = itertools.product([False, True], repeat=len(net.load))
-    return study_of(normal, events), [(study_of(np.where(each, controlled, normal)), sum(each)) for each in choices]
+    return study_of(normal, events), [
+        (study_of(normal - cut_mw * each), 60 * (cut_mw * each).sum()) for each in choices
+    ]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_control_events_and_units_are_chosen_together(seed):
     study, each_choice = study_with_events(seed)
-    best = min(cost_in_ac(own) + 200 * count for own, count in each_choice)
+    best = min(cost_in_ac(own) + incentives for own, incentives in each_choice)
     assert cost_in_ac(study) == pytest.approx(best, rel=2e-3)
 
 

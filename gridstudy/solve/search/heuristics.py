@@ -203,7 +203,9 @@ class PrimalHeuristics:
 
     def _grow_tree_while_it_pays(self, turns: int = MOST_TURNS_TO_GO) -> None:
         state = self._state
-        while state.is_thorough and not state.is_gap_closed and state.bound + turns * self._last_gain > state.target_bound:
+        while (
+            state.is_thorough and not state.is_gap_closed and state.bound + turns * self._last_gain > state.target_bound
+        ):
             self._grow_tree()
 
     def _valid_tree(self) -> Tree:
