@@ -24,6 +24,7 @@ from gridstudy.repair.front_target import goal_of
 from gridstudy.repair.proof import with_proven_gap
 from gridstudy.repair.run import checked_options, run_repair, with_controller_sources, with_outage_cost
 from gridstudy.repair.stages import repair_stages
+from gridstudy.repair.switching import switching_notes
 from gridstudy.repair.verdict import raise_if_violated
 from gridstudy.solve.ac.options import AcOptions, Freedom
 from gridstudy.study.schedule import Schedule
@@ -126,7 +127,7 @@ def _secured(given: Schedule, study: Study, options: AcOptions, bound: bool) -> 
 def _secure_as(schedule: Schedule, study: Study, options: AcOptions) -> Schedule:
     """`study` is the schedule's own, or the same without outages, which has its own plan."""
     made, had_outages = options.made_like(schedule.options), study is not schedule.study
-    if study is not schedule.study and made.commit and made.weights is None and made.scenario is None:
+    if had_outages and made.commit and made.weights is None and made.scenario is None:
         schedule = first_schedule(
             study, True, gap=made.gap, time_limit_s=made.seconds_left, window=made.window, lookahead=made.lookahead
         )
@@ -142,7 +143,7 @@ def secure_point(start: Schedule, options: AcOptions) -> Schedule:
         point = on_target(_secure_whole, for_study(start, study), own)
         for each in (point, *point.scenarios):
             each.totals = each.totals.drop("cost_of_security")
-            each.notes = without_code(without_code(each.notes, NoteCode.UNITS_STARTED), NoteCode.UNITS_STOPPED)
+            each.notes = without_code(each.notes, NoteCode.UNITS_STARTED, NoteCode.UNITS_STOPPED)
         return point
 
     options = replace(options, freedom=Freedom.ALL)
@@ -207,14 +208,7 @@ def _charge_the_plans_reserve(secured: Schedule, outcome: Schedule) -> None:
 def _add_cost_of_security(secured: Schedule, schedule: Schedule, freedom: Freedom = Freedom.STARTS) -> None:
     secured.totals["cost_of_security"] = secured.cost - schedule.cost + schedule.totals.get("cost_of_security", 0)
     why = "Unlike in DC" if freedom is Freedom.ALL else "To pass in AC"
-    for code, on, off, words in (
-        (NoteCode.UNITS_STARTED, secured, schedule, "run in more periods than planned"),
-        (NoteCode.UNITS_STOPPED, schedule, secured, "are off in periods in which they were planned to run"),
-    ):
-        changed = []
-        for element in GENERATORS:
-            differs = (on[element, "in_service"] & ~off[element, "in_service"]).any()
-            changed += [(element, index) for index in differs.index[differs]]
-        if changed:
-            units = secured.study.inputs.names.listing(changed)
-            secured.notes.append(Note(code, f"{why}, these units {words}: {units}."))
+    deltas = {each: 1 * secured[each, "in_service"] - 1 * schedule[each, "in_service"] for each in GENERATORS}
+    started = f"{why}, these units run in more periods than planned"
+    stopped = f"{why}, these units are off in periods in which they were planned to run"
+    secured.notes += switching_notes(secured, deltas, started, stopped)

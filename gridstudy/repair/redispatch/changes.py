@@ -16,6 +16,7 @@ from gridstudy.grid.network.states import Grid, is_dispatchable
 from gridstudy.repair.redispatch.bids import UP_SIGN, bids_per_mwh
 from gridstudy.repair.redispatch.plan import planned_mw
 from gridstudy.repair.redispatch.starts import running, start_stop_costs
+from gridstudy.repair.switching import switching_notes
 from gridstudy.solve.ac.objective import Tables
 from gridstudy.study.records import COST_OF_CHANGE
 from gridstudy.study.schedule import Schedule, least_move_mw
@@ -83,16 +84,9 @@ def _start_stop_payments(schedule: Schedule, start: Tables) -> Tables:
 
 
 def _switching_notes(schedule: Schedule) -> list[Note]:
-    notes = []
-    for sign, code, words in (
-        (1, NoteCode.UNITS_STARTED, "run in periods in which the plan has them off"),
-        (-1, NoteCode.UNITS_STOPPED, "are off in periods in which the plan has them on"),
-    ):
-        changed = {element: (sign * schedule.frames[element, "delta_in_service"] > 0).any() for element in GENERATORS}
-        if labels := [(element, index) for element, own in changed.items() for index in own.index[own]]:
-            units = schedule.study.inputs.names.listing(labels)
-            notes.append(Note(code, f"These units {words}: {units}."))
-    return notes
+    deltas = {element: schedule.frames[element, "delta_in_service"] for element in GENERATORS}
+    started = "These units run in periods in which the plan has them off"
+    return switching_notes(schedule, deltas, started, "These units are off in periods in which the plan has them on")
 
 
 def _change(before: np.ndarray, after: pd.DataFrame) -> pd.DataFrame:
