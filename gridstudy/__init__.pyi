@@ -23,6 +23,7 @@ from .base.errors import SolverError as SolverError
 from .base.notes import Note as Note
 from .base.notes import NoteCode as NoteCode
 from .base.workers.pools import workers as workers
+from .features import Charging as Charging
 from .features import Contingencies as Contingencies
 from .features import DirectLoadControl as DirectLoadControl
 from .features import ElasticResponse as ElasticResponse
@@ -50,6 +51,7 @@ from .files.results.report import report as report
 from .files.studies.folder import load_study as load_study
 from .files.studies.folder import load_variants as load_variants
 from .files.tables.readers import read_profile as read_profile
+from .files.tables.sessions import read_sessions as read_sessions
 from .repair.redispatch.verb import redispatch as redispatch
 from .repair.verbs import secure as secure
 from .solve.verbs import commit as commit

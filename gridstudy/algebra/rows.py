@@ -41,6 +41,7 @@ class RowKind(Enum):
     MIN_DOWN_TIME = auto()
     STATE_OF_CHARGE = auto()
     FINAL_STATE_OF_CHARGE = auto()
+    SESSION_ENERGY = auto()
     FLOW_LIMIT = auto()
 
 

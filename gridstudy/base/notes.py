@@ -41,6 +41,7 @@ class NoteCode(StrEnum):
     CUT_OFF = auto()
     OVERLOAD = auto()
     RESERVE_SHORTFALL = auto()
+    SESSION_NOT_MET = auto()
     BROKEN_RULE = auto()
     ISLANDING_NOT_SECURED = auto()
     NOT_SECURE = auto()

@@ -34,6 +34,7 @@ from gridstudy.repair.verbs import secure_first
 from gridstudy.reporting.findings import Findings, verified
 from gridstudy.reporting.text import check_lines, result_lines, variant_lines
 from gridstudy.solve.solvers.finding import checked_solver
+from gridstudy.study.settlement import check_bus_column
 from gridstudy.study.summary.notes import beyond_schedule_lines, note_lines
 
 Say = Callable[[Iterable[str]], None]
@@ -55,10 +56,14 @@ def run_study(
         raise InputError("bound proves the gap of a schedule that is secured in AC. Add --secure, or secure = true.")
     opened = replace(opened, check_size=partial(_check_sizes, file.run.window, file.run.lookahead))
     study, variants = opened.study(), opened.variants()
-    options = file.run.model_dump(exclude_none=True, exclude={"run_control", "bound", "share", *POWER_FLOW_KEYS})
+    options = file.run.model_dump(
+        exclude_none=True, exclude={"run_control", "bound", "share", "settlement_by", *POWER_FLOW_KEYS}
+    )
     power_flow = _power_flow(file.run.run_control)
     if for_workbook:
         check_workbook_size(study.inputs)
+    if file.run.settlement_by is not None:
+        check_bus_column(study.inputs, file.run.settlement_by)
     if file.run.write_model is not None:
         path = named_file(opened.path.parent, file.run.write_model)
         model_notes = write_model(path, study, file.run.commit)
@@ -99,7 +104,7 @@ def run_study(
         notes += with_code(schedule.notes, NoteCode.RELAXED_START)
     elif file.run.bound:
         notes.append(Note(NoteCode.NO_BOUND, "No gap is proven, since the schedule is a point of a front."))
-    findings = replace(findings, title=file.title, front=front, run_notes=notes)
+    findings = replace(findings, title=file.title, front=front, run_notes=notes, settlement_by=file.run.settlement_by)
     say(result_lines(findings, _advice(findings, is_repaired=file.run.secure or schedule.flow == "ac")))
     if variants:
         # A variant that changes nothing has been solved already.

@@ -169,6 +169,7 @@ def list_studies() -> None:
 @click.option("--solver", help="Any Pyomo solver in place of HiGHS.")
 @click.option("--no-front", is_flag=True, help="Leave out the study's front.")
 @click.option("--no-variants", is_flag=True, help="Leave out its variants and their ranking.")
+@click.option("--settlement-by", metavar="COLUMN", help="Also settle by this column of the buses, such as zone.")
 @click.option("--write-model", metavar="FILE", help="Also write the whole DC model as an .lp or .mps file.")
 @click.option("--start-from", metavar="RESULTS", help="Try the on/off plan of these earlier results first.")
 @with_options(*SCHEDULING_OPTIONS)
@@ -298,9 +299,9 @@ def verify(
     folder = Path(study_or_results).expanduser()
     recover(folder)
     is_results = (folder / SUMMARY).is_file()
-    if is_results and (profiles or flags["start"] or flags["end"]):
+    if is_results and (profiles or flags["charging"] or flags["start"] or flags["end"]):
         raise InputError(
-            f"{folder} holds results, which take no --profile or range. Verify {folder / 'study'} with it."
+            f"{folder} holds results, which take no --profile, --charging or range. Verify {folder / 'study'} with it."
         )
     with gs.workers(flags.pop("jobs"), flags.pop("scheduler")) as executor:
         from gridstudy.cli.commands import outages_of, verify_result, with_criteria

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # The key of the context under which the command keeps what its user has done, for advice to leave out.
 DONE = "gridstudy.done"
 FOR_EVERY_FILE = ("decimal", "day_first", "timezone", "encoding", "by", "fill", "resample", "ending")
+FOR_SESSIONS = {"decimal", "day_first", "encoding", "by"}
 # These may start with the column or the file that they are for, as in "load.p_mw:ND=total".
 FOR_ONE_FILE = ("column", "scale", "header_row", "time_format")
 
@@ -46,6 +47,12 @@ PROFILE_OPTIONS = (
         callback=_profile_files,
         help="A CSV or Excel table over time, such as load.p_mw=load.csv or load.p_mw=day.xlsx#Sheet. May be repeated, "
         "also for one column, as with a file for wind and one for PV.",
+    ),
+    click.option(
+        "--charging",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="A CSV or Excel table of charging sessions: load, arrive, depart, energy_kwh and max_p_kw.",
     ),
     click.option(
         "--decimal", type=click.Choice([".", ","]), help="The profiles' decimal mark, if they do not show it."
@@ -91,7 +98,8 @@ def open_with_profiles(study: str, profiles: ProfilePaths, flags: dict[str, Any]
     reading = {name: value for name in FOR_EVERY_FILE if (value := flags.pop(name)) is not None}
     span = {name: value for name in ("start", "end") if (value := flags.pop(name)) is not None}
     texts = {name: flags.pop(f"{name}s") for name in FOR_ONE_FILE}
-    if not profiles and (reading or any(texts.values())):
+    charging = flags.pop("charging")
+    if not profiles and (reading.keys() - (FOR_SESSIONS if charging else set()) or any(texts.values())):
         raise InputError("There is no --profile to read that way. For a study's own files, say it in its study.toml.")
     by_file = zip(*(_by_profile(texts[name], name, profiles) for name in FOR_ONE_FILE), strict=True)
     from gridstudy.files.studies.folder import open_study
@@ -105,7 +113,19 @@ def open_with_profiles(study: str, profiles: ProfilePaths, flags: dict[str, Any]
         files.setdefault(key, []).append(ProfileFile(file=str(file), **own, **reading))
     opened = open_study(study, files)
     click.get_current_context().meta[DONE] = _done(opened)
-    return replace(opened, file=opened.file.model_copy(update=span))
+    changes = span | ({} if charging is None else {"features": _with_sessions(opened, charging, reading)})
+    return replace(opened, file=opened.file.model_copy(update=changes))
+
+
+def _with_sessions(opened: OpenedStudy, given: Path, reading: dict[str, Any]) -> dict[str, Any]:
+    """The study's features, with these sessions in place of its own."""
+    from gridstudy.files.tables.sessions import read_sessions, with_load_indices
+
+    file, sheet = file_and_sheet(given.expanduser())
+    table = read_sessions(file, sheet=sheet, **{name: reading.get(name) for name in FOR_SESSIONS - {"by"}})
+    return opened.file.features | {
+        "Charging": {"sessions": with_load_indices(table, opened.net, file.name, reading.get("by"))}
+    }
 
 
 def file_and_sheet(path: Path) -> tuple[Path, str | None]:

@@ -1,4 +1,5 @@
 from .contingencies import Contingencies as Contingencies
+from .demand.charging import Charging as Charging
 from .demand.elastic import ElasticResponse as ElasticResponse
 from .demand.load_control import DirectLoadControl as DirectLoadControl
 from .demand.shifting import LoadShifting as LoadShifting

@@ -36,12 +36,19 @@ class LoadShedding(Feature):
         check_price(self, "cost_per_mwh")
 
     def build(self, model: Model, block: Any) -> None:
-        demand, loads = model.power["load"], model.inputs.labels("load")
+        charging_mw, loads = model.charging_mw, model.inputs.labels("load")
+        demand = model.power["load"] - charging_mw
         least_mw, most_mw = model.problem.range_of(demand)
         firm_mw = np.maximum(np.where(is_dispatchable(model.inputs, "load"), least_mw, most_mw), 0)
-        shed = model.problem.variables("shed_mw", 0, firm_mw, of=loads)
-        model.power["load"] = demand - shed
-        model.problem.constrain("shed at most the load", model.power["load"], lower=0, where=firm_mw > 0, of=loads)
+        shed: Linear = model.problem.variables("shed_mw", 0, firm_mw, of=loads)
+        model.problem.constrain("shed at most the load", demand - shed, lower=0, where=firm_mw > 0, of=loads)
+        if charging_mw.varies.any():
+            # Charging draws no reactive power, so what is shed of it is kept apart.
+            cut = model.problem.variables("shed_charging_mw", 0, model.problem.range_of(charging_mw)[1], of=loads)
+            model.problem.constrain("shed at most the charging", charging_mw - cut, lower=0, of=loads)
+            model.charging_mw = charging_mw - cut
+            shed = shed + cut
+        model.power["load"] -= shed
         lost: Linear = shed + np.maximum(unsupplied_mw(model.grid, "load"), 0)
         lost_mwh = lost.sum(axis=1) * model.step_hours
         model.ledger.add_cost("shedding", lost_mwh * self.cost_per_mwh)

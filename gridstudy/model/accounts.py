@@ -11,6 +11,9 @@ from gridstudy.algebra.problem import Solution
 from gridstudy.grid.elements.units import UNLIMITED_MW
 from gridstudy.model.model import Model
 
+# Of a price: enough for the solver to tell, and too little to outweigh a real difference.
+TIE_SHARE = 1e-5
+
 
 def add_running_costs(model: Model) -> None:
     commitment, units, per_h, ledger = model.fleet.commitment, model.fleet.units, model.fleet.cost_per_h, model.ledger
@@ -23,28 +26,56 @@ def add_running_costs(model: Model) -> None:
         ledger.add_cost("shutdown", (commitment.stopped * model.fleet.operation.shutdown_cost).sum(axis=1))
 
 
+def prefer_renewables(model: Model) -> None:
+    """Where another generator costs just as much as a renewable one, the tie must not curtail that."""
+    units, costs = model.fleet.units, model.fleet.curves
+    is_linear = units.dispatchable & (costs.per_mw2h == 0) & ~np.isin(range(len(units)), list(costs.piecewise))
+    renewable_prices = costs.per_mwh[is_linear & units.is_renewable]
+    if (is_tied := is_linear & units.is_conventional & np.isin(costs.per_mwh, renewable_prices)).any():
+        weight = TIE_SHARE * np.maximum(np.abs(costs.per_mwh), 1) * is_tied
+        model.ledger.tie_break += (model.fleet.output.mw * weight).sum()
+
+
 def add_energy_totals(model: Model) -> None:
     """What a generator draws, as an ext_grid does when the net exports, is no negative generation."""
     units, output_mw = model.fleet.units, model.fleet.output.mw
-    low_mw, high_mw = model.problem.range_of(output_mw)
-    is_two_way = (low_mw < 0) & (high_mw > 0) & units.is_generator
-    produced_mw = output_mw * (high_mw > 0)
+    produced_mw, is_two_way = _produced_mw(model)
     per_mwh = np.maximum(units.values("emission_per_mwh", 0), 0) * units.is_generator
-    offered_mw = np.where(units.max_p_mw < UNLIMITED_MW, units.max_p_mw, 0) * units.available
-    is_offered = units.is_renewable & (offered_mw > 0)
     # Each total by unit, and how much of a MW that is drawn it would count in error.
     by_unit = {
         "emissions": (model.fleet.emissions_per_h + (produced_mw - output_mw) * per_mwh, per_mwh),
         "generation_mwh": (produced_mw * units.is_generator, units.is_generator),
         "renewable_mwh": (produced_mw * units.is_renewable, units.is_renewable),
-        "curtailed_mwh": ((offered_mw - produced_mw) * is_offered, -1.0 * is_offered),
     }
     for name, (amount, weight) in by_unit.items():
-        model.ledger.add_total(name, total := amount.sum(axis=1) * model.step_hours)
-        if (weights_h := is_two_way * weight * model.step_hours).any():
-            model.results.exact_totals[name] = partial(_without_exports, total, output_mw, weights_h)
+        _set_total(model, name, amount, is_two_way * weight)
+    count_curtailment(model, units.max_p_mw)
     if (is_two_way * per_mwh).any():
         model.ledger.add_total("emissions", (model.shared(exported_mw) * per_mwh).sum(axis=1) * model.step_hours)
+
+
+def count_curtailment(model: Model, most_mw: np.ndarray) -> Linear:
+    """As what the renewables leave of periods x units of `most_mw`. Returns by how much that changes the total."""
+    units, (produced_mw, is_two_way) = model.fleet.units, _produced_mw(model)
+    offered_mw = np.where(most_mw < UNLIMITED_MW, most_mw, 0) * units.available
+    is_offered = units.is_renewable & (offered_mw > 0)
+    return _set_total(model, "curtailed_mwh", (offered_mw - produced_mw) * is_offered, -1.0 * (is_two_way & is_offered))
+
+
+def _produced_mw(model: Model) -> tuple[Linear, np.ndarray]:
+    """Periods x units. It also has what is drawn by the generators that can run both ways, which the mask picks."""
+    low_mw, high_mw = model.problem.range_of(model.fleet.output.mw)
+    return model.fleet.output.mw * (high_mw > 0), (low_mw < 0) & (high_mw > 0) & model.fleet.units.is_generator
+
+
+def _set_total(model: Model, name: str, per_h: Linear, drawn_weight: np.ndarray) -> Linear:
+    total = per_h.sum(axis=1) * model.step_hours
+    model.ledger.add_total(name, change := total - model.ledger.totals.get(name, Linear(0.0)))
+    model.results.exact_totals.pop(name, None)
+    if drawn_weight.any():
+        weights_h = drawn_weight * model.step_hours
+        model.results.exact_totals[name] = partial(_without_exports, total, model.fleet.output.mw, weights_h)
+    return change
 
 
 def exported_mw(model: Model) -> Linear:

@@ -20,7 +20,7 @@ from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.data.size import check_solve_size
 from gridstudy.grid.elements.injections import INJECTION_SIGN, to_buses
 from gridstudy.grid.network.states import refuse_unsupported
-from gridstudy.model.accounts import add_energy_totals, add_running_costs
+from gridstudy.model.accounts import add_energy_totals, add_running_costs, prefer_renewables
 from gridstudy.model.model import Model
 from gridstudy.model.network.balance import Balance
 from gridstudy.model.network.dclines import DcLines
@@ -120,6 +120,7 @@ def add_dc_network(model: Model, formulation: type[Balance] = Balance) -> None:
 
 def _with_accounts(model: Model) -> Model:
     add_running_costs(model)
+    prefer_renewables(model)
     add_energy_totals(model)
     return model
 

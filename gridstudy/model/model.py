@@ -50,6 +50,8 @@ class Model:
         self.notes = fleet.units.notes
         # Periods x elements for each table, with pandapower's signs.
         self.power = {element: self._power_of(element) for element in (*INJECTION_SIGN, "dcline")}
+        # The part of the loads' power that goes to charging sessions, and the same before any of it is shed.
+        self.charging_mw = self.wanted_charging_mw = Linear(0.0)
         self.ledger = Ledger(len(self.periods))
         self.network = NetworkTerms(Linear(np.zeros(grid.island.shape)))
         # For a part that several features share, and that must know them all before the first is built.

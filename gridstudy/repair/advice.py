@@ -36,6 +36,8 @@ def _single_cause(schedule: Schedule, faults: pd.DataFrame) -> str | None:
     if "unsupplied_mw" in quantities:
         connect = "Connect what is cut off or take it out of service."
         return connect if _may_shed(schedule) else f"{connect} " + a_feature("LoadShedding") + " prices it."
+    if (faults.element == "charging").all():
+        return "The net cannot carry that in time. Lengthen the stays, or lower their energy_mwh."
     if (faults.element == "storage").any() and "q_mvar" in quantities:
         return "The q_mvar of storage moves only if it is controllable. Make it so, or set it within its limits."
     if PowerFlowOptions.of(schedule.study.inputs.net, remembered=schedule.power_flow_options)["tdpf"]:

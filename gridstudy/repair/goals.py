@@ -49,7 +49,7 @@ class RepairGoal(Goal):
 
 
 class LeastCost(RepairGoal):
-    stays_near_start = False
+    stays_near_start, has_prices = False, True
 
     def objective(self, model: Model, start: Tables) -> Objective:
         return least_cost(model)

@@ -95,6 +95,19 @@ def run_repair(
 ) -> Repaired:
     """The best that the repair finds, with pandapower's own AC results. `features` take the place of the study's."""
     features = study.features if features is None else features
+    repaired = _run_once(study, start, goal, options, features)
+    if repaired.schedule.status != "failed" or repaired.timed_out or repaired.schedule.charging.empty:
+        return repaired
+    with suppress(SolverError):
+        short = _run_once(study, start, goal, replace(options, sessions_give_way=True), features)
+        if (short.check.violations.element == "charging").all():
+            return short
+    return repaired
+
+
+def _run_once(
+    study: Study, start: Tables, goal: RepairGoal, options: AcOptions, features: Sequence[Feature]
+) -> Repaired:
     grid = DcGrid(study.inputs)
     power_flow_options = PowerFlowOptions.of(study.inputs.net, "ac", options.pandapower)
     repair = _Horizon(study, features, goal, options).solve

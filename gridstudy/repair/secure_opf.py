@@ -69,7 +69,8 @@ def solve_secure_opf(
     if found.passes:
         found, is_rough = _hold_outages(opf, security, found, may_stop_early)
     lacks_spares = bool(security.lacking_spares(found.solution).any())
-    results = replace(opf.results(found, security.load_prices(found)), records=security.records(found))
+    results = opf.results(found, security.load_prices(found))
+    results.add_records(security.records(found))
     return SolvedOpf(opf, security, found, results, security.unsecured(found.solution), is_rough, lacks_spares)
 
 

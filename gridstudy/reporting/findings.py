@@ -40,6 +40,8 @@ class Findings:
     run_notes: Sequence[str] = ()
     # The DC schedule that `before` is the check of.
     planned: Schedule | None = None
+    # A column of the buses.
+    settlement_by: str | None = None
 
     @property
     def ok(self) -> bool:
@@ -79,6 +81,12 @@ class Findings:
         table = pd.concat(failing or {0: self.check.violations.head(0)}, names=["scenario", None])
         return table.reset_index("scenario").reset_index(drop=True)
 
+    def settlements(self) -> dict[str | None, pd.DataFrame]:
+        """Under what each is by. There is none of a schedule without prices."""
+        if (schedule := self.schedule) is None or schedule.is_redispatch or schedule.status == "failed":
+            return {}
+        return {by: schedule.settlement(by) for by in dict.fromkeys([None, self.settlement_by])}
+
     def records(self) -> dict[str, pd.DataFrame]:
         """The tables that are not by period and element, each under the name of its file or sheet."""
         tables = {"violations": self.check.violations}
@@ -88,6 +96,8 @@ class Findings:
             tables["changes"] = self.schedule.changes
         if self.schedule is not None:
             tables |= self.schedule.records
+        for by, table in self.settlements().items():
+            tables["settlement" if by is None else "settlement_by_buses"] = table.reset_index()
         if self.scenario_checks:
             tables |= {"scenarios": self.scenarios().reset_index(), "scenario_violations": self.scenario_violations()}
         if self.front is not None:

@@ -13,6 +13,7 @@ from gridstudy import plot
 from gridstudy.features import DirectLoadControl, ElasticResponse, ResponseSiting, TariffDesign
 from gridstudy.grid.data.columns import GENERATORS, STEPPED
 from gridstudy.grid.network.branches import Branches
+from gridstudy.plot.data.demand import has_flexible_load
 from gridstudy.plot.style import height_for_rows_in
 from gridstudy.reporting.findings import Findings, is_comparable
 from gridstudy.study.schedule import Schedule
@@ -63,7 +64,7 @@ def pictures_of(findings: Findings) -> dict[str, Callable[..., Any]]:
 def _demand_pictures(schedule: Schedule) -> dict[str, Callable[..., Any]]:
     kinds = {type(feature) for feature in schedule.study.features}
     wanted = {
-        "load_response": ("load", "response_mw") in schedule,
+        "load_response": has_flexible_load(schedule),
         "tariffs": kinds & {DirectLoadControl, ElasticResponse, ResponseSiting, TariffDesign},
         "programme_map": ResponseSiting in kinds,
     }

@@ -36,6 +36,7 @@ LEAST_DUAL = 2e-3
 UNITS = {
     RowKind.STATE_OF_CHARGE: " MWh",
     RowKind.FINAL_STATE_OF_CHARGE: " MWh",
+    RowKind.SESSION_ENERGY: " MWh",
     RowKind.MIN_UP_TIME: " h",
     RowKind.MIN_DOWN_TIME: " h",
 }
@@ -183,7 +184,7 @@ def _message(model: Model, broken: list[Cause], binding: list[Cause]) -> str:
         text += f": {lacks[first.period, first.rule]}."
     else:
         same_period = [cause for cause in broken if cause.period == first.period]
-        near = [cause for cause in binding if abs(cause.period - first.period) <= (cause.kind is RowKind.RAMP)]
+        near = [cause for cause in binding if _is_near(cause, first)]
         involved = near + same_period
         text += f": {listing([_phrase(inputs, each) for each in same_period], 3)}{_obstacles(inputs, first, near)}."
     if others := len({cause.period for cause in broken}) - 1:
@@ -192,6 +193,13 @@ def _message(model: Model, broken: list[Cause], binding: list[Cause]) -> str:
     if plainest and first.rule == SHORT:
         text += SCALE_THE_LOAD
     return text + _advice(model, first, involved)
+
+
+def _is_near(obstacle: Cause, cause: Cause) -> bool:
+    """A session misses its energy as it ends, for what stood in its way before."""
+    if cause.kind is RowKind.SESSION_ENERGY:
+        return obstacle.period <= cause.period
+    return abs(obstacle.period - cause.period) <= (obstacle.kind is RowKind.RAMP)
 
 
 def _obstacles(inputs: Inputs, first: Cause, binding: list[Cause]) -> str:
@@ -254,6 +262,8 @@ def _rule(inputs: Inputs, cause: Cause) -> str:
 
 
 def _subject(inputs: Inputs, cause: Cause) -> str:
+    if cause.kind is RowKind.SESSION_ENERGY:
+        return f"charging session {cause.label}"
     return inputs.names.full(cause.element, cause.label) if cause.element else ""
 
 

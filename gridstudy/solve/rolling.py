@@ -72,6 +72,7 @@ def roll(
         # The next window could no longer lower a unit for its forced stop.
         lookahead = windows.lookahead or int(conditions.precedes_a_limited_stop[start + kept - 1])
         inputs = conditions.inputs(start, min(start + kept + lookahead, count))
+        inputs = replace(inputs, earlier_records={name: tables[-1] for name, tables in records.items()})
         report_window = partial(_report_window, report, f"window {number + 1} of {len(starts)}")
         now = time.monotonic()
         fair_share = replace(options, deadline=now + (options.deadline - now) / (len(starts) - number))

@@ -66,6 +66,10 @@ class Feature:
         """For built-in features: check and complete a study's inputs as the study is made."""
         return inputs
 
+    def after(self, schedule: Any, inputs: Inputs) -> Feature:
+        """For built-in features with a state: the same for a study of these inputs that follows that schedule."""
+        return self
+
     def build(self, model: Model, block: pyo.Block) -> None:
         """Add to the model.
 

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from gridstudy.study.verification import Verification
 
 # These have a number among the study's features, and no row in the net.
-REQUIREMENTS = ("reserve", "interface", "feature")
+REQUIREMENTS = ("reserve", "interface", "feature", "charging")
 
 
 def study_in_notebook(study: Study) -> str:
@@ -127,7 +127,7 @@ def violation_rows(worst: pd.DataFrame, names: Names) -> pd.DataFrame:
 
 def _subject(names: Names, element: str, index: Any, name: str) -> str:
     if element in REQUIREMENTS:
-        return f"{element} {name or ''}".strip()
+        return f"{element} {name or (f'session {index}' if element == 'charging' else '')}".strip()
     return "the whole net" if element == "net" or pd.isna(index) else names.short(element, index)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,10 @@ class InitialConditions:
             if follows_plan
             else None
         )
+        self._power_range_mw = tuple(
+            (mw * units.available)[:, units.element == "storage"]
+            for mw in (np.minimum(units.min_p_mw, 0), np.maximum(units.max_p_mw, 0))
+        )
         self._day = days_of(grid.inputs)
         self._steps: dict[Key, np.ndarray] = {}
 
@@ -51,8 +56,12 @@ class InitialConditions:
         for (element, column), values in self._by_table(state).items():
             net[element][column] = values
         net.storage["soc_percent"] = self._soc_percent
-        net.storage["final_soc_percent"] = self._closing_percent(stop)
-        return replace(self._inputs.window(start, stop), net=net).with_columns(self._steps)
+        net.storage["max_e_mwh"] = self._stores.capacity_mwh
+        least_mwh, most_mwh = self._closing_range_mwh(start, stop)
+        net.storage["final_soc_percent"] = self._stores.percent(least_mwh)
+        limits_mwh = np.vstack([self._stores.max_mwh[start : stop - 1], most_mwh])
+        window = replace(self._inputs.window(start, stop), net=net).with_columns(self._steps)
+        return window.overridden(("storage", "max_e_mwh"), most_mwh < self._stores.max_mwh[stop - 1], limits_mwh)
 
     def advance(self, inputs: Inputs, tables: Mapping[Key, np.ndarray], running: np.ndarray, kept: int) -> None:
         """By the first `kept` periods of a solution. `running` is periods x units."""
@@ -62,10 +71,11 @@ class InitialConditions:
         self._p_mw = self._units.gather(lambda element: tables[element, "p_mw"][kept - 1]) * (self._on_h > 0)
         # An interior point can leave a store a trifle beyond its ends.
         stores, percent = self._stores, tables["storage", "soc_percent"][kept - 1]
-        self._soc_percent = np.where(stores.scheduled, np.clip(percent, stores.percent(stores.min_mwh), 100), percent)
+        last = (inputs.within[0] if inputs.within else 0) + kept - 1
+        limits = stores.percent(stores.min_mwh[last]), stores.percent(stores.max_mwh[last])
+        self._soc_percent = np.where(stores.scheduled, np.clip(percent, *limits), percent)
         if len(controls := DiscreteControls(inputs)) and inputs.within:
             positions = controls.positions_in(tables)[:kept]
-            last = inputs.within[0] + kept - 1
             is_same_day = np.ptp(self._day[last : last + 2]) == 0
             self._steps = controls.carried(positions[-1], controls.steps_today(positions)[-1] * is_same_day)
 
@@ -86,15 +96,22 @@ class InitialConditions:
                 columns[element, column][rows] = values[self._units.element == element]
         return columns
 
-    def _closing_percent(self, stop: int) -> np.ndarray:
-        """A window ends no emptier than the study began or must end, and with the final charge within reach."""
-        stores, units = self._stores, self._units
-        charge_mw = (np.maximum(units.max_p_mw, 0) * units.available)[stop:, units.element == "storage"]
-        reach_mwh = charge_mw.sum(axis=0) * self._inputs.step_hours * stores.charge_efficiency
+    @cached_property
+    def _viable_range_mwh(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._stores.viable_range_mwh(*self._power_range_mw)
+
+    def _closing_range_mwh(self, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """A window ends with every later limit within reach, and if it can no emptier than the study began."""
+        stores = self._stores
+        low_mwh, high_mwh = (limit_mwh[stop - 1] for limit_mwh in self._viable_range_mwh)
         usual_mwh = np.minimum(stores.initial_mwh, stores.final_mwh)
         if self._planned_mwh is not None and stop < len(self._inputs):
-            usual_mwh = np.clip(self._planned_mwh[stop - 1], stores.min_mwh, stores.max_mwh)
-        return stores.percent(np.maximum(usual_mwh, stores.final_mwh - reach_mwh))
+            usual_mwh = self._planned_mwh[stop - 1]
+        fullest_mwh = self._soc_percent / 100 * stores.capacity_mwh if start else stores.initial_mwh
+        most_gain_mwh = stores.gain_mwh(self._power_range_mw[1][start:stop], slice(start, stop))
+        for period, gain_mwh in enumerate(most_gain_mwh, start):
+            fullest_mwh = np.minimum(stores.kept_share[period] * fullest_mwh + gain_mwh, stores.max_mwh[period])
+        return np.clip(np.minimum(usual_mwh, fullest_mwh), low_mwh, high_mwh), high_mwh
 
 
 def continued(inputs: Inputs, earlier: Inputs, tables: Mapping[Key, np.ndarray], commit: bool) -> Inputs:

@@ -27,6 +27,7 @@ from gridstudy.grid.setpoints.slack import PowerFlowInputs
 from gridstudy.grid.setpoints.write_back import attach_controllers, net_in_period, scheduled_inputs
 from gridstudy.study.html_summary import schedule_in_notebook
 from gridstudy.study.records import CHANGE_COLUMNS, COST_OF_CHANGE, RECORD_COLUMNS
+from gridstudy.study.settlement import AMOUNTS, by_bus_column, by_element, settled
 from gridstudy.study.study import Study
 from gridstudy.study.summary.notes import beyond_schedule_lines, note_lines
 from gridstudy.study.summary.schedules import schedule_lines
@@ -85,7 +86,7 @@ class Schedule(Tables):
         self.options = options
         self.scenarios: list[Schedule] = []
         self.probabilities: list[float] = []
-        # For gridstudy's own modules: those of `unsecured`, `moves`, `binding` and `curtailment` that have rows.
+        # For gridstudy's own modules: those of `unsecured`, `moves`, `binding` and their like that have rows.
         self.records: dict[str, pd.DataFrame] = {}
 
     @property
@@ -165,10 +166,11 @@ class Schedule(Tables):
 
     @property
     def binding(self) -> pd.DataFrame:
-        """Each limit that binds after an outage, with its `period` and `outage`.
+        """Each limit that binds, with its `period` and its `outage`, which is blank in the intact net.
 
         `shadow_price` is the cost that one more percent of loading, or pu of voltage, would save in that period.
-        For a branch, `price_per_mwh` is the same for each MW of its rating and hour.
+        For a branch, `price_per_mwh` is the same for each MW of its rating and hour, and `congestion_rent` is that
+        price times the limit. After `redispatch` it has only the limits after outages.
         """
         return self._record("binding")
 
@@ -180,6 +182,42 @@ class Schedule(Tables):
         `outage` name.
         """
         return self._record("curtailment")
+
+    @property
+    def charging(self) -> pd.DataFrame:
+        """With `Charging`, a row for each period of each `session`: its `p_mw`, and the `remaining_mwh` after that."""
+        return self._record("charging")
+
+    def settlement(self, by: str | None = None) -> pd.DataFrame:
+        """What each unit and load earns at the nodal prices over the horizon. With `Scenarios` it is the expected one.
+
+        The revenues sum to minus `totals["congestion_rent"]`, and with losses minus `totals["loss_surplus"]`.
+
+        Args:
+            by: A column of the buses, such as `"zone"`, or `"bus"` for each bus.
+
+        Returns:
+            `energy_mwh` and `revenue`, both negative for what consumes. There is a row for each `element` and `index`,
+            which also has its `name` and `bus`, or else one for each value of `by`.
+
+        Raises:
+            InputError: The buses have no such column, or the schedule is a redispatch, which has no prices.
+
+        Example:
+            >>> import pandapower.networks as pn
+            >>> import gridstudy as gs
+            >>> schedule = gs.dispatch(pn.case5())
+            >>> round(schedule.settlement().revenue.sum()), round(schedule.totals["congestion_rent"])
+            (-14957, 14957)
+        """
+        if self.is_redispatch:
+            raise InputError("A redispatch has no nodal prices to settle at. Settle a schedule of dispatch or secure.")
+        inputs, parts = self.study.inputs, []
+        for share, outcome in zip(self.probabilities or [1.0], self.scenarios or [self], strict=True):
+            rows = settled(outcome.study.inputs, outcome.frames)
+            parts.append(rows.assign(**{name: share * rows[name] for name in AMOUNTS}))
+        rows = pd.concat(parts)
+        return by_element(inputs, rows) if by is None else by_bus_column(inputs, rows, by)
 
     def with_tables(self, tables: dict[Key, pd.DataFrame]) -> Schedule:
         """For gridstudy's own modules: the same set points with more results."""

@@ -143,8 +143,9 @@ class Study:
     def after(self, schedule: Schedule) -> Study:
         """Make the same study, beginning in the state in which an earlier schedule ends.
 
-        The state is each unit's hours on or off and its output, each store's charge, and the positions of the taps
-        and shunts that moved or could have. Elements are matched by index, and a new one keeps its own state.
+        The state is each unit's hours on or off and its output, each store's charge, what each charging session
+        still lacks, and the positions of the taps and shunts that moved or could have.
+        Elements are matched by index, and a new one keeps its own state.
 
         Args:
             schedule: That of the periods just before this study's, such as yesterday's.
@@ -160,7 +161,8 @@ class Study:
                 f"after takes a Schedule, not a {type(schedule).__name__}. load_schedule opens a results folder."
             )
         earlier, tables, commit = schedule.study.inputs, arrays_of(schedule), bool(schedule.options["commit"])
-        return self.changed(lambda given: continued(given, earlier, tables, commit))
+        features = [feature.after(schedule, self._inputs) for feature in self._features]
+        return self.derived(continued(self._given, earlier, tables, commit), features)
 
     def derived(self, given: Inputs, features: Iterable[Feature]) -> Study:
         """For gridstudy's own modules: a study of inputs that have been checked."""

@@ -9,7 +9,7 @@ import numpy as np
 from gridstudy.flow.outages import Outage
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
-from gridstudy.grid.elements.storage import Stores
+from gridstudy.verification.unit_rules import store_rooms_mwh
 from gridstudy.verification.violations import Broken, Violations, power_tolerance_mw
 
 
@@ -34,12 +34,6 @@ def _reach_mw(inputs: Inputs, setpoints: Inputs, element: str, hours: float) -> 
     ramp_mw = hours * np.array([inputs.values(element, f"ramp_{way}_mw_per_h", np.inf) for way in ("down", "up")])
     reach_mw = np.fmin(ramp_mw, [p_mw - inputs.values(element, "min_p_mw"), inputs.values(element, "max_p_mw") - p_mw])
     if element == "storage":
-        stores = Stores(inputs)
-        at_end_mwh = setpoints.values("storage", "soc_percent") / 100 * stores.max_mwh
-        for mwh in (np.vstack([stores.initial_mwh, at_end_mwh[:-1]]), at_end_mwh):
-            room_mwh = (
-                (mwh - stores.min_mwh) * stores.discharge_efficiency,
-                (stores.max_mwh - mwh) / stores.charge_efficiency,
-            )
-            reach_mw = np.fmin(reach_mw, np.divide(room_mwh, hours))
+        rooms_mwh = store_rooms_mwh(inputs, p_mw * setpoints.in_service(element))
+        reach_mw = np.fmin(reach_mw, rooms_mwh / hours)
     return np.maximum(reach_mw, 0) * setpoints.in_service(element)

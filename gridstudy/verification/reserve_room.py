@@ -11,7 +11,7 @@ import numpy as np
 from gridstudy.grid.data.columns import GENERATORS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.states import Grid, is_dispatchable
-from gridstudy.verification.unit_rules import HOURS_TOLERANCE, hours_in_state
+from gridstudy.verification.unit_rules import HOURS_TOLERANCE, hours_in_state, store_rooms_mwh
 
 # Stands for "no limit", so that sums and differences stay finite.
 AMPLE = 1e7
@@ -136,13 +136,7 @@ def _offline(point: Operating, element: str) -> Room:
 
 def _stored(point: Operating, direction: str, ramps: str) -> Room:
     inputs, p_mw = point.grid.inputs, point.p_mw("storage") * point.running("storage")
-    charging, discharging = (inputs.static("storage", f"{way}_efficiency", 1) for way in ("charge", "discharge"))
-    low_mwh, high_mwh = inputs.static("storage", "min_e_mwh", 0), inputs.static("storage", "max_e_mwh", 0)
-    first_mwh = inputs.static("storage", "soc_percent") / 100 * high_mwh
-    gain_mwh = np.where(p_mw > 0, p_mw * charging, p_mw / discharging) * inputs.step_hours
-    end_mwh = np.where(np.isnan(first_mwh), low_mwh, first_mwh) + np.cumsum(gain_mwh, axis=0)
-    both_mwh = np.array([end_mwh - gain_mwh, end_mwh])
-    left_mwh = (both_mwh - low_mwh) * discharging if direction == "up" else (high_mwh - both_mwh) / charging
+    left_mwh = store_rooms_mwh(inputs, p_mw)[0 if direction == "up" else 1]
     room = _moving(point, "storage", "down" if direction == "up" else "up", ramps)
     most_mw = room.most_mw * is_dispatchable(inputs, "storage")
-    return room._replace(most_mw=most_mw, energy_mwh=np.clip(left_mwh.min(axis=0), 0, AMPLE))
+    return room._replace(most_mw=most_mw, energy_mwh=np.minimum(left_mwh, AMPLE))

@@ -9,10 +9,12 @@ import numpy as np
 from gridstudy.grid.data.columns import UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
+from gridstudy.grid.elements.storage import capacity_mwh
 from gridstudy.grid.network.states import Grid, is_dispatchable
 from gridstudy.verification.violations import Violations, power_tolerance_mw
 
 HOURS_TOLERANCE = 1e-6
+MOST_SOC_TOLERANCE_PERCENT = 1.0
 RULES_OVER_TIME = (
     *("ramp_up_mw_per_h", "ramp_down_mw_per_h", "startup_limit_mw", "shutdown_limit_mw"),
     *("min_up_h", "min_down_h", "must_run"),
@@ -71,23 +73,48 @@ def hours_in_state(switches: np.ndarray, initial_h: np.ndarray, step_hours: floa
     return lasted_h
 
 
+def stored_mwh(inputs: Inputs, p_mw: np.ndarray) -> np.ndarray:
+    """The energy of each store before the first period, and then after each."""
+    charging, discharging = (inputs.static("storage", f"{way}_efficiency", 1) for way in ("charge", "discharge"))
+    gain_mw = np.where(p_mw > 0, p_mw * charging, p_mw / discharging) - inputs.values("storage", "draw_mw", 0)
+    first_mwh = inputs.static("storage", "soc_percent") / 100 * capacity_mwh(inputs)
+    first_mwh = np.where(np.isnan(first_mwh), inputs.distinct("storage", "min_e_mwh", 0).min(axis=0), first_mwh)
+    energy_mwh = np.vstack([first_mwh, gain_mw * inputs.step_hours])
+    if not (lost_per_h := inputs.values("storage", "self_discharge_per_h", 0)).any():
+        return energy_mwh.cumsum(axis=0)
+    for period, kept_share in enumerate((1 - lost_per_h) ** inputs.step_hours):
+        energy_mwh[period + 1] += kept_share * energy_mwh[period]
+    return energy_mwh
+
+
+def store_rooms_mwh(inputs: Inputs, p_mw: np.ndarray) -> np.ndarray:
+    """(give, take) x periods x stores: what each could exchange with the grid at any time in the period."""
+    energy_mwh = stored_mwh(inputs, p_mw)
+    low_mwh, high_mwh = inputs.values("storage", "min_e_mwh", 0), inputs.values("storage", "max_e_mwh", 0)
+    rooms_mwh = np.array(
+        [
+            (energy_mwh - np.vstack([low_mwh[0], low_mwh])) * inputs.static("storage", "discharge_efficiency", 1),
+            (np.vstack([high_mwh[0], high_mwh]) - energy_mwh) / inputs.static("storage", "charge_efficiency", 1),
+        ]
+    )
+    return np.maximum(np.minimum(rooms_mwh[:, :-1], rooms_mwh[:, 1:]), 0)
+
+
 def check_state_of_charge(found: Violations, p_mw: np.ndarray, must_refill: bool, tolerance: float) -> None:
     """For controllable storage. Without a `final_soc_percent`, `must_refill` asks for the initial charge again."""
     inputs = found.inputs
-    capacity_mwh = np.where(is_dispatchable(inputs, "storage"), inputs.static("storage", "max_e_mwh"), np.nan)
-    percent_per_mwh = 100 / np.where(capacity_mwh > 0, capacity_mwh, np.nan)
-    lowest = inputs.static("storage", "min_e_mwh", 0) * percent_per_mwh
-    initial = inputs.static("storage", "soc_percent")
-    initial = np.where(np.isnan(initial), lowest, initial)
-    stored_mw = np.maximum(p_mw, 0) * inputs.static("storage", "charge_efficiency", 1)
-    drawn_mw = np.maximum(-p_mw, 0) / inputs.static("storage", "discharge_efficiency", 1)
-    percent = initial + np.cumsum(stored_mw - drawn_mw, axis=0) * inputs.step_hours * percent_per_mwh
-    margin = tolerance * percent_per_mwh
+    full_mwh = capacity_mwh(inputs)
+    is_scheduled = is_dispatchable(inputs, "storage") & inputs.in_service("storage").any(axis=0)
+    percent_per_mwh = 100 / np.where(is_scheduled & (full_mwh > 0), full_mwh, np.nan)
+    lowest, highest = (inputs.values("storage", column, 0) * percent_per_mwh for column in ("min_e_mwh", "max_e_mwh"))
+    initial, percent = np.split(stored_mwh(inputs, p_mw) * percent_per_mwh, [1])
+    # A water heater may hold less than the tolerance of its net.
+    margin = np.minimum(tolerance * percent_per_mwh, MOST_SOC_TOLERANCE_PERCENT)
     found.flag(percent < lowest - margin, "storage", "soc_percent", percent, lowest)
-    found.flag(percent > 100 + margin, "storage", "soc_percent", percent, 100.0)
+    found.flag(percent > highest + margin, "storage", "soc_percent", percent, highest)
     final = inputs.static("storage", "final_soc_percent")
-    final = np.where(np.isnan(final) & must_refill, initial, final)
-    is_end = (np.arange(len(percent)) == len(percent) - 1)[:, None] & inputs.in_service("storage").any(axis=0)
+    final = np.where(np.isnan(final) & must_refill, np.minimum(initial, highest[-1]), final)
+    is_end = (np.arange(len(percent)) == len(percent) - 1)[:, None]
     found.flag(is_end & (percent < final - margin), "storage", "final_soc_percent", percent, final)
 
 

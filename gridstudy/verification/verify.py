@@ -23,7 +23,7 @@ from gridstudy.flow.outages import listed_outages, with_moves
 from gridstudy.flow.replay import Replay
 from gridstudy.flow.rescue import solve_with_rescue
 from gridstudy.flow.setpoints import power_flow_inputs
-from gridstudy.grid.data.columns import GENERATORS, STEPPED, UNIT_TABLES
+from gridstudy.grid.data.columns import CHARGING_MW, GENERATORS, STEPPED, UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
 from gridstudy.grid.network.branches import is_rated_coupler
@@ -49,6 +49,7 @@ from gridstudy.verification.outage_checks import as_criterion, check_outages
 from gridstudy.verification.outage_table import OutageTable
 from gridstudy.verification.reserve_requirements import check_requirements
 from gridstudy.verification.reserve_room import Operating
+from gridstudy.verification.sessions import charged_sessions
 from gridstudy.verification.steps import check_steps, tap_hints
 from gridstudy.verification.unchecked import unchecked_features, unchecked_limits
 from gridstudy.verification.unit_rules import check_all_units, check_reserve
@@ -120,6 +121,9 @@ def verify(
     response_notes: list[str] = []
     if schedule is None:
         setpoints = _with_given_responses(grid, study.features, response_notes)
+    charged = charged_sessions(study, grid, schedule)
+    if charged and schedule is None:
+        setpoints, response_notes = charged.added_to(setpoints), response_notes + charged.notes()
     plan = power_flow_inputs(grid, setpoints, options, {} if schedule is None else schedule.options, schedule)
     if settings := settle(plan.inputs, options) if is_controlled else None:
         plan, setpoints = replace(plan, inputs=settings.applied(plan.inputs)), settings.applied(setpoints)
@@ -149,6 +153,9 @@ def verify(
     is_telling = converged & (flow == "ac" or schedule is None or not schedule.totals["loss_mwh"])
     actual_mw = partial(_actual_mw, setpoints, results=results, converged=is_telling)
     check_all_units(found, grid, setpoints, actual_mw, is_schedule=schedule is not None)
+    if charged:
+        charged.check(found)
+        results[CHARGING_MW] = charged.served_mw
     if schedule is None:
         check_requirements(found, study.features, Operating(grid, setpoints, actual_mw, False, None), 0.0)
     else:

@@ -16,7 +16,16 @@ from gridstudy.base.wording import suggestion, zoned_name
 from gridstudy.files.messages import note_in_toml, placed, settled_in_toml
 from gridstudy.files.outages.formats import read_outage_file
 from gridstudy.files.studies.profile_files import Reading, joined
-from gridstudy.files.studies.study_file import OutageSource, ProfileFile, Profiles, each_file, named_file, validated
+from gridstudy.files.studies.study_file import (
+    DatedFile,
+    OutageSource,
+    ProfileFile,
+    Profiles,
+    each_file,
+    named_file,
+    validated,
+)
+from gridstudy.files.tables.sessions import read_sessions, with_load_indices
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.headers.units import is_power
 from gridstudy.grid.data.labels import indices_of
@@ -156,9 +165,19 @@ def _outages(given: Any, where: str, setting: Setting) -> Any:
     return outages
 
 
+def _sessions(given: Any, where: str, setting: Setting) -> Any:
+    if not (isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str))):
+        return given
+    file = validated(DatedFile, given, where)
+    with settled_in_toml("sessions", file.file):
+        table = read_sessions(file.path(setting.folder), day_first=file.day_first, **file.options)
+        return with_load_indices(table, setting.net, file.file, file.by)
+
+
 # The arguments that name files of their own kind. Profiles are written and read as under [profiles].
 READERS = {
     ("Scenarios", "profiles"): _scenario_profiles,
     ("DirectLoadControl", "controlled_mw"): _load_profile,
     ("Contingencies", "outages"): _outages,
+    ("Charging", "sessions"): _sessions,
 }

@@ -26,7 +26,7 @@ from gridstudy.files.studies.toml_text import assignments, inline, named_section
 from gridstudy.files.tables.spelling import is_number
 from gridstudy.files.tables.stored import column_headers, write_records
 from gridstudy.files.writing import writing
-from gridstudy.grid.data.columns import EMISSION_TERMS, GENERATORS, POLY_TERMS, RAMPS, RESERVE_TERMS
+from gridstudy.grid.data.columns import EMISSION_TERMS, GENERATORS, POLY_TERMS, RAMPS, RESERVE_TERMS, STORE_LOSSES
 
 LIMITS = ("name", "bus", "in_service", "controllable", "min_p_mw", "max_p_mw")
 OF_GENERATORS = (
@@ -36,7 +36,7 @@ OF_GENERATORS = (
 )
 OF_STORAGE = (
     *(*LIMITS, "min_e_mwh", "max_e_mwh", "soc_percent"),
-    *("final_soc_percent", "charge_efficiency", "discharge_efficiency"),
+    *("final_soc_percent", "charge_efficiency", "discharge_efficiency", *STORE_LOSSES),
 )
 UNIT_COLUMNS = {**dict.fromkeys(GENERATORS, OF_GENERATORS), "storage": OF_STORAGE}
 VOLTAGE_LIMITS = ["min_vm_pu", "max_vm_pu"]

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridstudy.features.demand.charging import Charging
 from gridstudy.features.uncertainty.scenarios import Scenarios
 from gridstudy.files.networks.formats import read_network
 from gridstudy.files.networks.pandapower_json import json_of
@@ -22,12 +23,14 @@ from gridstudy.files.studies.folder import OpenedStudy
 from gridstudy.files.studies.profile_files import Reading, key_of
 from gridstudy.files.studies.study_file import FORMAT_VERSION, ProfileFile, each_file, named_file, read_study_file
 from gridstudy.files.studies.toml_text import document
+from gridstudy.files.tables.sessions import write_sessions
 from gridstudy.files.tables.stored import read_table, write_table
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.profiles import read_inputs
+from gridstudy.study.sessions import load_rows
 from gridstudy.study.study import Study
 
-NETWORK_FILE = "network.json"
+NETWORK_FILE, SESSIONS_FILE = "network.json", "sessions.csv"
 
 
 def write_study(study: Study, folder: Path, settings: dict[str, Any]) -> dict[str, Any]:
@@ -118,8 +121,18 @@ def _describe_features(study: Study, folder: Path) -> tuple[dict[str, Any], list
                 _write_profiles(_by_index(study, profiles), folder, f"scenarios/{number}/")
                 for number, profiles in enumerate(feature.profiles)
             ]
+        if isinstance(feature, Charging):
+            arguments["sessions"] = _write_sessions(study, arguments["sessions"], folder)
         tables.setdefault(name, []).append(_plain(arguments))
     return {name: listed[0] if len(listed) == 1 else listed for name, listed in tables.items()}, left_out
+
+
+def _write_sessions(study: Study, sessions: pd.DataFrame, folder: Path) -> Any:
+    if sessions.empty:
+        return []
+    indices = study.inputs.net.load.index[load_rows(sessions.load, study.inputs)]
+    write_sessions(sessions.assign(load=indices), folder / SESSIONS_FILE)
+    return {"file": SESSIONS_FILE, "by": "index", "decimal": "."}
 
 
 def _by_index(study: Study, profiles: Mapping[Key, Any]) -> dict[Key, pd.DataFrame]:

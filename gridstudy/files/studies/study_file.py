@@ -58,8 +58,11 @@ class TableFile(Section):
         return self.model_dump(include={"encoding", "decimal", "sheet", "header_row"})
 
 
-class ProfileFile(TableFile):
+class DatedFile(TableFile):
     day_first: bool | None = None
+
+
+class ProfileFile(DatedFile):
     timezone: str | None = None
     columns: dict[str, str | None] | list[str] | str | None = None
     start: Moment = None
@@ -89,6 +92,7 @@ class Run(Section):
     enforce_p_lims: bool | None = None
     distributed_slack: bool | None = None
     share: Literal["pro_rata"] | None = None
+    settlement_by: str | None = None
     gap: float | None = None
     time_limit_s: float | None = None
     solver: str | None = None

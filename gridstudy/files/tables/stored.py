@@ -83,8 +83,8 @@ def read_records(path: Path, columns: list[str], inputs: Inputs) -> pd.DataFrame
     """A table from `write_records` whose rows each name a period and an element."""
     try:
         table = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
-        # Folders of format 2 lack this column.
-        table = table.assign(intact_value=table.get("intact_value", ""))[columns]
+        # Folders of format 2 lack these columns.
+        table = table.assign(**{name: table.get(name, "") for name in ("intact_value", "congestion_rent")})[columns]
         position = pd.Index(_labels(inputs.periods)).get_indexer(table.period)
         if (position < 0).any():
             raise ValueError(f'"{table.period[position < 0].iloc[0]}" is no period of the schedule')
@@ -98,6 +98,10 @@ def read_records(path: Path, columns: list[str], inputs: Inputs) -> pd.DataFrame
         table["period"], table["index"] = inputs.periods[position], table["index"].astype("Int64")
         if "limit_index" in table:
             table["limit_index"] = table.limit_index.astype("Int64")
+        if "shadow_price" in table:
+            table["outage"] = table.outage.astype(object).where(table.outage != "", None)
+        if "session" in table:
+            table["session"] = table.session.astype(int)
         for element, index in set(zip(table.element, table["index"], strict=True)) - {("net", pd.NA)}:
             if element != "interface" and index not in getattr(inputs.net.get(element), "index", ()):
                 raise ValueError(f"the net has no {element} {index}")

@@ -35,6 +35,7 @@ FINITE_EXTRAS = (
     *("min_up_h", "min_down_h", "startup_cost", "shutdown_cost", "initial_p_mw", "step_cost"),
     *("reserve_up_cost_per_mw", "reserve_down_cost_per_mw", "offline_reserve_cost_per_mw"),
     *columns.BIDS,
+    *columns.STORE_LOSSES,
 )
 
 
@@ -95,6 +96,9 @@ def check_values(inputs: Inputs) -> None:
         for low, high in columns.LIMIT_PAIRS:
             if low in table and high in table:
                 _check_order(inputs, element, low, high)
+    lost_share = inputs.distinct("storage", "self_discharge_per_h")
+    mend = "Give the share that is lost in an hour, from 0 to 1, such as 0.01 for 1 %."
+    _refuse(inputs, "storage", "self_discharge_per_h", (lost_share < 0) | (lost_share > 1), mend)
 
 
 def _refuse(inputs: Inputs, element: str, column: str, wrong: np.ndarray, mend: str) -> None:

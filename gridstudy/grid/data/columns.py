@@ -9,6 +9,9 @@ UNIT_TABLES = (*SIGN, "dcline")
 # Their reactive power is a set point.
 INVERTERS = ("sgen", "storage")
 
+# The result table with the part of each load that goes to charging sessions, and draws no reactive power.
+CHARGING_MW = ("load", "charging_mw")
+
 PHASE_POWERS = ("p_a_mw", "p_b_mw", "p_c_mw", "q_a_mvar", "q_b_mvar", "q_c_mvar")
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 FLAGS = ("in_service", "closed", "slack")
@@ -52,6 +55,7 @@ RESERVE_TERMS = ("reserve_up_cost_per_mw", "reserve_down_cost_per_mw", "max_rese
 DEPLOYMENT_TERMS = ("deploy_up_cost_per_mwh", "deploy_down_cost_per_mwh")
 BIDS = ("redispatch_up_cost_per_mwh", "redispatch_down_cost_per_mwh")
 EMISSION_TERMS = ("emission_per_h", "emission_per_mwh", "emission_per_mw2h")
+STORE_LOSSES = ("draw_mw", "self_discharge_per_h")
 # What pandapower lacks, in extra columns on its unit tables.
 NOT_NEGATIVE_EXTRAS = (
     *RAMPS,
@@ -65,6 +69,7 @@ NUMBER_EXTRAS = (
     *BIDS,
     *EMISSION_TERMS,
     *("initial_on_h", "initial_p_mw", "charge_efficiency", "discharge_efficiency", "final_soc_percent"),
+    *STORE_LOSSES,
 )
 FLAG_EXTRAS = ("committable", "must_run", "renewable", "dispatchable_load", "shares_q_mvar")
 EXTRAS = (*NUMBER_EXTRAS, *FLAG_EXTRAS, "startup_costs")
@@ -115,7 +120,7 @@ _OPERATING = {
     "gen": ("p_mw", "scaling", "vm_pu", *_GENERATOR),
     "sgen": ("p_mw", "q_mvar", "scaling", *_GENERATOR),
     "load": ("p_mw", "q_mvar", "scaling", *_LIMITS, "reserve_up_cost_per_mw", "max_reserve_mw"),
-    "storage": ("p_mw", "q_mvar", "scaling", *_LIMITS, *RESERVE_TERMS),
+    "storage": ("p_mw", "q_mvar", "scaling", *_LIMITS, *RESERVE_TERMS, *STORE_LOSSES, "min_e_mwh", "max_e_mwh"),
     "dcline": ("p_mw", "in_service", "min_p_mw", "max_p_mw", "vm_from_pu", "vm_to_pu", *RAMPS, *BIDS),
     "shunt": ("q_mvar",),
     "ward": ("ps_mw", "qs_mvar", "qz_mvar"),

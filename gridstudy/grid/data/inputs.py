@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -36,6 +36,8 @@ class Inputs:
     profiles: dict[Key, Profile] = field(default_factory=dict)
     # For a window: its first period in the whole study, and the length of that.
     within: tuple[int, int] | None = None
+    # For a window: the tables of `Schedule.records` that the window before it has left.
+    earlier_records: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False, compare=False, kw_only=True)
     # The net's columns as arrays, which pandas is slow to give. Copies with the same net share them.
     _read: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False, kw_only=True)
 

@@ -70,12 +70,11 @@ class Costs:
     def _apply_defaults(self, priced: np.ndarray) -> None:
         units = self._units
         if not priced.any():
-            self.per_mwh[:, units.dispatchable & units.is_generator] = 1
-            units.notes.append(
-                Note(
-                    NoteCode.DEFAULT_COST, "The net has no costs: each MWh dispatched costs 1, as in pandapower's OPF."
-                )
-            )
+            # At the same price as the others, renewables would be curtailed for no reason, or to save losses.
+            self.per_mwh[:, units.dispatchable & units.is_generator & ~units.is_renewable] = 1
+            text = "The net has no costs: each MWh dispatched costs 1, as in pandapower's OPF"
+            text += ", and renewable energy is free." if (units.dispatchable & units.is_renewable).any() else "."
+            units.notes.append(Note(NoteCode.DEFAULT_COST, text))
             return
         may_be_free = np.isin(units.element, ("storage", "dcline"))
         units.note(

@@ -42,8 +42,9 @@ class Operation:
         self.shutdown_limit_mw = units.static("shutdown_limit_mw", np.inf)
         self.ramp_up_mw = units.values("ramp_up_mw_per_h", np.inf) * step_hours
         self.ramp_down_mw = units.values("ramp_down_mw_per_h", np.inf) * step_hours
-        self.shutdown_cost = units.static("shutdown_cost", 0)
+        self.shutdown_cost = units.static("shutdown_cost", 0) * units.is_generator
         self.startup_costs = self._read_startup_costs()
+        self._leave_out_switching_of_others()
 
         ordered_on = units.values("must_run", 0) != 0
         lacks_range = units.available & (units.min_p_mw > units.max_p_mw)
@@ -64,6 +65,19 @@ class Operation:
         self.may_run = self._after_down_time(self.usable)
         self.must_run = self.may_run & (~self.committable | ordered_on | self._held_on())
         self._check_limits()
+
+    def _leave_out_switching_of_others(self) -> None:
+        """Only a generator's starts are decisions. Any other unit would pay for one even if it then stayed idle."""
+        units = self._units
+        has_cost = np.array([curve[:, 1].any() for curve in self.startup_costs], dtype=bool)
+        is_left_out = (has_cost | (units.static("shutdown_cost", 0) > 0)) & ~units.is_generator
+        for unit in np.flatnonzero(is_left_out):
+            self.startup_costs[unit] = np.zeros((1, 2))
+        text = "Only generators are started and stopped, so the startup_cost and shutdown_cost of {} are left out."
+        units.note(is_left_out, Note(NoteCode.UNUSED_DATA, text))
+        text = "Only generators are started and stopped, so committable has no effect on {}."
+        is_asked = (units.static("committable", 0) != 0) & self.commits
+        units.note(is_asked & ~units.is_generator & ~is_left_out, Note(NoteCode.UNUSED_DATA, text))
 
     def _read_initial_state(self) -> None:
         units = self._units

@@ -14,10 +14,11 @@ from pandapower.results import reset_results
 from pandapower.timeseries import DFData
 
 from gridstudy.base.errors import InputError
-from gridstudy.grid.data.columns import FLAGS, STEPPED, UNIT_TABLES, Key
+from gridstudy.grid.data.columns import CHARGING_MW, FLAGS, STEPPED, UNIT_TABLES, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.capability import load_mvar_per_mw
 from gridstudy.grid.elements.injections import setpoint_mw
+from gridstudy.grid.elements.storage import capacity_mwh
 from gridstudy.grid.network.states import Grid, is_dispatchable
 from gridstudy.grid.quiet import quietly
 from gridstudy.grid.setpoints.slack import STANDS_FOR, PowerFlowInputs
@@ -45,6 +46,10 @@ def scheduled_inputs(grid: Grid, tables: Mapping[Key, pd.DataFrame]) -> Inputs:
             inputs = _with_changes(inputs, (element, column), tables[element, column].to_numpy(float))
     if ("storage", "soc_percent") in tables:
         charge = tables["storage", "soc_percent"].to_numpy()
+        if ("storage", "max_e_mwh") in inputs.profiles:
+            # In one period's net it is a share of that period's own limit.
+            most_mwh = inputs.values("storage", "max_e_mwh")
+            charge = charge * capacity_mwh(inputs) / np.where(most_mwh == 0, np.inf, most_mwh)
         inputs = inputs.overridden(("storage", "soc_percent"), np.isfinite(charge).all(axis=0), charge)
     return inputs
 
@@ -67,7 +72,8 @@ def _with_power(grid: Grid, inputs: Inputs, element: str, tables: Mapping[Key, p
     if element in ("sgen", "load", "storage"):
         q_mvar = inputs.values(element, "q_mvar") * inputs.values(element, "scaling")
         if element == "load":
-            q_mvar = q_mvar * np.divide(p_mw, own_mw, out=np.ones_like(p_mw), where=own_mw != 0)
+            without_charging_mw = p_mw - np.asarray(tables.get(CHARGING_MW, 0.0))
+            q_mvar = q_mvar * np.divide(without_charging_mw, own_mw, out=np.ones_like(p_mw), where=own_mw != 0)
         if element == "sgen":
             per_mw = load_mvar_per_mw(inputs, element)
             q_mvar = np.where(np.isnan(per_mw), q_mvar, per_mw * p_mw)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gridstudy.algebra.linear import Linear
-from gridstudy.algebra.nonlinear.program import Program
+from gridstudy.algebra.nonlinear.program import Constraints, Program
 from gridstudy.grid.network.branches import FLOW_COLUMNS, is_rated_coupler
 from gridstudy.grid.network.couplers import coupler_flows
 from gridstudy.grid.network.ratings import loading_limit_percent, switch_rating_mva
@@ -44,16 +44,23 @@ def limit_loadings(flow: PowerFlow) -> Callable[[], np.ndarray]:
     return prices
 
 
-def limit_angles(flow: PowerFlow, joins_its_buses: np.ndarray) -> None:
-    """`joins_its_buses` is periods x branches."""
+def limit_angles(flow: PowerFlow, joins_its_buses: np.ndarray) -> Callable[[], np.ndarray]:
+    """`joins_its_buses` is periods x branches. Once solved, the result gives the duals in that form."""
     limits = flow.grid.network.wiring.branches.angle_limits_radian
     period, branch = np.nonzero(joins_its_buses[:, : limits.shape[1]] & np.isfinite(limits).any(axis=0))
     low, high = limits[:, branch]
-    flow.voltages.limit_angles(flow.grid.link_position[period, branch], low, high, period)
+    rows = flow.voltages.limit_angles(flow.grid.link_position[period, branch], low, high, period)
+
+    def prices() -> np.ndarray:
+        found = np.zeros((len(joins_its_buses), limits.shape[1]))
+        found[period, branch] = 0.0 if rows is None else rows.duals
+        return found
+
+    return prices
 
 
-def limit_flow_sums(program: Program, flow: PowerFlow, model: Model, scale: Scale) -> None:
-    grid = flow.grid
+def limit_flow_sums(program: Program, flow: PowerFlow, model: Model, scale: Scale) -> list[Constraints]:
+    grid, families = flow.grid, []
     for flow_sum in model.network.flow_sums:
         total_mw = flow_sum.other_terms_mw(model.results.tables)
         for element, row, column, weight in flow_sum.on_branches:
@@ -61,7 +68,10 @@ def limit_flow_sums(program: Program, flow: PowerFlow, model: Model, scale: Scal
             conducts = position >= 0
             end_mw, _ = flow.ends[0 if FLOW_COLUMNS[element][column] > 0 else 1]
             total_mw += weight * end_mw[position[conducts]].placed(conducts, total_mw.shape)
-        program.constrain(total_mw, flow_sum.low_mw, flow_sum.high_mw, size=scale.mw, penalty=scale.penalty)
+        families.append(
+            program.constrain(total_mw, flow_sum.low_mw, flow_sum.high_mw, size=scale.mw, penalty=scale.penalty)
+        )
+    return families
 
 
 def limit_couplers(flow: PowerFlow, fed: Sequence[Linear]) -> None:

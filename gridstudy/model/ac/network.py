@@ -55,6 +55,8 @@ class AcEquations(NamedTuple):
     balance: Constraints
     mvar_balance: Constraints
     loading_prices: Callable[[], np.ndarray]
+    angle_prices: Callable[[], np.ndarray]
+    flow_sums: list[Constraints]
 
 
 def add_linear_model(
@@ -77,7 +79,8 @@ def add_linear_model(
         if rows.kind is RowKind.RAMP:
             low, high = problem.range_of(expression)
             margin = RAMP_MARGIN_SHARE * (np.minimum(rows.upper, high) - np.maximum(rows.lower, low)) + 1e-6 * scale.mw
-        families[rows] = program.constrain(expression, rows.lower, rows.upper, margin=margin)
+        penalty = scale.of_sessions if rows.kind is RowKind.SESSION_ENERGY else np.inf
+        families[rows] = program.constrain(expression, rows.lower, rows.upper, penalty=penalty, margin=margin)
     return families
 
 
@@ -90,12 +93,12 @@ def add_ac_network(program: Program, model: Model, network: AcNetwork, start: Op
     balance = flow.balance(0, grid.at_nodes(fed_mw) - _lost_in_machines(program, network, reactive))
     mvar_balance = flow.balance(1, grid.at_nodes(fed_mvar) + reactive.node_mvar)
     loading_prices = limit_loadings(flow)
-    limit_angles(flow, model.grid.joins_its_buses())
-    limit_flow_sums(program, flow, model, scale)
+    angle_prices = limit_angles(flow, model.grid.joins_its_buses())
+    flow_sums = limit_flow_sums(program, flow, model, scale)
     if is_rated_coupler(grid.inputs).any():
         limit_couplers(flow, [fed_mw, fed_mvar + _machines_at_buses(network, reactive)])
     network.capabilities.limit(program, reactive.unit_mvar, scale)
-    return AcEquations(flow, reactive, balance, mvar_balance, loading_prices)
+    return AcEquations(flow, reactive, balance, mvar_balance, loading_prices, angle_prices, flow_sums)
 
 
 def _fed_at_buses(model: Model, flow: PowerFlow, reactive: ReactivePower) -> tuple[Linear, Linear]:

@@ -37,10 +37,12 @@ class ControllerCurve(NamedTuple):
 
 
 def load_mvar(model: Model) -> Linear:
-    """A load keeps its power factor as its power moves."""
+    """A load keeps its power factor as its power moves, but for charging."""
     own_mw = setpoint_mw(model.inputs, "load")
     own_mvar = setpoint_mvar(model.inputs, "load") * model.grid.connected("load")
-    return model.power["load"] * (own_mvar / np.where(own_mw == 0, np.inf, own_mw)) + own_mvar * (own_mw == 0)
+    return (model.power["load"] - model.charging_mw) * (own_mvar / np.where(own_mw == 0, np.inf, own_mw)) + own_mvar * (
+        own_mw == 0
+    )
 
 
 class ReactivePower:

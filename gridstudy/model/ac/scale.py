@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 # In typical prices: what any move must gain for each MW or Mvar, and for each pu at a node of typical power. Without
@@ -9,6 +10,8 @@ from typing import NamedTuple
 LEAST_GAIN, LEAST_GAIN_PER_PU = 1e-4, 1e-3
 # In the objective's steepest slopes: enough that no limit is broken to save fuel, and no more, for accuracy's sake.
 PENALTY = 300.0
+# Of that penalty: what a session's missing energy costs where it is to give way before the network does.
+SESSION_PENALTY_SHARE = 0.01
 # The limits of the intact net come before those after outages, by this factor in their penalties.
 INTACT_FIRST = 30.0
 # The usual base power. A larger one would loosen the solver's tolerances beyond those of `verify`.
@@ -28,6 +31,7 @@ class Scale(NamedTuple):
 
     mw: float
     penalty: float
+    of_sessions: float = math.inf
 
     @property
     def per_pu(self) -> float:

@@ -50,8 +50,10 @@ class VoltageModel(ABC):
         return [of_nodes[np.divmod(nodes, self._grid.shape[1])] for nodes in self._grid.ends]
 
     @abstractmethod
-    def limit_angles(self, links: np.ndarray, low: np.ndarray, high: np.ndarray, period: np.ndarray) -> None:
-        """Keep the angles across these conducting links within radians."""
+    def limit_angles(
+        self, links: np.ndarray, low: np.ndarray, high: np.ndarray, period: np.ndarray
+    ) -> Constraints | None:
+        """Keep the angles across these conducting links within radians. Returns the rows, if they have prices."""
 
     @abstractmethod
     def limit_power(
@@ -82,9 +84,9 @@ class PolarVoltages(VoltageModel):
         penalty = scale.penalty * np.clip(limit_mva / scale.mw, 0.1, 100)
         return program.constrain(excess, upper=0, size=limit_mva**2, penalty=penalty, margin=margin, period=period)
 
-    def limit_angles(self, links: np.ndarray, low: np.ndarray, high: np.ndarray, period: np.ndarray) -> None:
+    def limit_angles(self, links: np.ndarray, low: np.ndarray, high: np.ndarray, period: np.ndarray) -> Constraints:
         first, second = (each[links] for each in self.at_ends(self.va))
-        self._program.constrain(
+        return self._program.constrain(
             first - second, low, high, margin=NEAR_RADIAN, penalty=self._scale.per_pu, period=period
         )
 

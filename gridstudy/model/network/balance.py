@@ -17,12 +17,15 @@ from gridstudy.algebra.rows import Priority, RowKind, Rows, Subject
 from gridstudy.flow.dc.grid import DcGrid, DcState
 from gridstudy.flow.dc.network import DcNetwork
 from gridstudy.grid.data.columns import Key
+from gridstudy.grid.network.branches import table_of
 from gridstudy.grid.network.ratings import loading_limit_percent
+from gridstudy.model.network.binding import LimitRows
 
 OVERLOAD_TOLERANCE_MW = 1e-6
 # Limiting the worst branches relieves most of the others, which then never need their dense rows.
 MOST_ROWS_PER_PERIOD = 20
 NEGLIGIBLE_FACTOR = 1e-10
+ANGLE_LIMIT = "angle limit"
 
 # Takes the period of each new limit, and returns the MW by which it may be exceeded.
 OverloadSlack = Callable[[np.ndarray], Linear]
@@ -76,13 +79,14 @@ class Balance:
         # The lowest and the highest flows, periods x branches, by the name of their rule.
         self._ranges_mw = {"loading limit": (-self.limit_mw, self.limit_mw)}
         if np.isfinite(grid.branches.angle_limits_radian).any():
-            self._ranges_mw["angle limit"] = tuple(grid.angle_limits_mw())
+            self._ranges_mw[ANGLE_LIMIT] = tuple(grid.angle_limits_mw())
         self._shape = len(grid.inputs), len(grid.branches)
         self._limited = {name: np.zeros(self._shape, dtype=bool) for name in self._ranges_mw}
         self.fixed_flow_mw = grid.flows_mw(injection_mw.constant)
         self._moving_buses = np.flatnonzero(injection_mw.varies.any(axis=0))
         self._moving_mw = (injection_mw - injection_mw.constant)[:, self._moving_buses]
         self.flow_rows: list[FlowRows] = []
+        self.intact_limits: list[LimitRows] = []
         # Limits on flows in another network than the grid's, each with its rows x buses of shift factors.
         self._other_rows: list[tuple[Rows, sparse.csr_array]] = []
         self._island_rows = self._balance_islands()
@@ -150,7 +154,18 @@ class Balance:
             weights = sparse.eye_array(len(grid.branches), format="csr")[branch]
             range_mw = low_mw[period, branch], high_mw[period, branch]
             subjects = [Subject(*grid.branches.labels[each], rule=name) for each in branch]
-            self.limit_sum(subjects, state, period, weights, 0.0, range_mw)
+            rows = self.limit_sum(subjects, state, period, weights, 0.0, range_mw)
+            self.intact_limits.append(self._described(rows, name, state, period[rows.entry], branch[rows.entry]))
+
+    def _described(self, rows: Rows, name: str, state: DcState, period: np.ndarray, branch: np.ndarray) -> LimitRows:
+        branches = self._grid.branches
+        labels = [(table_of(kind), index) for kind, index in map(branches.labels.__getitem__, branch)]
+        if name == ANGLE_LIMIT:
+            limits = np.degrees(branches.angle_limits_radian[:, branch])
+            return LimitRows(rows, labels, "angle_degree", limits, np.radians(state.network.mw_per_radian[branch]))
+        mw_per_percent = branches.rating_mva[period, branch] / 100
+        limits = np.tile(self.limit_mw[period, branch] / mw_per_percent, (2, 1))
+        return LimitRows(rows, labels, "loading_percent", limits, mw_per_percent)
 
     def limit_sum(
         self,

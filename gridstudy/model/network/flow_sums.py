@@ -18,6 +18,7 @@ from gridstudy.grid.data.columns import Key
 from gridstudy.grid.network.branches import FLOW_COLUMNS
 from gridstudy.grid.network.meters import Meter
 from gridstudy.model.network.balance import OVERLOAD_TOLERANCE_MW, Balance
+from gridstudy.model.network.binding import LimitRows
 
 # Of a limit: a smaller overload is within what `verify` allows.
 NOTED_SHARE = 1e-3
@@ -54,6 +55,7 @@ class DcFlowSums:
 
     def __init__(self, sums: Sequence[FlowSum], grid: DcGrid, balance: Balance, tables: Mapping[Key, object]) -> None:
         self._grid, self._balance = grid, balance
+        self._numbers = numbered(sums)
         self._weights = {each: branch_weights(each, grid) for each in sums}
         self._other_mw = {each: each.other_terms_mw(tables) for each in sums}
         self._has_row = {each: np.zeros(len(grid.inputs), dtype=bool) for each in sums}
@@ -88,7 +90,7 @@ class DcFlowSums:
         self._has_row[flow_sum] |= is_new
         for state in self._grid.states:
             if len(period := state.periods[is_new[state.periods]]):
-                self._balance.limit_sum(
+                rows = self._balance.limit_sum(
                     [flow_sum.subject],
                     state,
                     period,
@@ -97,7 +99,19 @@ class DcFlowSums:
                     (flow_sum.low_mw[period], flow_sum.high_mw[period]),
                     is_definition=flow_sum.variable is not None,
                 )
+                if (number := self._numbers.get(flow_sum)) is not None:
+                    limits_mw = np.array([flow_sum.low_mw, flow_sum.high_mw])[:, rows.period]
+                    labels, name = [("interface", number)] * len(rows), flow_sum.subject.label
+                    self._balance.intact_limits.append(
+                        LimitRows(rows, labels, "p_mw", limits_mw, np.ones(len(rows)), name)
+                    )
         return bool(is_new.any())
+
+
+def numbered(sums: Sequence[FlowSum]) -> dict[FlowSum, int]:
+    """The limits among them: the study's interfaces in their order, and then those of other features."""
+    limits = sorted((each for each in sums if each.variable is None), key=lambda each: not each.holds_after_outages)
+    return {each: number for number, each in enumerate(limits)}
 
 
 def branch_weights(flow_sum: FlowSum, grid: DcGrid) -> np.ndarray:

@@ -12,9 +12,8 @@ from gridstudy.algebra.problem import Solution
 from gridstudy.algebra.rows import Rows, Subject
 from gridstudy.flow.dc.grid import DcGrid
 from gridstudy.grid.network.branches import table_of
-from gridstudy.study.records import record
-
-LEAST_PRICE = 1e-7
+from gridstudy.model.network.binding import LEAST_PRICE
+from gridstudy.study.records import binding_record
 
 
 class Limit(NamedTuple):
@@ -52,17 +51,17 @@ class OutageLimits:
 
     def _of_others(self, solution: Solution) -> pd.DataFrame:
         priced: Iterable[Any] = (
-            (abs(solution.duals[rows][at]), rows.period[at], *own)
+            (abs(solution.duals[rows][at]), rows.period[at], *own, solution.duals[rows][at] > 0)
             for rows, at, *own in self.others
             if rows in solution.duals
         )
         found = [each for each in priced if each[0] > LEAST_PRICE]
         per_mw, inputs, limits = np.array([each[0] for each in found]), self._grid.inputs, [each[2] for each in found]
-        return record(
-            "binding",
+        return binding_record(
             inputs,
             np.array([each[1] for each in found]),
             [limit.label for limit in limits],
+            is_minimum=[each[4] for each in found],
             name=[limit.name or inputs.names.given(*limit.label) for limit in limits],
             quantity=[limit.quantity for limit in limits],
             limit=[limit.value for limit in limits],
@@ -80,8 +79,7 @@ class OutageLimits:
         binds = (per_mw > LEAST_PRICE) & (columns[1] < len(grid.branches))
         period, branch, outage, per_mw = (each[binds] for each in (*columns, per_mw))
         mw_per_percent = grid.branches.rating_mva[period, branch] / 100
-        return record(
-            "binding",
+        return binding_record(
             grid.inputs,
             period,
             [(table_of(kind), index) for kind, index in map(grid.branches.labels.__getitem__, branch)],

@@ -16,7 +16,7 @@ from gridstudy.flow.outages import Outage
 from gridstudy.grid.elements.units import UNLIMITED_MW
 from gridstudy.model.model import Model
 from gridstudy.model.network.balance import MOST_ROWS_PER_PERIOD, NEGLIGIBLE_FACTOR, Balance, worst_in_each_row
-from gridstudy.model.security.binding import LEAST_PRICE
+from gridstudy.model.network.binding import LEAST_PRICE
 from gridstudy.model.security.case_flows import TOLERANCE_MW, PartFlows, Point
 from gridstudy.model.security.exact_shares import add_exact_shares
 from gridstudy.model.security.feeds import Feeds

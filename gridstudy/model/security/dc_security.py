@@ -30,6 +30,7 @@ from gridstudy.model.security.parts import Part, Parts
 from gridstudy.model.security.slacks import Slacks
 from gridstudy.model.security.watched import WatchedFlows
 from gridstudy.model.security.whole_cases import add_whole_case
+from gridstudy.study.records import joined_records
 
 ATTACHED_POWERS, NEGLIGIBLE_SHARE = ("p_mw", "ps_mw", "pz_mw"), 1e-3
 SHARES_ARE_LINEARISED = Note(
@@ -185,8 +186,7 @@ class DcSecurity:
         return self._cases.revise(self._model.network.balance, solution, is_relaxed)
 
     def _binding(self, solution: Solution) -> pd.DataFrame:
-        tables = [table for limits in self._limits for table in limits.binding(solution)]
-        return pd.concat([each for each in tables if len(each)] or tables[:1], ignore_index=True)
+        return joined_records("binding", (table for limits in self._limits for table in limits.binding(solution)))
 
     def _in_doubt(self, solution: Solution) -> pd.DataFrame:
         """The outages that may not be secured. A power flow then tells what they break."""

@@ -103,12 +103,12 @@ class CorrectiveMoves:
         within(down_mw, mw - output.min_mw[at] * on)
         within(up_mw, output.max_mw[at] * on - mw)
         if (storage := model.storage) is not None:
-            stores, own = storage.stores, np.flatnonzero(self._sign < 0)
-            rows = fleet.units.row[self._units[own]]
+            own = np.flatnonzero(self._sign < 0)
+            stores = np.ix_(period, fleet.units.row[self._units[own]])
             # The outage may come at any time in the period.
-            for mwh in (storage.start_mwh[np.ix_(period, rows)], storage.end_mwh[np.ix_(period, rows)]):
-                within(down_mw[:, own] * self._hours, (mwh - stores.min_mwh[rows]) * stores.discharge_efficiency[rows])
-                within(up_mw[:, own] * self._hours, (stores.max_mwh[rows] - mwh) / stores.charge_efficiency[rows])
+            for to_give_mwh, to_take_mwh in storage.rooms_mwh():
+                within(down_mw[:, own] * self._hours, to_give_mwh[stores])
+                within(up_mw[:, own] * self._hours, to_take_mwh[stores])
         return down_mw, up_mw
 
     def _balance(self, period: np.ndarray, is_lost: np.ndarray, fed_mw: Linear) -> None:

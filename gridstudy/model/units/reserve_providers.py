@@ -232,14 +232,9 @@ class Stored(Consumers):
         model.storage_limits.append(partial(self._limit_energy, energy_mwh))
 
     def _limit_energy(self, energy_mwh: Linear, storage: Storage) -> None:
-        stores = storage.stores
-        low_mwh, high_mwh = np.where(stores.scheduled, [stores.min_mwh, stores.max_mwh], 0)
         # The call may come at any time in the period.
-        for stored_mwh in (storage.start_mwh, storage.end_mwh):
-            if self._direction == "up":
-                room_mwh = (stored_mwh - low_mwh) * stores.discharge_efficiency
-            else:
-                room_mwh = (high_mwh - stored_mwh) / stores.charge_efficiency
+        for to_give_mwh, to_take_mwh in storage.rooms_mwh():
+            room_mwh = to_give_mwh if self._direction == "up" else to_take_mwh
             self.constrain(
                 "state of charge",
                 energy_mwh - room_mwh,

@@ -15,9 +15,13 @@ from gridstudy.features.demand.load_control import DirectLoadControl
 from gridstudy.features.demand.response import load_before_mw
 from gridstudy.features.demand.siting import ResponseSiting
 from gridstudy.features.demand.tariff import TariffDesign
+from gridstudy.grid.data.columns import CHARGING_MW
+from gridstudy.grid.network.states import Grid
 from gridstudy.plot.data.blocks import Blocks
 from gridstudy.plot.data.chart import PRICE, Chart, EmptyChart, Quantity, Series
 from gridstudy.study.schedule import Schedule
+from gridstudy.study.sessions import sessions_in
+from gridstudy.study.vocabulary import amount_text
 
 LEAST_MW = 1e-6
 LEAST_SHARE = 1e-6
@@ -74,6 +78,10 @@ class _Tariff(NamedTuple):
     incentive: ArrayLike
 
 
+def has_flexible_load(schedule: Schedule) -> bool:
+    return ("load", "response_mw") in schedule or not schedule.charging.empty
+
+
 def load_response_data(schedule: Schedule, blocks: Blocks) -> LoadResponse:
     before_mw = load_before_mw(schedule).sum(axis=1).to_numpy()
     served_mw = schedule["load", "p_mw"].sum(axis=1).to_numpy()
@@ -83,7 +91,12 @@ def load_response_data(schedule: Schedule, blocks: Blocks) -> LoadResponse:
     after_mw = served_mw + shed_mw
 
     notes = ["The study has no demand response."]
-    if ("load", "response_mw") in schedule:
+    if sessions := sessions_in(schedule.study.features, Grid(schedule.study.inputs)):
+        moved_mw = sessions.by_load(sessions.on_arrival_mw()) - schedule[CHARGING_MW].to_numpy()
+        before_mw = before_mw + moved_mw.sum(axis=1)
+        peaks = (amount_text(each.max(), "MW") for each in (before_mw, after_mw))
+        notes = ["The peak goes from {} to {}.".format(*peaks), "Before, each session charges on arrival."]
+    elif ("load", "response_mw") in schedule:
         energies = [f"{schedule.totals[f'{way}_mwh']:,.1f} MWh {way}" for way in ("shifted", "reduced", "added")]
         notes = [f"The peak goes from {before_mw.max():,.1f} to {after_mw.max():,.1f} MW.", f"{', '.join(energies)}."]
     sheds = (shed_mw > LEAST_MW).any()

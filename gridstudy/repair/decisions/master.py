@@ -94,7 +94,9 @@ class Master:
     def learn(self, lessons: Sequence[Lesson]) -> None:
         """All that there have been."""
         problem, columns = self.model.problem, self._loss_mw.columns[self._loss_mw.columns >= 0]
-        is_tied = any(rows.kind in (RowKind.RAMP, RowKind.STATE_OF_CHARGE) for rows in problem.rows)
+        is_tied = any(
+            rows.kind in (RowKind.RAMP, RowKind.STATE_OF_CHARGE, RowKind.SESSION_ENERGY) for rows in problem.rows
+        )
         for lesson in lessons[self._learnt :]:
             # A cut for a surplus may be wrong, so where there are few states it is safer to rule out just that one.
             is_ruled_out = lesson.has_surplus & (self._effort.is_thorough and not is_tied and self._is_firm)

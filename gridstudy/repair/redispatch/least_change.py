@@ -6,11 +6,13 @@ import numpy as np
 
 from gridstudy.algebra.linear import Linear
 from gridstudy.base.notes import Note, NoteCode
-from gridstudy.grid.data.columns import UNIT_TABLES
+from gridstudy.features import SpillCost
+from gridstudy.grid.data.columns import CHARGING_MW, UNIT_TABLES
 from gridstudy.grid.network.states import is_dispatchable
+from gridstudy.model.accounts import count_curtailment
 from gridstudy.model.model import Model
 from gridstudy.model.prices import slopes_per_mw
-from gridstudy.repair.redispatch.bids import UP_SIGN, is_curtail_only, ranking_prices
+from gridstudy.repair.redispatch.bids import LEAST_PRICE, UP_SIGN, is_curtail_only, ranking_prices
 from gridstudy.repair.redispatch.plan import planned_mw
 from gridstudy.repair.redispatch.starts import extra_start_stop_cost, switched_mw
 from gridstudy.solve.ac.objective import Objective, Tables, distance, least_cost
@@ -39,8 +41,8 @@ def least_change(model: Model, start: Tables) -> Objective:
     for element in UNIT_TABLES:
         if len(model.inputs.net[element]):
             weight = np.where(is_dispatchable(model.inputs, element), 1, FIXED_LOAD_WEIGHT)
-            change_mw = model.power[element] - planned_mw(start, element)
-            moved_mw += distance(model.problem, change_mw, weight * ~start[element, "is_slack"])
+            moved_mw += distance(model.problem, _change_mw(model, start, element), weight * ~start[element, "is_slack"])
+    moved_mw += _charging_moved_mw(model, start)
     only_curtail(model, start)
 
     steepest = FIXED_LOAD_WEIGHT if ("load", "shed_mw") in model.results.tables else 1.0
@@ -80,7 +82,7 @@ def least_payment(model: Model, start: Tables) -> Objective:
         paid += model.ledger.costs[name] * (ranked / own)
         steepest = max(steepest, ranked)
     for element in (each for each in UNIT_TABLES if len(model.inputs.net[each])):
-        change_mw = model.power[element] - planned_mw(start, element)
+        change_mw = _change_mw(model, start, element)
         if isinstance(shed_mw := model.results.tables.get((element, "shed_mw")), Linear):
             change_mw += shed_mw - shed_mw.constant
         per_mwh = np.full((2, *change_mw.shape), prices.without_bid)
@@ -89,6 +91,8 @@ def least_payment(model: Model, start: Tables) -> Objective:
         paid += distance(model.problem, change_mw, hours * (up + down) / 2)
         paid += (change_mw * (UP_SIGN[element] * hours * (up - down) / 2)).sum(axis=1)
         steepest = max(steepest, up.max(), down.max())
+    # A car that is held back still gets its energy, so that is as cheap as a move can be.
+    paid += _charging_moved_mw(model, start) * (hours * LEAST_PRICE * prices.typical)
     only_curtail(model, start)
 
     cost, price = least_cost(model), prices.typical * hours
@@ -104,6 +108,19 @@ def least_payment(model: Model, start: Tables) -> Objective:
         step_weight=STEP_WEIGHT,
         tie_break=extra_start_stop_cost(model, start) + price * ties,
     )
+
+
+def _change_mw(model: Model, start: Tables, element: str) -> Linear:
+    """For a load, without what its sessions move to other periods."""
+    change_mw = model.power[element] - planned_mw(start, element)
+    return change_mw - model.wanted_charging_mw + start.get(CHARGING_MW, 0.0) if element == "load" else change_mw
+
+
+def _charging_moved_mw(model: Model, start: Tables) -> Linear:
+    """By period."""
+    if CHARGING_MW not in start:
+        return Linear(0.0)
+    return distance(model.problem, model.wanted_charging_mw - start[CHARGING_MW])
 
 
 def _dearest_mw(model: Model, cost: Objective) -> float:
@@ -128,6 +145,11 @@ def only_curtail(model: Model, start: Tables) -> None:
         return
     most_mw = np.maximum(start["sgen", "p_mw"], inputs.values("sgen", "min_p_mw", 0))
     model.problem.constrain("curtail only", model.power["sgen"], upper=most_mw, where=capped)
+    offered_mw, is_sgen = np.array(units.max_p_mw), units.element == "sgen"
+    offered_mw[:, is_sgen] = np.where(capped, np.minimum(most_mw, offered_mw[:, is_sgen]), offered_mw[:, is_sgen])
+    more_mwh = count_curtailment(model, offered_mw)
+    for feature in (each for each in model.features if isinstance(each, SpillCost) and each.cost_per_mwh):
+        model.ledger.add_cost("spill", more_mwh * feature.cost_per_mwh)
 
     # These have an upper limit after all.
     outdated = units.missing_limit_notes()

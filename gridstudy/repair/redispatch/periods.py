@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from gridstudy.features import Contingencies, KronLosses, LoadShedding, Losses, SoftLimits, SpillCost
+from gridstudy.features import Charging, Contingencies, KronLosses, LoadShedding, Losses, SoftLimits, SpillCost
 from gridstudy.flow.criterion import criterion_of
-from gridstudy.grid.data.columns import UNIT_TABLES
+from gridstudy.grid.data.columns import CHARGING_MW, UNIT_TABLES
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.states import is_dispatchable
 from gridstudy.grid.steps.discrete_controls import DiscreteControls, position_tables
@@ -26,6 +27,7 @@ from gridstudy.solve.diagnosis import diagnose
 from gridstudy.solve.results.arrays import PRICES, Results, read_results
 from gridstudy.solve.rolling import Windows
 from gridstudy.solve.search.cut_loop import Search
+from gridstudy.study.feature import Feature
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
 from gridstudy.study.tables import Frames
@@ -33,7 +35,7 @@ from gridstudy.verification.unit_rules import RULES_OVER_TIME
 from gridstudy.verification.verify import verify
 
 # These ask for nothing that `verify` does not check on the net alone.
-CHECKED_FEATURES = (Contingencies, KronLosses, Losses, LoadShedding, SoftLimits, SpillCost)
+CHECKED_FEATURES = (Charging, Contingencies, KronLosses, Losses, LoadShedding, SoftLimits, SpillCost)
 # In buses times periods: a longer study is solved in whole days, as many at a time as fit into this.
 MOST_AT_ONCE = 30_000
 Name = TypeVar("Name")
@@ -44,7 +46,7 @@ def own_windows(study: Study, commits: bool) -> Windows | None:
     inputs = study.inputs
     day = max(round(24 / study.step_hours), 1)
     bus_count = len(inputs.net.bus)
-    is_tied = commits or _is_tied(inputs)
+    is_tied = commits or _is_tied(inputs, study.features)
     length = day if is_tied else day * max(MOST_AT_ONCE // (day * bus_count), 1)
     if not _is_checked(study) or len(inputs) * bus_count <= MOST_AT_ONCE or len(inputs) <= length + day:
         return None
@@ -70,7 +72,7 @@ def failing_periods(case: OpfCase, start: Tables, positions: np.ndarray) -> Peri
     due = np.flatnonzero(inputs.periods.isin(failing))
     tables |= {(element, "p_mw"): check[element, "p_mw"].fillna(0).to_numpy() for element in ("gen", "ext_grid")}
     tables |= {key: check[key].to_numpy() for key in (("bus", "vm_pu"), ("bus", "va_degree"))}
-    return PeriodScreen(every if len(due) and (case.options.commit or _is_tied(inputs)) else due, tables)
+    return PeriodScreen(every if len(due) and (case.options.commit or _is_tied(inputs, case.features)) else due, tables)
 
 
 def with_passing_periods(case: OpfCase, start: Tables, best: Candidate) -> Results:
@@ -122,6 +124,8 @@ def _accounts_of(case: OpfCase, start: Tables, tables: Tables) -> Results | None
     p_mw = (fleet.units.gather(lambda element: tables[element, "p_mw"]) - base_mw)[is_free]
     p_mw = np.clip(p_mw, problem.lower[free], problem.upper[free])
     problem.set_bounds(free, p_mw, p_mw)
+    if CHARGING_MW in tables:
+        problem.constrain("charging as planned", model.charging_mw - tables[CHARGING_MW], 0, 0)
     only_curtail(model, start)
     problem.minimise(model.ledger.cost.sum())
     if (solution := Search(model, case.options.of_linear_model, lambda _: None).run()) is None:
@@ -136,6 +140,8 @@ def _is_checked(study: Study) -> bool:
     return all(type(feature) in CHECKED_FEATURES for feature in study.features)
 
 
-def _is_tied(inputs: Inputs) -> bool:
+def _is_tied(inputs: Inputs, features: Sequence[Feature]) -> bool:
+    if any(isinstance(feature, Charging) for feature in features):
+        return True
     has_stores = (is_dispatchable(inputs, "storage") & inputs.in_service("storage")).any()
     return bool(has_stores) or any(inputs.has_any(element, *RULES_OVER_TIME) for element in UNIT_TABLES)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridstudy.base.notes import Note, NoteCode, with_code
 from gridstudy.flow.criterion import criterion_of
-from gridstudy.grid.data.columns import GENERATORS, INVERTERS, STEPPED, UNIT_TABLES, Key
+from gridstudy.grid.data.columns import CHARGING_MW, GENERATORS, INVERTERS, STEPPED, UNIT_TABLES, Key
 from gridstudy.grid.data.inputs import compacted
 from gridstudy.grid.elements.injections import setpoint_mvar, setpoint_mw
 from gridstudy.grid.network.states import Grid, is_dispatchable
@@ -31,7 +31,7 @@ def planned_mw(start: Tables, element: str) -> np.ndarray:
 def setpoint_tables(start: Tables) -> dict[Key, np.ndarray]:
     """Those that a power flow needs, but for the taps and shunts."""
     keys = [*product(UNIT_TABLES, ["p_mw"]), *product(INVERTERS, ["q_mvar"]), *VOLTAGE_SETPOINTS]
-    return {key: start[key] for key in (*keys, *product(GENERATORS, ["in_service"]))}
+    return {key: start[key] for key in (*keys, *product(GENERATORS, ["in_service"]), CHARGING_MW) if key in start}
 
 
 def check_plan(study: Study, options: AcOptions) -> Verification:
@@ -53,6 +53,9 @@ def own_setpoints(study: Study, options: AcOptions) -> tuple[dict[Key, np.ndarra
     start["dcline", "p_from_mw"], start["dcline", "p_to_mw"] = ends_mw
     # A slack's own power is whatever the power flow gives it.
     check = verify(study, executor=options.executor, **options.pandapower)
+    if CHARGING_MW in check:
+        start[CHARGING_MW] = check[CHARGING_MW].to_numpy()
+        start["load", "p_mw"] = start["load", "p_mw"] + start[CHARGING_MW]
     fallback = None if check.converged.all() else verify(study, "dc")
     for element in ("gen", "ext_grid"):
         p_mw = check[element, "p_mw"] if fallback is None else check[element, "p_mw"].fillna(fallback[element, "p_mw"])

@@ -27,6 +27,7 @@ from gridstudy.solve.ac.options import AcOptions, Freedom
 from gridstudy.solve.verbs import checked_windows
 from gridstudy.study.scenarios import scenarios_of
 from gridstudy.study.schedule import Schedule
+from gridstudy.study.settlement import RENTS
 from gridstudy.study.study import Study, as_study
 
 # Here the profiles are the set points, and costs only break ties.
@@ -112,6 +113,10 @@ def _redispatch(goal: LeastChange, is_off: OffPeriods, study: Study, options: Ac
     start, tap_hints = own_setpoints(plan, options)
     repaired = run_repair(study, start, goal, options)
     schedule = with_changes(repaired.schedule, start)
+    # Its duals price changes and not energy, so nobody pays them.
+    schedule.totals = schedule.totals.drop(RENTS)
+    if "binding" in schedule.records:
+        schedule.records["binding"]["congestion_rent"] = np.nan
     if goal.at_bids:
         schedule = with_payments(schedule, start)
     schedule.notes = without_code(schedule.notes, *NOTES_OF_DISPATCH) + unused_bid_notes(study.inputs)

@@ -23,7 +23,7 @@ from gridstudy.repair.security.triage import HELPLESS_SHARE, Case, ContingencyFi
 from gridstudy.solve.ac.nonlinear import AcSolution
 from gridstudy.solve.ac.objective import Tables
 from gridstudy.solve.ac.opf import AcOpf
-from gridstudy.study.records import record
+from gridstudy.study.records import binding_record
 
 # The search has settled once a round changes the objective by less than this share.
 SETTLED_SHARE = 1e-4
@@ -207,11 +207,11 @@ class AcSecurity:
         # What the units can make up in all is no limit of an element.
         table = table[np.array([limits.family(each).element != "net" for each in table.limit], dtype=bool)]
         period, limit = table.period.to_numpy(), table.limit.to_numpy()
-        binding = record(
-            "binding",
+        binding = binding_record(
             model.inputs,
             period,
             [limits.label(each) for each in limit],
+            is_minimum=[limits.family(each).side < 0 for each in limit],
             quantity=[limits.family(each).quantity for each in limit],
             limit=limits.at(period, limit),
             outage=[self.outages[each].name for each in table.outage],

@@ -35,6 +35,7 @@ def page_of(findings: Findings) -> bytes:
         "Loading and voltage": sections.loading_and_voltage(subject),
         "Costs and totals": sections.costs(subject),
         "Dispatch": sections.dispatch(subject),
+        "Settlement": sections.settlement(subject),
         "Reserve": sections.reserve(subject),
         "Demand response": sections.demand_response(subject),
         "Scenarios": analyses.scenarios(findings),

@@ -34,7 +34,9 @@ def violations(subject: ReportSubject) -> str:
 
 
 def outages(subject: ReportSubject) -> str:
-    binding = "" if subject.schedule is None else tables.binding(subject, subject.schedule)
+    binding = (
+        "" if subject.schedule is None else tables.binding(subject, subject.schedule.binding.dropna(subset="outage"))
+    )
     return tables.outages(subject) + outage_matrix(subject) + titled("Limits that bind after outages", binding)
 
 
@@ -66,6 +68,18 @@ def costs(subject: ReportSubject) -> str:
     return f'<div class="beside whole">{table(cost_rows(schedule))}{table(total_rows(schedule))}</div>'
 
 
+def settlement(subject: ReportSubject) -> str:
+    if (schedule := subject.schedule) is None or not (settlements := subject.findings.settlements()):
+        return ""
+    intact = schedule.binding[schedule.binding.outage.isna()]
+    parts = [titled("Limits that bind in the intact net", tables.binding(subject, intact))]
+    for by, rows in reversed(settlements.items()):
+        parts.append(titled("By unit and load" if by is None else f"By {by}", tables.settlement(subject, rows)))
+    return aside(["Each is paid, or pays, the price at its own bus. What consumes has a negative revenue."]) + "".join(
+        parts
+    )
+
+
 def dispatch(subject: ReportSubject) -> str:
     if (schedule := subject.schedule) is None:
         return ""
@@ -79,7 +93,8 @@ def reserve(subject: ReportSubject) -> str:
 def demand_response(subject: ReportSubject) -> str:
     if (schedule := subject.schedule) is None:
         return ""
-    return demand.load_response(subject, schedule) + demand.tariffs(subject, schedule) + demand.programmes(schedule)
+    charts = demand.load_response(subject, schedule) + demand.tariffs(subject, schedule) + demand.programmes(schedule)
+    return charts + titled("Charging sessions", tables.charging(subject, schedule))
 
 
 def assumptions(findings: Findings) -> str:

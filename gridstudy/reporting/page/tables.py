@@ -53,24 +53,52 @@ def outages(subject: ReportSubject) -> str:
     return table(pd.DataFrame(columns), MOST_ROWS, is_aligned=True, row_data=places)
 
 
-def binding(subject: ReportSubject, schedule: Schedule) -> str:
-    if (rows := binding_summary(schedule.binding)).empty:
+def binding(subject: ReportSubject, limits: pd.DataFrame) -> str:
+    """`limits` are rows of `Schedule.binding`."""
+    if (rows := binding_summary(limits)).empty:
         return ""
     columns = {
         "Element": [
             limit_name(subject.names, *each) for each in zip(rows.element, rows["index"], rows["name"], strict=True)
         ],
         "Quantity": [quantity_words(quantity).text for quantity in rows.quantity],
-        "Without": outage_names(rows.outage, subject.names),
+        "Without": outage_names(rows.outage, subject.names) if rows.outage.notna().any() else None,
         "Periods": rows.periods,
+        "Congestion rent": rows.rent,
         "Saving": rows.saving,
         "For one more": [BINDING_WORDS[quantity][1] for quantity in rows.quantity],
     }
-    dearest = schedule.binding.sort_values("shadow_price").groupby(["outage", "element", "index"]).period.last()
-    periods = dearest[list(zip(rows.outage, rows.element, rows["index"], strict=True))]
-    return table(
-        pd.DataFrame(columns), MOST_ROWS, row_data=_places(subject, rows.element, rows["index"], periods, rows.outage)
-    )
+    places = _places(subject, rows.element, rows["index"], rows.dearest_period, rows.outage)
+    return table(pd.DataFrame(columns), MOST_ROWS, row_data=places)
+
+
+def settlement(subject: ReportSubject, rows: pd.DataFrame) -> str:
+    """From `Schedule.settlement`, with the largest amounts first."""
+    rows = rows[rows.energy_mwh.abs() + rows.revenue.abs() > 1e-9].sort_values("revenue", key=np.abs, ascending=False)
+    if rows.index.nlevels > 1:
+        first = {"Element": _names(subject, *map(rows.index.get_level_values, ("element", "index")))}
+    else:
+        first = {str(rows.index.name): ["blank" if pd.isna(each) else str(each) for each in rows.index]}
+    amounts = {"Energy fed in, MWh": rows.energy_mwh.to_numpy(), "Revenue": rows.revenue.to_numpy()}
+    return table(pd.DataFrame(first | amounts), MOST_ROWS) if len(rows) else ""
+
+
+def charging(subject: ReportSubject, schedule: Schedule) -> str:
+    """A row leads to the period in which its session charges most."""
+    if (slots := schedule.charging).empty:
+        return ""
+    by_session = slots.groupby("session")
+    peak, active = slots.loc[by_session.p_mw.idxmax()], slots[slots.p_mw > 1e-3 * by_session.p_mw.transform("max")]
+    first, last = (active.groupby("session").period.agg(each).map(period_name) for each in ("first", "last"))
+    columns = {
+        "Session": peak.session.astype(str).to_numpy(),
+        "At": _names(subject, peak.element, peak["index"]),
+        "Energy, MWh": by_session.p_mw.sum().to_numpy() * schedule.study.step_hours,
+        "Highest power, MW": peak.p_mw.to_numpy(),
+        "First charges in": first.reindex(peak.session, fill_value="").to_numpy(),
+        "Last charges in": last.reindex(peak.session, fill_value="").to_numpy(),
+    }
+    return table(pd.DataFrame(columns), MOST_ROWS, row_data=_places(subject, peak.element, peak["index"], peak.period))
 
 
 def largest_changes(subject: ReportSubject, schedule: Schedule) -> str:

@@ -37,6 +37,9 @@ class AcSolution(AcPoint):
     # Periods x nodes: what a pu more would save. And those of `limit_loadings`.
     voltage_prices: np.ndarray
     loading_prices: np.ndarray
+    # The duals of the angle limits, as periods x branches, and of each of the model's sums of flows, by period.
+    angle_prices: np.ndarray
+    flow_sum_prices: list[np.ndarray]
     # By period: what the broken limits of the intact net add to the objective.
     penalties: np.ndarray
     # By period: how far the limits are broken, in the power of typical nodes, and the objective with that.
@@ -102,6 +105,8 @@ def solve_nonlinear(
         node_prices=(equations.balance.duals, equations.mvar_balance.duals),
         voltage_prices=-flow.vm_pu.value(outcome.slopes),
         loading_prices=equations.loading_prices(),
+        angle_prices=equations.angle_prices(),
+        flow_sum_prices=[rows.duals for rows in equations.flow_sums],
         penalties=penalties * program.price,
         shortfalls=penalties / scale.penalty,
         merit=(objective.by_period + objective.price * moves).value(x) + penalties * program.price,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,6 +45,9 @@ class Objective(NamedTuple):
 
 class Goal(ABC):
     """What a verb asks of the AC optimal power flow."""
+
+    # Whether its duals are the prices of a market.
+    has_prices: ClassVar[bool] = False
 
     @abstractmethod
     def objective(self, model: Model, start: Tables) -> Objective:

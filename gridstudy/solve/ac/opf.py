@@ -27,11 +27,12 @@ from gridstudy.model.ac.network import AcNetwork
 from gridstudy.model.ac.outage_rows import OutageRows
 from gridstudy.model.ac.prices import price_tables
 from gridstudy.model.ac.reactive import ControllerCurve
-from gridstudy.model.ac.scale import LARGEST_NODE_MW, LEAST_GAIN, PENALTY, Scale
+from gridstudy.model.ac.scale import LARGEST_NODE_MW, LEAST_GAIN, PENALTY, SESSION_PENALTY_SHARE, Scale
 from gridstudy.model.ac.start import first_point
 from gridstudy.model.ac.steps import step_links
 from gridstudy.model.model import SHIFT
 from gridstudy.model.network.balance import Shifts
+from gridstudy.solve.ac.binding import binding_in_ac
 from gridstudy.solve.ac.case import OpfCase
 from gridstudy.solve.ac.nonlinear import AcPoint, AcSolution, solve_nonlinear
 from gridstudy.solve.ac.objective import Objective, Tables, distance
@@ -133,6 +134,9 @@ class AcOpf:
         results.tables |= price_tables(
             self.model.grid, network.grid, network.bus_types, found.point, found.node_prices[0], outage_prices
         )
+        if self.case.goal.has_prices and found.passes:
+            binding = binding_in_ac(self.model, network.grid, found, self.goal_objective.price, network.scale.mw)
+            results.add_records({"binding": binding})
         notes = results.notes + network.bus_types.notes
         return replace(results, gap=np.nan, notes=notes, has_converged=found.is_optimal)
 
@@ -205,7 +209,10 @@ class AcOpf:
     def _scale(self, node_count: int) -> Scale:
         total_mw = max(np.abs(self.start[element, "p_mw"]).sum(axis=1).max() for element in UNIT_TABLES)
         node_mw = float(np.clip(total_mw / node_count, 1e-4, LARGEST_NODE_MW)) if total_mw > 1e-9 else 1.0
-        return Scale(node_mw, PENALTY * max(self.goal_objective.steepest / self.goal_objective.price, 1))
+        penalty = PENALTY * max(self.goal_objective.steepest / self.goal_objective.price, 1)
+        return Scale(
+            node_mw, penalty, SESSION_PENALTY_SHARE * penalty if self.case.options.sessions_give_way else np.inf
+        )
 
     def _shifts(self, setpoints: PowerFlowInputs) -> Shifts | None:
         """What features add to the start's phase shifts. The rows for outages have no slopes by these."""

@@ -32,6 +32,8 @@ class AcOptions(SolveOptions):
     freedom: Freedom = Freedom.WHERE_NEEDED
     # Whether the start's plan comes from an earlier search.
     is_rerun: bool = False
+    # Whether charging sessions fall short before any limit of the net is broken, which tells by how much they must.
+    sessions_give_way: bool = False
     # What each search of one call has learnt of the net, for the next. The copies of these options share the list.
     general_cuts: list[Cuts] = field(default_factory=list)
     # Those of `pp.runpp` that go over the net's own.

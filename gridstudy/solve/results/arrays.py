@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +14,9 @@ from gridstudy.grid.data.columns import GENERATORS, UNIT_TABLES, Key
 from gridstudy.grid.elements.units import UNLIMITED_MW
 from gridstudy.grid.steps.discrete_controls import DiscreteControls
 from gridstudy.model.model import Model
+from gridstudy.model.network.binding import binding_in_dc
 from gridstudy.solve.options import relative_gap
+from gridstudy.study.records import joined_records
 
 PRICES = [("bus", column) for column in ("lam_p", "lam_energy", "lam_congestion", "lam_loss")]
 
@@ -35,6 +38,10 @@ class Results:
     has_choices: bool = False
     # False where the search in AC ended short of an optimum.
     has_converged: bool = True
+
+    def add_records(self, more: Mapping[str, pd.DataFrame]) -> None:
+        for name, table in more.items():
+            self.records[name] = joined_records(name, [self.records[name], table]) if name in self.records else table
 
 
 def read_results(model: Model, solution: Solution) -> Results:
@@ -81,7 +88,7 @@ def _read_one(model: Model, solution: Solution) -> Results:
     totals["cost"] = np.sum(list(costs.values()), axis=0)
     for name, total in model.results.totals.items():
         totals[name] = np.append(totals.get(name, []), total(solution) + 0.0)
-    return Results(
+    results = Results(
         tables,
         costs,
         totals,
@@ -92,6 +99,9 @@ def _read_one(model: Model, solution: Solution) -> Results:
         {name: read(solution) for name, read in model.results.records.items()},
         has_choices=model.problem.has_choices,
     )
+    if network.balance is not None:
+        results.add_records({"binding": binding_in_dc(model.inputs, network.balance.intact_limits, solution)})
+    return results
 
 
 def _refuse_endless_trade(model: Model, solution: Solution) -> None:

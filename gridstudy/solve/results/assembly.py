@@ -23,6 +23,7 @@ from gridstudy.solve.results.arrays import PRICES, Results
 from gridstudy.solve.results.notes import broken_rule_notes, reserve_shortfall_notes, schedule_notes
 from gridstudy.study.scenarios import inherit, scenarios_of, with_outcomes
 from gridstudy.study.schedule import Schedule
+from gridstudy.study.settlement import rents
 from gridstudy.study.study import Study
 from gridstudy.study.verification import Verification
 from gridstudy.verification.verify import verify
@@ -82,6 +83,7 @@ def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[st
     consumers = [element for element, sign in INJECTION_SIGN.items() if sign < 0 and element != "storage"]
     totals |= load_indices(inputs, results.tables)
     totals["unsupplied_mwh"] = sum(unsupplied_mw(grid, element).sum() for element in consumers) * inputs.step_hours
+    totals |= rents(grid, results.tables)
     setpoints = scheduled_inputs(grid, tables)
     ran_controllers = bool(options.get("power_flow", {}).get("run_control"))
     notes = (
@@ -99,6 +101,9 @@ def _assemble_one(study: Study, grid: DcGrid, results: Results, options: dict[st
         options,
     )
     schedule.records = {name: table for name, table in results.records.items() if len(table)}
+    if (binding := schedule.records.get("binding")) is not None:
+        order = np.argsort(study.periods.get_indexer(binding.period), kind="stable")
+        schedule.records["binding"] = binding.iloc[order].reset_index(drop=True)
     criterion = criterion_of(study.features) if schedule.flow == "dc" else None
     if criterion:
         in_doubt = {*schedule.records.pop("unsecured", pd.DataFrame(columns=["outage"])).outage}

@@ -12,7 +12,7 @@ from gridstudy.flow.control.sources import NOT_RUN, running_controllers
 from gridstudy.grid.data.columns import SIGN, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import AC_ONLY, INJECTION_SIGN, setpoint_mw, unsupplied_mw
-from gridstudy.grid.network.states import Grid
+from gridstudy.grid.network.states import Grid, is_dispatchable
 from gridstudy.grid.steps.positions import stepped_tables
 from gridstudy.verification.unit_rules import check_all_units
 from gridstudy.verification.violations import Violations, power_tolerance_mw
@@ -54,7 +54,7 @@ def schedule_notes(grid: Grid, tables: dict[Key, np.ndarray], ran_controllers: b
                 )
             )
     charge = tables["storage", "soc_percent"]
-    if (overrun := ((charge < -0.01) | (charge > 100.01)).any(axis=0)).any():
+    if (overrun := ((charge < -0.01) | (charge > 100.01)).any(axis=0) & ~is_dispatchable(inputs, "storage")).any():
         stores = names.several("storage", net.storage.index[overrun])
         notes.append(Note(NoteCode.BROKEN_RULE, f"The fixed p_mw of {stores} runs it past empty or full."))
     if labels := _overloaded(grid, tables):

@@ -128,8 +128,9 @@ def describe_violation(row: dict[str, Any], names: Names) -> str:
         return f"no convergence {when}"
     if row["element"] == "net":
         subject = "the net"
-    elif row["element"] in ("reserve", "interface", "feature"):
-        subject = f"{row['element']} {row['index']}" + (f' ("{row["name"]}")' if row["name"] else "")
+    elif row["element"] in ("reserve", "interface", "feature", "charging"):
+        kind = "charging session" if row["element"] == "charging" else row["element"]
+        subject = f"{kind} {row['index']}" + (f' ("{row["name"]}")' if row["name"] else "")
     else:
         subject = names.full(row["element"], row["index"])
     text, unit = quantity_words(row["quantity"])
@@ -138,6 +139,8 @@ def describe_violation(row: dict[str, Any], names: Names) -> str:
     value, limit = next((pair for pair in pairs if pair[0] != pair[1]), [amount_text(row["value"], unit)] * 2)
     if row["element"] == "reserve":
         return f"{subject}: {limit} {text.split()[0]} is required, but only {value} can be held, {when}"
+    if row["element"] == "charging" and row["value"] < row["limit"]:
+        return f"{subject}: {amount_text(row['limit'] - row['value'], unit)} of its {limit} is missing {when}"
     if row["quantity"] == "must_run":
         return f"{subject}: must run, but is off {when}"
     if row["quantity"] in ("unsupplied_mw", "unscheduled_mw"):

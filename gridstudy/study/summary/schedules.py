@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 NOISE = 1e-7
 UNSAID = (
     *("cost", "cost_of_security", "cost_of_outages", "cost_of_outages_in_dc", *COST_PARTS),
-    *("redispatch_cost", "generation_mwh"),
+    *("redispatch_cost", "generation_mwh", "loss_surplus"),
 )
 
 
@@ -67,6 +67,7 @@ def schedule_lines(schedule: Schedule, with_security: bool = True) -> list[str]:
     has_parts = costs.index.tolist() not in ([], ["generation"])
     unsaid = UNSAID + ("load_factor",) * (len(schedule.periods) == 1)
     unsaid += ("curtailed_mwh", "redispatch_mwh") * bool(len(schedule.curtailment))
+    unsaid += ("congestion_rent",) * bool(schedule.binding.congestion_rent.isna().all())
     totals = [
         total_text(name, total) for name, total in schedule.totals.items() if abs(total) > NOISE and name not in unsaid
     ]
@@ -156,7 +157,7 @@ def _failure(schedule: Schedule) -> str:
 
 def security_lines(schedule: Schedule) -> list[str]:
     lines, names = [], schedule.study.inputs.names
-    for row in binding_summary(schedule.binding).head(MOST_BINDING).to_dict("records"):
+    for row in binding_summary(schedule.binding.dropna(subset="outage")).head(MOST_BINDING).to_dict("records"):
         what, unit, _ = BINDING_WORDS[row["quantity"]]
         limit = what + limit_name(names, row["element"], row["index"], row["name"])
         lines.append(
@@ -186,6 +187,11 @@ def limit_name(names: Names, element: str, index: int, name: str) -> str:
 def binding_summary(binding: pd.DataFrame) -> pd.DataFrame:
     """A row for each limit and outage, dearest first. `saving` is for the step of `BINDING_WORDS`."""
     saving = binding.shadow_price.astype(float) * [BINDING_WORDS[each][2] for each in binding.quantity]
-    pairs = binding.assign(saving=saving).groupby(["outage", "element", "index", "name", "quantity"], sort=False)
-    table = pairs.agg(periods=("period", "nunique"), saving=("saving", "sum")).reset_index()
+    pairs = binding.assign(saving=saving).groupby(
+        ["outage", "element", "index", "name", "quantity"], sort=False, dropna=False
+    )
+    table = pairs.agg(periods=("period", "nunique"), saving=("saving", "sum"))
+    table["rent"] = pairs.congestion_rent.sum(min_count=1)
+    table["dearest_period"] = binding.period[pairs.saving.idxmax()].array
+    table = table.reset_index()
     return table.sort_values("saving", ascending=False, kind="stable")

@@ -168,14 +168,19 @@ def _in_one_year(sheet: Sheet, days: pd.Series) -> pd.Series:
     return days.map(pd.Series(moved, own))
 
 
-def _days(sheet: Sheet, labels: pd.Series, dates: pd.Series, clock: pd.Series, day_first: bool | None) -> pd.Series:
+def date_readings(dates: pd.Series, day_first: bool | None) -> list[pd.Series]:
+    """The days, with NaT where a text is none. There are two readings if day and month fit as well either way round."""
     readings = [
         pd.to_datetime(dates.map({text: _date(text, order, day_first is None) for text in {*dates.dropna()}}))
         for order in ((True, False) if day_first is None else (day_first,))
     ]
     fewest_wrong = min(days.isna().sum() for days in readings)
     readings = [days for days in readings if days.isna().sum() == fewest_wrong]
-    if len(readings) == 1 or readings[0].equals(readings[1]):
+    return readings[:1] if readings[0].equals(readings[-1]) else readings
+
+
+def _days(sheet: Sheet, labels: pd.Series, dates: pd.Series, clock: pd.Series, day_first: bool | None) -> pd.Series:
+    if len(readings := date_readings(dates, day_first)) == 1:
         return readings[0]
     # Hours that run on over midnight settle it; whole days could as well be months.
     gapless = [days for days in readings if (days + clock).dropna().sort_values().diff().max() < DAY]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from gridstudy.plot import style
 from gridstudy.plot.data.chart import EmptyChart
-from gridstudy.plot.data.demand import load_response_data, programme_data, tariff_data
+from gridstudy.plot.data.demand import has_flexible_load, load_response_data, programme_data, tariff_data
 from gridstudy.reporting.page.charts import figure
 from gridstudy.reporting.page.subject import ReportSubject
 from gridstudy.study.schedule import Schedule
@@ -13,7 +13,7 @@ MOST_BUSES = 40
 
 
 def load_response(subject: ReportSubject, schedule: Schedule) -> str:
-    if ("load", "response_mw") not in schedule:
+    if not has_flexible_load(schedule):
         return ""
     steps = subject.steps
     chart = load_response_data(schedule, steps)
