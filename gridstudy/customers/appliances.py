@@ -68,11 +68,14 @@ class Customer:
         appliances: The appliances of one customer, each with a name of its own.
         count: How many such customers there are.
         max_mw: The most that each may draw, in MW: a number, or one per period. By default there is no limit.
+        load: The index or name of the load that they are a part of, so that `price_loop` sees the limits on the way
+            there. By default they are spread over all loads on the tariff.
     """
 
     appliances: Sequence[Appliance]
     count: int = 1
     max_mw: float | Sequence[float] | None = None
+    load: int | str | None = None
 
     def __post_init__(self) -> None:
         appliances = tuple(self.appliances) if isinstance(self.appliances, Iterable) else (self.appliances,)
@@ -86,6 +89,8 @@ class Customer:
             raise InputError(f"Customer: count is {self.count!r}. Give a whole number, 1 or more.")
         if self.max_mw is not None:
             check_series(self, "max_mw")
+        if isinstance(self.load, bool) or not isinstance(self.load, Integral | str | None):
+            raise InputError(f"Customer: load is {self.load!r}. Give the index or the name of one load.")
 
 
 def _check_above_zero(field: str, value: object, noun: str) -> None:

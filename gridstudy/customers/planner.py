@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -36,11 +37,22 @@ class Planner:
         self._solver = Highs(self._problem)
 
     def cheapest(
-        self, price: np.ndarray, habit: np.ndarray | None = None, advice: np.ndarray | None = None
+        self, price: np.ndarray, habit: np.ndarray | None = None, advice: np.ndarray | None = None, inertia: float = 0.0
     ) -> np.ndarray:
-        """Of equal bills the nearest to the habit, or the earliest. Ties that are left go to the lowest `advice`."""
+        """Of equal bills the nearest to the habit, or the earliest. Ties that are left go to the lowest `advice`.
+
+        A run of the habit is given up only for a price that is lower by more than the share `inertia`.
+        """
         bother = np.arange(len(price))[:, None] if habit is None else ~habit
-        return self._best([price[:, None], bother, *([] if advice is None else [advice[:, None]])])
+        felt = price[:, None] * (1 if habit is None else 1 - inertia * habit)
+        return self._best([felt, bother, *([] if advice is None else [advice[:, None]])])
+
+    @contextmanager
+    def capped(self, most_mw: np.ndarray) -> Iterator[None]:
+        """Meanwhile it has one more cap, which some schedule must be known to keep."""
+        rows = self._problem.constrain("room", self._load.sum(axis=1), upper=most_mw / self.p_mw.max())
+        yield
+        self._problem.remove(rows)
 
     def usual(self, price: np.ndarray) -> np.ndarray:
         appliances, hour = self.customer.appliances, self._clock.hour
