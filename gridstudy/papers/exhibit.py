@@ -22,7 +22,7 @@ MEANINGS = {
 
 @dataclass(frozen=True)
 class Exhibit:
-    """`label` is the paper's, such as "Table 4". `remark` says why the `outcome` is what it is.
+    """`label` is the paper's, such as "Table 4". `remark` says why the `outcome` is what it is, a paragraph a line.
 
     `table` has the printed figures beside ours. Each of `pictures` draws on its argument `ax`.
     Under another outcome, `by_construction` names any figures that agree only because our inputs were taken from the

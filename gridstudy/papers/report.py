@@ -46,7 +46,7 @@ def _legend(exhibits: list[Exhibit]) -> str:
 
 def _opened_with(verdict: str, text: str) -> str:
     # str.capitalize would write "AC" in small letters.
-    return tag("p", f"{verdict[0].upper()}{verdict[1:]}. {text}")
+    return "".join(tag("p", paragraph) for paragraph in f"{verdict[0].upper()}{verdict[1:]}. {text}".split("\n"))
 
 
 def _written(exhibit: Exhibit, folder: Path) -> str:

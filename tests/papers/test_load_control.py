@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import gridstudy as gs
-from gridstudy.papers.hlalele_load_control import accounts, cases, fronts, inputs
+from gridstudy.papers.hlalele_load_control import accounts, cases, fronts, inputs, renewables
 from tests.nets import checked
-from tests.papers.hlalele import drawn_tables
+from tests.papers.exhibits import drawn_tables
 
 PEAK_HOURS = [7, 8, 18, 19]
 
@@ -101,7 +101,7 @@ def test_the_exhibits_on_30_buses(ieee30):
     others = inputs.series(solved), accounts.on_30_buses(solved), accounts.obligations(studies[cases.TIME_OF_USE], None)
     tables = drawn_tables([*fronts.exhibits(solved), *others])
     savings, control = tables["Table 7"], ieee30.features[0]
-    assert savings.at[accounts.AS_COUNTED, "Saving (%): paper"] == 21.57
+    assert savings.at[accounts.AS_COUNTED, "Saving (%): paper"] == pytest.approx(21.57, abs=0.005)
     customers_term = load_mw(ieee30)[list(control.controlled_mw)].sum(axis=1) @ (np.array(control.price) - 120)
     without = savings["No control: gridstudy"]
     assert without[accounts.OBJECTIVE] - without[accounts.AS_COUNTED] == pytest.approx(customers_term)
@@ -116,9 +116,28 @@ def test_the_exhibits_on_30_buses(ieee30):
 
 
 @pytest.mark.slow
+def test_control_lowers_the_renewables_where_they_set_the_price():
+    studies = cases.variants("ieee30-load-control")
+    solved = cases.solved({name: studies[name] for name in (cases.IDLE, cases.TIME_OF_USE)}, None, points=5)
+    (table,) = drawn_tables([renewables.on_30_buses(solved)]).values()
+    change_mwh = table[f"{renewables.CHANGE}: gridstudy"]
+    assert table.at[renewables.CHOSEN, f"{renewables.CHANGE}: paper"] == pytest.approx(55.33, abs=0.05)
+    assert change_mwh[[renewables.GREENEST, renewables.HALF_PRICE]].tolist() == pytest.approx([0, 0], abs=0.01)
+    assert change_mwh[renewables.NO_LINE_LIMITS] < change_mwh[renewables.CHEAPEST] < change_mwh[renewables.CHOSEN] < 0
+    # In the first hour of the morning's cut, the price is the renewables' 11.
+    assert solved[cases.IDLE][0]["bus", "lam_p"].loc[7].to_numpy() == pytest.approx(11, abs=0.01)
+    # Without line limits, nothing is curtailed that a rebound could take up.
+    free = gs.dispatch(renewables.without_line_limits(studies[cases.IDLE]))
+    curtailed_mw = (free.study.profiles["sgen", "max_p_mw"] - free["sgen", "p_mw"]).sum(axis=1)
+    assert curtailed_mw[[9, 10, 11, 20, 21, 22]].max() < 0.01
+
+
+@pytest.mark.slow
 def test_the_load_and_the_reserve_on_118_buses_are_those_of_table_8():
     studies = cases.variants("ieee118-load-control")
     solved = cases.solved({name: studies[name] for name in (cases.IDLE, cases.TIME_OF_USE)}, None, points=3)
-    (table,) = drawn_tables([accounts.on_118_buses(solved)]).values()
+    table, changes = drawn_tables([accounts.on_118_buses(solved), renewables.on_118_buses(solved)]).values()
+    # The obligation's 10 % of the load that control removes.
+    assert changes.at[renewables.CHEAPEST, f"{renewables.CHANGE}: gridstudy"] == pytest.approx(-102.38, abs=0.02)
     rows = table.loc[["Load (MWh)", "Reserve (MWh)", "Load reduced (MWh)"]].filter(regex="ontrol")
     assert rows.filter(like="gridstudy").to_numpy() == pytest.approx(rows.filter(like="paper").to_numpy(), abs=0.5)

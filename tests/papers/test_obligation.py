@@ -12,11 +12,12 @@ import pytest
 
 import gridstudy as gs
 from gridstudy.papers import hlalele_shared as shared
+from gridstudy.papers.exhibit import BY_CONSTRUCTION
 from gridstudy.papers.hlalele_obligation import ieee118 as on_118_buses
 from gridstudy.papers.hlalele_obligation import rts24 as on_24_buses
 from gridstudy.papers.hlalele_obligation.cases import ObligationCases
 from tests.nets import add_unit, checked, one, with_load
-from tests.papers.hlalele import drawn_tables
+from tests.papers.exhibits import drawn_tables
 
 OBJECTIVES = ("cost", "renewable_mwh")
 PLANTS = [22, 23, 24, 25]
@@ -139,11 +140,17 @@ def test_totals_by_fuel_and_the_prices_of_renewables_on_another_net():
 
 @pytest.mark.slow
 def test_the_exhibits_on_24_buses():
-    tables = drawn_tables(on_24_buses.exhibits(ObligationCases("rts24-obligation", None, weights=3, points=2)))
+    exhibits = list(on_24_buses.exhibits(ObligationCases("rts24-obligation", None, weights=3, points=2)))
+    tables = drawn_tables(exhibits)
     expected_mwh = tables["Figure 2"].iloc[:, 1]
     assert expected_mwh["wind"] == pytest.approx(24 * (300 * 0.3103 + 500 * 0.1754), rel=1e-3)
     assert expected_mwh["solar"] == pytest.approx(24 * (75 * 0.4865 + 140 * 0.4302), rel=1e-3)
-    assert tables["Table 5, renewables"].to_numpy() == pytest.approx(np.array([[56.51] * 2, [7.11] * 2]), abs=0.005)
+    # The paper prints the day's PV and the day's wind, and no hours.
+    paper_mwh, ours_mwh = (column.dropna() for _, column in tables["Table 5, renewables"].items())
+    assert not paper_mwh.index.str.contains("hour").any()
+    assert ours_mwh.filter(like="Both").tolist() == pytest.approx([56.51 + 7.11, 56.51, 7.11], abs=0.005)
+    outcomes = {each.label: each.outcome for each in exhibits}
+    assert outcomes["Table 5, renewables"] == outcomes["Figure 6"] == BY_CONSTRUCTION
     # Halving the price of 30 on the 63.62 MWh that must run.
     costs = tables["Table 6"].loc["Cost"]
     assert costs[["100 %: gridstudy", "50 %: gridstudy"]].tolist() == pytest.approx([1_108_507, 1_107_553], abs=1)

@@ -140,6 +140,7 @@ def test_a_short_report_has_every_table_and_figure(tmp_path, monkeypatch):
     write_paper("heydarian-forushani", tmp_path / "report", None, lambda lines: None)
     page = (tmp_path / "report" / "report.html").read_text(encoding="utf-8")
     assert all(f"<h2>{label}" in page for label in ("Table 4", "Equation 11", *(f"Figure {n}" for n in range(1, 6))))
+    assert "Secured in AC. " in page.rpartition("<h2>")[2]
     # Three times the share outweighs half the elasticity at the six largest loads.
     assert "CPP at 3, 7, 8, 9, 10, 13, 14, 15, 18, 19" in page
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from gridstudy.papers.ac_check import ac_exhibit
 from gridstudy.papers.exhibit import Exhibit
 from gridstudy.papers.heydarian_forushani import costs, curves, mixes, order
 from gridstudy.papers.heydarian_forushani.cases import GAP, paper_study, programme_cases
@@ -36,3 +37,4 @@ def exhibits(executor: Any) -> Iterator[Exhibit]:
     yield costs.printed_mix(study, cases, executor)
     yield curves.changed_loads(cases)
     yield mixes.share_by_bus(study, executor)
+    yield ac_exhibit("AC check", "our best mix at ten buses, for 20 % of their load", cases.responding["mix", 20])

@@ -14,6 +14,7 @@ from gridstudy.papers.exhibit import DIFFERS, REPRODUCED, Exhibit, side_by_side
 from gridstudy.papers.heydarian_forushani import printed
 from gridstudy.papers.heydarian_forushani.cases import SitingCases, siting_of, solved
 from gridstudy.papers.heydarian_forushani.mixes import SHARE
+from gridstudy.papers.numbers import percent_text
 from gridstudy.plot.charts.demand import tariffs
 from gridstudy.study.study import Study
 
@@ -28,8 +29,10 @@ def emergency_costs(cases: SitingCases) -> Exhibit:
         "Table 4, emergency programme",
         "the cost with it, and without response",
         REPRODUCED if off_share < SAME_COST_SHARE else DIFFERS,
-        f"The costs differ from the paper's by up to {100 * off_share:.2f} %, with a substitute for the load curve.",
+        f"The costs differ from the paper's by up to {percent_text(100 * off_share)}.",
         table,
+        by_construction="The load curve, the units' first states and the reading of the elasticities are not printed. "
+        "Each was chosen among a few usual ones because it fits these rows, though no number was adjusted.",
     )
 
 

@@ -24,6 +24,7 @@ def initial_load(cases: SitingCases) -> Exhibit:
         "Reliability Test System.",
         side_by_side(*(pd.DataFrame({"peak_mw": float(mw)}, row) for mw in (printed.PEAK_MW, peak_mw))),
         [partial(loads, cases.plain)],
+        by_construction="The peak is an input, and this curve was chosen because it fits the paper's results.",
     )
 
 

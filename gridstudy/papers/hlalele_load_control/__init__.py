@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from gridstudy.papers.ac_check import ac_exhibit
 from gridstudy.papers.exhibit import Exhibit
-from gridstudy.papers.hlalele_load_control import accounts, fronts, inputs
+from gridstudy.papers.hlalele_load_control import accounts, fronts, inputs, printed, renewables
 from gridstudy.papers.hlalele_load_control.cases import IDLE, TIME_OF_USE, solved, variants
 
 TITLE = "Hlalele, Zhang, Naidoo and Bansal: direct load control under a renewable obligation"
@@ -34,5 +35,11 @@ def exhibits(executor: Any) -> Iterator[Exhibit]:
     yield from fronts.exhibits(small)
     yield accounts.obligations(studies[TIME_OF_USE], executor)
     yield accounts.on_30_buses(small)
+    yield renewables.on_30_buses(small)
     studies = variants("ieee118-load-control")
-    yield accounts.on_118_buses(solved({name: studies[name] for name in (IDLE, TIME_OF_USE)}, executor))
+    large = solved({name: studies[name] for name in (IDLE, TIME_OF_USE)}, executor)
+    yield accounts.on_118_buses(large)
+    yield renewables.on_118_buses(large)
+    chosen = "our point with control in Table {}"
+    yield ac_exhibit("AC check, 30 buses", chosen.format(7), small[TIME_OF_USE].compromise(printed.BOUNDS))
+    yield ac_exhibit("AC check, 118 buses", chosen.format(8), large[TIME_OF_USE].compromise())

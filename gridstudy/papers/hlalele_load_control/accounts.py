@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from gridstudy.papers.hlalele_load_control import printed
 from gridstudy.papers.hlalele_load_control.cases import IDLE, TIME_OF_USE, Fronts, control_of, needed_reserve_mwh
 from gridstudy.papers.hlalele_load_control.printed import WITH, WITHOUT
 from gridstudy.papers.hlalele_shared import obligation_sweep, renewable_mw
+from gridstudy.papers.numbers import percent_text
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study
 
@@ -31,13 +33,19 @@ def obligations(study: Study, executor: Any) -> Exhibit:
     }
     ours = pd.DataFrame(columns).round(2)
     remark = (
-        "As in the paper, 30 % can be met and 35 % cannot. With the stated flat penalty of 100,000, every obligation "
-        "that is missed costs the same. The paper's cost rises by 110,000 at 40 % and by 229,820 at 50 %. That is "
-        "about 47 for each MWh of shortfall, a price that it does not state. Ours are the cheapest schedules."
+        "With the stated flat penalty of 100,000, every obligation that is missed costs the same. The paper's cost "
+        "rises by 110,000 at 40 % and by 229,820 at 50 %. That is about 47 for each MWh of shortfall, a price that it "
+        "does not state. Ours are the cheapest schedules."
     )
     table = side_by_side(printed.COST_BY_OBLIGATION.to_frame("Cost"), ours).rename_axis(ours.index.name)
     picture = partial(plot.sweep, ours, ["Renewable share (%)", "Cost"])
-    return Exhibit("Section 5.2.2", "Obligations from 5 to 50 %", DIFFERS, remark, table, [picture])
+    met = ours.index[ours["Of which penalty"] == 0].max()
+    given = (
+        f"The obligations that are met go up to {met} %, and the paper's to 31.31 %. Our wind, PV and load are scaled "
+        "to the energies of its results, which set that limit."
+    )
+    subject = "Obligations from 5 to 50 %"
+    return Exhibit("Section 5.2.2", subject, DIFFERS, remark, table, [picture], by_construction=given)
 
 
 def on_30_buses(fronts: Fronts) -> Exhibit:
@@ -47,16 +55,27 @@ def on_30_buses(fronts: Fronts) -> Exhibit:
         "term. Its incentives are 40 times the day's net reduction, where ours are paid on each MWh cut at the peak. "
         "We switch three of the four buses, since the rebound at bus 26 would overload its line in our substitute net."
     )
-    return _savings("Table 7", "What control saves on 30 buses", DIFFERS, remark, printed.TABLE_7, *chosen)
+    given = (
+        "The load, the energy that each switch moves, and the wind and PV are scaled to the paper's results. So the "
+        "energies are near the paper's, and with its units so is the cost without control."
+    )
+    exhibit = _savings("Table 7", "What control saves on 30 buses", DIFFERS, remark, printed.TABLE_7, *chosen)
+    return replace(exhibit, by_construction=given)
 
 
 def on_118_buses(fronts: Fronts) -> Exhibit:
     chosen = (fronts[name].compromise() for name in (IDLE, TIME_OF_USE))
     remark = (
         "The costs and the ratings are substitutes. The paper gives no bounds for this system, so ours are the points "
-        "nearest to the ideal. The reserve is 30 % of the load in both."
+        "nearest to the ideal."
     )
-    return _savings("Table 8 and Figure 9", "The same on 118 buses", NEEDS_DATA, remark, printed.TABLE_8, *chosen)
+    given = (
+        "The load and its reduction when every switch is used are read from this table, and the reserve is 30 % of "
+        "that load. So those three rows must agree."
+    )
+    subject = "What control saves on 118 buses"
+    exhibit = _savings("Table 8 and Figure 9", subject, NEEDS_DATA, remark, printed.TABLE_8, *chosen)
+    return replace(exhibit, by_construction=given)
 
 
 def _savings(
@@ -67,15 +86,16 @@ def _savings(
     paper, ours = (each.assign(**{"Saving (%)": _saving_percent(each)}) for each in (paper, ours))
     saved = ours["Saving (%)"]
     remark += (
-        f" Counted as the paper does, control saves {saved[AS_COUNTED]:.1f} % here. With its objective in both cases "
-        f"it saves {saved[OBJECTIVE]:.1f} %, and the operator's own cost changes by {-saved[OPERATOR]:+.1f} %."
+        f" Counted as the paper does, control saves {percent_text(saved[AS_COUNTED])} here. With its objective in "
+        f"both cases it saves {percent_text(saved[OBJECTIVE])}, and the operator's own cost "
+        f"{'falls' if saved[OPERATOR] > 0 else 'rises'} by {percent_text(abs(saved[OPERATOR]))}."
     )
     table = side_by_side(paper, ours).rename_axis("Quantity")
     return Exhibit(label, subject, outcome, remark, table, [partial(plot.load_response, controlled)])
 
 
 def _saving_percent(table: pd.DataFrame) -> pd.Series:
-    return (100 - 100 * table[WITH] / table[WITHOUT].replace(0, np.nan)).round(2)
+    return 100 - 100 * table[WITH] / table[WITHOUT].replace(0, np.nan)
 
 
 def accounts_of(schedule: Schedule) -> dict[str, float]:

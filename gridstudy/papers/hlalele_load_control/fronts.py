@@ -52,7 +52,12 @@ def _front(label: str, subject: str, remark: str, paper: pd.DataFrame, front: Fr
     table = side_by_side(paper.rename(columns=HEADINGS), ours.rename(columns=HEADINGS)).rename_axis("Point")
     point = compromise_point(front.table, OBJECTIVES, printed.BOUNDS)
     remark += f" Within the paper's bounds we choose point {point}, which the picture shows."
-    return Exhibit(label, subject, NEEDS_DATA, remark, table, [partial(plot.dispatch_stack, front[point])])
+    given = (
+        "Our wind and PV are scaled to the energy at the paper's last point, and priced so that most of it is used. So "
+        "the renewable energies are near the paper's."
+    )
+    pictures = [partial(plot.dispatch_stack, front[point])]
+    return Exhibit(label, subject, NEEDS_DATA, remark, table, pictures, by_construction=given)
 
 
 def choices() -> Exhibit:
@@ -72,7 +77,8 @@ def choices() -> Exhibit:
         "the bounds instead, so none of these rules gives all three."
     )
     table = pd.DataFrame(rows).T.rename_axis("Front")
-    return Exhibit("Tables 4 to 6, the choice", "The best compromise", DIFFERS, remark, table)
+    given = "These fronts are the paper's results, and we use the first rule because it fits best. Nothing is solved."
+    return Exhibit("Tables 4 to 6, the choice", "The best compromise", DIFFERS, remark, table, by_construction=given)
 
 
 def _together(fronts: Fronts) -> Exhibit:

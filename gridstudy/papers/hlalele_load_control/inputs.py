@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from gridstudy import plot
-from gridstudy.papers.exhibit import NEEDS_DATA, Exhibit, side_by_side
+from gridstudy.papers.exhibit import BY_CONSTRUCTION, NEEDS_DATA, Exhibit, side_by_side
 from gridstudy.papers.hlalele_load_control.cases import REAL_TIME, TIME_OF_USE, Fronts
 from gridstudy.papers.hlalele_shared import SITES, forecast_mw
 from gridstudy.weather.distributions import Distribution, Weibull
@@ -30,7 +30,7 @@ def fits() -> Exhibit:
         "printed values. Scales are in W/m² and m/s."
     )
     table = side_by_side(_parameters(SITES), _parameters(found)).rename_axis("Site")
-    return Exhibit("Tables 2 and 3", "Distributions fitted to power density", NEEDS_DATA, remark, table)
+    return Exhibit("Tables 2 and 3", "Distributions fitted to power density", BY_CONSTRUCTION, remark, table)
 
 
 def _parameters(sites: dict[str, Distribution]) -> pd.DataFrame:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from gridstudy.papers.ac_check import ac_exhibit
 from gridstudy.papers.exhibit import Exhibit
-from gridstudy.papers.hlalele_obligation import ieee118, rts24
+from gridstudy.papers.hlalele_obligation import ieee118, printed, rts24
 from gridstudy.papers.hlalele_obligation.cases import ObligationCases
 
 TITLE = "Hlalele, Naidoo, Zhang and Bansal (2020): dispatch under a renewable obligation"
@@ -26,5 +27,11 @@ NOTES = (
 
 
 def exhibits(executor: Any) -> Iterator[Exhibit]:
-    yield from rts24.exhibits(ObligationCases("rts24-obligation", executor))
-    yield from ieee118.exhibits(ObligationCases("ieee118-obligation", executor, points=6))
+    small = ObligationCases("rts24-obligation", executor)
+    large = ObligationCases("ieee118-obligation", executor, points=6)
+    yield from rts24.exhibits(small)
+    yield from ieee118.exhibits(large)
+    description = "our cheapest schedule with the renewable energy of the paper's point, under the obligation"
+    for buses, cases, front in ((24, small, printed.TABLE_7), (118, large, printed.TABLE_12)):
+        chosen = cases.cheapest_with(front.at[printed.CHOSEN, printed.RENEWABLE])
+        yield ac_exhibit(f"AC check, {buses} buses", description, chosen)

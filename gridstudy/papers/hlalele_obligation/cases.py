@@ -41,9 +41,12 @@ class ObligationCases:
         """The highest obligation that can be met."""
         return 100 * float(self.front.table.renewable_share.max())
 
+    def cheapest_with(self, renewable_mwh: float) -> Schedule:
+        return pareto(self.study, shared.OBJECTIVES, points=2, bounds={"renewable_mwh": renewable_mwh})[0]
+
     def named_points(self, chosen_mwh: float) -> dict[str, Schedule]:
         """The ends of the front, the cheapest schedule with the paper's renewable energy, and our own compromise."""
-        chosen = pareto(self.study, shared.OBJECTIVES, points=2, bounds={"renewable_mwh": chosen_mwh})[0]
+        chosen = self.cheapest_with(chosen_mwh)
         return {CHEAPEST: self.front[0], CHOSEN: chosen, NEAREST: self.front.compromise(), GREENEST: self.front[-1]}
 
     def by_price(self) -> pd.DataFrame:

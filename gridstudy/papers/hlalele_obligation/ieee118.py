@@ -22,9 +22,9 @@ def exhibits(cases: ObligationCases) -> Iterator[Exhibit]:
     )
     yield layout.split(
         "Table 13 and Figure 9",
-        "The reserve of 38,056 MWh is 30 % of the load in both. At the greenest end our substitute ratings hold back "
-        "more wind than the paper's do. Its energies sum to about 127,211 MWh, against a stated load of 126,854.",
+        "At the greenest end our substitute ratings hold back more wind than the paper's do. Its energies sum to about "
+        "127,211 MWh, against a stated load of 126,854.",
         points,
         printed.TABLE_13,
     )
-    yield layout.obligations("Figure 10", "On 118 buses the paper meets obligations up to 25 %.", cases)
+    yield layout.obligations("Figure 10", 25, cases)

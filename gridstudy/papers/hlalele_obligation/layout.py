@@ -8,7 +8,7 @@ from functools import partial
 import pandas as pd
 
 from gridstudy import plot
-from gridstudy.papers.exhibit import NEEDS_DATA, Exhibit, side_by_side
+from gridstudy.papers.exhibit import BY_CONSTRUCTION, NEEDS_DATA, Exhibit, side_by_side
 from gridstudy.papers.hlalele_obligation import printed
 from gridstudy.papers.hlalele_obligation.cases import ObligationCases
 from gridstudy.papers.hlalele_shared import PENALTY, forecast_mw
@@ -29,11 +29,12 @@ def in_papers_terms(totals: pd.DataFrame) -> pd.DataFrame:
         printed.PV_CURTAILED: totals.solar_curtailed_mwh,
         printed.WIND_CURTAILED: totals.wind_curtailed_mwh,
         printed.RENEWABLE: totals.renewable_mwh,
-        printed.SHARE: 100 * totals.renewable_share,
         printed.COST: totals.cost,
         printed.WITH_PENALTY: (totals.cost + PENALTY).where(is_short),
     }
-    return pd.DataFrame(columns).round(2)
+    table = pd.DataFrame(columns).round(2)
+    table.insert(table.columns.get_loc(printed.COST), printed.SHARE, 100 * totals.renewable_share)
+    return table
 
 
 def of_points(points: Points) -> pd.DataFrame:
@@ -59,13 +60,19 @@ def forecast(label: str, cases: ObligationCases, plants: printed.Plants) -> Exhi
         "them: over 24 hours they give less than half of the wind that the paper's results hold, and more sun."
     )
     table, picture = pd.DataFrame(rows).T.rename_axis("Fuel"), partial(plot.sweep, hourly_mw, hourly_mw.columns)
-    return Exhibit(label, "Load, wind and PV", NEEDS_DATA, remark, table, [picture])
+    given = "The daily energies of our wind and PV are read from the paper's results."
+    return Exhibit(label, "Load, wind and PV", NEEDS_DATA, remark, table, [picture], by_construction=given)
 
 
 def front(label: str, remark: str, cases: ObligationCases, points: Points, paper: pd.DataFrame) -> Exhibit:
     table = cases_across(_normalised(paper), _normalised(of_points(points)))
     pictures = [partial(plot.fronts, cases.front)]
-    return Exhibit(label, "The front of cost against renewable energy", NEEDS_DATA, remark, table, pictures)
+    given = (
+        "The renewable energy at the paper's point is imposed, and the energy that is available to the greenest end "
+        "is read from the paper's results."
+    )
+    subject = "The front of cost against renewable energy"
+    return Exhibit(label, subject, NEEDS_DATA, remark, table, pictures, by_construction=given)
 
 
 def _normalised(points: pd.DataFrame) -> pd.DataFrame:
@@ -76,20 +83,30 @@ def _normalised(points: pd.DataFrame) -> pd.DataFrame:
 
 def split(label: str, remark: str, points: Points, paper: pd.DataFrame) -> Exhibit:
     table, picture = cases_across(paper, of_points(points)), partial(plot.renewable_share, points)
-    return Exhibit(label, "Wind, PV and curtailment along the front", NEEDS_DATA, remark, table, [picture])
+    given = (
+        "The available wind and PV, used plus curtailed, and the reserve's 30 % of the load are read from this table. "
+        "The thermal energy is the load less the renewables, which the obligation or the paper's point sets."
+    )
+    subject = "Wind, PV and curtailment along the front"
+    return Exhibit(label, subject, NEEDS_DATA, remark, table, [picture], by_construction=given)
 
 
-def obligations(label: str, remark: str, cases: ObligationCases) -> Exhibit:
+def obligations(label: str, paper_percent: int, cases: ObligationCases) -> Exhibit:
+    """`paper_percent` is the highest obligation that the paper meets."""
     sweep = cases.by_obligation()
     table = in_papers_terms(sweep).drop(columns=[printed.RESERVE, printed.RENEWABLE, printed.WITH_PENALTY])
     table["Of which penalty"] = sweep.cost_obligation.round(2)
     met = table.index[table["Of which penalty"] == 0]
-    remark += (
-        f" Here up to {cases.most_percent:.1f} % can be met. The table has the cheapest schedule for each obligation, "
-        f"which meets it up to {met.max()} %, and beyond that pays the penalty and uses renewables by price alone."
+    can_be_met = table.index[table.index <= cases.most_percent]
+    remark = (
+        f"The paper meets obligations up to {paper_percent} %. Here up to {cases.most_percent:.1f} % can be met, with "
+        "the daily energies of wind and PV read from the paper's results. The table has the cheapest schedule for "
+        f"each obligation, which meets it up to {met.max()} %, and beyond that pays the penalty and uses renewables "
+        "by price alone."
     )
     pictures = [
         partial(plot.fronts, cases.fronts_by_obligation()),
         partial(plot.sweep, table, [printed.SHARE, printed.COST]),
     ]
-    return Exhibit(label, "Obligations from 5 to 50 %", NEEDS_DATA, remark, table, pictures)
+    outcome = BY_CONSTRUCTION if can_be_met.max() == paper_percent else NEEDS_DATA
+    return Exhibit(label, "Obligations from 5 to 50 %", outcome, remark, table, pictures)

@@ -8,7 +8,8 @@ from functools import partial
 import pandas as pd
 
 from gridstudy import plot
-from gridstudy.papers.exhibit import DIFFERS, NEEDS_DATA, REPRODUCED, Exhibit, side_by_side
+from gridstudy.base.wording import listing
+from gridstudy.papers.exhibit import BY_CONSTRUCTION, DIFFERS, NEEDS_DATA, Exhibit, side_by_side
 from gridstudy.papers.hlalele_obligation import layout, printed
 from gridstudy.papers.hlalele_obligation.cases import ObligationCases
 from gridstudy.papers.hlalele_obligation.printed import CHOSEN, PV, RENEWABLE, UNOBLIGED, WIND
@@ -37,19 +38,26 @@ def exhibits(cases: ObligationCases) -> Iterator[Exhibit]:
         points,
         printed.TABLE_8,
     )
-    yield layout.obligations("Figure 6", "The paper meets obligations up to 20 %, and none from 25 %.", cases)
+    yield layout.obligations("Figure 6", 20, cases)
     yield _firm_obligations(cases)
 
 
 def _forced_by_reserve(cases: ObligationCases) -> Exhibit:
     hourly_mw = renewable_mw(cases.unobliged).set_axis(range(1, 25)).round(4)
-    paper = pd.Series(printed.TABLE_5.loc[UNOBLIGED, [PV, WIND]].to_numpy(), [16, 21])
-    table = side_by_side(paper.to_frame(RENEWABLE), hourly_mw[hourly_mw > 0].to_frame(RENEWABLE)).rename_axis("Hour")
-    remark = (
-        "In two hours the units cannot serve the load and also hold 30 % of it in reserve, so renewables must run. "
-        "The paper prints these amounts as the day's PV and the day's wind. With our series both are wind."
+    forced_mw = hourly_mw[hourly_mw > 0]
+    paper, ours = (
+        pd.Series({"PV in the day": day[PV], "Wind in the day": day[WIND], "Both in the day": day[PV] + day[WIND]})
+        for day in (printed.TABLE_5.loc[UNOBLIGED], layout.of_points({UNOBLIGED: cases.unobliged}).loc[UNOBLIGED])
     )
-    return Exhibit("Table 5, renewables", "What runs without an obligation", REPRODUCED, remark, table)
+    ours = pd.concat([ours, forced_mw.rename("Both in hour {}".format)])
+    remark = (
+        "For this case the paper's text sets the reserve by the largest unit, but its table holds 30 % of the load, "
+        f"and we take that share. In hours {listing(forced_mw.index)} the units cannot serve the load and also "
+        "hold that reserve, so renewables must run. The paper prints only the day's PV and the day's wind, and gives "
+        "no hours for them. Our hours have the same amounts, which suggests that this is how its figures arose."
+    )
+    table = side_by_side(paper.to_frame("MWh"), ours.to_frame("MWh")).rename_axis("Renewables")
+    return Exhibit("Table 5, renewables", "What runs without an obligation", BY_CONSTRUCTION, remark, table)
 
 
 def _against_no_obligation(cases: ObligationCases, points: layout.Points) -> Exhibit:
@@ -60,7 +68,12 @@ def _against_no_obligation(cases: ObligationCases, points: layout.Points) -> Exh
         "does not follow from its own energies, which give 11.35 %."
     )
     picture = partial(plot.renewable_share, {**points, UNOBLIGED: cases.unobliged})
-    return Exhibit("Table 5 and Figure 3", "With and without the obligation", NEEDS_DATA, remark, table, [picture])
+    given = (
+        "The renewable energy at the paper's point is imposed, and the reserve's 30 % is read from this table. Our "
+        "price for reserve is a substitute, so costs that are near the paper's confirm nothing."
+    )
+    subject = "With and without the obligation"
+    return Exhibit("Table 5 and Figure 3", subject, NEEDS_DATA, remark, table, [picture], by_construction=given)
 
 
 def _prices(cases: ObligationCases) -> Exhibit:
@@ -72,7 +85,12 @@ def _prices(cases: ObligationCases) -> Exhibit:
         "renewables do not rise at all: the cheapest, at 15 per MWh, is still dearer than the fuel that it would save."
     )
     picture = partial(plot.sweep, ours, [WIND, PV, printed.COST])
-    return Exhibit("Table 6", "Lower prices for renewables", NEEDS_DATA, remark, table, [picture], height_in=5.5)
+    given = (
+        "At the full price only the reserve forces renewables, as in Table 5. At a tenth, most of what is available "
+        "runs, and that amount is read from Table 8."
+    )
+    subject = "Lower prices for renewables"
+    return Exhibit("Table 6", subject, NEEDS_DATA, remark, table, [picture], height_in=5.5, by_construction=given)
 
 
 def _firm_obligations(cases: ObligationCases) -> Exhibit:
@@ -85,4 +103,5 @@ def _firm_obligations(cases: ObligationCases) -> Exhibit:
         "The reserve is 30 % of the load throughout."
     )
     table = side_by_side(paper, ours).rename_axis("Obligation (%)")
-    return Exhibit("Table 9", "Meeting each obligation", DIFFERS, remark, table)
+    given = "That 25 % is out of reach follows from the wind and PV that we read from Table 8."
+    return Exhibit("Table 9", "Meeting each obligation", DIFFERS, remark, table, by_construction=given)

@@ -1,4 +1,4 @@
-"""What the tests of the two papers of Hlalele et al. share."""
+"""What the tests of the papers' exhibits share."""
 
 from gridstudy.reporting.pictures import png_of
 
