@@ -1,13 +1,18 @@
 """The bundled study rts24-wind."""
 
+from types import SimpleNamespace
+
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
 import gridstudy as gs
 from examples import wind_scenarios
-from gridstudy.papers.hajibandeh import PRINTED
-from gridstudy.papers.hajibandeh.cases import CASES, CRITERIA, LIMIT_KG, at_cap, windy_days
+from gridstudy.papers.hajibandeh import fronts, lost_load
+from gridstudy.papers.hajibandeh.cases import CASES, CRITERIA, LIMIT_KG, case_study, committed, windy_days
+from gridstudy.papers.hajibandeh.printed import CAPS_KG, PRINTED
+from tests.papers.exhibits import drawn_tables
 
 GAP = 0.005
 
@@ -60,12 +65,50 @@ def test_the_optimum_lies_between_foresight_and_planning_for_the_mean(study, pla
 @pytest.mark.slow
 def test_the_savings_at_the_cap_have_the_papers_order():
     """Against savings that were computed independently, to the gaps of both solves."""
-    table = gs.compare({name: at_cap(name, GAP) for name in CASES})
+    table = gs.compare(committed({name: case_study(name, LIMIT_KG) for name in CASES}, None, GAP))
     assert (table.emissions <= LIMIT_KG * (1 + 1e-6)).all()
     cost = table.cost - table.cost_incentive
     assert (100 * (1 - cost / cost["Base"])).tolist() == approx([0, 4.9, 8.6, 6.2, 11.1, 9.9, 14.6], abs=0.6)
     assert cost.rank().tolist() == PRINTED.cost.rank().tolist()
     assert gs.rank(table, CRITERIA).index[[0, -1]].tolist() == ["TOU and EDRP 20%", "Base"]
+
+
+def test_the_papers_chosen_points_lie_on_the_caps_that_table_5_gives():
+    assert CAPS_KG[[3, 4]] == approx([146_724.9, 148_622.1], abs=0.1)
+
+
+def test_a_front_drops_beaten_points_and_the_incentives():
+    points = [(130, 5), (100, 9), (120, 9), (140, 6), (150, 2)]
+    front = fronts.front_of(
+        SimpleNamespace(cost=cost, costs={"incentive": 10}, totals=pd.Series({"cost": cost, "emissions": kg}))
+        for cost, kg in points
+    )
+    assert front.table.to_numpy().tolist() == [[90, 9], [120, 5], [140, 2]]
+
+
+@pytest.mark.slow
+def test_the_payoff_table_has_the_ends_with_and_without_shedding(plan, monkeypatch):
+    monkeypatch.setattr(fronts, "CAPS_BELOW_THE_PAPERS_KG", ())
+    ends = fronts.payoff_ends()
+    exhibit = fronts.payoff(ends, [plan], None)
+    (table,) = drawn_tables([exhibit]).values()
+    emitted_kg, lost_mwh = table["emissions, kg: gridstudy"], table["lost load, MWh"]
+    assert table.at[fronts.LEAST_COST, "cost: gridstudy"] == approx(plan.cost, rel=GAP)
+    assert table["emissions, kg: paper"].dropna().tolist() == [264_350.3, 141_033.4]
+    # The nuclear units and the wind emit nothing, and cannot serve the load alone.
+    assert (emitted_kg[fronts.WITH_SHEDDING], lost_mwh[fronts.LEAST_EMISSIONS]) == approx((0, 0), abs=1e-3)
+    assert 0 < emitted_kg[fronts.LEAST_EMISSIONS] < emitted_kg[fronts.LEAST_COST]
+
+
+@pytest.mark.slow
+def test_time_of_use_loses_load_in_the_valley_and_unseen_days_lose_more_than_the_floor(monkeypatch):
+    monkeypatch.setattr(lost_load, "UNSEEN_DAYS", 10)
+    cases = committed({name: case_study(name, LIMIT_KG) for name in ("Base", "TOU 20%")}, None)
+    table = lost_load.experiments(cases, lost_load.on_unseen_days(cases, None), None)
+    base, tariff = table.loc["Base"], table.loc["TOU 20%"]
+    assert tariff[lost_load.ITS_VALLEY] > 0.9 * tariff[lost_load.UNDER_BASE_UNITS] > base[lost_load.UNDER_BASE_UNITS]
+    assert (table[lost_load.PRICE_OF_NONE].abs() < GAP * cases["Base"].cost).all()
+    assert (table[lost_load.ON_UNSEEN_DAYS] > 1e-3 * cases["Base"].totals["load_mwh"]).all()
 
 
 @pytest.mark.slow

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
 
 from gridstudy import weather
+from gridstudy.base.workers.tasks import run_tasks
 from gridstudy.features.demand.elastic import ElasticResponse
 from gridstudy.features.demand.elasticity import elasticity_matrix
 from gridstudy.features.demand.programme import Programme
@@ -26,10 +30,19 @@ CASES: dict[str, list[ElasticResponse]] = {"Base": []} | {
 }
 LIMIT_KG, SPILL_COST, SEED = 150_000, 40, 2018
 CRITERIA = {"swali": "min", "eens_mwh": "min", "load_factor": "max"}
+GAP, COARSE_GAP = 2e-3, 1e-2
+
+Cases = Mapping[str, Schedule]
 
 
-def at_cap(name: str, gap: float, limit_kg: float = LIMIT_KG) -> Schedule:
-    return commit(load_study("rts24-wind").with_features(*CASES[name], EmissionCap(limit_kg, expected=True)), gap=gap)
+def case_study(name: str, cap_kg: float | None = None) -> Study:
+    cap = [] if cap_kg is None else [EmissionCap(cap_kg, expected=True)]
+    return load_study("rts24-wind").with_features(*CASES[name], *cap)
+
+
+def committed(studies: Mapping[Any, Study], executor: Any, gap: float = GAP) -> dict[Any, Schedule]:
+    outcomes = run_tasks(executor, partial(commit, gap=gap), [(study,) for study in studies.values()])
+    return dict(zip(studies, (outcome() for outcome in outcomes), strict=True))
 
 
 def windy_days(study: Study, count: int, seed: int) -> weather.ScenarioSet:
