@@ -46,6 +46,8 @@ def ac_exhibit(label: str, description: str, schedule: Schedule) -> Exhibit:
     checks = _checks(schedule)
     columns = {IN_DC: _figures(schedule, checks)}
     remark = f"This is {description}. It {_findings(checks)}"
+    if schedule.scenarios:
+        remark += " The table covers the plan and the scenarios, and the pictures show the plan."
     pictures: list[Callable[..., Any]] = [
         partial(plot.dc_against_ac, schedule, checks[0]),
         partial(_voltages, IN_DC, checks[0]),

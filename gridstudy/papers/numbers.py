@@ -37,11 +37,14 @@ def number_table(rows: pd.DataFrame) -> str:
     """As HTML, without the index and the columns that are blank throughout."""
     head, columns = "", []
     for name, cells in rows.dropna(axis=1, how="all").items():
-        css_class = "number" if cells.dtype.kind in "fiu" else ""
-        write = number_text if css_class else str
-        texts = ["" if pd.isna(cell) else write(cell) for cell in cells]
-        head += tag("th", name, css_class)
-        columns.append([tag("td", text, css_class) for text in (_lined_up(texts) if css_class else texts)])
+        is_number = cells.dtype.kind in "fiu"
+        head += tag("th", name, "number" if is_number else "")
+        if is_number:
+            texts = _lined_up(["" if pd.isna(cell) else number_text(cell) for cell in cells])
+            # "brief" keeps a number on one line with the spaces after it.
+            columns.append([tag("td", text, "number brief") for text in texts])
+        else:
+            columns.append([tag("td", "" if pd.isna(cell) else cell) for cell in cells])
     body = "".join(f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True))
     return f'<div class="table"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
 
