@@ -88,6 +88,7 @@ class NoteCode(StrEnum):
     CORRECTIVE_MOVES = auto()
     UNLIKELY_VALUE = auto()
     TAP_HINT = auto()
+    PHASES = auto()
 
 
 class Note(Message):

@@ -269,6 +269,7 @@ def _with_flags(
 @main.command()
 @click.argument("study_or_results")
 @click.option("--dc", is_flag=True, help="Use the DC power flow in place of AC.")
+@click.option("--3ph", "three_phase", is_flag=True, help="Check each phase, the neutral and the voltage unbalance.")
 @click.option("--n-1", "outages", is_flag=True, help="Also check the loss of each branch.")
 @OUTAGE_FILE
 @click.option("--report", type=click.Path(path_type=Path), metavar="FILE", help="Write an HTML report of the check.")
@@ -276,6 +277,7 @@ def _with_flags(
 def verify(
     study_or_results: str,
     dc: bool,
+    three_phase: bool,
     outages: bool,
     outage_file: Path | None,
     report: Path | None,
@@ -287,12 +289,18 @@ def verify(
 
     Give a schedule made elsewhere as profiles, such as --profile gen.p_mw=plan.csv.
     """
+    if dc and three_phase:
+        raise InputError("The DC power flow has no phases. Leave out --dc or --3ph.")
+    for name in (each for each in POWER_FLOW if three_phase and flags[each]):
+        flag = f"--{name.replace('_', '-')}"
+        raise InputError(f"The three-phase power flow cannot follow {flag}. Leave out --3ph or {flag}.")
     if dc and run_control:
         raise InputError("Controllers act only in AC. Leave out --dc or --run-control.")
     if dc and flags["distributed_slack"]:
         raise InputError("The DC power flow has no distributed slack. Leave out --dc or --distributed-slack.")
     power_flow = {name: value for name in POWER_FLOW if (value := flags.pop(name)) is not None}
     power_flow = {name: value for name, value in power_flow.items() if not (dc and name == "distributed_slack")}
+    flow = "3ph" if three_phase else "dc" if dc else "ac"
     monitored = flags.pop("monitored_min_kv"), flags.pop("monitored_area")
     emergency = {name: value for name in EMERGENCY if (value := flags.pop(name)) is not None}
     folder = Path(study_or_results).expanduser()
@@ -313,9 +321,10 @@ def verify(
         else:
             opened = open_with_profiles(study_or_results, profiles, flags)
             result = replace(opened, file=opened.file.with_monitored(*monitored).with_run(**power_flow)).study()
-        power_flow |= {"run_control": True} if run_control else {}
+        # In three phases, these flags can only turn the net's own options off, which is done by now.
+        power_flow = ({} if three_phase else power_flow) | ({"run_control": True} if run_control else {})
         asked, notes = outages_of(result, outages, outage_file, emergency)
-        findings = verify_result(result, "dc" if dc else "ac", asked, notes, power_flow, executor, _say)
+        findings = verify_result(result, flow, asked, notes, power_flow, executor, _say)
     if target is not None:
         write_report(target, findings)
         _say([f"Open {target}"])

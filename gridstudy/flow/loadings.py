@@ -43,7 +43,8 @@ def complete_loadings(inputs: Inputs, net: Any, results: dict[Key, np.ndarray], 
                 ]
                 loading = results[element, "loading_percent"]
                 loading[by_power] = np.where(np.isnan(loading), np.nan, 100 * np.max(shares, axis=0))[by_power]
-        _load_winding_switches(inputs, net, results)
+        if len(net.trafo3w):
+            _load_winding_switches(inputs, net, results)
     for (_, column), values in results.items():
         if column == "loading_percent":
             values[np.isinf(values)] = np.nan

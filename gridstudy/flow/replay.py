@@ -1,4 +1,4 @@
-"""Solves a check's power flow again after one outage, since a check keeps only the worst of each."""
+"""A check's power flow again: as a net, or after one outage, since a check keeps only the worst of each."""
 
 from __future__ import annotations
 
@@ -11,13 +11,17 @@ import numpy as np
 from gridstudy.flow.contingency import OutageFlows, Work
 from gridstudy.flow.criterion import SecurityCriterion
 from gridstudy.flow.engine.network import Network
-from gridstudy.flow.options import PowerFlowOptions
+from gridstudy.flow.options import START_OPTIONS, PowerFlowOptions, start_of
 from gridstudy.flow.outages import Outage
+from gridstudy.flow.phases.nets import three_phase_net
+from gridstudy.flow.phases.solving import solver_options
 from gridstudy.flow.response.limits import Readings
 from gridstudy.flow.response.tables import CaseTables
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS
+from gridstudy.grid.quiet import quietly
+from gridstudy.grid.setpoints.write_back import net_in_period
 
 FLOWS = (
     *((element, "p_from_mw") for element in ("line", "impedance")),
@@ -38,6 +42,20 @@ class Replay:
     criterion: SecurityCriterion = field(default_factory=SecurityCriterion)
     outages: Sequence[Outage] = ()
 
+    def net(self, period: int) -> Any:
+        """An independent copy of the intact net that was solved, with the options in its `user_pf_options`."""
+        net = net_in_period(self.inputs, period)
+        net["bus"] = net.bus.drop(columns=list(START_OPTIONS), errors="ignore")
+        if self.options.has_phases:
+            with quietly():
+                net = three_phase_net(net)
+            net["user_pf_options"] = solver_options(self.options)
+        else:
+            # What the controllers set is in the net already.
+            given = {name: value for name, value in self.options.given.items() if name != "run_control"}
+            net["user_pf_options"] = {**(net.get("user_pf_options") or {}), **start_of(self.inputs, period), **given}
+        return net
+
     def after(self, outage: Outage, periods: np.ndarray) -> tuple[np.ndarray, dict[Key, np.ndarray]]:
         """Whether each period of the study is solved, and the tables of `KEYS`, which are NaN where it is not.
 
@@ -56,6 +74,7 @@ class Replay:
         self, outages: Sequence[Outage], periods: np.ndarray, summarise: Callable[[OutageFlows], Any]
     ) -> Iterator[Any]:
         """What `summarise` keeps of each batch of cases."""
+        self.options.refuse_outages_in_phases()
         if len(periods):
             work = Work(outages, np.arange(len(outages)), periods, summarise, self.uses_engine)
             yield from (summary for _, summary in work.solve(Network(self.inputs, self.options), periods))

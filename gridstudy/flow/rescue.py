@@ -45,7 +45,7 @@ def solve_with_rescue(
     has_own_start = (
         options["init"] != "auto" or START_OPTIONS & options.given.keys() or START_KEYS[0] in inputs.profiles
     )
-    if not options.is_ac or has_own_start or not ((lowest_pu := _lowest_pu(flows)) < SUSPECT_PU).any():
+    if options.flow != "ac" or has_own_start or not ((lowest_pu := _lowest_pu(flows)) < SUSPECT_PU).any():
         return rescued
     start = np.full((2, len(inputs), len(inputs.net.bus)), np.nan)
 

@@ -14,7 +14,8 @@ from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.network import Block, Network, Nodes
 from gridstudy.flow.engine.solver import FlowSolution, Solver, can_solve
 from gridstudy.flow.engine.tables import ResultTables
-from gridstudy.flow.options import PowerFlowOptions
+from gridstudy.flow.options import FLOW_NAMES, PowerFlowOptions
+from gridstudy.flow.phases.solving import PhaseFlow
 from gridstudy.flow.plain import PlainFlow, Results
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
@@ -88,7 +89,7 @@ def solve_periods(inputs: Inputs, options: PowerFlowOptions, executor: Any = Non
     """`inputs` are set points, with a slack in each live island."""
     network, plain = Network(inputs, options), dict[int, Results]()
     # One case is not worth loading the engine for.
-    is_fast = (len(inputs) > 1 or has_outages) and can_solve(inputs, options)
+    is_fast = (len(inputs) > 1 or has_outages) and not options.has_phases and can_solve(inputs, options)
     batches = _solve_with_engine(network, executor) if is_fast else []
     if solved := [batch for batch in batches if batch.solution.solved.any()]:
         period = int(solved[0].periods[solved[0].solution.solved.argmax()])
@@ -156,7 +157,7 @@ def _agrees(network: Network, batch: Batch, expected: Results) -> bool:
 def _solve_plainly(inputs: Inputs, options: PowerFlowOptions, periods: np.ndarray, executor: Any) -> dict[int, Results]:
     parts, solved = cut(periods, len(inputs) if options.carries_over else PLAIN_RUNS_PER_TASK), dict[int, Results]()
     outcomes = run_tasks(executor, _plain_results, ((inputs.in_periods(part), options) for part in parts))
-    with progress(f"{options.flow.upper()} power flow by pandapower") as report:
+    with progress(f"{FLOW_NAMES[options.flow]} power flow by pandapower") as report:
         for outcome, part in zip(outcomes, parts, strict=True):
             solved |= {int(period): results for period, results in zip(part, outcome(), strict=True) if results}
             report(bar(int(periods.searchsorted(part[-1])) + 1, len(periods), "periods"))
@@ -164,7 +165,8 @@ def _solve_plainly(inputs: Inputs, options: PowerFlowOptions, periods: np.ndarra
 
 
 def _plain_results(inputs: Inputs, options: PowerFlowOptions) -> list[Results | None]:
-    return list(map(PlainFlow(inputs, options).run, range(len(inputs))))
+    solver = PhaseFlow if options.has_phases else PlainFlow
+    return list(map(solver(inputs, options).run, range(len(inputs))))
 
 
 def cut(numbers: np.ndarray, most: int) -> list[np.ndarray]:

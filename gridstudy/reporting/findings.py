@@ -15,6 +15,7 @@ from gridstudy.base.notes import Note, NoteCode, without_code
 from gridstudy.base.progress import progress
 from gridstudy.base.workers.tasks import run_tasks
 from gridstudy.flow.criterion import criterion_of
+from gridstudy.flow.options import THREE_PHASE
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.summary.notes import distinct_notes
 from gridstudy.study.verification import Verification
@@ -116,9 +117,11 @@ def verified(
 ) -> Findings:
     """The schedule with its check and those of its scenarios, which follow the power flow of a given `check`.
 
-    The outages are the study's own unless others are given.
+    The outages are the study's own unless others are given, or the check is of the phases.
     """
-    outages = criterion_of(schedule.study.features) if outages is None or outages is False else outages
+    has_phases = (check.flow if isinstance(check, Verification) else flow) == THREE_PHASE
+    if (outages is None or outages is False) and not has_phases:
+        outages = criterion_of(schedule.study.features)
     if check is None:
         check = verify(schedule, flow, outages=outages, executor=executor, **power_flow)
     elif not (isinstance(check, Verification) and check.periods.equals(schedule.periods)):

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from gridstudy.base.errors import InputError
 from gridstudy.base.notes import as_notes
 from gridstudy.flow.replay import Replay
 from gridstudy.grid.data.columns import Key
@@ -16,6 +17,11 @@ from gridstudy.study.study import Study
 from gridstudy.study.summary.checks import verification_details, verification_heading
 from gridstudy.study.summary.notes import note_lines
 from gridstudy.study.tables import Tables
+
+if TYPE_CHECKING:
+    from datetime import datetime
+
+    from pandapower import pandapowerNet
 
 
 class FeatureLimit(NamedTuple):
@@ -35,7 +41,8 @@ class Verification(Tables):
 
     Attributes:
         study: What was checked, or what the checked schedule was made for.
-        flow: `"ac"` or `"dc"`.
+        flow: `"ac"`, `"dc"` or `"3ph"`. In three phases there are also tables such as `["bus", "vm_a_pu"]`, while
+            `vm_pu` and `loading_percent` are those of the worst phase, and a power is the sum of the three.
         converged: By period. The results of a period that did not converge are NaN.
         servable_share: By period, the most of the load and generation with which the power flow has a solution. It is
             1 where it converges, and NaN where that is not known.
@@ -87,6 +94,29 @@ class Verification(Tables):
     def periods(self) -> pd.Index:
         """The labels of the periods, which are the rows of each table."""
         return self.study.periods
+
+    def to_net(self, period: int | str | datetime | None = None) -> pandapowerNet:
+        """The intact net as it was solved in one period, for `pp.runpp`, `pp.rundcpp` or `pp.runpp_3ph`.
+
+        Args:
+            period: A label of `periods`, or a position where those are times. The default is the first.
+
+        Returns:
+            An ordinary pandapower net. After a check in three phases, a load stands for each storage unit.
+
+        Raises:
+            InputError: There is no such period.
+
+        Example:
+            >>> import pandapower.networks as pn
+            >>> import gridstudy as gs
+            >>> check = gs.verify(gs.Study(pn.case5(), {("load", "p_mw"): [100, 200]}), "dc")
+            >>> check.to_net(1).load.p_mw.tolist()
+            [200.0, 200.0, 200.0]
+        """
+        if self.replay is None:
+            raise InputError("This verification has no set points. Use one that verify returns.")
+        return self.replay.net(0 if period is None else self.study.inputs.position_of(period))
 
     def __repr__(self) -> str:
         return "\n".join([verification_heading(self), *verification_details(self), *note_lines(self.notes)])

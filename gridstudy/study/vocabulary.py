@@ -13,6 +13,10 @@ class Words(NamedTuple):
 QUANTITIES = {
     "loading_percent": Words("loading", "%"),
     "vm_pu": Words("voltage", "pu"),
+    **{f"vm_{phase}_pu": Words(f"voltage of phase {phase}", "pu") for phase in "abc"},
+    **{f"loading_{phase}_percent": Words(f"loading of phase {phase}", "%") for phase in "abc"},
+    "loading_n_percent": Words("loading of the neutral", "%"),
+    "unbalance_percent": Words("voltage unbalance", "%"),
     "vm_step_pu": Words("voltage step", "pu"),
     "load_cut_off_mw": Words("load cut off", "MW"),
     "angle_degree": Words("angle difference", "degrees"),

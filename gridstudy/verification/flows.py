@@ -9,6 +9,7 @@ import numpy as np
 from gridstudy.flow.series import Flows
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import compacted
+from gridstudy.grid.network.phases import NEUTRAL_LOADING, PHASES, UNBALANCE, of_phase
 from gridstudy.grid.setpoints.slack import PowerFlowInputs
 
 # What a result has even when no period converged.
@@ -20,6 +21,11 @@ ALWAYS = {
     "impedance": ("p_from_mw", "loading_percent"),
     **dict.fromkeys(("ext_grid", "gen", "sgen", "load", "storage"), ("p_mw", "q_mvar")),
 }
+LIMITED_BY_PHASE = (("bus", "vm_pu"), ("line", "loading_percent"), ("trafo", "loading_percent"))
+ALWAYS_IN_PHASES = (
+    *((element, of_phase(column, phase)) for element, column in LIMITED_BY_PHASE for phase in PHASES),
+    *(UNBALANCE, NEUTRAL_LOADING),
+)
 
 
 class OwnResults(Mapping[Key, np.ndarray]):
@@ -28,7 +34,8 @@ class OwnResults(Mapping[Key, np.ndarray]):
     def __init__(self, plan: PowerFlowInputs, flows: Flows) -> None:
         self._plan, self._flows = plan, flows
         always = ((element, column) for element, columns in ALWAYS.items() for column in columns)
-        self._tables: dict[Key, np.ndarray | None] = dict.fromkeys([*flows, *always])
+        of_phases = ALWAYS_IN_PHASES if flows.network.options.has_phases else ()
+        self._tables: dict[Key, np.ndarray | None] = dict.fromkeys([*flows, *always, *of_phases])
 
     def __getitem__(self, key: Key) -> np.ndarray:
         if (table := self._tables[key]) is None:

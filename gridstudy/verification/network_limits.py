@@ -13,6 +13,7 @@ from gridstudy.grid.elements.compensators import svc_range_mvar
 from gridstudy.grid.elements.injections import INJECTION_SIGN, setpoint_mw
 from gridstudy.grid.network.branches import ANGLE_LIMITED, END_COLUMNS
 from gridstudy.grid.network.monitored import is_monitored, voltage_band_pu
+from gridstudy.grid.network.phases import PHASES, of_phase
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS, loading_limit_percent
 from gridstudy.grid.network.states import Grid
 from gridstudy.verification.violations import (
@@ -27,9 +28,15 @@ Results = Mapping[Key, np.ndarray]
 
 def check_loading(found: Violations, results: Results) -> None:
     for element in LOADED_ELEMENTS:
-        if (loading := results.get((element, "loading_percent"))) is not None:
+        for column in _columns_of(results, element, "loading_percent"):
             limit = loading_limit_percent(found.inputs, element)
-            found.above(element, "loading_percent", loading, limit, LOADING_TOLERANCE_PERCENT)
+            found.above(element, column, results[element, column], limit, LOADING_TOLERANCE_PERCENT)
+
+
+def _columns_of(results: Results, element: str, column: str) -> list[str]:
+    """Those of the single phases where the results have them, so that a violation says which."""
+    columns = [of_phase(column, phase) for phase in PHASES]
+    return [each for each in (columns if (element, columns[0]) in results else [column]) if (element, each) in results]
 
 
 def check_angles(found: Violations, grid: Grid, results: Results) -> None:
@@ -45,8 +52,9 @@ def check_angles(found: Violations, grid: Grid, results: Results) -> None:
 
 def check_voltages(found: Violations, results: Results) -> None:
     low_pu, high_pu = voltage_band_pu(found.inputs)
-    found.below("bus", "vm_pu", results["bus", "vm_pu"], low_pu, VOLTAGE_TOLERANCE_PU)
-    found.above("bus", "vm_pu", results["bus", "vm_pu"], high_pu, VOLTAGE_TOLERANCE_PU)
+    for column in _columns_of(results, "bus", "vm_pu"):
+        found.below("bus", column, results["bus", column], low_pu, VOLTAGE_TOLERANCE_PU)
+        found.above("bus", column, results["bus", column], high_pu, VOLTAGE_TOLERANCE_PU)
     if ("gen", "vm_pu") in results and found.has_limits("gen", "vm_pu"):
         vm_pu = results["gen", "vm_pu"]
         found.outside("gen", "vm_pu", np.where(vm_pu > 0, vm_pu, np.nan), VOLTAGE_TOLERANCE_PU)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridstudy.base.messages import Message, Phrase
 from gridstudy.flow.criterion import LimitsFlow
+from gridstudy.flow.options import THREE_PHASE
 from gridstudy.grid.data.columns import GENERATORS, INVERTERS
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.capability import inverter_rating_mva, stated_rating_mva
@@ -25,6 +26,7 @@ NEVER_CHECKED = {
     "line_dc": ("max_i_ka",),
 }
 DCLINE_Q_LIMITS = ("min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar")
+MAX_UNBALANCE = ("bus", "max_unbalance_percent")
 RATED_POWER = Phrase("sn_mva", "the rated power", "rated power")
 AC_LIMITS = {
     "voltage limits": ("min_vm_pu", "max_vm_pu"),
@@ -70,7 +72,7 @@ def _stated(inputs: Inputs, flow: str, has_outages: bool) -> Iterator[tuple[str,
         has("svc", "min_angle_degree", "max_angle_degree") & (flow == "dc" or has_outages),
     )
     for element in ("gen", *INVERTERS):
-        is_checked = ~np.isnan(inverter_rating_mva(inputs, element)) & (element in INVERTERS and flow == "ac")
+        is_checked = ~np.isnan(inverter_rating_mva(inputs, element)) & (element in INVERTERS and flow != "dc")
         yield RATED_POWER + " of {}", element, np.isfinite(stated_rating_mva(inputs, element)) & ~is_checked
     is_fixed_but_moves = ~is_dispatchable(inputs, "storage") & setpoint_mw(inputs, "storage").any(axis=0)
     yield (
@@ -80,7 +82,10 @@ def _stated(inputs: Inputs, flow: str, has_outages: bool) -> Iterator[tuple[str,
     )
     # A load keeps its power factor.
     yield "reactive limits of {}", "load", has("load", "min_q_mvar", "max_q_mvar") & is_dispatchable(inputs, "load")
-    for element in AC_ONLY:
+    if flow != THREE_PHASE:
+        yield "voltage unbalance of {}", "bus", inputs.has_profile(*MAX_UNBALANCE) | has(*MAX_UNBALANCE)
+        yield "current in the neutral of {}", "line", has("line", "max_i_n_ka")
+    for element in () if flow == THREE_PHASE else AC_ONLY:
         yield (
             "single phases, which are not balanced because of {}",
             element,

@@ -20,6 +20,7 @@ from gridstudy.flow.criterion import criterion_of, flow_limits_of
 from gridstudy.flow.loadings import with_coupler_loadings
 from gridstudy.flow.options import PowerFlowOptions
 from gridstudy.flow.outages import listed_outages, with_moves
+from gridstudy.flow.phases.refusals import refuse_other_slacks, refuse_unsolvable
 from gridstudy.flow.replay import Replay
 from gridstudy.flow.rescue import solve_with_rescue
 from gridstudy.flow.setpoints import power_flow_inputs
@@ -47,6 +48,7 @@ from gridstudy.verification.move_checks import check_moves
 from gridstudy.verification.network_limits import Results
 from gridstudy.verification.outage_checks import as_criterion, check_outages
 from gridstudy.verification.outage_table import OutageTable
+from gridstudy.verification.phase_checks import check_unbalance, phase_notes
 from gridstudy.verification.reserve_requirements import check_requirements
 from gridstudy.verification.reserve_room import Operating
 from gridstudy.verification.steps import check_steps, tap_hints
@@ -82,12 +84,13 @@ def verify(
 
     Args:
         schedule_or_study: A `Schedule`, a `Study` or a pandapower net.
-        flow: `"ac"` or `"dc"`. DC checks neither voltage nor reactive power.
+        flow: `"ac"`, `"dc"` or `"3ph"`. DC checks neither voltage nor reactive power. `"3ph"` runs `pp.runpp_3ph`,
+            and checks each phase, the neutral and the voltage unbalance, in the intact net.
         outages: Also check the limits after each outage: `"all"` or True for every branch, `(element,
             index)` pairs, a mapping of names to groups of pairs that fail together, pandapower's `nminus1_cases`,
             or a `Contingencies`. A schedule's corrective moves are replayed, unless that has no time for them.
         executor: Runs groups of periods and outages side by side, as from `workers`.
-        **pandapower_options: Those of `pp.runpp` or `pp.rundcpp`. They go over those that a secured
+        **pandapower_options: Those of `pp.runpp`, `rundcpp` or `runpp_3ph`. They go over those that a secured
             schedule remembers, and those over `net.user_pf_options`. With `run_control=True` the net's controllers
             act as in `run_timeseries`, and what they set is a result table. After an outage the units keep their
             limits, unless `enforce_q_lims` or `enforce_p_lims` is False.
@@ -114,21 +117,26 @@ def verify(
     remembered = {} if schedule is None else schedule.power_flow_options
     options, grid = PowerFlowOptions.of(inputs.net, flow, pandapower_options, remembered), Grid(inputs)
     setpoints = inputs if schedule is None else scheduled_inputs(grid, schedule.frames)
+    if criterion is not None:
+        options.refuse_outages_in_phases()
     if is_controlled := controllers_act(inputs.net, options.given):
         inputs = with_sources(inputs)
         grid, setpoints = Grid(inputs), inputs if schedule is None else with_sources(setpoints)
     response_notes: list[str] = []
     if schedule is None:
         setpoints = _with_given_responses(grid, study.features, response_notes)
-    plan = power_flow_inputs(grid, setpoints, options, {} if schedule is None else schedule.options, schedule)
-    if settings := settle(plan.inputs, options) if is_controlled else None:
+    plan = power_flow_inputs(grid, setpoints, options.balanced, {} if schedule is None else schedule.options, schedule)
+    if options.has_phases:
+        refuse_unsolvable(setpoints, options)
+        refuse_other_slacks(grid, plan)
+    if settings := settle(plan.inputs, options.balanced) if is_controlled else None:
         plan, setpoints = replace(plan, inputs=settings.applied(plan.inputs)), settings.applied(setpoints)
     rescued = solve_with_rescue(plan.inputs, options, executor, has_outages=criterion is not None)
     flows, plan = rescued.flows, replace(plan, inputs=rescued.flows.network.inputs)
     flows.converged &= settings.is_settled if settings else True
     results, converged, flow = OwnResults(plan, flows), flows.converged, options.flow
 
-    if is_rated_coupler(inputs).any() and converged.any():
+    if is_rated_coupler(inputs).any() and converged.any() and not options.has_phases:
         results["switch", "loading_percent"] = with_coupler_loadings(plan.inputs, flows)
 
     for key in (*STEPPED.items(), *(settings.cells if settings else ())) if options["run_control"] else ():
@@ -142,11 +150,13 @@ def verify(
     network_limits.check_supply(found, setpoints, results, converged)
     network_limits.check_loading(found, results)
     network_limits.check_angles(found, grid, results)
-    if flow == "ac":
+    if options.is_ac:
         network_limits.check_voltages(found, results)
         network_limits.check_reactive_power(found, results, running, tolerance)
+    if options.has_phases:
+        check_unbalance(found, results)
     # A DC power flow has no losses, so its slack hands back whatever the schedule plans for them.
-    is_telling = converged & (flow == "ac" or schedule is None or not schedule.totals["loss_mwh"])
+    is_telling = converged & (options.is_ac or schedule is None or not schedule.totals["loss_mwh"])
     actual_mw = partial(_actual_mw, setpoints, results=results, converged=is_telling)
     check_all_units(found, grid, setpoints, actual_mw, is_schedule=schedule is not None)
     if schedule is None:
@@ -161,6 +171,8 @@ def verify(
     notes += convergence_notes(setpoints, rescued) + response_notes
     notes += grid.branches.notes() + plan.notes + _notes(setpoints, flow, results, tolerance)
     notes += [note for table in stepped_tables(setpoints) for note in table.notes()] + _control_notes(inputs, settings)
+    if options.has_phases:
+        notes += phase_notes(setpoints, options, converged)
     if flow == "ac" and found.broken:
         notes += tap_hints(found, plan.inputs, options, settings.cells if settings else {})
     if scenarios_of(study.features):
@@ -184,9 +196,8 @@ def verify(
             )
         )
     if criterion is None and criterion_of(study.features):
-        unchecked.append(
-            Phrase("the ", "the ", "") + "outages of the study's Contingencies, since no outages were asked for"
-        )
+        reason = "which need a balanced power flow" if options.has_phases else "since no outages were asked for"
+        unchecked.append(Phrase("the ", "the ", "") + f"outages of the study's Contingencies, {reason}")
     replay = Replay(plan.inputs, options, flows.uses_engine)
     if criterion is None:
         no_outages = OutageTable(inputs, []).frame()
@@ -281,7 +292,7 @@ def _notes(setpoints: Inputs, flow: str, results: Results, tolerance: float) -> 
     notes: list[str] = []
     net = setpoints.net
     unlimited = np.isnan(setpoints.values("bus", "min_vm_pu")[0]) & np.isnan(setpoints.values("bus", "max_vm_pu")[0])
-    if flow == "ac" and (unlimited := unlimited & is_monitored(setpoints, "bus")).any():
+    if flow != "dc" and (unlimited := unlimited & is_monitored(setpoints, "bus")).any():
         buses = setpoints.names.several("bus", net.bus.index[unlimited])
         notes.append(Note(NoteCode.DEFAULT_LIMIT, f"No min_vm_pu or max_vm_pu on {buses}: any voltage passes."))
     for element in ("ext_grid", "gen"):

@@ -21,6 +21,7 @@ from gridstudy.study.tables import Tables
 CHECKED_COLUMNS = (
     *("loading_percent", "vm_pu", "q_mvar", "tap_pos", "step"),
     *("loading_percent_nminus1", "min_vm_pu_nminus1", "max_vm_pu_nminus1"),
+    *("vm_a_pu", "vm_b_pu", "vm_c_pu", "unbalance_percent", *(f"loading_{each}_percent" for each in "abcn")),
 )
 TEXT_COLUMNS = ("element", "name", "quantity", "outage", "limit_element", "limit_quantity")
 

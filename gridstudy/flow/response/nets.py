@@ -27,6 +27,7 @@ from gridstudy.grid.setpoints.write_back import net_in_period
 
 def net_after(inputs: Inputs, options: PowerFlowOptions, period: int, outage: Outage) -> tuple[Any, dict[str, Any]]:
     """The net, and the options in which its AC power flow differs from the intact net's."""
+    options.refuse_outages_in_phases()
     inputs = inputs.in_periods(np.array([period]))
     inputs = solve_with_rescue(inputs, options).flows.network.inputs
     solver = CaseSolver(Network(inputs, options), can_solve(inputs, options))

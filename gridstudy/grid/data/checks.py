@@ -26,6 +26,7 @@ OPTIONAL_NUMBERS = (
     *columns.CHARGING.values(),
     *columns.WINDING_DF.values(),
     *columns.STEP_EXTRAS,
+    *("max_unbalance_percent", "max_i_n_ka"),
     *("slack_weight", "tap_min", "tap_max", "tap_neutral", "tap_step_percent", "tap_step_degree", "max_step"),
     *("max_i_ka", "max_loading_percent", "max_loading_percent_nminus1", "soc_percent", "tap_pos", "z_ohm", "in_ka"),
 )

@@ -105,7 +105,7 @@ _LIMITS = ("in_service", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar", *RA
 _GENERATOR = (*_LIMITS, *RESERVE_TERMS, *DEPLOYMENT_TERMS, *EMISSION_TERMS, "must_run", "offline_reserve_cost_per_mw")
 _LOADING = ("max_loading_percent", "max_loading_percent_nminus1")
 _OPERATING = {
-    "bus": ("min_vm_pu", "max_vm_pu", "min_vm_nminus1_pu", "max_vm_nminus1_pu"),
+    "bus": ("min_vm_pu", "max_vm_pu", "min_vm_nminus1_pu", "max_vm_nminus1_pu", "max_unbalance_percent"),
     "line": ("max_i_ka", "df", *_LOADING, *EMERGENCY_RATINGS.values()),
     "trafo": ("df", *_LOADING, *EMERGENCY_RATINGS.values()),
     "trafo3w": _LOADING,

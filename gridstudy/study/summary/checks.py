@@ -10,6 +10,8 @@ import pandas as pd
 from gridstudy.base.messages import joined
 from gridstudy.base.names import Names
 from gridstudy.base.wording import counted, period_name
+from gridstudy.flow.options import FLOW_NAMES
+from gridstudy.grid.network.phases import PHASES, of_phase
 from gridstudy.study.summary.layout import indented
 from gridstudy.study.vocabulary import amount_text, quantity_words
 
@@ -21,10 +23,12 @@ if TYPE_CHECKING:
 MOST_VIOLATIONS = 8
 # An outage that adds less to a violation of the intact net only inherits it. For the rest, that is 1 % of the limit.
 LEAST_RISE = {"loading_percent": 1.0, "vm_pu": 0.005, "angle_degree": 0.5}
+# The phases rank as one quantity, so that the worst of them leads.
+OF_ANY_PHASE = {of_phase(column, phase): column for column in ("loading_percent", "vm_pu") for phase in PHASES}
 
 
 def verification_heading(check: Verification) -> str:
-    return f"{check.flow.upper()} power flow: {verdict_of(check)}"
+    return f"{FLOW_NAMES[check.flow]} power flow: {verdict_of(check)}"
 
 
 def verification_details(check: Verification, schedule: Schedule | None = None) -> list[str]:
@@ -111,10 +115,10 @@ def worst_violations(violations: pd.DataFrame) -> pd.DataFrame:
     groups = ranked.groupby(["element", "index", "quantity", ranked.outage.isna()], dropna=False, sort=False)
     worst = ranked.assign(periods=groups.period.transform("nunique")).loc[groups.head(1).index]
     first = {"converged": 0, "unsupplied_mw": 1, "load_cut_off_mw": 1, "loading_percent": 2, "vm_pu": 3}
-    kind = worst.quantity.map(first).fillna(4)
+    kind = worst.quantity.replace(OF_ANY_PHASE).map(first).fillna(4)
     is_after = worst.outage.notna()
     # What outages cause goes first, but leaves the last lines of a short list to the intact net.
-    turn = worst.groupby(["quantity", is_after]).cumcount()
+    turn = worst.groupby([worst.quantity.replace(OF_ANY_PHASE), is_after]).cumcount()
     order = pd.DataFrame({"late": turn >= 2, "intact": ~is_after, "turn": turn, "kind": kind})
     return worst.loc[order.sort_values(list(order), kind="stable").index]
 
