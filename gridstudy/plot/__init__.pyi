@@ -1,5 +1,6 @@
 from .charts.buses import prices as prices
 from .charts.buses import voltage_band as voltage_band
+from .charts.buses import voltage_unbalance as voltage_unbalance
 from .charts.cases import loads as loads
 from .charts.cases import mean_prices as mean_prices
 from .charts.cases import renewable_share as renewable_share

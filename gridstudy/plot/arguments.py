@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 
 from gridstudy.base.errors import InputError
 from gridstudy.flow.criterion import criterion_of
+from gridstudy.flow.options import FLOW_NAMES
 from gridstudy.study.schedule import Schedule
 from gridstudy.study.study import Study, as_study
 from gridstudy.study.verification import Verification
@@ -61,7 +62,7 @@ def wrong_kind(argument: str, given: Any, wanted: str) -> InputError:
 
 
 def as_ac_check(given: Any) -> Verification:
-    if not (isinstance(given, Verification) and given.flow == "ac"):
+    if not (isinstance(given, Verification) and given.flow != "dc"):
         raise InputError(f'ac_check is {_kind(given)}. Give the Verification that verify(schedule, "ac") returns.')
     return given
 
@@ -71,7 +72,7 @@ def as_ac_result(given: Any) -> Verification:
     result = as_result(given)
     if isinstance(result, Schedule):
         return verify(result)
-    if result.flow != "ac":
+    if result.flow == "dc":
         raise InputError(f'result is {_kind(result)}, which has no voltages. Give verify(..., "ac") instead.')
     return result
 
@@ -83,6 +84,8 @@ def as_outage_check(given: Any) -> Verification:
         return verify(given, outages=criterion_of(study.features) or True)
     check = as_result(given)
     assert isinstance(check, Verification)
+    if check.replay is not None:
+        check.replay.options.refuse_outages_in_phases()
     if ("line", "loading_percent_nminus1") not in check and check.outages.empty:
         raise InputError(
             'result was verified without outages. Give verify(..., outages="all"), or the schedule itself.'
@@ -97,7 +100,7 @@ def check_top(top: Any, counted: str = "branches") -> None:
 
 def _kind(given: Any) -> str:
     if isinstance(given, Verification):
-        return f"a Verification by {given.flow.upper()} power flow"
+        return f"a Verification by {FLOW_NAMES[given.flow]} power flow"
     if isinstance(given, Mapping) and not given:
         return "empty"
     return "None" if given is None else f"of type {type(given).__name__}"

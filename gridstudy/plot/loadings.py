@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridstudy.base.wording import counted, listing, period_name
 from gridstudy.flow.criterion import SecurityCriterion
+from gridstudy.flow.options import FLOW_NAMES
+from gridstudy.grid.data.columns import Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.network.branches import Branches, table_of
 from gridstudy.grid.network.monitored import voltage_band_pu
+from gridstudy.grid.network.phases import NEUTRAL_LOADING, PHASES, of_phase
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS, loading_limit_percent
 from gridstudy.plot.arguments import Result
 from gridstudy.study.verification import Verification
@@ -69,7 +72,7 @@ class Loadings:
     def __init__(self, result: Result, window: slice = slice(None), emergency: Emergency | None = None) -> None:
         inputs = result.study.inputs
         self._result, self._window, self._names = result, window, inputs.names
-        self.flow = result.flow.upper()
+        self.flow = FLOW_NAMES[result.flow]
         self.periods = result.periods[window]
         self.failed = failed_periods(result)[window]
         self.labels: list[Label] = []
@@ -108,6 +111,8 @@ class Loadings:
     def notes(self, among: np.ndarray | slice = slice(None)) -> list[str]:
         """What a reader must know of the loadings that are not shown."""
         notes = convergence_notes(self._result, self._window)
+        if NEUTRAL_LOADING in self._result:
+            notes.append("A branch's loading is that of its most loaded phase or neutral.")
         if (is_placeholder := self.is_placeholder[among]).any():
             notes.append(
                 f"Placeholder rating on {is_placeholder.sum():,} of {len(is_placeholder):,} branches: "
@@ -134,12 +139,24 @@ def ranked(scores: np.ndarray, top: int) -> np.ndarray:
     return np.argsort(-scores, kind="stable")[: min(top, np.isfinite(scores).sum())]
 
 
+def conductor_loading_percent(tables: Mapping[Key, Any], element: str) -> np.ndarray | None:
+    """Periods x rows. In three phases, it is that of the most loaded conductor, which may be a line's neutral."""
+    keys = [key for key in ((element, "loading_percent"), NEUTRAL_LOADING) if key[0] == element and key in tables]
+    return np.fmax.reduce([np.asarray(tables[key], dtype=float) for key in keys]) if keys else None
+
+
+def phase_voltages_pu(tables: Mapping[Key, Any]) -> dict[str, np.ndarray]:
+    """Periods x buses for each phase, and nothing for a balanced power flow."""
+    keys = {phase: ("bus", of_phase("vm_pu", phase)) for phase in PHASES}
+    return {phase: np.asarray(tables[key], dtype=float) for phase, key in keys.items() if key in tables}
+
+
 def _beside_limits(result: Result, element: str, emergency: Emergency | None) -> tuple[np.ndarray, np.ndarray]:
-    inputs, key = result.study.inputs, (element, "loading_percent")
+    inputs = result.study.inputs
     unknown = np.broadcast_to(np.nan, (len(inputs), len(inputs.net[element])))
     if emergency is None:
-        percent = result[key].to_numpy(dtype=float) if key in result else unknown
-        return percent, loading_limit_percent(inputs, element)
+        percent = conductor_loading_percent(result.frames, element)
+        return unknown if percent is None else percent, loading_limit_percent(inputs, element)
     limit_percent = emergency.criterion.limit_percent(inputs, element)
     return emergency.percent.get(element, unknown), np.broadcast_to(limit_percent, unknown.shape)
 
@@ -152,7 +169,10 @@ def _is_placeholder(inputs: Inputs, labels: list[Label]) -> np.ndarray:
 
 
 class BusVoltages:
-    """The bus voltages of an AC result, or else those after an outage. A limit that is not given is NaN."""
+    """The bus voltages of an AC result, or else those after an outage. A limit that is not given is NaN.
+
+    In three phases, `vm_pu` is each bus's worst, and a bus can be too low in one phase and too high in another.
+    """
 
     def __init__(self, check: Result, window: slice = slice(None), emergency_pu: np.ndarray | None = None) -> None:
         inputs = check.study.inputs
@@ -160,8 +180,19 @@ class BusVoltages:
         band_pu = voltage_band_pu(inputs, is_emergency=emergency_pu is not None)
         self.vm_pu = vm_pu[window]
         self.min_vm_pu, self.max_vm_pu = (np.broadcast_to(limit, vm_pu.shape)[window] for limit in band_pu)
-        self.is_low = self.vm_pu < self.min_vm_pu - VOLTAGE_TOLERANCE_PU
-        self.is_high = self.vm_pu > self.max_vm_pu + VOLTAGE_TOLERANCE_PU
+        self.phases_pu = {phase: own_pu[window] for phase, own_pu in phase_voltages_pu(check.frames).items()}
+        self.lowest_pu, self.highest_pu = (
+            reduce(extreme, self.phases_pu.values(), self.vm_pu) for extreme in (np.fmin, np.fmax)
+        )
+        self.is_low, self.is_high = self.is_beyond(self.lowest_pu)[0], self.is_beyond(self.highest_pu)[1]
+
+    def is_beyond(self, vm_pu: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each of these voltages is too low, and whether it is too high."""
+        return vm_pu < self.min_vm_pu - VOLTAGE_TOLERANCE_PU, vm_pu > self.max_vm_pu + VOLTAGE_TOLERANCE_PU
+
+    def phase_words(self, row: int, bus: int, vm_pu: float) -> str:
+        """`, phase b` for the phase that has this voltage, and nothing for a balanced power flow."""
+        return next((f", phase {phase}" for phase, own_pu in self.phases_pu.items() if own_pu[row, bus] == vm_pu), "")
 
     @cached_property
     def excess_pu(self) -> np.ndarray:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from gridstudy import plot
 from gridstudy.features import DirectLoadControl, ElasticResponse, ResponseSiting, TariffDesign
+from gridstudy.flow.options import THREE_PHASE
 from gridstudy.grid.data.columns import GENERATORS, STEPPED
 from gridstudy.grid.network.branches import Branches
 from gridstudy.plot.style import height_for_rows_in
@@ -38,8 +39,10 @@ def pictures_of(findings: Findings) -> dict[str, Callable[..., Any]]:
             pictures["before_and_after"] = partial(plot.before_and_after, findings.before, check)
         if schedule is not None and (schedule.flow, check.flow) == ("dc", "ac"):
             pictures["dc_against_ac"] = partial(plot.dc_against_ac, schedule, check)
-    if check.flow == "ac":
+    if check.flow != "dc":
         pictures["voltage_band"] = partial(plot.voltage_band, check)
+    if check.flow == THREE_PHASE:
+        pictures["voltage_unbalance"] = partial(plot.voltage_unbalance, check)
     if schedule is not None:
         pictures["dispatch_stack"] = partial(plot.dispatch_stack, schedule)
         if not schedule.is_redispatch:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gridstudy.analysis.front import Front
 from gridstudy.base.wording import counted, figure_text, period_name
+from gridstudy.flow.options import FLOW_NAMES
 from gridstudy.grid.data.columns import STEPPED, Key
 from gridstudy.grid.data.inputs import Inputs
 from gridstudy.grid.elements.injections import setpoint_mw
@@ -47,7 +48,7 @@ def verdict_line(findings: Findings) -> str:
     check, failing = findings.check, sum(not each.ok for each in findings.scenario_checks)
     if failing and check.ok:
         scenarios = counted(len(findings.scenario_checks), "scenario")
-        return f"{check.flow.upper()} power flow: fails in {failing:,} of {scenarios}, but not in the plan"
+        return f"{FLOW_NAMES[check.flow]} power flow: fails in {failing:,} of {scenarios}, but not in the plan"
     return verification_heading(check)
 
 
@@ -63,7 +64,8 @@ def divergence_lines(findings: Findings) -> list[str]:
         return []
     inputs, first = check.study.inputs, int(check.converged.to_numpy().argmin())
     load_mw, gen_mw, sgen_mw = (
-        (setpoint_mw(inputs, element)[first] * inputs.in_service(element)[first]) for element in ("load", "gen", "sgen")
+        np.concatenate([setpoint_mw(inputs, each)[first] * inputs.in_service(each)[first] for each in elements])
+        for elements in (("load", "asymmetric_load"), ("gen",), ("sgen", "asymmetric_sgen"))
     )
     fed_mw = gen_mw[inputs.static("gen", "slack", 0) == 0].sum() + sgen_mw.sum()
     is_far_off = check.flow == "ac" and len(inputs.net.gen) > 1 and abs(load_mw.sum() - fed_mw) > load_mw.sum() / 2

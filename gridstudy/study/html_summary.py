@@ -11,7 +11,9 @@ import pandas as pd
 from gridstudy.base.markup import bullets, table, tag
 from gridstudy.base.names import ENDS, Names
 from gridstudy.base.wording import counted, period_name
+from gridstudy.flow.options import THREE_PHASE
 from gridstudy.grid.data.columns import GENERATORS
+from gridstudy.grid.network.phases import PHASES, of_phase
 from gridstudy.study.summary.checks import (
     MOST_VIOLATIONS,
     lost_load_lines,
@@ -91,17 +93,27 @@ def _extreme_rows(check: Verification) -> pd.DataFrame:
         ("highest loading after an outage", "loading_percent_nminus1", 1),
     ]
     wanted += [("lowest voltage", "vm_pu", -1), ("highest voltage", "vm_pu", 1)] * (check.flow == "ac")
+    if check.flow == THREE_PHASE:
+        wanted += [
+            ("highest loading of a neutral", "loading_n_percent", 1),
+            ("highest unbalance", "unbalance_percent", 1),
+        ]
+        wanted += [
+            (f"{side} voltage of phase {phase}", of_phase("vm_pu", phase), sign)
+            for side, sign in (("lowest", -1), ("highest", 1))
+            for phase in PHASES
+        ]
     rows = []
     for words, column, sign in wanted:
         found = []
-        for element in ["bus"] if column == "vm_pu" else ENDS:
+        for element in ENDS if column.startswith("loading") else ["bus"]:
             if (element, column) in check and (values := check.frames[element, column]).notna().any(axis=None):
                 period, row = np.unravel_index(np.nanargmax(sign * values.to_numpy()), values.shape)
                 name = check.study.inputs.names.short(element, values.columns[row])
                 found.append((values.iat[period, row], name, period_name(values.index[period])))
         if found:
             value, name, when = max(found)
-            rows.append((words, amount_text(value, "pu" if column == "vm_pu" else "%"), name, when))
+            rows.append((words, amount_text(value, "pu" if column.endswith("_pu") else "%"), name, when))
     return pd.DataFrame(rows, columns=["Quantity", "Value", "Element", "Period"])
 
 

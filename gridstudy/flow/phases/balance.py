@@ -22,7 +22,7 @@ from gridstudy.grid.network.phases import PHASES
 
 BRANCHES = ("line", "trafo")
 # What a node may be off by: a share of all that is drawn and fed, and pandapower's own tolerance with a margin.
-MISMATCH_SHARE, MISMATCH_PU = 1e-3, 1e-6
+MISMATCH_SHARE, MISMATCH_PU = 1e-5, 1e-6
 
 
 class Balance(NamedTuple):

@@ -144,7 +144,7 @@ def _wrong_data(inputs: Inputs) -> Iterator[Fault]:
     is_zero = (_numbers(inputs, "line", "r0_ohm_per_km") == 0) & (_numbers(inputs, "line", "x0_ohm_per_km") == 0)
     yield Fault("line", is_zero, "r0_ohm_per_km and x0_ohm_per_km are both 0. Fill in those of the data sheet.")
     yield Fault("line", inputs.static("line", "max_i_n_ka") <= 0, "max_i_n_ka must be above 0.")
-    is_negative = (inputs.distinct("bus", "max_unbalance_percent") < 0).any(axis=0)
+    is_negative = inputs.distinct("bus", "max_unbalance_percent", 0).min(axis=0) < 0
     yield Fault("bus", is_negative, "max_unbalance_percent cannot be negative.")
 
 

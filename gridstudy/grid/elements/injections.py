@@ -31,7 +31,10 @@ def setpoint_mw(inputs: Inputs, element: str) -> np.ndarray:
 
 def peak_load_mw(inputs: Inputs) -> float:
     """The size of a net, for tolerances. A negative load adds to it."""
-    return float(np.abs(inputs.distinct("load", "p_mw") * inputs.distinct("load", "scaling")).sum(axis=1).max())
+    load_mw = np.abs(inputs.distinct("load", "p_mw") * inputs.distinct("load", "scaling")).sum(axis=1)
+    if len(inputs.net.asymmetric_load):
+        load_mw = load_mw + np.abs(setpoint_mw(inputs, "asymmetric_load")).sum(axis=1)
+    return float(load_mw.max())
 
 
 def is_marked_renewable(inputs: Inputs) -> np.ndarray:

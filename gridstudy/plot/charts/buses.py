@@ -1,4 +1,4 @@
-"""Voltages and nodal prices."""
+"""Voltages, their unbalance and nodal prices."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from gridstudy.plot import style
 from gridstudy.plot.arguments import as_ac_check, as_schedule
 from gridstudy.plot.callouts import NO_POINTS, Callout, add_callouts
 from gridstudy.plot.charts.time_axis import TimeAxis
-from gridstudy.plot.data.buses import Breach, BusesOverTime, ByBus, Limit, Spread
+from gridstudy.plot.data.buses import Breach, BusesOverTime, ByBus, Limit, PhaseRange, Spread
 from gridstudy.plot.data.chart import EmptyChart, Series
 from gridstudy.plot.data.prices import price_data
-from gridstudy.plot.data.voltages import voltage_data
+from gridstudy.plot.data.voltages import unbalance_data, voltage_data
 from gridstudy.plot.lettering import shortened, shortened_apart
 from gridstudy.plot.loadings import failed_periods
 from gridstudy.study.schedule import Schedule
@@ -25,14 +25,33 @@ def voltage_band(ac_check: Verification, *, ax: Axes | None = None) -> Axes:
     """The range of the bus voltages (pu) in each period against their limits. A single period is shown by bus.
 
     Args:
-        ac_check: A `Verification` by AC power flow.
+        ac_check: A `Verification` by AC power flow. One in three phases is shown phase by phase.
         ax: The axes to draw on. The default is a new figure.
 
     Returns:
         The matplotlib axes that were drawn on.
     """
     time = TimeAxis(as_ac_check(ac_check).study)
-    chart = voltage_data(ac_check, time)
+    return _against_limits(ax, ac_check, time, voltage_data(ac_check, time), decimals=3)
+
+
+def voltage_unbalance(ac_check: Verification, *, ax: Axes | None = None) -> Axes:
+    """The range of the buses' voltage unbalance (%) in each period against its limit. One period is shown by bus.
+
+    Args:
+        ac_check: A `Verification` in three phases, from `verify(result, "3ph")`.
+        ax: The axes to draw on. The default is a new figure.
+
+    Returns:
+        The matplotlib axes that were drawn on.
+    """
+    time = TimeAxis(as_ac_check(ac_check).study)
+    return _against_limits(ax, ac_check, time, unbalance_data(ac_check, time), decimals=2)
+
+
+def _against_limits(
+    ax: Axes | None, check: Verification, time: TimeAxis, chart: ByBus | BusesOverTime | EmptyChart, decimals: int
+) -> Axes:
     if isinstance(chart, EmptyChart):
         return style.draw_empty(ax, chart)
 
@@ -41,14 +60,18 @@ def voltage_band(ac_check: Verification, *, ax: Axes | None = None) -> Axes:
     edges = np.arange(len(chart.buses) + 1) - 0.5 if isinstance(chart, ByBus) else time.edges
     x = (edges[:-1] + edges[1:]) / 2
     entries += _draw_limits(ax, edges, chart.limits)
-    entries += time.hatch_failed(ax, failed_periods(ac_check))
+    entries += time.hatch_failed(ax, failed_periods(check))
     entries += _mark_breaches(ax, x, chart.breaches)
     ax.margins(y=0.1)
     style.add_legend(ax, entries)
     style.add_heading(ax, chart.title, chart.notes)
 
+    unit = chart.quantity.unit
     callouts: list[Callout] = [
-        ((x[breach.worst_at], breach.worst_value), f"{shortened(breach.worst_bus)}: {breach.worst_value:.3f} pu")
+        (
+            (x[breach.worst_at], breach.worst_value),
+            f"{shortened(breach.worst_bus)}{breach.worst_phase}: {breach.worst_value:.{decimals}f} {unit}",
+        )
         for breach in chart.breaches
     ]
     marks_xy = np.vstack([NO_POINTS, *(np.column_stack([x, breach.marks.values]) for breach in chart.breaches)])
@@ -85,6 +108,8 @@ def _draw_values(ax: Axes, time: TimeAxis, chart: ByBus | BusesOverTime) -> styl
     if isinstance(chart, ByBus):
         return _draw_points(ax, chart)
     time.label(ax)
+    if chart.phases:
+        return _draw_phases(ax, time, chart.phases)
     if isinstance(chart.course, Spread):
         return _draw_spread(ax, time, chart.course)
     return _draw_lines(ax, time, chart.course)
@@ -92,10 +117,25 @@ def _draw_values(ax: Axes, time: TimeAxis, chart: ByBus | BusesOverTime) -> styl
 
 def _draw_points(ax: Axes, chart: ByBus) -> style.LegendEntries:
     size_pt = 5 if len(chart.buses) <= 200 else 2.5
-    (points,) = ax.plot(chart.values, "o", color=style.BLUE, markersize=size_pt, markeredgewidth=0, gid="buses")
+    series = [(f"phase {phase}", values, style.PHASE_COLOURS[phase]) for phase, values in chart.phases.items()]
+    entries: style.LegendEntries = [
+        (ax.plot(values, "o", color=colour, markersize=size_pt, markeredgewidth=0, gid="buses")[0], name)
+        for name, values, colour in series or [("bus", chart.values, style.BLUE)]
+    ]
     style.name_categories(ax, shortened_apart(chart.buses, BUS_NAME_LETTERS))
     ax.set_xlabel("Bus")
-    return [(points, "bus")]
+    return entries
+
+
+def _draw_phases(ax: Axes, time: TimeAxis, phases: list[PhaseRange]) -> style.LegendEntries:
+    entries: style.LegendEntries = []
+    for phase, highest, lowest in phases:
+        colour = style.PHASE_COLOURS[phase]
+        time.band(ax, lowest.values, highest.values, color=colour, alpha=0.13)
+        for extreme in (highest, lowest):
+            line = time.line(ax, extreme.values, color=colour, linewidth=1.2, gid=extreme.name)
+        entries.append((line, f"phase {phase}, lowest\nand highest bus"))
+    return entries
 
 
 def _draw_spread(ax: Axes, time: TimeAxis, spread: Spread) -> style.LegendEntries:

@@ -38,6 +38,14 @@ class Spread(NamedTuple):
     middle: Band | None
 
 
+class PhaseRange(NamedTuple):
+    """Between which voltages the buses of one phase lie in each step."""
+
+    phase: str
+    highest: Extreme
+    lowest: Extreme
+
+
 class Limit(NamedTuple):
     """Where the buses' limits differ, a value beyond the tightest may pass, and one beyond the widest cannot."""
 
@@ -54,26 +62,30 @@ class Breach(NamedTuple):
     worst_at: int
     worst_value: float
     worst_bus: str
+    # Such as ", phase b".
+    worst_phase: str = ""
 
 
 @dataclass(frozen=True)
 class ByBus(Chart):
-    """The arrays are by bus."""
+    """The arrays are by bus. Where there are `phases`, they are shown in place of `values`."""
 
     buses: list[str]
     values: np.ndarray
     limits: list[Limit] = field(default_factory=list)
     breaches: list[Breach] = field(default_factory=list)
+    phases: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class BusesOverTime(Chart):
-    """The arrays are by step. `course` is a line for each bus, or the spread of all."""
+    """The arrays are by step. `course` is a line for each bus, or the spread of all, unless there are `phases`."""
 
     course: list[Series] | Spread
     limits: list[Limit] = field(default_factory=list)
     breaches: list[Breach] = field(default_factory=list)
     before_repair: list[Extreme] = field(default_factory=list)
+    phases: list[PhaseRange] = field(default_factory=list)
 
 
 def bus_names(inputs: Inputs) -> list[str]:

@@ -19,6 +19,7 @@ from gridstudy.plot.maps.scenes import UNIT_LIMITS, Scene, WorstOutageScene
 from gridstudy.plot.maps.view import View
 
 VOLTAGE_MARK = "#E7298A"
+UNBALANCE_MARK = "#7570B3"
 # Scales narrower than these would blow up the solver's noise.
 LEAST_VOLTAGE_REACH_PU, LEAST_PRICE_SPAN_SHARE = 0.01, 0.02
 SOURCES_ALWAYS_DRAWN = 12
@@ -149,7 +150,8 @@ class BusLayer:
         # It is the rim of a coloured dot, and else lies above the overloads too.
         zorder = 7.4 if self._values is None else 6.5
         for name, marker, is_wrong in (("too low", "v", voltages.is_low), ("too high", "^", voltages.is_high)):
-            canvas.bus_markers(is_wrong.any(axis=0), f"voltage {name}", marker, size_pt, VOLTAGE_MARK, zorder)
+            is_marked = np.asarray(is_wrong.any(axis=0))
+            canvas.bus_markers(is_marked, f"voltage {name}", marker, size_pt, VOLTAGE_MARK, zorder)
         return voltages.verdict(canvas.view.has_bus)
 
     def _other_violations(self) -> list[str]:
@@ -165,11 +167,15 @@ class BusLayer:
         canvas.markers(middles, "angle too wide", "X", self._mark_pt, style.ALARM)
         size_pt = canvas.fitted_pt(self._mark_pt, 5) if self._values is None else 1.9 * self._dot_pt
         canvas.bus_markers(at_buses(inputs, units), "unit beyond a limit", "P", size_pt, "#E6AB02", 6.2)
+        is_unbalanced = at_buses(inputs, self._scene.breaking("unbalance_percent")) & view.has_bus
+        unbalanced = np.flatnonzero(is_unbalanced).tolist()
+        canvas.bus_markers(is_unbalanced, "voltage unbalance too high", "s", 1.15 * size_pt, UNBALANCE_MARK, 6.1)
         return [
             counted(len(broken), one, many)
             for broken, one, many in (
                 (angles, "branch breaks an angle limit.", "branches break angle limits."),
                 (units, "unit breaks a power limit.", "units break power limits."),
+                (unbalanced, "bus breaks its limit of unbalance.", "buses break their limits of unbalance."),
             )
             if broken
         ]

@@ -79,8 +79,9 @@ class MapLabels:
         is_wrong = (voltages.is_low | voltages.is_high) & self._view.has_bus
         if is_wrong.any():
             row, bus = map(int, np.unravel_index(np.where(is_wrong, voltages.excess_pu, 0).argmax(), is_wrong.shape))
-            limit_pu = (voltages.min_vm_pu if voltages.is_low[row, bus] else voltages.max_vm_pu)[row, bus]
-            figure = f"{voltages.vm_pu[row, bus]:.3f} pu (limit {limit_pu:.4g})"
+            vm_pu = voltages.vm_pu[row, bus]
+            limit_pu = (voltages.min_vm_pu if vm_pu < voltages.min_vm_pu[row, bus] else voltages.max_vm_pu)[row, bus]
+            figure = f"{vm_pu:.3f} pu{voltages.phase_words(row, bus, vm_pu)} (limit {limit_pu:.4g})"
             self._at_bus(bus, figure, row, self._scene.bus_outage(bus, row), VOLTAGE_MARK)
 
     def highest_price(self, price_per_mwh: np.ndarray) -> list[str]:

@@ -75,7 +75,7 @@ def scenes_of(sources: dict[str, Source], window: slice, outage: Any, shows_volt
     for argument, source in sources.items():
         if shows_voltage and isinstance(source, Verification) and source.flow == "dc":
             raise wrong_kind(argument, source, 'an AC one or the schedule itself for buses="voltage"')
-    in_ac = shows_voltage or any(isinstance(each, Study) or each.flow == "ac" for each in sources.values())
+    in_ac = shows_voltage or any(isinstance(each, Study) or each.flow != "dc" for each in sources.values())
     flow = "ac" if in_ac else "dc"
     if outage is None:
         return [Scene(_in_flow(source, flow), window) for source in sources.values()]

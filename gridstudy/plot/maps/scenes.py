@@ -50,7 +50,7 @@ class Scene:
 
     @cached_property
     def voltages(self) -> BusVoltages | None:
-        return self._voltages() if self.result.flow == "ac" else None
+        return self._voltages() if self.result.flow != "dc" else None
 
     def title(self) -> str:
         """What follows the word "loading" in the title."""

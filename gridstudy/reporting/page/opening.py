@@ -6,6 +6,7 @@ from gridstudy.base.markup import aside, bullets, section, tag
 from gridstudy.base.notes import NoteCode, with_code
 from gridstudy.base.wording import counted, period_name
 from gridstudy.flow.criterion import criterion_of
+from gridstudy.flow.options import FLOW_NAMES, THREE_PHASE
 from gridstudy.reporting.findings import Findings
 from gridstudy.reporting.page.subject import ReportSubject
 from gridstudy.reporting.text import change_lines, divergence_lines, scenario_lines, verdict_line
@@ -70,7 +71,7 @@ def _worst(subject: ReportSubject, side: str, lead: str) -> list[str]:
 def _changes(subject: ReportSubject) -> list[str]:
     findings, lines = subject.findings, []
     if (before := findings.before) is not None:
-        verdict = f"Before the repair, the {before.flow.upper()} power flow {verdict_of(before)}"
+        verdict = f"Before the repair, the {FLOW_NAMES[before.flow]} power flow {verdict_of(before)}"
         lines.append(". ".join([verdict, *_worst(subject, "before", "The worst violation: ")]) + ".")
     return lines + change_lines(findings) + _schedule_changes(findings)
 
@@ -103,4 +104,6 @@ def _unchecked(check: Verification) -> list[str]:
         lines.append("Voltages and reactive power, which need an AC power flow.")
     if outages.empty and not criterion_of(check.study.features):
         lines.append("Outages: the verdict is for the intact net.")
+    if check.flow == THREE_PHASE:
+        return [*lines, "Stability and short circuits, and the voltage between neutral and earth."]
     return [*lines, "Stability, short circuits and unbalance: the power flow is balanced and steady-state."]

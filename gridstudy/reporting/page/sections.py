@@ -56,6 +56,7 @@ def loading_and_voltage(subject: ReportSubject) -> str:
         comparisons.dc_against_ac,
         requirements.interfaces,
         bus_values.voltages,
+        bus_values.unbalance,
     )
     return "".join(chart(subject) for chart in charts)
 

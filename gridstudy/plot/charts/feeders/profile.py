@@ -42,6 +42,9 @@ class FeederProfile(NamedTuple):
     # The lower and the upper one of each.
     limits_pu: np.ndarray
     is_beyond: np.ndarray
+    colour: str
+    # Such as ", phase b".
+    phase_words: str = ""
 
     @property
     def xy(self) -> np.ndarray:
@@ -57,6 +60,7 @@ def voltage_profile(
         result: An AC `Verification`, or a `Schedule`, a `Study` or a net, which is verified first.
         period: A label of the periods, or a position where those are not numbers.
             The default shows the periods of the highest and of the lowest voltage.
+            A check in three phases shows each of them, by default in the period of the worst voltage.
         feeder: Show only the feeder through this bus or line: its name, or a pair such as `("line", 3)`.
         ax: The axes to draw on. The default is a new figure.
 
@@ -81,15 +85,17 @@ def voltage_profile(
 
     limits_pu = np.array(voltages.stated_limits_pu())
     is_beyond = np.array([voltages.is_low, voltages.is_high]) & is_wanted
-    periods, profiles = _extreme_periods(vm_pu), []
-    for at, extreme in periods.items():
+    periods, profiles = _worst_period(voltages, is_wanted) if voltages.phases_pu else _extreme_periods(vm_pu), []
+    for (at, extreme), colour in zip(periods.items(), COLOURS, strict=False):
         paths = Paths(check, at)
         own_pu = np.where(np.isfinite(paths.distance), vm_pu[at], np.nan)
         name = f"{extreme} voltage,\n{period_name(inputs.periods[at])}" if len(periods) > 1 else "bus"
-        profiles.append(FeederProfile(name, paths, own_pu, limits_pu[:, at] + 0 * own_pu, is_beyond[:, at]))
+        profile = FeederProfile(name, paths, own_pu, limits_pu[:, at] + 0 * own_pu, is_beyond[:, at], colour)
+        profiles += _by_phase(profile, voltages, at) or [profile]
     if len(periods) == 1 < len(inputs):
         title += f", {period_name(inputs.periods[at])}"
-        notes += ["This period has both the highest and the lowest voltage."] if period is None else []
+        extremes = "the worst" if voltages.phases_pu else "both the highest and the lowest"
+        notes += [f"This period has {extremes} voltage."] if period is None else []
     if unsupplied := int((np.isnan([each.vm_pu for each in profiles]) & is_wanted[list(periods)]).any(axis=0).sum()):
         notes.append(f"{counted(unsupplied, 'bus is', 'buses are')} not supplied, and not shown.")
 
@@ -99,6 +105,26 @@ def voltage_profile(
     marks_xy = np.vstack([each.xy for each in profiles])
     add_callouts(ax, _worst_buses(inputs, profiles), _busy_xy(profiles), style.MUTED, marks_xy)
     return ax
+
+
+def _worst_period(voltages: BusVoltages, is_wanted: np.ndarray) -> dict[int, str]:
+    """Three phases of two periods would be too many lines."""
+    return {int(np.nanargmax(highest(np.where(is_wanted, voltages.excess_pu, np.nan), axis=1))): "worst"}
+
+
+def _by_phase(profile: FeederProfile, voltages: BusVoltages, period: int) -> list[FeederProfile]:
+    """The last comes first in the legend. There are none for a balanced power flow."""
+    is_shown = np.isfinite(profile.vm_pu)
+    return [
+        profile._replace(
+            name=f"phase {phase}",
+            vm_pu=np.where(is_shown, vm_pu[period], np.nan),
+            is_beyond=np.array([side[period] for side in voltages.is_beyond(vm_pu)]) & is_shown,
+            colour=style.PHASE_COLOURS[phase],
+            phase_words=f", phase {phase}",
+        )
+        for phase, vm_pu in reversed(voltages.phases_pu.items())
+    ]
 
 
 def _extreme_periods(vm_pu: np.ndarray) -> dict[int, str]:
@@ -115,8 +141,8 @@ def _draw_profiles(ax: Axes, profiles: list[FeederProfile]) -> style.LegendEntri
     size_pt = float(np.clip(40 / np.sqrt(np.isfinite(profiles[0].vm_pu).sum() or 1), 1.6, 4.5))
     entries: dict[str, Any] = {}
     keys: dict[str, Any] = {}
-    for profile, colour in zip(profiles, COLOURS, strict=False):
-        xy, is_shown = profile.xy, np.isfinite(profile.vm_pu)
+    for profile in profiles:
+        xy, is_shown, colour = profile.xy, np.isfinite(profile.vm_pu), profile.colour
         for kind, pairs in profile.paths.links().items():
             if len(pairs := pairs[is_shown[pairs].all(axis=1)]):
                 look = LINK_STYLES[kind]
@@ -204,7 +230,8 @@ def _worst_buses(inputs: Inputs, profiles: list[FeederProfile]) -> list[Callout]
         scores = excess_pu if is_broken else sign * np.array([each.vm_pu for each in profiles])
         for bus in ranked(highest(scores), NAMED_PER_SIDE if is_broken else 1):
             profile = profiles[np.nanargmax(scores[:, bus])]
-            words = f"{shortened(inputs.names.short('bus', inputs.net.bus.index[bus]))}: {profile.vm_pu[bus]:.3f} pu"
+            name = shortened(inputs.names.short("bus", inputs.net.bus.index[bus]))
+            words = f"{name}{profile.phase_words}: {profile.vm_pu[bus]:.3f} pu"
             words += f" (limit {limit_pu:g})" if np.isfinite(limit_pu := profile.limits_pu[side, bus]) else ""
             callouts.setdefault(tuple(profile.xy[bus]), (profile.xy[bus], words))
     return list(callouts.values())

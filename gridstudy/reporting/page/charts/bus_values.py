@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from gridstudy.plot import style
-from gridstudy.plot.data.buses import Breach, BusesOverTime, ByBus, Extreme, Spread
+from gridstudy.plot.data.buses import Breach, BusesOverTime, ByBus, Extreme, PhaseRange, Spread
 from gridstudy.plot.data.chart import EmptyChart
 from gridstudy.plot.data.prices import price_data
-from gridstudy.plot.data.voltages import voltage_data
+from gridstudy.plot.data.voltages import unbalance_data, voltage_data
 from gridstudy.reporting.page.charts import figure
 from gridstudy.reporting.page.packing import as_typed
 from gridstudy.reporting.page.steps import Steps
@@ -21,10 +21,14 @@ MIDDLE_BAND = BAND | {"fillcolor": "rgba(0, 114, 178, 0.3)"}
 
 
 def voltages(subject: ReportSubject) -> str:
-    if subject.check.flow != "ac":
+    if subject.check.flow == "dc":
         return ""
-    before = subject.before if subject.before is not None and subject.before.flow == "ac" else None
+    before = subject.before if subject.before is not None and subject.before.flow != "dc" else None
     return _drawn(voltage_data(subject.check, subject.steps, before), subject.steps, "normal")
+
+
+def unbalance(subject: ReportSubject) -> str:
+    return _drawn(unbalance_data(subject.check, subject.steps), subject.steps, "tozero")
 
 
 def prices(subject: ReportSubject, schedule: Schedule) -> str:
@@ -42,13 +46,11 @@ def _drawn(chart: ByBus | BusesOverTime | EmptyChart, steps: Steps, range_mode: 
 
 def _by_bus(chart: ByBus) -> str:
     shared = {"x": figure.distinct(chart.buses), "hovertemplate": f"%{{y:{figure.FIGURE}}} {chart.quantity.unit}"}
-    points = {
-        "name": chart.quantity.name.lower(),
-        "y": chart.values,
-        "mode": "markers",
-        "marker": {"color": style.BLUE},
-    }
-    traces = [shared | points]
+    series = [(f"phase {phase}", values, style.PHASE_COLOURS[phase]) for phase, values in chart.phases.items()]
+    traces = [
+        shared | {"name": name, "y": values, "mode": "markers", "marker": {"color": colour}}
+        for name, values, colour in series or [(chart.quantity.name.lower(), chart.values, style.BLUE)]
+    ]
     traces += [shared | {"name": limit.name, "y": limit.values, **figure.LIMIT} for limit in chart.limits]
     traces += [shared | {"name": each.marks.name, "y": each.marks.values, **_marks(each)} for each in chart.breaches]
     x_axis = figure.axis("Bus", type="category", showgrid=False, showticklabels=len(chart.buses) <= MOST_NAMED_BUSES)
@@ -58,7 +60,9 @@ def _by_bus(chart: ByBus) -> str:
 
 def _over_time(chart: BusesOverTime, steps: Steps) -> list[figure.Trace]:
     unit = chart.quantity.unit
-    if isinstance(chart.course, Spread):
+    if chart.phases:
+        traces = [trace for each in chart.phases for trace in _phase_range(each, steps, unit)]
+    elif isinstance(chart.course, Spread):
         traces = _spread(chart.course, steps, unit)
     else:
         widths_px = figure.covering_widths_px(len(chart.course))
@@ -89,6 +93,14 @@ def _spread(spread: Spread, steps: Steps, unit: str) -> list[figure.Trace]:
         traces.append(upper | {"legendgroup": "middle", "showlegend": False})
         traces.append(lower | MIDDLE_BAND | {"legendgroup": "middle"})
     return [*traces, figure.line(steps, spread.median.name, spread.median.values, unit, style.INK)]
+
+
+def _phase_range(extremes: PhaseRange, steps: Steps, unit: str) -> list[figure.Trace]:
+    colour = style.PHASE_COLOURS[extremes.phase]
+    return [
+        _extreme(each, steps, unit, colour, 1.5) | {"legendgroup": extremes.phase}
+        for each in (extremes.highest, extremes.lowest)
+    ]
 
 
 def _extreme(extreme: Extreme, steps: Steps, unit: str, colour: str, width_px: float = 1) -> figure.Trace:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gridstudy.flow.options import FLOW_NAMES, THREE_PHASE
 from gridstudy.plot.loadings import highest
 from gridstudy.reporting.page.map.elements import Elements
 from gridstudy.reporting.page.map.outages import checked_outages, embedded_outages
@@ -80,9 +81,11 @@ def _voltage_range_pu(views: list[View]) -> list[float]:
 
 
 def _notes(subject: ReportSubject, elements: Elements, steps: Steps, embedded: int) -> list[str]:
-    notes = [f"{subject.check.flow.upper()} power flow.", *subject.loadings.notes()]
+    notes = [f"{FLOW_NAMES[subject.check.flow]} power flow.", *subject.loadings.notes()]
     if subject.before is not None and subject.before.flow != subject.check.flow:
-        notes.append(f"Before the repair, {subject.before.flow.upper()} power flow.")
+        notes.append(f"Before the repair, {FLOW_NAMES[subject.before.flow]} power flow.")
+    if subject.check.flow == THREE_PHASE:
+        notes.append("A bus has the voltage of its worst phase, and is also marked for too much unbalance.")
     notes += steps.notes("each element's worst value and highest price in that time")
     if embedded < (checked := len(checked_outages(subject))):
         notes.append(

@@ -11,13 +11,19 @@ import numpy as np
 from gridstudy.flow.outages import Outage
 from gridstudy.grid.data.columns import Key
 from gridstudy.grid.network.monitored import voltage_band_pu
+from gridstudy.grid.network.phases import UNBALANCE, unbalance_limit_percent
 from gridstudy.grid.network.ratings import LOADED_ELEMENTS, loading_limit_percent
+from gridstudy.plot.loadings import conductor_loading_percent
 from gridstudy.reporting.page.map.elements import Branch
 from gridstudy.reporting.page.packing import Table
 from gridstudy.reporting.page.steps import Steps
 from gridstudy.study.verification import Verification
 from gridstudy.verification.after_outage import AfterOutage
-from gridstudy.verification.violations import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+from gridstudy.verification.violations import (
+    LOADING_TOLERANCE_PERCENT,
+    UNBALANCE_TOLERANCE_PERCENT,
+    VOLTAGE_TOLERANCE_PU,
+)
 
 # scripts/map_values.js knows these too.
 FINE, BROKEN, OFF = 0, 1, 2
@@ -76,11 +82,13 @@ class Views:
         }
 
     def _view(self, results: Mapping[Key, Any], failed: np.ndarray, is_on: np.ndarray, is_emergency: bool) -> View:
-        percent = self._by_branch(lambda element, _: results.get((element, "loading_percent")))
+        percent = self._by_branch(lambda element, _: conductor_loading_percent(results, element))
         view = self._loading_tables(percent, is_on, is_emergency)
         view["p_mw"] = Table(self._steps.largest(self._flows_mw(results)), self._flow_digits)
-        if self._check.flow == "ac":
+        if self._check.flow != "dc":
             view |= self._voltage_tables(np.asarray(results["bus", "vm_pu"], dtype=float), is_emergency)
+        if UNBALANCE in results:
+            view |= self._unbalance_tables(np.asarray(results[UNBALANCE], dtype=float))
         return view | {"failed": Table(self._steps.highest(failed), 0)}
 
     def _loading_tables(self, percent: np.ndarray, is_on: np.ndarray, is_emergency: bool) -> View:
@@ -98,6 +106,13 @@ class Views:
         return {
             "vm_pu": Table(np.where(shows_low, low_pu, high_pu), 4),
             "bus_state": Table((is_low | is_high) * BROKEN, 0),
+        }
+
+    def _unbalance_tables(self, percent: np.ndarray) -> View:
+        is_over = percent > unbalance_limit_percent(self._inputs) + UNBALANCE_TOLERANCE_PERCENT
+        return {
+            "unbalance_percent": Table(self._steps.highest(percent), 2),
+            "unbalance_state": Table(self._steps.highest(is_over) * BROKEN, 0),
         }
 
     def _by_branch(self, table_of: Callable[[str, str], Any]) -> np.ndarray:

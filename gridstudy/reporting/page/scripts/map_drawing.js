@@ -94,7 +94,8 @@ function addBuses(strokes, toPx, linePx) {
   for (const bus of net.buses) {
     const [spot, colour] = [[toPx(bus.xy)], busColourOf(bus, range)];
     const dotPx = linePx * (colour ? 3.8 : bus.is_source ? 3 : 2);
-    if (valueIn(tablesOf().bus_state, bus.column) === BROKEN) strokes.add(5, "bus broken", "#e7298a", dotPx + 2 + 1.6 * linePx, spot);
+    const isBroken = [tablesOf().bus_state, tablesOf().unbalance_state].some((table) => valueIn(table, bus.column) === BROKEN);
+    if (isBroken) strokes.add(5, "bus broken", "#e7298a", dotPx + 2 + 1.6 * linePx, spot);
     else if (colour) strokes.add(5, "rim", "#555555", dotPx + 1, spot);
     if (colour) strokes.add(6, "bus", colour, dotPx, spot);
     else strokes.add(6, bus.is_source ? "bus source" : "bus", bus.is_source ? "#d9a400" : "#444444", dotPx, spot);

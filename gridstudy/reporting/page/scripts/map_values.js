@@ -44,6 +44,8 @@ function describe(item) {
     const [vm, price] = [figure(tables.vm_pu), figure(tables.lam_p)];
     const isBroken = valueIn(tables.bus_state, item.column) === BROKEN;
     lines.push(vm && `Voltage ${vm} pu${isBroken ? ", outside its limits" : ""}`, price && `Price ${price} per MWh`);
+    const [unbalance, isOver] = [figure(tables.unbalance_percent), valueIn(tables.unbalance_state, item.column) === BROKEN];
+    lines.push(unbalance && `Unbalance ${unbalance} %${isOver ? ", over its limit" : ""}`);
   } else if (valueIn(tables.branch_state, item.column) === OFF) {
     lines.push(!isLost(item) && "Out of service");
   } else {
