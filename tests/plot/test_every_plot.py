@@ -21,6 +21,7 @@ OF_RESULTS = [name for name in plot.__all__ if name not in ("fronts", "ranking",
 # These show no element's name.
 OF_DEMAND = ("load_response", "tariffs", "programme_map")
 # These have nothing to show of the schedules here, and their names are tested with them.
+OF_PHASES = ("voltage_unbalance",)
 OF_REPAIRS = ("taps", "curtailment")
 
 
@@ -66,7 +67,7 @@ def test_names_are_shown_as_typed_and_nothing_else_changes(name, awkward, loop):
     buses = awkward[0].study.net.bus
     ax = drawn(getattr(plot, name), *arguments_of(name, *awkward, loop), render=True)
     texts = [text.get_text() for text in ax.findobj(Text)]
-    assert name in OF_DEMAND + OF_REPAIRS or any(AWKWARD_NAME in text.replace("\n", " ") for text in texts)
+    assert name in OF_DEMAND + OF_REPAIRS + OF_PHASES or any(AWKWARD_NAME in text.replace("\n", " ") for text in texts)
     assert notes(ax).count("No installed font") == any(AWKWARD_NAME + "?" in text.replace("\n", " ") for text in texts)
     assert (rc_settings(), pyplot.get_fignums()) == (settings, figures)
     assert all(result[key].equals(kept[key]) for result, kept in zip(awkward, tables, strict=True) for key in kept)
