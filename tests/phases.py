@@ -3,6 +3,8 @@
 import numpy as np
 import pandapower as pp
 
+from tests.nets import empty
+
 PHASE_KV = 0.4 / np.sqrt(3)
 R1_OHM, R0_OHM = 0.16, 0.64
 GRID = {"s_sc_max_mva": 100, "rx_max": 0.1, "x0x_max": 1, "r0x0_max": 0.1}
@@ -14,7 +16,7 @@ CABLE = {
 
 def resistive(**phase_powers):
     """A stiff source, a line that is all but a resistance, and one asymmetric load."""
-    net = pp.create_empty_network()
+    net = empty()
     pp.create_buses(net, 2, 0.4)
     pp.create_ext_grid(net, 0, **GRID | {"s_sc_max_mva": 1e6})
     zero = {"r0_ohm_per_km": R0_OHM, "x0_ohm_per_km": 0, "c0_nf_per_km": 0}
@@ -25,7 +27,7 @@ def resistive(**phase_powers):
 
 def feeder():
     """A transformer, two cables and a balanced load."""
-    net = pp.create_empty_network()
+    net = empty()
     pp.create_buses(net, 4, [20, 0.4, 0.4, 0.4])
     pp.create_ext_grid(net, 0, **GRID)
     zero = {"vk0_percent": 4, "vkr0_percent": 1.2, "mag0_percent": 100, "mag0_rx": 0, "si0_hv_partial": 0.9}

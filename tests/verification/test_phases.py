@@ -120,6 +120,7 @@ def test_balanced_power_gives_the_balanced_power_flow():
             assert_allclose(check[element, column].iloc[0], net[f"res_{element}"][column], atol=1e-5)
 
 
+@slow
 def test_to_net_gives_the_same_numbers():
     net = overlooked()
     pp.create_asymmetric_load(net, 3, 0.01, 0.002)
@@ -175,6 +176,7 @@ def test_a_rating_in_power_is_a_third_for_each_phase():
     assert_allclose(check["trafo", "loading_a_percent"].iloc[0], net.res_trafo_3ph.loading_a_percent)
 
 
+@slow
 @pytest.mark.parametrize("base_mva", [1, 100])
 def test_a_zigzag_winding_has_its_stated_impedance(base_mva):
     net = feeder()
