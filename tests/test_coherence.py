@@ -38,6 +38,7 @@ FEATURES = {
         gs.ResponseSiting({"peak": PEAK_PRICE}, ELASTICITY, max_buses=1, max_share=0.5),
         gs.DirectLoadControl({0: [60, 80, 85, 85]}, incentive=5),
         gs.LoadShifting(0.1, price=1),
+        gs.Charging({"load": [0, 0], "arrive": [0, 1], "depart": [3, 4], "energy_mwh": [9, 6], "max_p_mw": [5, 4]}),
         gs.TariffDesign(30, ELASTICITY, 20, 45),
         gs.Scenarios([wind(0.8), wind(1.3)], [0.6, 0.4], spill_cost=5),
         gs.Interface([("line", 0), ("line", 4)], 72),

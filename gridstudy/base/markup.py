@@ -82,7 +82,12 @@ def _aligned(cells: pd.Series) -> list[str]:
     typical = sizes[sizes > 1e-3 * sizes.max()].min() if sizes.any() else 1
     most = int(np.clip(3 - np.floor(np.log10(typical)), 0, 4))
     decimals = next(count for count in range(most + 1) if (sizes.round(count) == sizes.round(most)).all())
-    return ["" if pd.isna(cell) else f"{round(cell, decimals) + 0:,.{decimals}f}" for cell in cells]
+    # A small value among large ones keeps its own digits, unless it is noise.
+    is_spoilt = (cells.abs() >= 1e-3) & ((cells.round(decimals) - cells).abs() > 0.005 * cells.abs())
+    return [
+        "" if pd.isna(cell) else figure_text(cell) if own else f"{round(cell, decimals) + 0:,.{decimals}f}"
+        for cell, own in zip(cells, is_spoilt.fillna(False), strict=True)
+    ]
 
 
 def _shown(cell: Any) -> str:

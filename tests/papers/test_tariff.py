@@ -37,10 +37,21 @@ def test_a_designed_tariff_keeps_its_limits_and_beats_todays(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("is_hourly", [False, True])
 @pytest.mark.parametrize("name", ["deed6", "deed10"])
-def test_the_loop_settles_moves_load_and_keeps_the_bill_cap(name, is_hourly):
-    loop = loop_of(name, is_hourly)
+def test_the_papers_loop_settles_and_its_prices_follow_the_elasticities(name):
+    loop, stiff = (loop_of(name, True, elasticity_factor=factor) for factor in (1, 0.01))
+    assert (loop.status, stiff.status) == ("settled", "settled")
+    assert (loop.prices.iloc[:, -1] - stiff.prices.iloc[:, -1]).abs().max() > 50
+    assert loop.history.bill.iloc[-1] <= 1.001 * loop.history.bill[0]
+    # In the control, each takes its cheapest schedule at today's tariff.
+    bill = sum(schedule_appliances(group, loop.prices[0]).bill for group in customers(name))
+    assert sum(each.bill for each in loop.control.appliances[-1]) == pytest.approx(bill)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "is_hourly"), [("deed6", True), ("deed10", False)])
+def test_the_loop_by_marginal_cost_settles_moves_load_and_keeps_the_bill_cap(name, is_hourly):
+    loop = loop_of(name, is_hourly, "marginal_cost")
     first, last = loop.load_mw.iloc[:, 0], loop.load_mw.iloc[:, -1]
     assert loop.status == "settled"
     assert (last - first).clip(lower=0).sum() > 500

@@ -16,8 +16,8 @@ from gridstudy.model.ac.scale import Scale
 from gridstudy.model.model import Model
 
 
-def limit_loadings(flow: PowerFlow) -> Callable[[], np.ndarray]:
-    """Once solved, the result gives periods x ratings x ends: what twice the rating would save, at the margin."""
+def limit_loadings(flow: PowerFlow) -> Callable[[np.ndarray], np.ndarray]:
+    """For a solution, the result gives periods x ratings x ends: what twice the rating would save, at the margin."""
     grid, ratings = flow.grid, flow.grid.network.ratings
     limits_mva = ratings.end_mva(grid.inputs) * ratings.limit_percent(grid.inputs)[..., None] / 100
     position = grid.link_position[:, ratings.link]
@@ -31,14 +31,14 @@ def limit_loadings(flow: PowerFlow) -> Callable[[], np.ndarray]:
         place = period, rating, side
         rows = flow.voltages.limit_power(mw[at], mvar[at] - charging_mvar, vm_pu2, limits_mva[place], period)
         if rows is not None:
-            families.append((place, rows))
+            families.append((place, rows, vm_pu2))
         plain = ratings.charging_mvar[ratings.link[rating], side] * by_power == 0
         flow.voltages.limit_currents(side, at[plain], limits_mva[place][plain], by_power[plain])
 
-    def prices() -> np.ndarray:
+    def prices(x: np.ndarray) -> np.ndarray:
         found = np.zeros((*position.shape, 2))
-        for place, rows in families:
-            found[place] = -2 * rows.duals * limits_mva[place] ** 2
+        for place, rows, vm_pu2 in families:
+            found[place] = -2 * rows.duals * vm_pu2.value(x) * limits_mva[place] ** 2
         return found
 
     return prices

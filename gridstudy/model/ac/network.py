@@ -54,7 +54,7 @@ class AcEquations(NamedTuple):
     reactive: ReactivePower
     balance: Constraints
     mvar_balance: Constraints
-    loading_prices: Callable[[], np.ndarray]
+    loading_prices: Callable[[np.ndarray], np.ndarray]
     angle_prices: Callable[[], np.ndarray]
     flow_sums: list[Constraints]
 

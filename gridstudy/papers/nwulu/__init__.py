@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import groupby, product
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -27,12 +27,22 @@ NOTES = (
     "Assumed: the paper's numbers of customers, each at a fifth of its printed size, with their flexible loads "
     "running from 08:00 to 20:00 today. At full size they would draw more than the system's load.",
     "Assumed: prices stay between half and one and a half times today's, and the bill does not rise.",
-    "The loop's prices follow the marginal cost of fuel and emissions, and the customers answer one at a time.",
+    "Assumed: after each answer the elasticities get the least change that explains it, and each round may move a "
+    "price by 40 % of what the round before could. Only the customers answer, and not the rest of the load.",
 )
 # Of each system: its units, its table of weights, its figures of the loop and of the units, and its schedules.
 LABELS = {
     "deed6": (6, "Table IV", "Figures 2 to 5", "Figures 6 to 11", "Tables V and VI"),
     "deed10": (2, "Table VII", "Figures 12 and 13", "Figures 14 and 15", "Tables VIII and IX"),
+}
+HOURLY = "the paper's, hourly prices"
+# The arguments of `loop_of`.
+LOOPS = {
+    HOURLY: (True, "elasticity", 1.0),
+    "the same, 0.01 times the elasticities": (True, "elasticity", 0.01),
+    "the same, 5 times the elasticities": (True, "elasticity", 5.0),
+    "the paper's, three prices": (False, "elasticity", 1.0),
+    "by marginal cost, hourly prices": (True, "marginal_cost", 1.0),
 }
 FIGURES = ["cost", "emissions", "losses"]
 WEIGHTS = pd.Index(np.arange(11) / 10, name="weight on cost")
@@ -41,18 +51,20 @@ AGREEMENT = 6.5
 
 
 def exhibits(executor: Any) -> Iterator[Exhibit]:
-    cases = list(product(LABELS, (False, True)))
+    cases = [(name, *each) for name in LABELS for each in LOOPS.values()]
     loops = dict(zip(cases, (outcome() for outcome in run_tasks(executor, loop_of, cases)), strict=True))
     for name, (unit_count, table, rounds, units, schedules) in LABELS.items():
-        hourly = loops[name, True]
+        own = {label: loops[name, *each] for label, each in LOOPS.items()}
+        hourly = own[HOURLY]
         yield _without_response(name, table, executor)
         yield _with_response(name, table, hourly, executor)
-        yield _rounds(name, rounds, loops[name, False], hourly)
+        yield _rounds(name, rounds, hourly)
+        yield _against_the_control(name, rounds, own)
         yield Exhibit(
             units,
             f"{name}, the units before and after",
             NEEDS_DATA,
-            "They follow the final load, which rests on our customers. As in the paper, output moves off the peaks.",
+            "They follow the final load, which rests on our customers.",
             pictures=[
                 partial(
                     plot.unit_outputs,
@@ -98,18 +110,43 @@ def _with_response(name: str, label: str, loop: PriceLoop, executor: Any) -> Exh
     )
 
 
-def _rounds(name: str, label: str, banded: PriceLoop, hourly: PriceLoop) -> Exhibit:
+def _rounds(name: str, label: str, loop: PriceLoop) -> Exhibit:
     return Exhibit(
         label,
         f"{name}, load and prices round by round",
         NEEDS_DATA,
-        "The paper's loop settles in three rounds, from elasticities and a rule to revise them that it does not give. "
-        f"Ours is {banded.status} after {len(banded.history) - 1} rounds with three prices, and {hourly.status} after "
-        f"{len(hourly.history) - 1} with hourly prices, which are drawn.",
-        pd.concat({"three": banded.history, "hourly": hourly.history}, names=["prices"]).drop(
-            columns="forecast_error_mw"
-        ),
-        [partial(plot.loop_rounds, hourly, quantity) for quantity in ("load", "price")],
+        "The paper's loop settles in three rounds, by a rule to revise the elasticities that it does not give. "
+        f"With hourly prices and our rule, it is {loop.status} after {len(loop.history) - 1}.",
+        loop.history,
+        [partial(plot.loop_rounds, loop, quantity) for quantity in ("load", "price")],
+    )
+
+
+def _against_the_control(name: str, label: str, loops: dict[str, PriceLoop]) -> Exhibit:
+    rows = {
+        title: {
+            "status": loop.status,
+            "rounds": len(loop.history) - 1,
+            "saving": loop.saving,
+            "saving at today's prices": loop.control.saving if loop.control else np.nan,
+            "peak, MW": loop.history.peak_mw.iloc[-1],
+            "the tariff ends": loop.steepness,
+            "largest difference in price": (loop.prices.iloc[:, -1] - loops[HOURLY].prices.iloc[:, -1]).abs().max(),
+        }
+        for title, loop in loops.items()
+    }
+    table = pd.DataFrame(rows).T.infer_objects().rename_axis("loop")
+    of_paper = table[[pricing == "elasticity" for _, pricing, _ in LOOPS.values()]]
+    better = int((of_paper["saving"] > of_paper["saving at today's prices"]).sum())
+    return Exhibit(
+        label,
+        f"{name}, what the new prices save",
+        NEEDS_DATA,
+        "The paper has no control. In ours the same customers answer today's tariff, which already sends them to the "
+        f"night. Of the {len(of_paper)} runs of the paper's loop, {better} save more in cost plus emissions than that. "
+        "The utility sets its prices for a whole load that it takes to be elastic, but only the customers answer.\n"
+        "The last column compares each loop's final prices with those of the first row.",
+        table,
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from gridstudy.files.studies.folder import load_study
 from gridstudy.solve.verbs import dispatch
 from gridstudy.study.study import Study
 
+Pricing = Literal["marginal_cost", "elasticity"]
 HOURS: dict[str, list[int]] = {
     "peak": [6, 7, 8, 9, 17, 18, 19],
     "off-peak": [0, 1, 2, 3, 22, 23],
@@ -38,10 +39,11 @@ SHARES = {"inflexible": 0.5, "flexible": 0.3, "night": 0.2}
 PRICE_RANGE = 0.5, 1.5
 
 
-def tariff_design(is_hourly: bool) -> TariffDesign:
+def tariff_design(is_hourly: bool, elasticity_factor: float = 1.0) -> TariffDesign:
     bands = [next(name for name, hours in HOURS.items() if hour in hours) for hour in range(24)]
     today = np.array([RAND_PER_MWH[band] for band in bands])
-    matrices = {kind: elasticity_matrix(ELASTICITY, HOURS, "diagonal", kind=kind) for kind in SHARES}
+    table = elasticity_factor * np.array(ELASTICITY)
+    matrices = {kind: elasticity_matrix(table, HOURS, "diagonal", kind=kind) for kind in SHARES}
     low, high = np.outer(PRICE_RANGE, today).tolist()
     return TariffDesign(today.tolist(), matrices, low, high, SHARES, bands=None if is_hourly else bands)
 
@@ -59,9 +61,10 @@ def customers(name: str, size: float = SIZE) -> list[Customer]:
     ]
 
 
-def loop_of(name: str, is_hourly: bool) -> PriceLoop:
+def loop_of(name: str, is_hourly: bool, pricing: Pricing = "elasticity", elasticity_factor: float = 1.0) -> PriceLoop:
     """With equal weights on cost and emissions."""
-    return price_loop(load_study(name).with_features(EmissionPrice(1), tariff_design(is_hourly)), customers(name))
+    study = load_study(name).with_features(EmissionPrice(1), tariff_design(is_hourly, elasticity_factor))
+    return price_loop(study, customers(name), pricing=pricing)
 
 
 def weighted(study: Study, w: float) -> tuple[float, float, float]:

@@ -104,7 +104,7 @@ def solve_nonlinear(
         point=OperatingPoint(flow.vm_pu.value(x), flow.va.value(x), reactive.node_mvar.value(x), inverter_mvar),
         node_prices=(equations.balance.duals, equations.mvar_balance.duals),
         voltage_prices=-flow.vm_pu.value(outcome.slopes),
-        loading_prices=equations.loading_prices(),
+        loading_prices=equations.loading_prices(x),
         angle_prices=equations.angle_prices(),
         flow_sum_prices=[rows.duals for rows in equations.flow_sums],
         penalties=penalties * program.price,

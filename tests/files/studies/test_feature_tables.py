@@ -19,6 +19,10 @@ PROGRAMME_TOML = "{ price = [10, 30], base_price = 20, incentive = 1 }"
 WIND = [{("sgen", "max_p_mw"): pd.DataFrame({0: mw}, TIMES)} for mw in ([30.0, 20.0], [5.0, 0.0])]
 # Load 0 is named "1" and load 1 is named "0", so that a key taken the wrong way shows.
 CASES = [
+    (
+        gs.Charging({"load": [0], "arrive": TIMES[:1], "depart": ["2030-01-07 18:30"], "energy_mwh": 9, "max_p_mw": 7}),
+        'sessions = { file = "cars.csv", by = "name" }',
+    ),
     (gs.Contingencies([("line", 0)], 1.2), 'outages = [["line", 0]]\nemergency_factor = 1.2'),
     (gs.Contingencies({"tower": [("line", 0)]}), 'outages = { tower = [["line", 0]] }'),
     (gs.Contingencies({"line": {"index": [0]}}), "outages = { line = { index = [0] } }"),
@@ -62,6 +66,7 @@ CASES = [
     ),
 ]
 FILES = {
+    "cars": "load,arrive,depart,energy_kwh,max_p_kw\n1,2030-01-07 17:00,2030-01-07 18:30,9000,7000\n",
     "load": "time,total\n2030-01-07 17:00,96\n2030-01-07 18:00,144\n",
     "cut": "time,1\n2030-01-07 17:00,90\n2030-01-07 18:00,70\n",
     "late": "time,mw\n2030-01-07 18:00,10\n2030-01-07 19:00,30\n",
