@@ -43,6 +43,15 @@ def test_a_day_of_the_distribution_year(monkeypatch, capsys):
 
 
 @pytest.mark.slow
+def test_a_dynamic_tariff_overloads_the_transformer_and_control_does_not(monkeypatch, capsys):
+    run_example("cars_and_heaters", monkeypatch)
+    rows = capsys.readouterr().out.splitlines()[1:]
+    uncontrolled, tariff, controlled = (float(line[15:].split()[0]) for line in rows)
+    assert uncontrolled < controlled <= 100.1 < tariff
+    assert Path("loading.png").exists()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
 def test_code_in_the_manual(page):
     blocks = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)

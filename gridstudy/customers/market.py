@@ -67,8 +67,8 @@ class Market:
         self.base_price, self.on_tariff = tariff.base_price, tariff.on_tariff
         self.price_limits = tariff.limits[:, tariff.band]
         self._change_mw = np.zeros(tariff.place_mw.shape)
-        self._most_bill = design.bill_cap * (self.base_price @ self.load_mw)
-        if self.price_limits[0] @ self.load_mw > self._most_bill * (1 + 1e-9):
+        self.most_bill = design.bill_cap * (self.base_price @ self.load_mw)
+        if self.price_limits[0] @ self.load_mw > self.most_bill * (1 + 1e-9):
             raise InputError(
                 "TariffDesign: even min_price gives a bill above bill_cap. Lower the one or raise the other."
             )
@@ -138,7 +138,7 @@ class Market:
             return False
         for turn, is_on in moves:
             change_mw[:, turn.place] += turn.load_mw(is_on) - turn.load_mw(turn.is_on)
-        if (cost := self._supply.cost_of(change_mw)) is None:
+        if (cost := self._supply.cost_of(change_mw, is_rough=True)) is None:
             return None
         self._change_mw, self._cost = change_mw, cost
         for turn, is_on in moves:
@@ -170,7 +170,7 @@ class Market:
         shape = np.maximum(shape / (shape.max() or 1), 1e-3)
 
         def over_cap(factor: float) -> float:
-            return np.clip(factor * shape, low, high) @ band_mw - self._most_bill
+            return np.clip(factor * shape, low, high) @ band_mw - self.most_bill
 
         most = (high / shape).max()
         factor = most if over_cap(most) <= 0 else 0.0 if over_cap(0) >= 0 else brentq(over_cap, 0, most)
@@ -200,9 +200,9 @@ class Market:
         for _ in range(MOST_TRIES):
             change_mw = self._with(turn, is_on)
             least_bill = self.price_limits[0] @ (self._tariff.base_mw + change_mw.sum(axis=1))
-            if (is_on == turn.is_on).all() or (offer.steers and least_bill > self._most_bill):
+            if (is_on == turn.is_on).all() or (offer.steers and least_bill > self.most_bill):
                 return False
-            if (after := self._supply.cost_of(change_mw)) is not None:
+            if (after := self._supply.cost_of(change_mw, is_rough=not offer.steers)) is not None:
                 break
             # A feeder that is full shows no marginal cost, so the customer is told how much room there is.
             refused_mw = self._supply.refused_mw(change_mw, turn.place) if turn.place or not offer.steers else None

@@ -49,21 +49,26 @@ class Optimum:
 
     def play(self, market: Market, elasticity: np.ndarray, earlier: list[np.ndarray]) -> Round:
         low, high = market.price_limits
-        last, reach = earlier[-1], (high - low) * DAMPING ** (len(earlier) - 1)
-        near = np.clip([last - reach, last + reach], low, high) if len(earlier) > 1 else (low, high)
-        try:
-            price = self._optimum(elasticity, *near)
-        except InfeasibleError:
-            # The answer may have raised the bill by more than a short step takes back.
-            price = self._optimum(elasticity, low, high)
+        last = earlier[-1]
+        # The last answer may have taken the bill over its cap, which a short step could not mend.
+        centre = last * min(market.most_bill / (last @ market.load_mw or 1), 1)
+        price = self._optimum_near(elasticity, centre, DAMPING ** (len(earlier) - 1), market.price_limits)
         has_moved = market.play_round(Offer(price, steers=False))
         return Round(price, not has_moved and bool((np.abs(price - last) <= SETTLED_SHARE * (high - low) + 1e-9).all()))
 
-    def _optimum(self, elasticity: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    def _optimum_near(self, elasticity: np.ndarray, centre: np.ndarray, share: float, limits: np.ndarray) -> np.ndarray:
+        """Within this share of each price's range. It looks further if no prices there keep the limits."""
+        reach = np.ptp(limits, axis=0) * share
+        low, high = np.clip([centre - reach, centre + reach], *limits) if share < 1 else limits
         design = replace(
             self.design, elasticity=elasticity, shares=1.0, min_price=low.tolist(), max_price=high.tolist()
         )
-        return np.nanmax(self.solve(self.others.with_features(design))[PRICE].to_numpy(), axis=1)
+        try:
+            return np.nanmax(self.solve(self.others.with_features(design))[PRICE].to_numpy(), axis=1)
+        except InfeasibleError:
+            if share >= 1:
+                raise
+            return self._optimum_near(elasticity, centre, share / DAMPING, limits)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from gridstudy.features.demand.response import ORDER, Response
 from gridstudy.features.demand.tariff import TariffDesign
 from gridstudy.grid.data.labels import row_positions
 from gridstudy.model.model import Model
+from gridstudy.model.prices import slopes_per_mw
 from gridstudy.solve.diagnosis import diagnose
 from gridstudy.solve.options import SolveOptions
 from gridstudy.solve.problems import dc_problem
@@ -22,8 +24,10 @@ from gridstudy.solve.search.cut_loop import Search
 from gridstudy.study.feature import Feature
 from gridstudy.study.study import Study
 
-# In today's highest price: load is refused only if nothing else helps.
-REFUSAL_PENALTY = 1e3
+# In the cost of the dearest MW: load is refused only if nothing else helps.
+REFUSAL_PENALTY = 100.0
+# Where the only question is whether a load can be served, the cost curves may be this far off.
+ROUGH_SHARE = 0.01
 
 
 class SupplyCost(NamedTuple):
@@ -49,11 +53,16 @@ class _Change:
         change_mw = problem.variables("moved_mw", -self.place_mw, most_mw * is_open)
         self.wanted_mw = problem.variables("moved_mw", -self.place_mw, most_mw)
         self.refused_mw = problem.variables("refused_mw", np.zeros(is_open.shape), 0, even_if_fixed=True)
-        problem.penalties += self.refused_mw.sum() * (REFUSAL_PENALTY * self.base_price.max())
+        model.closings.append(partial(self._price_refusals, model))
         # Its dual is the marginal cost, with losses, reserve and scenarios.
         self.moved = problem.constrain("moved load", change_mw + self.refused_mw - self.wanted_mw, 0, 0)
         at_loads_mw = change_mw[:, 1:].placed(np.s_[:, self.rows], self.shares.shape)
         response.add(Part(change_mw[:, :1] * self.shares + at_loads_mw, worth=np.nan))
+
+    def _price_refusals(self, model: Model) -> None:
+        model.problem.penalties += self.refused_mw.sum() * (
+            REFUSAL_PENALTY * slopes_per_mw(model, model.ledger.cost)[1]
+        )
 
 
 def _rows_of(loads: Response, labels: Sequence[int | str], on_tariff: np.ndarray) -> np.ndarray:
@@ -106,9 +115,9 @@ class Supply:
         self._search.fix_integers(solution)
         return self._cost(solution)
 
-    def cost_of(self, change_mw: np.ndarray) -> SupplyCost | None:
+    def cost_of(self, change_mw: np.ndarray, is_rough: bool = False) -> SupplyCost | None:
         """None if it cannot be served."""
-        solution = self._solved(change_mw)
+        solution = self._solved(change_mw, is_rough)
         return solution and self._cost(solution)
 
     def refused_mw(self, change_mw: np.ndarray, place: int) -> np.ndarray | None:
@@ -116,12 +125,14 @@ class Supply:
         problem, refused = self._model.problem, self.tariff.refused_mw
         columns, nothing = refused.columns[:, place], np.zeros(len(change_mw))
         problem.set_bounds(columns, nothing, nothing + self._most_mw)
-        solution = self._solved(change_mw)
+        solution = self._solved(change_mw, is_rough=True)
         problem.set_bounds(columns, nothing, nothing)
         return solution and solution.value(refused)[:, place]
 
-    def _solved(self, change_mw: np.ndarray) -> Any:
+    def _solved(self, change_mw: np.ndarray, is_rough: bool = False) -> Any:
         self._model.problem.set_bounds(self.tariff.wanted_mw.columns.ravel(), change_mw.ravel(), change_mw.ravel())
+        if is_rough:
+            return self._search.run(curve_share=ROUGH_SHARE)
         self._model.fleet.squares.is_stale = True
         return self._search.run()
 

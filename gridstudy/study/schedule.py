@@ -250,6 +250,10 @@ class Schedule(Tables):
             [200.0, 200.0, 200.0]
         """
         position = 0 if period is None else self.study.inputs.position_of(period)
+        if flow == "3ph":
+            raise InputError(
+                'The net for pp.runpp_3ph comes from its check. Call verify(schedule, "3ph").to_net(period).'
+            )
         inputs = self._plan.inputs
         start = start_of(inputs, position)
         if outage is None:

@@ -14,6 +14,7 @@ from tests import nets
 from tests.test_coherence import congested
 
 BASE_PRICE, VOLL, WILLINGNESS = 30, 120, 70
+SESSION_MW = [12, 7, 16]
 UNITS = ("ext_grid", "gen", "sgen")
 
 
@@ -23,6 +24,8 @@ def drawn_features(rng, step_hours):
     price, paid = rng.uniform(20, 45, 4).round(), [0, 0, rng.uniform(2, 9), rng.uniform(0, 3)]
     emergency = gs.Programme(BASE_PRICE, BASE_PRICE, paid)
     loads = [{("load", "scaling"): rng.uniform(0.5, 1.3, 4)} for _ in range(2)]
+    sessions = {"load": [0, 0, 1], "arrive": [0, 1.5, 2], "depart": [3, 4, 4], "max_p_mw": 10}
+    sessions["energy_mwh"] = step_hours * np.array(SESSION_MW)
     return {
         "tariff": gs.ElasticResponse(gs.Programme(price, BASE_PRICE), elasticity),
         "emergency": gs.ElasticResponse(emergency, elasticity, rng.uniform(0.3, 1)),
@@ -33,6 +36,7 @@ def drawn_features(rng, step_hours):
         "scenarios": gs.Scenarios(loads, [0.3, 0.7], spill_cost=5),
         "reserve": gs.Reserve(0.1),
         "emissions": gs.EmissionPrice(10),
+        "charging": gs.Charging(sessions),
         "obligation": gs.RenewableObligation(0.3, penalty_per_mwh=7),
     }
 
@@ -65,7 +69,12 @@ def demand_accounts(features, schedule, planned_mw):
     served_mw, base_mw = schedule["load", "p_mw"].to_numpy(), nets_load_mw(schedule)
     changes = changes_mw(features, schedule, base_mw, base_mw / planned_mw)
     demand_mw, price = base_mw + sum(changes.values()), np.full((4, 2), float(BASE_PRICE))
-    assert served_mw + schedule["load", "shed_mw"].to_numpy() == approx(demand_mw, abs=1e-5)
+    beyond_mw = served_mw + schedule["load", "shed_mw"].to_numpy() - demand_mw
+    if "charging" in features:
+        assert beyond_mw.sum(axis=0) == approx([sum(SESSION_MW[:2]), SESSION_MW[2]], abs=1e-4)
+        assert beyond_mw[:2, 1] == approx(0, abs=1e-5)
+    else:
+        assert beyond_mw == approx(0, abs=1e-5)
     markups, rates = {}, {}
     if "tariff" in features:
         markups["tariff"] = np.array(features["tariff"].programme.price)[:, None] - BASE_PRICE
@@ -116,6 +125,19 @@ def assert_accounts(features, schedule, plan):
         "shed_mwh": schedule["load", "shed_mw"].sum().sum(),
         "load_mwh": schedule["load", "p_mw"].sum().sum(),
     }
+    if "charging" in features:
+        totals["charging_mwh"] = schedule.charging.p_mw.sum()
+    paid = sum(
+        sign * (schedule[element, "p_mw"].to_numpy() * schedule["bus", "lam_p"][net[element].bus].to_numpy()).sum()
+        for element, sign in {**dict.fromkeys(UNITS, -1), "load": 1, "storage": 1}.items()
+    )
+    assert schedule.settlement().revenue.sum() == approx(-paid * hours, abs=1e-2)
+    totals["congestion_rent"] = paid
+    # The store ends each period with what it kept, what it took and what was drawn.
+    store, stored_mwh = net.storage.loc[0], 7.5
+    for p_mw, percent in zip(schedule["storage", "p_mw"][0], schedule["storage", "soc_percent"][0], strict=True):
+        stored_mwh = stored_mwh * (1 - store.self_discharge_per_h) ** hours + (p_mw - store.draw_mw) * hours
+        assert percent == approx(100 * stored_mwh / 15, abs=1e-3)
     curves = ((row, schedule[row.et, "p_mw"][row.element]) for row in net.poly_cost.itertuples())
     costs |= {
         "generation": sum((row.cp1_eur_per_mw * mw + row.cp2_eur_per_mw2 * mw**2).sum() for row, mw in curves),
@@ -146,6 +168,7 @@ def drawn_study(seed, names):
     # It exports when the load is low, and sheds when it is high.
     nets.set_columns(net.ext_grid, 0, min_p_mw=-40.0, max_p_mw=rng.uniform(10, 90))
     net.poly_cost.loc[0, "cp1_eur_per_mw"] = rng.uniform(10, 60)
+    nets.set_columns(net.storage, 0, draw_mw=seed % 3 / 2, self_discharge_per_h=seed % 2 / 20)
     features = {name: each for name, each in drawn_features(rng, step_hours).items() if name in names}
     return gs.Study(net, base.profiles, [gs.LoadShedding(VOLL), *features.values()], step_hours=step_hours), features
 
@@ -156,7 +179,7 @@ PAIRS = list(combinations(drawn_features(np.random.default_rng(0), 1), 2))
 @pytest.mark.parametrize(
     ("seed", "names"),
     [
-        pytest.param(seed, names, id="+".join(names), marks=[pytest.mark.slow] * bool(seed % 3))
+        pytest.param(seed, names, id="+".join(names), marks=[pytest.mark.slow] * bool(seed % 4))
         for seed, names in enumerate([*PAIRS, ("design", "shifting", "scenarios"), ("tariff", "control", "scenarios")])
     ],
 )
