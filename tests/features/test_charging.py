@@ -182,6 +182,7 @@ def test_each_scenario_charges_by_its_own_prices(decompose):
         ({"depart": "2030-01-07 18:00"}, "Give all times in one way"),
         ({"arrive": "2030-01-07", "depart": "2030-01-08"}, "the study's periods have none"),
         ({"energy_mwh": -1}, 'row 0, column "energy_mwh": "-1" is not a number of 0 or more'),
+        ({"arrive": 47500.75, "depart": 47501.3}, "format them as dates"),
         ({"energy_kwh": 1}, "Keep one"),
     ],
 )

@@ -87,8 +87,12 @@ class Charging(SessionFeature):
 
     def prepare(self, inputs: Inputs) -> Inputs:
         load_rows(self._table.load, inputs)
-        for column in ("arrive", "depart"):
-            positions_of(self._table[column], inputs)
+        arrive, _ = (positions_of(self._table[column], inputs) for column in ("arrive", "depart"))
+        if self._table.arrive.dtype.kind == "f" and len(arrive) and arrive.min() >= len(inputs):
+            raise InputError(
+                f"Charging: the sessions' times are numbers of periods from {self._table.arrive.min():g} on, but the "
+                f"study has only {len(inputs)}. If they are a spreadsheet's dates, format them as dates."
+            )
         return inputs
 
     def after(self, schedule: Schedule, inputs: Inputs) -> Charging:

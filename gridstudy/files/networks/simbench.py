@@ -67,6 +67,4 @@ def _mend_storage(net: pp.pandapowerNet) -> list[str]:
     # In spite of its name, the column holds a share.
     share = net.storage.pop("efficiency_percent").astype(float)
     net.storage["charge_efficiency"] = net.storage["discharge_efficiency"] = np.where(share > 1, share / 100, share)
-    percent_per_day = net.storage.pop("self-discharge_percent_per_day").astype(float)
-    net.storage["self_discharge_per_h"] = 1 - (1 - percent_per_day / 100) ** (1 / 24)
     return ["SimBench's storage efficiency applies to charging and again to discharging."]

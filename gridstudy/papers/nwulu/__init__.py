@@ -139,7 +139,7 @@ def _against_the_control(name: str, label: str, loops: dict[str, PriceLoop]) -> 
     of_paper = table[[pricing == "elasticity" for _, pricing, _ in LOOPS.values()]]
     better = int((of_paper["saving"] > of_paper["saving at today's prices"]).sum())
     return Exhibit(
-        label,
+        f"{label}, the control",
         f"{name}, what the new prices save",
         NEEDS_DATA,
         "The paper has no control. In ours the same customers answer today's tariff, which already sends them to the "

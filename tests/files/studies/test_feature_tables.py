@@ -101,6 +101,8 @@ def assert_same(ours, theirs):
         assert (ours.probabilities, ours.spill_cost) == (theirs.probabilities, theirs.spill_cost)
         for first, second in zip(ours.profiles, theirs.profiles, strict=True):
             pd.testing.assert_frame_equal(first["sgen", "max_p_mw"], second["sgen", "max_p_mw"], check_freq=False)
+    elif isinstance(ours, gs.Charging):
+        pd.testing.assert_frame_equal(ours.sessions, theirs.sessions, check_dtype=False)
     else:
         assert dataclasses.asdict(ours) == dataclasses.asdict(theirs)
 
