@@ -123,6 +123,8 @@ class Sessions:
         if (earlier := self.inputs.earlier_records.get("charging")) is None:
             return remaining_mwh
         left_mwh = earlier.groupby("session").remaining_mwh.last().reindex(self.number).to_numpy(float)
+        # The solver's noise would leave the next solve a task that is below its tolerances.
+        left_mwh = np.where(left_mwh < self.noise_mwh / 2, 0, left_mwh)
         return np.where(np.isnan(left_mwh), remaining_mwh, left_mwh)
 
 

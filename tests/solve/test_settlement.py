@@ -92,6 +92,18 @@ def test_the_surplus_from_losses_is_no_congestion_rent(verb):
     assert schedule.totals["congestion_rent"] == approx(0, abs=1e-3)
 
 
+def test_a_limit_of_a_low_voltage_grid_is_found_to_bind():
+    """Its admittances are so large that the solver's residuals could pass for broken limits."""
+    net = pn.create_kerber_landnetz_kabel_1()
+    net.line["length_km"] /= 300
+    net.trafo["max_loading_percent"] = 40.0
+    pp.create_poly_cost(net, 0, "ext_grid", 10)
+    nets.add_unit(net, "sgen", net.load.bus[0], 50, 0.1)
+    schedule = gs.secure(gs.Study(net, {("load", "scaling"): np.linspace(0.8, 1, 12)}))
+    assert schedule.binding.element.tolist() == ["trafo"] * 12
+    assert schedule.binding.price_per_mwh.to_numpy() == approx(40, rel=0.05)
+
+
 def test_scenarios_are_settled_as_expected_and_a_folder_keeps_it_all(tmp_path):
     outcomes = gs.Scenarios([{("load", "p_mw"): [50.0]}, {("load", "p_mw"): [100.0]}], [0.75, 0.25])
     plan = gs.dispatch(gs.Study(nets.two(), features=[outcomes]))

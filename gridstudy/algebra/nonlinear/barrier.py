@@ -11,10 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gridstudy.algebra.nonlinear.nlp import Nlp, Ranges, largest_in_rows
+from gridstudy.algebra.nonlinear.nlp import MOST_GRADIENT, Nlp, Ranges
 
-# Steeper rows and costs are scaled down to this, so that one tolerance suits them all.
-MOST_GRADIENT = 100.0
 # How far a start is moved inside its bounds, where the barrier is infinite.
 BOUND_PUSH = 0.01
 # Gives an interior to inequalities that only just hold together.
@@ -36,7 +34,7 @@ class BarrierProblem:
     """`nlp` is scaled, and has the rows that have joined so far, in the order of their joining."""
 
     def __init__(self, nlp: Nlp, margin: np.ndarray) -> None:
-        self._row_scale = MOST_GRADIENT / np.maximum(largest_in_rows(nlp.matrix), MOST_GRADIENT)
+        self._row_scale = nlp.row_scale
         self._cost_scale = max(np.abs(nlp.cost).max() / MOST_GRADIENT, 1)
         self._margin = margin * self._row_scale
         matrix = sparse.csr_array(sparse.diags_array(self._row_scale) @ nlp.matrix)

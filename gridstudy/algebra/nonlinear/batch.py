@@ -17,16 +17,13 @@ from gridstudy.algebra.nonlinear.nlp import Nlp
 # Steps without progress after which a solve ends. The elastic problem gets more, since it always has a solution.
 HARD_PATIENCE = 20
 ELASTIC_PATIENCE = 80
-# A limit is broken beyond this, which is well above the interior-point method's tolerance.
-BROKEN = 1e-6
 
 
 def solve_batch(nlp: Nlp, start: np.ndarray, margin: np.ndarray, wall_deadline: float) -> Optimum:
     """The deadline is on the wall clock, which other machines share."""
     deadline = time.monotonic() + wall_deadline - time.time()
     optimum = _hard_or_elastic(nlp, start, margin, deadline)
-    is_broken = nlp.limits.excess(nlp.matrix @ optimum.x) > BROKEN
-    is_outside = nlp.bounds.excess(optimum.x) > BROKEN
+    is_outside, is_broken = (each > 0 for each in nlp.violations(optimum.x))
     has_stalled = optimum.status is Status.STALLED
     if optimum.status is Status.OUT_OF_TIME or not (has_stalled or is_broken.any() or is_outside.any()):
         return optimum

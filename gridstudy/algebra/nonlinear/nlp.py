@@ -9,6 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+# Steeper rows and costs are scaled down to this, so that one tolerance suits them all.
+MOST_GRADIENT = 100.0
+# A limit is broken beyond the first, and a steep row only if it is also beyond the second once it is scaled down.
+# Both are well above the interior-point method's tolerance.
+BROKEN, BROKEN_WHEN_SCALED = 1e-6, 1e-7
+
 
 def largest_in_rows(matrix: sparse.csr_array) -> np.ndarray:
     largest = np.zeros(matrix.shape[0])
@@ -83,6 +89,16 @@ class Nlp:
     def is_linear(self) -> np.ndarray:
         """By row."""
         return abs(self.matrix) @ ~self.is_variable == 0
+
+    @cached_property
+    def row_scale(self) -> np.ndarray:
+        return MOST_GRADIENT / np.maximum(largest_in_rows(self.matrix), MOST_GRADIENT)
+
+    def violations(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far each column, and each row, is beyond its limits. It is 0 within the solver's tolerance."""
+        of_columns, of_rows = self.bounds.excess(x), self.limits.excess(self.matrix @ x)
+        is_broken = (of_rows > BROKEN) & (of_rows * self.row_scale > BROKEN_WHEN_SCALED)
+        return np.where(of_columns > BROKEN, of_columns, 0), np.where(is_broken, of_rows, 0)
 
     def completed(self, x: np.ndarray) -> np.ndarray:
         """With the products and squares that follow from the variables."""

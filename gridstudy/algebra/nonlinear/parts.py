@@ -16,7 +16,7 @@ import numpy as np
 from gridstudy.algebra.nonlinear.batch import solve_batch
 from gridstudy.algebra.nonlinear.constraint_graph import STRETCH_COLUMNS, Chains, ConstraintGraph
 from gridstudy.algebra.nonlinear.interior_point import Optimum, Status
-from gridstudy.algebra.nonlinear.nlp import Nlp, Ranges
+from gridstudy.algebra.nonlinear.nlp import Nlp
 from gridstudy.algebra.nonlinear.presolve import Presolved, snapped
 from gridstudy.algebra.nonlinear.program import Program
 from gridstudy.base.progress import Report, bar
@@ -117,7 +117,8 @@ class PartSolver:
 
     def penalties(self) -> np.ndarray:
         """For the columns, and then the rows."""
-        return np.append(_penalties(self.nlp.bounds, self.x), _penalties(self.nlp.limits, self.nlp.matrix @ self.x))
+        penalty = np.append(self.nlp.bounds.penalty, self.nlp.limits.penalty)
+        return np.concatenate(self.nlp.violations(self.x)) * np.where(np.isinf(penalty), 0, penalty)
 
 
 def _solve_in_stretches(solver: PartSolver, chains: Chains, seam_periods: int) -> None:
@@ -130,23 +131,15 @@ def _solve_in_stretches(solver: PartSolver, chains: Chains, seam_periods: int) -
     # A fixed boundary must not be why a limit is violated, in itself or through a link with a steep dual.
     while is_boundary.any() and solver.penalties().any() and not solver.timed_out:
         is_steep_link = chains.is_link & (np.abs(solver.duals) > np.abs(nlp.cost).max())
-        is_suspect_row = is_steep_link | _is_violated(nlp.limits, nlp.matrix @ solver.x)
+        is_outside, is_broken = (each > 0 for each in nlp.violations(solver.x))
+        is_suspect_row = is_steep_link | is_broken
         is_in_suspect_row = is_suspect_row @ abs(nlp.matrix) > 0
-        is_suspect = is_boundary & (is_in_suspect_row | _is_violated(nlp.bounds, solver.x))
+        is_suspect = is_boundary & (is_in_suspect_row | is_outside)
         if not is_suspect.any():
             break
         is_freed = chains.around(is_suspect, 0)
         is_boundary &= ~is_freed
         solver.solve(nlp.held(solver.x, is_boundary), is_due=abs(nlp.matrix) @ is_freed > 0)
-
-
-def _is_violated(ranges: Ranges, values: np.ndarray) -> np.ndarray:
-    return ranges.excess(values) > 10 * VIOLATED
-
-
-def _penalties(ranges: Ranges, values: np.ndarray) -> np.ndarray:
-    is_priced = _is_violated(ranges, values) & ~ranges.is_hard
-    return np.where(is_priced, ranges.excess(values), 0) * np.where(is_priced, ranges.penalty, 0)
 
 
 def _solve_all(

@@ -59,7 +59,7 @@ class Charging(SessionFeature):
         [0.0, 10.0, 5.0]
     """
 
-    sessions: pd.DataFrame | Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Any]] | str | os.PathLike[str]
+    sessions: pd.DataFrame | Mapping[str, object] | Sequence[Mapping[str, object]] | str | os.PathLike[str]
     order: ClassVar[int] = ORDER + 2  # no programme counts it as load that responds
     repeatable: ClassVar[bool] = False
     has_unchecked_limits: ClassVar[bool] = False

@@ -22,7 +22,7 @@ LEAD, BEST_SET = "lead over the next best bus", "further saving of the best set"
 REASONS = {
     "equal": "The paper names the first six buses, and only draws the others.",
     "unequal": "The paper has bus 15 in fifth place and not bus 18, which has the same elasticity and 333 MW of load "
-    "to its 317. No line is full here, and bus 15 costs only 0.01 % more, which a looser gap would not see.",
+    "to its 317. The table shows how near to each other the buses are.",
 }
 
 

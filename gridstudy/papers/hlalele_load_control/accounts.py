@@ -53,7 +53,7 @@ def on_30_buses(fronts: Fronts) -> Exhibit:
     remark = (
         "The paper's saving appears to come from its accounts, since only its case with control has the customers' "
         "term. Its incentives are 40 times the day's net reduction, where ours are paid on each MWh cut at the peak. "
-        "We switch three of the four buses, since the rebound at bus 26 would overload its line in our substitute net."
+        "In our substitute net, the rebound at bus 26 would overload its line."
     )
     given = (
         "The load, the energy that each switch moves, and the wind and PV are scaled to the paper's results. So the "
