@@ -52,6 +52,7 @@ def codes(schedule):
     return [note.code for note in schedule.notes]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "point", "emissions"), [("augmented", 1, 75), ("weighted", 1, 40)])
 def test_a_secured_point_keeps_its_level(method, point, emissions):
     secured = gs.secure(gs.pareto(remote_wind(), points=5, method=method)[point])

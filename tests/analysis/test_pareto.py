@@ -72,6 +72,7 @@ def curved_day(*features):
 
 
 # SoftLimits adds variables along with the limit of a line.
+@pytest.mark.slow
 @pytest.mark.parametrize("features", [(), (gs.SoftLimits(50),)], ids=["firm", "soft"])
 def test_points_on_curves_cost_what_they_do_when_solved_apart(features):
     study = curved_day(*features)
@@ -132,6 +133,7 @@ def test_workers_give_the_same_front():
     np.testing.assert_allclose(points_of(spread), points_of(gs.pareto(three_fuels(), points=21)), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_secured_point_keeps_its_trade_off():
     net = gs.load_study("pandapower:case9").net
     net.gen["emission_per_mw2h"] = [0.01, 0.002]

@@ -92,6 +92,7 @@ def test_a_pandapower_net_keeps_its_indices_beside_its_names(bus_names, bus, lin
     assert (names.full("bus", 1), names.full("line", 0), names.short("line", 0)) == (bus, line, short)
 
 
+@pytest.mark.slow
 def test_no_two_elements_share_a_label():
     net = pn.example_multivoltage()
     net["known_by_name"] = True

@@ -83,6 +83,7 @@ def test_a_loop_that_runs_out_of_rounds_says_so(monkeypatch, caplog):
     assert (loop.status, len(loop.history), "Not settled" in caplog.text) == ("unsettled", 3, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pricing", ["marginal_cost", "elasticity"])
 def test_the_control_shows_what_todays_tariff_would_save_by_itself(pricing):
     """Today's tariff is cheaper in the second hour already, so the pump moves there under it too."""
@@ -106,6 +107,7 @@ def best_prices(elasticity, load_mw=(70, 30)):
     return prices[np.where(bill <= 2000, (10 * mw + mw**2 / 2).sum(axis=1) - bill, np.inf).argmin()]
 
 
+@pytest.mark.slow
 def test_in_the_papers_loop_the_prices_are_the_optimum_under_the_elasticities():
     firsts = []
     for elasticity in (ELASTICITY, [[-0.02, 0], [0, -1.0]]):
@@ -120,6 +122,7 @@ def test_in_the_papers_loop_the_prices_are_the_optimum_under_the_elasticities():
     assert np.abs(firsts[0] - firsts[1]).max() > 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pricing", ["marginal_cost", "elasticity"])
 @pytest.mark.parametrize(("load", "farm_mw"), [("farm", [0, 20, 10]), (None, None)])
 def test_a_customer_with_a_place_sees_its_feeder(pricing, load, farm_mw):

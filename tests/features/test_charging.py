@@ -64,6 +64,7 @@ def test_equal_prices_charge_at_once():
     assert charged(gs.dispatch(home([(0, 1, 6, 15, 10)], price=[20] * 6))) == approx([0, 10, 5, 0, 0, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"window": 2, "lookahead": 2}, {"commit": True}])
 def test_a_car_that_redispatch_holds_back_catches_up(options):
     study = home([(0, 0, 4, 20, 10)], line_mva=12)
@@ -76,6 +77,7 @@ def test_a_car_that_redispatch_holds_back_catches_up(options):
     assert nets.passes_in_ac(schedule)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bid", [np.nan, 30.0])
 def test_redispatch_moves_a_car_before_it_sheds_and_leaves_a_plan_that_passes(bid):
     def with_bid(study):
@@ -162,6 +164,7 @@ def test_times_are_on_the_clock_of_the_study():
     assert charged(gs.verify(home([(0, "00:30", "02:00", 6, 8)], step_hours=0.5))) == [0, 8, 4, 0, 0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decompose", [False, True])
 def test_each_scenario_charges_by_its_own_prices(decompose):
     outcomes = [{("poly_cost", "cp1_eur_per_mw"): each} for each in (PRICES, PRICES[::-1])]
@@ -208,6 +211,7 @@ TYPED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", TYPED.values(), ids=TYPED)
 def test_a_file_gives_the_same_in_python_and_in_a_stored_study(text, tmp_path):
     (tmp_path / "cars.csv").write_text(text)

@@ -76,6 +76,7 @@ def test_bad_outages_are_named(outages):
         gs.verify(two(), outages=outages)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_priced_overloads_are_those_that_pandapower_finds(seed):
     schedule = gs.dispatch(random_study(seed, periods=1).with_features(gs.Contingencies()))

@@ -45,6 +45,7 @@ def with_rating_before_moves():
     return corridor(50), [], {"before_moves": 1.2, "corrective_minutes": 10}, "loading_percent"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", VERBS)
 @pytest.mark.parametrize("case", [with_interface, with_angle_limit, with_rated_coupler, with_rating_before_moves])
 def test_a_limit_of_60_mw_on_one_of_the_two_lines_left_holds(case, verb):

@@ -57,6 +57,7 @@ def corridor_mw(schedule):
     return net.res_line.p_from_mw[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", [gs.dispatch, gs.secure])
 @pytest.mark.parametrize("kind", [Cap, CapAsRows])
 def test_the_limit_binds_in_pandapowers_flow(kind, verb):

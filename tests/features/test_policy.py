@@ -65,6 +65,7 @@ def test_cap_out_of_reach_says_what_is_within_it():
         gs.dispatch(with_load(dirty().net, [150], gs.EmissionCap(10)))
 
 
+@pytest.mark.slow
 def test_policies_hold_through_ac_repair():
     net = gs.load_study("pandapower:case30").net
     net.gen["renewable"], net.ext_grid["emission_per_mw2h"] = net.gen.index == 3, 0.01

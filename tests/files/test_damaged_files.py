@@ -152,6 +152,7 @@ def assert_survives(path, contents, read):
     assert refused
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "last"), ROUNDS)
 @pytest.mark.parametrize("name", TEXTS)
 def test_a_damaged_text(name, first, last, tmp_path):

@@ -143,6 +143,7 @@ def test_the_taps_before_an_outage_hold_after_it():
     assert check.outages.min_vm_pu.iloc[0] == pytest.approx(net.res_bus.vm_pu.min())
 
 
+@pytest.mark.slow
 def test_secure_uses_the_tap_controller():
     stepping(net := feeder(km=3), 1.0, 1.02)
     net.load["q_mvar"] = 8

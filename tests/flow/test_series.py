@@ -77,6 +77,7 @@ def test_options(options, runs, whole_runs):
     assert len(whole_runs) == runs
 
 
+@pytest.mark.slow
 def test_options_stored_in_the_net():
     net = pn.case14()
     pp.set_user_pf_options(net, enforce_q_lims=True)

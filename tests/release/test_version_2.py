@@ -24,6 +24,7 @@ OUTAGES_COST = 10 * (40 + 65) + 50 * 25
 RESERVE_COST = 10 * 120 + 50 * (0.75 * 30 + 0.25 * 44) + 2 * 17 * 2
 
 
+@pytest.mark.slow
 def test_outages_and_moves_reopen():
     schedule = gs.load_schedule(FOLDER / "outages_v2")
     assert schedule.cost == approx(OUTAGES_COST)
@@ -38,6 +39,7 @@ def test_outages_and_moves_reopen():
     assert gs.secure(gs.load_study(FOLDER / "outages_v2" / "study")).cost == approx(OUTAGES_COST, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_redispatch_with_taps_reopens():
     schedule = gs.load_schedule(FOLDER / "redispatched_v2")
     assert schedule["trafo", "tap_pos"][0].tolist() == [0, 1, 2]

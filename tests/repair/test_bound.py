@@ -18,6 +18,7 @@ QUICK = ("5_pjm", "14_ieee__sad", "30_ieee__api")
 SLOW = [pytest.param(case, marks=pytest.mark.slow) for case in BUSES if BUSES[case] <= 118 and case not in QUICK]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [*QUICK, *SLOW])
 def test_the_gap_is_the_published_one_or_better(case):
     secured = gs.secure(gs.load_study(path_of(case)), bound=True)
@@ -36,6 +37,7 @@ def test_the_bound_counts_whole_units():
     assert with_code(secured.notes, NoteCode.PROVEN_GAP)
 
 
+@pytest.mark.slow
 def test_the_bound_of_a_kept_plan_is_that_of_all_plans():
     net = long_line()
     add_local_unit(net, 10.1, 10, 30)

@@ -105,6 +105,7 @@ def test_a_site_moves_to_the_bus_whose_voltage_needs_it():
     assert passes_in_ac(gs.secure(plan))["bus", "response_share"].iloc[0].idxmax() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shedding", [[], [gs.LoadShedding(10_000)]])
 def test_an_event_is_called_before_load_is_shed(shedding):
     event = gs.DirectLoadControl({0: [30, 38, 42]}, incentive=50)

@@ -65,6 +65,7 @@ def test_unknown_kind_of_rating_is_refused():
         gs.Study(joined_by("line", rated_by="MVA"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("element", "mw_per_radian"), [("line", 1210), ("trafo", 1200), ("impedance", 1200)])
 def test_angle_limit(element, mw_per_radian):
     net = joined_by(element, max_angle_degree=2.0, min_angle_degree=-0.5)
@@ -84,6 +85,7 @@ def test_angle_limit_includes_a_phase_shift_and_ends_with_its_branch():
     assert passes_in_ac(gs.secure(net)).cost == approx(2600, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("element", "code", "bus"), [("line", "l", 0), ("trafo", "t", 1), ("trafo3w", "t3", 1)])
 def test_switch_on_a_branch(element, code, bus):
     net = joined_by(element)
@@ -135,6 +137,7 @@ def with_curve(element, points):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("element", ["gen", "sgen"])
 @pytest.mark.parametrize(
     ("points", "most_mw"), [([(0, 60), (50, 50), (100, 0)], 70), ([(0, 90), (50, 20), (90, 10)], 300 / 7)]

@@ -31,6 +31,7 @@ def reactive_load():
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", [gs.secure, gs.redispatch])
 def test_a_repair_that_fails_says_so_even_when_it_is_reopened(verb, report_of, tmp_path):
     nearest(verb, reactive_load()).save(tmp_path / "out", pictures=False)
@@ -74,6 +75,7 @@ def test_a_priced_shortfall_of_reserve_is_in_the_heading():
     assert str(schedule).splitlines()[0].endswith("but SHORT OF RESERVE")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("renewable", "measure", "words"),
     [

@@ -42,6 +42,7 @@ def test_two_scenarios_by_hand(verb):
         nets.checked(each)
 
 
+@pytest.mark.slow
 @BOTH_WAYS
 @pytest.mark.parametrize(("risk_weight", "costs"), [(0, [4800, 800]), (0.005, [4800, 800]), (0.5, [1680, 880])])
 def test_aversion_to_risk_buys_reserve_for_a_rare_calm(risk_weight, costs, decompose):
@@ -171,6 +172,7 @@ class OwnRule(gs.Feature):
         return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feature", [gs.Losses(), gs.EmissionCap(1e9, expected=True), OwnRule()])
 def test_what_cuts_cannot_hold_is_refused_or_left_to_the_single_model(feature, monkeypatch):
     net = windy(emission_per_mwh=1.0)

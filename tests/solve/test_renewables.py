@@ -31,6 +31,7 @@ def test_a_tie_goes_to_the_renewables(verb, price):
     assert price is None or schedule["bus", "lam_p"].to_numpy() == approx(price, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rating", [{"max_p_mw": 4}, {"max_p_mw": 9}, {}])
 @pytest.mark.parametrize("max_i_ka", [0.4, 0.08])
 def test_redispatch_counts_against_the_plan_and_not_the_rating(rating, max_i_ka):

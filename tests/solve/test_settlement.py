@@ -57,6 +57,7 @@ def test_the_revenues_and_the_limits_each_sum_to_the_rent(kind):
     assert schedule.binding.congestion_rent.sum() + schedule.costs.get("overload", 0) == approx(rent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["line", "interface", "forced", "angle", "outage"])
 def test_in_ac_without_resistance_the_rents_are_nearly_those_of_dc(kind):
     study = limited(kind)

@@ -77,6 +77,7 @@ def test_a_trip_that_cannot_be_made_is_named():
         gs.dispatch(car(max_p_mw=2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_any_store_costs_what_a_plain_lp_says_and_holds_in_windows(seed):
     rng, count = np.random.default_rng(seed), 8

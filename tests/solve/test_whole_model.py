@@ -88,6 +88,7 @@ def optimum_of(path):
     return highs.getInfo().objective_function_value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".lp", ".mps"])
 @pytest.mark.parametrize("name", STUDIES)
 def test_highs_on_the_file_gives_the_schedules_cost(name, suffix, tmp_path):

@@ -27,6 +27,7 @@ def table(columns):
     return pd.DataFrame(columns, TIMES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "columns", "expected"),
     [

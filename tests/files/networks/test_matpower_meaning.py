@@ -65,6 +65,7 @@ def test_angle_limits_turn_with_a_transformer(case):
     assert gs.dispatch(study)["ext_grid", "p_mw"].at[0, 0] == approx(500 * np.radians(5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periods", [1, 2], ids=["pandapower", "engine"])
 @pytest.mark.parametrize("kv", [20, 220])
 def test_rating_of_a_transformer_includes_its_charging(case, kv, periods):

@@ -91,6 +91,7 @@ def test_a_net_with_notes_can_be_saved_as_a_workbook(read, tmp_path):
     assert again["notes"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "stored", [7, "{", "[1]", '[{"code": "new", "parts": []}]', '[{"code": "other", "parts": [1]}]']
 )

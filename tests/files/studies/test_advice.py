@@ -32,6 +32,7 @@ def error_of(read, *arguments, **options):
     return caught.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "argument", "flag", "key"),
     [

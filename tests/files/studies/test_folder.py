@@ -148,6 +148,7 @@ def test_load_table_of_a_matpower_case_goes_by_bus_index_or_total(with_load_tabl
         assert with_load_table(table).inputs.values("load", "p_mw")[0].tolist() == approx(load_mw)
 
 
+@pytest.mark.slow
 def test_bus_numbers_are_not_taken_for_indices_and_a_load_left_out_is_noted(with_load_table):
     for table, message in (("1;2\n0;250", "may be load indices, or bus numbers"), ("1;4\n5;6", "bus 1 has no load")):
         with pytest.raises(gs.InputError, match=message):
