@@ -30,7 +30,11 @@ def prefer_renewables(model: Model) -> None:
     """Where another generator costs just as much as a renewable one, the tie must not curtail that."""
     units, costs = model.fleet.units, model.fleet.curves
     is_linear = units.dispatchable & (costs.per_mw2h == 0) & ~np.isin(range(len(units)), list(costs.piecewise))
-    renewable_prices = costs.per_mwh[is_linear & units.is_renewable]
+    is_offered = is_linear & units.is_renewable
+    # One without a limit would be exported without end.
+    renewable_prices = np.setdiff1d(
+        costs.per_mwh[is_offered], costs.per_mwh[is_offered & (units.max_p_mw >= UNLIMITED_MW)]
+    )
     if (is_tied := is_linear & units.is_conventional & np.isin(costs.per_mwh, renewable_prices)).any():
         weight = TIE_SHARE * np.maximum(np.abs(costs.per_mwh), 1) * is_tied
         model.ledger.tie_break += (model.fleet.output.mw * weight).sum()

@@ -228,6 +228,13 @@ def test_a_file_gives_the_same_in_python_and_in_a_stored_study(text, tmp_path):
     assert charged(gs.dispatch(reopened.study)) == approx(charged(schedule))
 
 
+def test_times_of_day_in_a_file_get_no_date(tmp_path):
+    (path := tmp_path / "cars.csv").write_text(",".join(COLUMNS) + "\n0,00:30,02:00,6,8\n")
+    assert charged(gs.verify(home(path, step_hours=0.5))) == [0, 8, 4, 0, 0, 0]
+    with pytest.raises(gs.InputError, match="times of day without dates"):
+        home(path, periods=HOURS)
+
+
 def test_a_date_that_reads_two_ways_is_refused(tmp_path):
     (path := tmp_path / "cars.csv").write_text(",".join(COLUMNS) + "\n0,07/01/2030 18:00,07/01/2030 21:00,15,10\n")
     with pytest.raises(gs.InputError, match=r"row 2.*day_first=True.*read_sessions"):

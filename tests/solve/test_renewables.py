@@ -40,3 +40,11 @@ def test_redispatch_counts_against_the_plan_and_not_the_rating(rating, max_i_ka)
     assert (missing_mwh > 0.5) == (max_i_ka < 0.1)
     assert schedule.totals["curtailed_mwh"] == approx(missing_mwh, abs=1e-6)
     assert schedule.costs["spill"] == approx(7 * missing_mwh, abs=1e-5)
+
+
+@pytest.mark.parametrize("price", [None, 0])
+def test_a_renewable_without_a_limit_is_not_exported_without_end(price):
+    net = feeder(max_i_ka=1e9)
+    for element in ("ext_grid", "sgen") if price is not None else ():
+        pp.create_poly_cost(net, 0, element, price)
+    assert gs.dispatch(net).cost == approx(0.5 if price is None else 0)

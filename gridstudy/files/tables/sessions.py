@@ -6,6 +6,7 @@ import os
 from datetime import UTC, timezone
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
@@ -113,4 +114,8 @@ def _times(table: Sheet, headers: list[str], day_first: bool | None) -> dict[str
     for at, mark in parts.mark.dropna().items():
         offset = offset_of(mark.upper(), None)
         times[at] = None if offset is None else times[at].tz_localize(timezone(offset)).tz_convert(UTC)
-    return {header: times[header].where(times[header].notna(), texts[header].replace("", None)) for header in headers}
+    # pandas's own `where` would guess a date for each text.
+    read = {
+        header: np.where(times[header].notna(), times[header], texts[header].replace("", None)) for header in headers
+    }
+    return {header: pd.Series(cells, table.cells.index, object) for header, cells in read.items()}

@@ -12,7 +12,7 @@ from gridstudy.base.errors import InputError
 from gridstudy.base.notes import Note, NoteCode
 from gridstudy.base.wording import listing, suggestion
 from gridstudy.grid.data.columns import POLY_TERMS, UNIT_TABLES
-from gridstudy.grid.elements.units import Units
+from gridstudy.grid.elements.units import UNLIMITED_MW, Units
 
 REACTIVE_TERMS = ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2")
 
@@ -71,9 +71,11 @@ class Costs:
         units = self._units
         if not priced.any():
             # At the same price as the others, renewables would be curtailed for no reason, or to save losses.
-            self.per_mwh[:, units.dispatchable & units.is_generator & ~units.is_renewable] = 1
+            # One without a limit would be exported without end if it were free.
+            is_free = units.is_renewable & (units.max_p_mw < UNLIMITED_MW) & units.dispatchable
+            self.per_mwh[units.dispatchable & units.is_generator & ~is_free] = 1
             text = "The net has no costs: each MWh dispatched costs 1, as in pandapower's OPF"
-            text += ", and renewable energy is free." if (units.dispatchable & units.is_renewable).any() else "."
+            text += ", and renewable energy is free." if is_free.any() else "."
             units.notes.append(Note(NoteCode.DEFAULT_COST, text))
             return
         may_be_free = np.isin(units.element, ("storage", "dcline"))

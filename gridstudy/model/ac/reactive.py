@@ -40,9 +40,8 @@ def load_mvar(model: Model) -> Linear:
     """A load keeps its power factor as its power moves, but for charging."""
     own_mw = setpoint_mw(model.inputs, "load")
     own_mvar = setpoint_mvar(model.inputs, "load") * model.grid.connected("load")
-    return (model.power["load"] - model.charging_mw) * (own_mvar / np.where(own_mw == 0, np.inf, own_mw)) + own_mvar * (
-        own_mw == 0
-    )
+    mvar_per_mw = own_mvar / np.where(own_mw == 0, np.inf, own_mw)
+    return (model.power["load"] - model.charging_mw) * mvar_per_mw + own_mvar * (own_mw == 0)
 
 
 class ReactivePower:
