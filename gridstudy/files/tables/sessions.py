@@ -6,7 +6,6 @@ import os
 from datetime import UTC, timezone
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
@@ -114,8 +113,10 @@ def _times(table: Sheet, headers: list[str], day_first: bool | None) -> dict[str
     for at, mark in parts.mark.dropna().items():
         offset = offset_of(mark.upper(), None)
         times[at] = None if offset is None else times[at].tz_localize(timezone(offset)).tz_convert(UTC)
-    # pandas's own `where` would guess a date for each text.
-    read = {
-        header: np.where(times[header].notna(), times[header], texts[header].replace("", None)) for header in headers
-    }
-    return {header: pd.Series(cells, table.cells.index, object) for header, cells in read.items()}
+    return {header: _or_text(times[header], texts[header]) for header in headers}
+
+
+def _or_text(times: pd.Series, texts: pd.Series) -> pd.Series:
+    """pandas's own `where` would guess a date for each text."""
+    cells = [(text or None) if pd.isna(time) else time for time, text in zip(times, texts, strict=True)]
+    return pd.Series(cells, texts.index, object)
