@@ -23,6 +23,7 @@ def points_of(front):
     return front.table[list(front.objectives)].to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["augmented", "epsilon"])
 def test_epsilon_front_has_even_steps_and_a_lexicographic_payoff(method):
     front = gs.pareto(three_fuels(), points=5, method=method)
@@ -82,6 +83,7 @@ def test_points_on_curves_cost_what_they_do_when_solved_apart(features):
         np.testing.assert_allclose(point["gen", "p_mw"], apart["gen", "p_mw"], atol=0.02)
 
 
+@pytest.mark.slow
 def test_front_is_built_once_and_a_point_takes_one_lp_of_few_pivots(monkeypatch):
     built, pivots, solve = [], [], Highs.solve
 
@@ -127,6 +129,7 @@ def test_objectives_that_agree_give_one_point():
     assert len(gs.pareto(one(), ("cost", "emissions"))) == 1
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_front():
     with ProcessPoolExecutor(2) as executor:
         spread = gs.pareto(three_fuels(), points=21, executor=executor)

@@ -48,6 +48,7 @@ def test_a_repair_advises_only_what_is_not_done():
         assert done not in str(error)
 
 
+@pytest.mark.slow
 def test_a_failed_repair_is_failed_without_its_notes_and_after_saving(tmp_path):
     nearest = pickle.loads(pickle.dumps(error_of(gs.secure, narrow_band()))).schedule
     nearest.save(tmp_path / "results", pictures=False)
@@ -73,6 +74,7 @@ def test_no_note_asks_for_a_profile_that_is_there(column):
     assert "unused_setpoint_profile" not in codes({("sgen", "max_p_mw"): [0.0, 1.0]})
 
 
+@pytest.mark.slow
 def test_the_command_line_advises_neither_a_flag_nor_a_file_that_it_was_given(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pp.to_json(one_bus(60), "net.json")

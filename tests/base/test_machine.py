@@ -174,6 +174,7 @@ def test_a_tap_with_an_endless_range_is_tried_near_its_position():
     assert not gs.verify(net).ok
 
 
+@pytest.mark.slow
 def test_names_that_are_all_blank_numbers_are_no_obstacle():
     net = pn.case5()
     pp.create_ext_grid(net, 1, controllable=True, min_p_mw=0, max_p_mw=10)

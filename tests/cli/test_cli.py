@@ -63,6 +63,7 @@ def test_run_secures_against_outages(gridstudy, tmp_path):
     ] == [1, 1, 3]
 
 
+@pytest.mark.slow
 def test_exit_codes(gridstudy, tmp_path):
     for name, mw in (("low", 30), ("high", 300), ("plan", 45)):
         (tmp_path / f"{name}.csv").write_text(f"hour,0\n0,{mw}\n")
@@ -123,6 +124,7 @@ def test_workers_give_the_serial_results(gridstudy, cluster):
             assert gridstudy(f"{command} {flag}").output == serial
 
 
+@pytest.mark.slow
 def test_work_goes_to_the_workers(gridstudy, monkeypatch):
     sent = []
 

@@ -28,6 +28,7 @@ def run(tmp_path, monkeypatch):
     return on
 
 
+@pytest.mark.slow
 def test_the_verdict_comes_first_and_then_what_was_done(run):
     """DC fills the 60 MVA line with active power, and the load's 20 Mvar then overload it."""
     net = two()
@@ -103,6 +104,7 @@ def test_a_plan_for_a_unit_that_is_out_of_service_is_not_dropped_silently():
     assert planned[1:] == off
 
 
+@pytest.mark.slow
 def test_a_repair_that_fails_is_not_called_optimal(run):
     """Nothing can relieve the line, and nothing has a price."""
     net = two(with_gen=False)
@@ -122,6 +124,7 @@ def test_outages_are_blamed_only_if_the_intact_net_passes(run):
     assert "withstands these outages" not in run(net, "redispatch --n-1")
 
 
+@pytest.mark.slow
 def test_a_repair_that_changes_nothing_does_not_list_the_violations_again(run):
     output = run(two(with_gen=False), "redispatch")
     assert "The repair changes no set point." in output
@@ -130,6 +133,7 @@ def test_a_repair_that_changes_nothing_does_not_list_the_violations_again(run):
     assert "The search is local. You could make more units controllable" in output
 
 
+@pytest.mark.slow
 def test_a_plan_that_does_not_converge_shows_its_balance(run):
     net = two()
     net.load.p_mw, net.gen.p_mw = 1e6, 40.0

@@ -59,6 +59,7 @@ def test_the_keys_of_a_study_file_reach_the_schedule_and_its_stored_study(tmp_pa
     assert "limits of what is not monitored: bus 1, 2, 3" in command_line("verify out --monitored-min-kv 200").output
 
 
+@pytest.mark.slow
 def test_compare_says_which_variants_pass():
     net = pp.from_json("net.json")
     variants = {

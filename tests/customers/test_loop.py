@@ -47,6 +47,7 @@ def pumps(count, p_mw=10):
     return Customer([Appliance("pump", p_mw, 1, usual_hours=[0])], count)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commit", [False, True])
 def test_customers_who_would_overshoot_together_level_the_load_one_at_a_time(commit):
     loop = price_loop(with_load(rising_cost(), [70, 30], WIDE), pumps(6), commit=commit)

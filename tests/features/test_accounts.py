@@ -230,6 +230,7 @@ def test_exports_are_no_negative_generation():
     ] == approx(5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", [gs.dispatch, lambda study: gs.secure(gs.dispatch(study))])
 def test_a_cap_on_the_mean_of_the_scenarios(verb):
     net = nets.one()

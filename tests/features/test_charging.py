@@ -112,6 +112,7 @@ def test_a_session_that_the_net_cannot_serve_is_named_or_shed():
     assert gs.verify(gs.secure(study)).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", [gs.secure, gs.redispatch])
 def test_a_session_that_only_ac_cannot_serve_is_named(verb):
     """DC lets 7 MW through in each hour, and AC only 6.83."""

@@ -33,6 +33,7 @@ def test_one_circuit_must_carry_the_flow(as_parallel):
     assert schedule["bus", "lam_p"].iloc[0].tolist() == approx([10, 50])
 
 
+@pytest.mark.slow
 def test_emergency_ratings_and_chosen_outages():
     net = double_circuit()
     assert secured(net, emergency_factor=1.25).cost == approx(750 + 1250)
@@ -159,6 +160,7 @@ def test_priced_overloads_after_every_kind_of_outage_are_those_of_the_power_flow
         assert (schedule.totals["overload_mwh"] > 1e-3) == (len(over) > 0)
 
 
+@pytest.mark.slow
 def test_prices_are_the_cost_of_more_load_under_unit_outages():
     net = tri()
     add_unit(net, "gen", 2, 60, 200)

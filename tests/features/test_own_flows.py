@@ -77,6 +77,7 @@ def test_verify_finds_the_broken_limit(flow):
     assert row["value"] == pytest.approx(net.res_line.p_from_mw[0], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", [gs.dispatch, gs.secure])
 def test_a_phase_shift_takes_the_flow_round(verb):
     schedule = verb(gs.Study(parallel_paths(), features=[Cap(30), Steering()]))

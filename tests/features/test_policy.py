@@ -49,6 +49,7 @@ def test_emissions_are_always_counted():
     assert gs.dispatch(one()).totals["emissions"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", [gs.dispatch, gs.commit])
 def test_price_and_cap_mirror_each_other(verb):
     # At 50 MW one more MW emits 1.5, which is worth the 40 between the units at a price of 80 / 3.

@@ -38,6 +38,7 @@ def priced(seed):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outage", [("gen", 0), ("line", 2), ("bus", 2)])
 def test_a_step_up_is_secured_like_its_unit(outage):
     """The slack makes up for it over the ties, which carry 120 MW, so the dear unit has to give 80 MW."""
@@ -64,6 +65,7 @@ def test_a_deficit_starts_a_unit_and_is_listed_where_none_can_start():
     assert ["ext_grid", "p_mw", "line 2"] in schedule.unsecured[["element", "quantity", "outage"]].to_numpy().tolist()
 
 
+@pytest.mark.slow
 def test_prices_are_the_cost_of_more_load_where_units_share():
     net = behind_a_step_up(slack_mw=60)
     add_unit(net, "gen", 0, 40, 400)
@@ -101,6 +103,7 @@ def test_the_judge_passes_a_secured_dispatch(seed):
     assert failing == set(schedule.unsecured.outage)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commit", [False, True])
 def test_the_written_model_has_the_same_optimum(commit):
     net = behind_a_step_up(slack_mw=60)

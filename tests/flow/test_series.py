@@ -117,6 +117,7 @@ def test_engine_that_departs_from_pandapower_is_discarded(monkeypatch, whole_run
     assert len(whole_runs) == 1 + 3
 
 
+@pytest.mark.slow
 def test_without_numba_pandapower_solves_every_period(monkeypatch, whole_runs):
     monkeypatch.setattr(compiler, "CAN_COMPILE", False)
     verified_like_a_loop(odd_study(0))

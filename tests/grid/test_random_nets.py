@@ -41,6 +41,7 @@ def test_price_lies_between_the_costs_of_less_and_more_load(seed):
     assert slopes[0] - 1e-3 <= prices[bus] <= slopes[1] + 1e-3
 
 
+@pytest.mark.slow
 def test_factors_predict_pandapowers_flows():
     net = pp.networks.case39()
 

@@ -32,6 +32,7 @@ def test_a_dead_tap_is_named_with_its_column(kind, column, value):
         assert any(f"of {element} 0 " in note and "does nothing" in note and column in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_a_shunt_without_power_is_named():
     net = freed(with_shunt(feeder(), 0.0))
     net.shunt["p_mw"] = 0.0
@@ -58,6 +59,7 @@ def test_a_controllable_tap_without_a_range_is_named():
     assert any("no range to move in" in note for note in gs.dispatch(net).notes)
 
 
+@pytest.mark.slow
 def test_a_step_missing_from_its_table_is_refused_or_left_out():
     net = feeder("tabular")
     net["trafo_characteristic_table"] = net.trafo_characteristic_table.query("step != -3")
@@ -76,6 +78,7 @@ def test_a_wrong_price_or_limit_is_refused(column, value):
         gs.Study(freed(feeder(), **{column: value}))
 
 
+@pytest.mark.slow
 def test_a_fixed_tap_that_would_help_is_named_and_one_that_would_not_is_not():
     net = feeder(km=3)
     for result in (gs.verify(net), gs.redispatch(net)):

@@ -58,6 +58,7 @@ def test_each_load_follows_one_profile_through_a_cut_and_its_rebound(name, reque
     assert any("Substitute data" in note for note in schedule.notes)
 
 
+@pytest.mark.slow
 def test_the_papers_reserve_rule_does_not_bind_on_30_buses(ieee30):
     schedule = gs.dispatch(cases.variants("ieee30-load-control")[cases.TIME_OF_USE])
     held_mw = pd.concat([schedule[element, "reserve_up_mw"] for element in ("ext_grid", "gen")], axis=1)

@@ -68,6 +68,7 @@ def test_the_energies_are_the_papers(rts, ieee118):
         assert (study.profiles["sgen", "max_p_mw"].max() <= plants.max_p_mw).all()
 
 
+@pytest.mark.slow
 def test_the_network_is_pandapowers(rts):
     case = pn.case24_ieee_rts()
     for element in ("line", "trafo", "load", "shunt"):

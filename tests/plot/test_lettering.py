@@ -55,6 +55,7 @@ def test_the_note_is_inside_the_figure_and_clear_of_the_legend():
     assert box.y1 < ax.get_legend().get_window_extent().y0
 
 
+@pytest.mark.slow
 def test_an_installed_font_is_found_where_matplotlib_alone_finds_none():
     # Of the fonts that come with matplotlib, STIX has this letter of Japanese, and the default font has not.
     name = "Tokyo \N{HIRAGANA LETTER NO} 1"

@@ -130,6 +130,7 @@ def test_the_matpower_study_is_solved_again():
     assert_holds(again, FOLDER / "matpower_v1", abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_stored_study_runs_with_its_options():
     result = command_line(f"run '{FOLDER / 'secured_v1' / 'study'}' --strict")
     assert result.exit_code == 0

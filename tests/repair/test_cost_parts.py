@@ -40,6 +40,7 @@ def test_a_unit_that_runs_only_to_save_losses_is_no_cost_of_limits():
     assert parts(secured)[1:] == approx([0, 0], abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_start_for_a_voltage_is_told_apart_from_its_output():
     net = feeder(min_vm_pu=0.95, min_p_mw=10, committable=True, initial_on_h=-1, startup_cost=70)
     secured = gs.secure(gs.commit(net))

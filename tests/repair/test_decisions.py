@@ -97,6 +97,7 @@ def test_sites_and_units_are_chosen_together(seed):
     assert cost_in_ac(study.with_features(siting(len(factors)))) == pytest.approx(best, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_site_moves_to_the_bus_whose_voltage_needs_it():
     net = long_line(load_buses=(1, 2))
     net.load["p_mw"], net.poly_cost["cp1_eur_per_mw"] = [50.0, 90.0], 40.0
@@ -124,12 +125,14 @@ class Blocks(gs.Feature):
         model.add_cost("blocks", [100 * count for count in block.count.values()])
 
 
+@pytest.mark.slow
 def test_the_integers_of_a_users_feature_are_chosen_in_ac():
     assert [gs.verify(with_load(long_line(), [mw])).ok for mw in (42, 46)] == [True, False]
     secured = gs.secure(with_load(long_line(), [30, 50], Blocks()))
     assert passes_in_ac(secured)["load", "p_mw"][0].tolist() == pytest.approx([30, 42], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_designed_tariff_follows_the_limits_in_ac():
     design = gs.TariffDesign(20, [[-0.5, 0.3], [0.3, -0.5]], 10, 30, bill_cap=1.2)
     study = with_load(long_line(), [20, 62], design)
@@ -140,6 +143,7 @@ def test_a_designed_tariff_follows_the_limits_in_ac():
     assert with_code(secured.notes, NoteCode.TARIFF_REDESIGNED)
 
 
+@pytest.mark.slow
 def test_a_unit_is_swapped_for_one_that_it_cannot_run_beside():
     net = long_line()
     net.ext_grid["min_p_mw"] = 35.0
@@ -152,6 +156,7 @@ def test_a_unit_is_swapped_for_one_that_it_cannot_run_beside():
     assert all(with_code(secured.notes, code) for code in (NoteCode.UNITS_STARTED, NoteCode.UNITS_STOPPED))
 
 
+@pytest.mark.slow
 def test_a_schedule_keeps_its_plan_where_it_passes_and_a_study_need_not():
     net = long_line()
     # It beats the grid only by the losses that it saves.
@@ -172,6 +177,7 @@ def test_no_twin_relieves_the_other():
     assert sorted(on_states(secured)) == [[0] * 6, [1] * 6]
 
 
+@pytest.mark.slow
 def test_no_unit_is_started_for_an_outage_that_it_cannot_secure():
     net = long_line(load_buses=(1, 2))
     net.load["p_mw"] = [10.0, 100.0]
@@ -182,6 +188,7 @@ def test_no_unit_is_started_for_an_outage_that_it_cannot_secure():
     assert on_states(secured) == [[0]]
 
 
+@pytest.mark.slow
 def test_a_start_changes_no_result_of_a_small_study():
     net = long_line()
     add_local_unit(net, 30, 10, 30)

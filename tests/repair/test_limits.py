@@ -77,6 +77,7 @@ def test_angle_limit(element, mw_per_radian):
     assert broken(gs.verify(net)) == broken(gs.verify(net, "dc")) == {(element, "angle_degree")}
 
 
+@pytest.mark.slow
 def test_angle_limit_includes_a_phase_shift_and_ends_with_its_branch():
     net = joined_by("trafo", max_angle_degree=31.0, shift_degree=30.0)
     assert gs.dispatch(net)["ext_grid", "p_mw"].at[0, 0] == approx(1200 * np.radians(1))
@@ -106,6 +107,7 @@ def with_coupler(count=1):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2])
 def test_coupler_without_an_impedance(count):
     net = with_coupler(count)

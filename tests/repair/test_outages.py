@@ -135,6 +135,7 @@ def test_corrective_moves_by_hand(minutes, cost):
     assert gs.verify(schedule, outages=gs.Contingencies()).ok == (minutes == 0)
 
 
+@pytest.mark.slow
 def test_shadow_price_and_nodal_prices_by_hand():
     schedule = gs.secure(gs.Study(stiff_pair(), features=[gs.Contingencies([("line", 0)])]))
     assert schedule.binding[["outage", "index", "price_per_mwh", "shadow_price"]].to_numpy().tolist() == [
@@ -179,6 +180,7 @@ def test_unit_is_started_for_the_voltage_after_an_outage():
     assert schedule.totals["cost_of_outages"] == approx(10 * (50 - 10), abs=0.5)
 
 
+@pytest.mark.slow
 def test_no_unit_is_started_for_an_outage_that_it_cannot_mend():
     net = weak_feed()
     set_columns(net.gen, 0, min_p_mw=1.0, max_p_mw=2.0, min_q_mvar=-1.0, max_q_mvar=1.0)
@@ -223,6 +225,7 @@ def test_outage_without_a_power_flow_is_secured():
     assert schedule["ext_grid", "p_mw"].iloc[0, 0] == approx(0.92 * np.sqrt(1 - 0.92**2) * KV**2 / 70, abs=0.1)
 
 
+@pytest.mark.slow
 def test_overloads_after_outages_may_be_priced():
     schedule = gs.secure(gs.Study(stiff_pair(), features=[gs.SoftLimits(5), gs.Contingencies()]))
     assert judged(schedule) == ["line 0", "line 1"]

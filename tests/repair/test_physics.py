@@ -54,6 +54,7 @@ def test_options_are_obeyed_and_remembered(verb, options):
     assert schedule.totals["load_mwh"] == approx(net.res_load.p_mw.sum())
 
 
+@pytest.mark.slow
 def test_options_go_over_those_of_the_net_and_are_saved(tmp_path):
     net = feeder()
     pp.set_user_pf_options(net, trafo_loading="power", voltage_depend_loads=False)
@@ -75,6 +76,7 @@ def test_iteration_limit_is_named_where_only_it_is_in_the_way():
         gs.secure(feeder(), max_iteration=1)
 
 
+@pytest.mark.slow
 def test_distributed_slack_shares_only_what_is_unscheduled():
     net = two()
     net.line.r_ohm_per_km, net.gen["slack_weight"] = 2.0, 1.0
@@ -84,6 +86,7 @@ def test_distributed_slack_shares_only_what_is_unscheduled():
         assert check[element, "p_mw"].at[0, 0] == approx(schedule[element, "p_mw"].at[0, 0], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_fused", [False, True])
 def test_gen_beside_the_ext_grid_gives_only_its_share(is_fused):
     net = two()
@@ -104,6 +107,7 @@ def test_asymmetric_elements_count_in_a_dispatch():
     assert gs.dispatch(net).cost == approx(600 + 50 * 65)
 
 
+@pytest.mark.slow
 def test_study_with_no_dc_dispatch_is_secured():
     carried_at_high_voltage = two(with_gen=False)
     carried_at_high_voltage.load.p_mw, carried_at_high_voltage.ext_grid.vm_pu = 63.0, 1.1

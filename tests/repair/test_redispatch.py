@@ -68,6 +68,7 @@ def test_a_tap_stays_where_an_earlier_stretch_has_left_it(monkeypatch):
     assert schedule.totals[["steps", "redispatch_mwh"]].tolist() == [taps.max(), 0]
 
 
+@pytest.mark.slow
 def test_curtailment_names_each_units_own_cause(tmp_path):
     net = feeder(km=14)
     near = pp.create_bus(net, 20)

@@ -30,6 +30,7 @@ def pro_rata_mw(study):
     return schedule["sgen", "p_mw"].to_numpy()
 
 
+@pytest.mark.slow
 def test_plants_behind_a_voltage_limit_lose_equal_shares_however_far_out_they_are():
     net = radial([(0, 500), (1, 500), (0, 500)], [(1, 60), (2, 30), (3, 20)], r_ohm=4, x_ohm=4, max_vm_pu=1.025)
 

@@ -56,6 +56,7 @@ def test_controllable_sgen_gives_the_reactive_power():
     assert schedule.cost == approx(2600, abs=3)
 
 
+@pytest.mark.slow
 def test_recovers_from_a_first_power_flow_that_diverges():
     net = two(with_gen=False)
     net.line.x_ohm_per_km, net.line.max_i_ka, net.bus["min_vm_pu"] = 100.0, 9.0, 0.9
@@ -102,6 +103,7 @@ def test_a_plan_for_scenarios_starts_a_unit_before_it_sheds():
         assert passes_in_ac(each)["gen", "in_service"].at[1, 0]
 
 
+@pytest.mark.slow
 def test_failure_lists_the_violations_and_carries_the_nearest_schedule():
     net = two()
     net.gen.max_p_mw, net.gen["max_q_mvar"], net.gen["min_q_mvar"], net.load.q_mvar = 41.0, 0.0, 0.0, 30.0
@@ -204,6 +206,7 @@ def test_redispatch_clears_a_simbench_grid(code, factor):
     assert 0 < curtailed_mw.sum().sum() < profiles["sgen", "p_mw"].sum().sum() * (1 - 1 / factor)
 
 
+@pytest.mark.slow
 def test_saved_repair_reopens_and_passes(tmp_path):
     gs.secure(gs.Study(lossy(), {("load", "p_mw"): pd.Series([40, 100])})).save(tmp_path, pictures=False)
     assert passes_in_ac(gs.load_schedule(tmp_path)).flow == "ac"

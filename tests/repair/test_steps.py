@@ -122,6 +122,7 @@ def test_transformers_in_parallel_move_together(kind):
     assert taps[1] == taps[0] * (-1 if kind.endswith("lv") else 1)
 
 
+@pytest.mark.slow
 def test_a_fixed_transformer_in_parallel_is_named():
     net = feeder("parallel")
     net.trafo["controllable"] = [True, False]
@@ -130,6 +131,7 @@ def test_a_fixed_transformer_in_parallel_is_named():
     assert any(note.startswith("trafo 1 (bus 0 to 1) is in parallel") for note in schedule.notes)
 
 
+@pytest.mark.slow
 def test_no_step_is_made_for_no_gain():
     net = freed(with_shunt(feeder(load_mw=3)))
     net.trafo["tap_pos"] = -1

@@ -85,6 +85,7 @@ def test_a_large_study_has_each_outage_in_its_worst_period_only(report_of, monke
     assert "only in the period of its highest loading" in parsed(path).text_content()
 
 
+@pytest.mark.slow
 def test_long_horizon_keeps_its_worst_period(report_of):
     load_mw = pd.Series(30.0, pd.date_range("2030-01-01", periods=2000, freq="h", tz="Europe/Berlin"))
     load_mw.iloc[1234] = 90

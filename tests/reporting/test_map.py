@@ -16,6 +16,7 @@ from tests.reporting.pages import FIRST, NAME, SECOND, middle_of, named_net, poi
 expect = pytest.importorskip("playwright.sync_api").expect
 
 
+@pytest.mark.slow
 def test_period_outage_and_side_choose_the_flows(page):
     values, overloads = page.locator("#course-values"), page.locator("#map .over")
     search(page, "south")
@@ -42,6 +43,7 @@ def test_period_outage_and_side_choose_the_flows(page):
     assert overloads.count() == 0
 
 
+@pytest.mark.slow
 def test_pointing_clicking_and_searching_keep_names_as_typed(page):
     page.fill("#period", "0")
     page.locator("#frame").scroll_into_view_if_needed()

@@ -42,6 +42,7 @@ def test_a_repair_that_fails_says_so_even_when_it_is_reopened(verb, report_of, t
     assert schedule.status == "failed"
 
 
+@pytest.mark.slow
 def test_the_prices_of_a_failed_repair_carry_a_warning(report_of):
     pictures = plot.prices, plot.mean_prices, plot.lerner_index, partial(plot.loading_map, buses="price")
     for schedule, fails in ((nearest(gs.secure, reactive_load()), True), (gs.secure(gs.Study(two())), False)):
@@ -100,6 +101,7 @@ def test_only_renewables_are_curtailed(renewable, measure, words, report_of):
     assert ["curtail" in text.lower() for text in (*texts, measure + notes(ax))] == [any(renewable)] * 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("load_mw", "listed"), [(10.0, [0, 1]), (20_000.0, [0])])
 def test_a_move_that_is_noise_for_the_size_of_the_net_is_not_listed(load_mw, listed):
     """Two units are planned 30 MW and 2 kW above their ratings."""

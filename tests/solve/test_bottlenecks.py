@@ -77,6 +77,7 @@ def weak_mesh(seed):
     return gs.Study(net, {("load", "scaling"): rng.uniform(0.5, 1.2, 3)}, [gs.LoadShedding(500)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 3])
 def test_the_rows_raise_the_bound_and_leave_the_optimum(seed, monkeypatch):
     study = weak_mesh(seed)

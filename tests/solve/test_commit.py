@@ -30,6 +30,7 @@ def test_unit_that_can_never_start_is_named_but_a_ramp_does_not_hold_a_start_bac
     assert output_of_c(checked(gs.commit(with_load(one(**OFF, min_p_mw=40, ramp_up_mw_per_h=10), [80])))) == [80]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("windows", [{}, {"window": 2}, {"window": 1, "lookahead": 2}])
 def test_minimum_down_time(windows):
     schedule = checked(gs.commit(with_load(one(min_p_mw=20, min_down_h=3), [60, 0, 50, 50, 50]), **windows))
@@ -68,6 +69,7 @@ def test_time_limit_without_a_schedule_is_not_infeasibility(limit_s):
         gs.commit(gen_to_start(), time_limit_s=limit_s)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hours_off", "cost"), [(1, 100), (2, 100), (3, 300), (9, 700)])
 def test_start_cost_by_time_off(hours_off, cost):
     curve = [[1, 100], [3, 300], [6, 700]]
@@ -160,6 +162,7 @@ def test_storage_burns_no_energy_at_negative_prices(verb):
     assert checked(verb(stored([-10, -10], **full)))["storage", "p_mw"][0].tolist() == approx([-4, 10])
 
 
+@pytest.mark.slow
 def test_windows_carry_charge_and_keep_the_final_one_within_reach():
     assert checked(gs.dispatch(stored([10, 50, 10, 50]), window=1, lookahead=1)).cost == approx(1600)
     schedule = checked(gs.dispatch(stored([10] * 4, max_p_mw=4, final_soc_percent=100), window=1))

@@ -31,6 +31,7 @@ def is_apart(schedule):
     return any("solved apart" in note for note in schedule.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", [gs.dispatch, gs.commit])
 def test_two_scenarios_by_hand(verb):
     """The gen gives 80 or 40 MW, and holds 40 MW of downward reserve at 2."""

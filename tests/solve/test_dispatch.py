@@ -76,6 +76,7 @@ def test_bad_options_are_named(options):
         gs.dispatch(two(), **options)
 
 
+@pytest.mark.slow
 def test_the_callers_net_and_tables_are_never_changed():
     net, load = tri(), pd.DataFrame({0: [150.0, 120.0]})
     before = copy.deepcopy(net)
@@ -125,6 +126,7 @@ class PeakCharge(gs.Feature):
         return bool(above)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", "scip"])
 def test_users_features_in_plain_pyomo(solver):
     assert checked(gs.dispatch(with_load(one(), [50, 50], FuelBudget(70)), solver=solver)).cost == approx(700 + 1500)

@@ -34,6 +34,7 @@ def test_fixed_slack_is_not_reported_at_a_power_that_it_does_not_give():
         gs.redispatch(net)
 
 
+@pytest.mark.slow
 def test_load_that_is_cut_off_passes_once_it_is_shed():
     net = two()
     pp.create_load(net, pp.create_bus(net, KV), 10, 2)

@@ -58,6 +58,7 @@ def optimum(study):
     return search.incumbent.objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("solver", [Highs, AggregatingSolver])
 def test_the_tree_raises_the_bound_and_never_above_the_optimum(seed, solver):
@@ -162,6 +163,7 @@ class DeafHighs:
         self.released.wait(60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("finds", [False, True])
 def test_a_search_that_ignores_its_time_limit_is_not_waited_for(finds):
     highs = DeafHighs(finds)
@@ -196,6 +198,7 @@ def test_the_tree_begins_anew_once_identical_units_are_told_apart():
     assert tree.best is tree.root
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("solver", [Highs, AggregatingSolver])
 def test_rounding_up_gives_integral_states_that_keep_every_row(seed, solver):

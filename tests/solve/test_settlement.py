@@ -69,6 +69,7 @@ def test_in_ac_without_resistance_the_rents_are_nearly_those_of_dc(kind):
     assert rents[1].to_dict() == approx(rents[0].to_dict(), rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_shadow_price_in_ac_is_what_a_wider_limit_saves():
     def secured(percent=100.0, max_vm_pu=1.1):
         net = pn.case5()
@@ -93,6 +94,7 @@ def test_the_surplus_from_losses_is_no_congestion_rent(verb):
     assert schedule.totals["congestion_rent"] == approx(0, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_limit_of_a_low_voltage_grid_is_found_to_bind():
     """Its admittances are so large that the solver's residuals could pass for broken limits."""
     net = pn.create_kerber_landnetz_kabel_1()

@@ -74,6 +74,7 @@ def test_a_series_named_total_is_shared_and_any_other_is_for_each(net):
     assert gs.Study(net, {("load", "p_mw"): table({"mw": 63}).mw}).profiles["load", "p_mw"].min(axis=None) == 63
 
 
+@pytest.mark.slow
 def test_a_scenario_takes_them_too_and_is_stored(net, tmp_path):
     scenarios = gs.Scenarios([{("load", "p_mw"): table({"total": mw})} for mw in (200, 300)])
     gs.dispatch(gs.Study(net, features=[scenarios])).save(tmp_path, pictures=False)

@@ -25,6 +25,7 @@ def far_end_pu(x_pu, p_pu=1.0, q_pu=0.3):
     return 1.1 * (0.5 - x_pu * q_pu + (0.25 - x_pu * q_pu - (x_pu * p_pu) ** 2) ** 0.5) ** 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("is_stored", "words"), [(True, "stored"), (False, "of its own")])
 def test_the_usual_solution_is_found_where_pandapowers_start_fails(is_stored, words):
     net = behind_a_regulator(lines=2)

@@ -94,6 +94,7 @@ def test_pandapowers_cases_give_its_own_worst_values():
     )
 
 
+@pytest.mark.slow
 def test_voltages_after_an_outage_have_their_own_band():
     net = pn.case9()
     assert set(gs.verify(net, outages=[("line", 8)]).violations.quantity) == {"vm_pu"}

@@ -139,6 +139,7 @@ def test_to_net_of_a_balanced_check_has_its_options():
     assert_allclose(check["trafo", "pl_mw"].iloc[0], net.res_trafo.pl_mw, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_false_solution_does_not_count():
     net = feeder()
     pp.create_asymmetric_load(net, 3, 0.15)

@@ -7,6 +7,7 @@ import gridstudy as gs
 from tests.nets import KV, add_line, add_unit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["shunt", "ward"])
 def test_a_reactor_goes_out_with_its_line(table):
     net = pp.create_empty_network()
@@ -23,6 +24,7 @@ def test_a_reactor_goes_out_with_its_line(table):
         gs.verify(net, outages="all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outage", [("dcline", 0), ("bus", 2), ("line", 1)])
 def test_a_dc_line_stops_with_either_end(outage):
     net = pp.create_empty_network()

@@ -50,6 +50,7 @@ def test_calms_count_toward_the_mean():
     assert fit.distance < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e-3])
 @pytest.mark.parametrize(("weight", "low", "high"), [(0.5, (0.8, 150), (4.13, 900)), (0.2, (1.2, 140), (5.4, 980))])
 def test_two_modes_are_recovered(weight, low, high, unit):
@@ -83,6 +84,7 @@ def test_the_fit_to_power_density_is_the_least_sum_of_squares(method, exponent):
     assert found.shape > 1.1 * fit_weibull(readings).distribution.shape
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e-3])
 def test_two_modes_are_recovered_from_power_density(unit):
     evenly = (np.arange(8000) + 0.5) / 8000

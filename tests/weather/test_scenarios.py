@@ -28,6 +28,7 @@ def assert_normal_correlation(first, second, expected):
     assert stats.spearmanr(first, second).statistic == pytest.approx(6 / np.pi * np.arcsin(expected / 2), abs=0.04)
 
 
+@pytest.mark.slow
 def test_correlation_leaves_the_distributions_as_they_are():
     values = sample_scenarios(SITES, 4, 4000, seed=0, hourly_correlation=0.8, site_correlation=0.5).values
     assert stats.kstest(values[:, 3, 1], "weibull_min", (1.7, 0, 6)).pvalue > 0.01

@@ -47,6 +47,7 @@ def edited(workbook, tmp_path, sheet, column, change):
     return tmp_path / "edited.xlsx"
 
 
+@pytest.mark.slow
 def test_excel_net_comes_back_whole(net, workbook):
     again = read_network(workbook)
     for table in ("bus", "line", "gen", "load", "ext_grid", "poly_cost", "pwl_cost"):
@@ -108,6 +109,7 @@ def mpc():
     return {name: np.array([row.values for row in rows]) for name, rows in parse_case(CASE).numbers.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("struct", ["mpc", None])
 def test_mat_is_the_same_net_as_its_m_file(mpc, struct, tmp_path):
     mpc |= {"version": "2", "min_up_h": [1, 2, 3, 4, 5], "gen_name": np.array([*"ABCD", "Süd"], dtype=object)}

@@ -128,6 +128,7 @@ def row(table, name):
     return table[table.name == name].iloc[0]
 
 
+@pytest.mark.slow
 def test_voltage_and_limits_are_those_worked_by_hand(read, capfd):
     case = Set()
     case.changer("RatioTapChanger", "trafo end 2", 2, stepVoltageIncrement=1.5)
@@ -152,6 +153,7 @@ def test_voltage_and_limits_are_those_worked_by_hand(read, capfd):
     assert pp.from_json_string(text)["notes"] == net["notes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limits_a", "second_step"),
     [({1: 120}, None), slow({2: 600}, None), slow({1: 120, 2: 700}, None), slow({}, -5)],
@@ -406,6 +408,7 @@ def test_a_free_tap_mends_a_voltage_and_the_schedule_is_kept(read, tmp_path):
     assert gs.verify(gs.load_schedule(tmp_path / "out")).violations.empty
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not MINIGRID.exists(), reason="needs the CGMES MiniGrid in ../shared/data")
 def test_minigrid_has_the_voltages_of_its_sv_profile():
     with zipfile.ZipFile(MINIGRID) as archive:

@@ -35,6 +35,7 @@ def on_the_command_line(net):
     return [worded(note, Audience.COMMAND_LINE) for note in net["notes"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "python", "command_line"),
     [
@@ -57,6 +58,7 @@ def test_only_the_note_on_emergency_ratings_has_a_code_of_its_own(read, name):
         assert note.code == ("emergency_ratings_unused" if "rateB" in note else "network_file")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_a_saved_net_keeps_codes_and_wordings(read, name):
     net = read(name)
@@ -74,6 +76,7 @@ def test_pandapower_saves_the_text_of_a_note(read):
     assert {note.code for note in again["notes"]} == {NoteCode.NETWORK_FILE}
 
 
+@pytest.mark.slow
 def test_a_pickled_net_keeps_codes_and_wordings(read, tmp_path):
     net = read("case.m")
     pp.to_pickle(net, str(tmp_path / "saved.p"))

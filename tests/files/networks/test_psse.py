@@ -174,6 +174,7 @@ def damaged(text, chance):
     return "\n".join([*lines[:row], ",".join(fields), *lines[row + 1 :]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(8), slow(range(8, 50))], ids=str)
 def test_a_damaged_file_is_refused_or_read(tmp_path, seeds):
     for seed in seeds:

@@ -45,6 +45,7 @@ def noted(net, words):
     return any(re.search(words, note) for note in net["notes"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("encoding", "line_end"), [("utf-8-sig", "\n"), ("cp1252", "\r\n")])
 def test_voltage_and_limits_are_those_worked_by_hand(read, encoding, line_end):
     net = read(TEXT.replace("\n", line_end), encoding)
@@ -136,6 +137,7 @@ def test_a_damaged_file_is_read_or_refused(read, seeds):
             assert "case.uct" in str(error)  # noqa: PT017
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not GERMAN.exists(), reason="needs test_ucte_DE.uct in ../shared/data")
 def test_the_net_is_that_of_pandapowers_own_conversion():
     from pandapower.converter.ucte.from_ucte import from_ucte
@@ -149,6 +151,7 @@ def test_the_net_is_that_of_pandapowers_own_conversion():
             pd.testing.assert_frame_equal(own[name][table.columns], table)
 
 
+@pytest.mark.slow
 def test_missing_voltage_limits_are_noted_once(tmp_path):
     (tmp_path / "case.uct").write_text(TEXT, encoding="latin-1")
     notes = gs.verify(gs.load_study(tmp_path / "case.uct")).notes

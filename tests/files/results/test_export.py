@@ -33,6 +33,7 @@ def test_a_net_with_every_kind_of_element(seed, tmp_path):
         assert_same_voltages(schedule.to_net(2), gs.load_study(path).net)
 
 
+@pytest.mark.slow
 def test_a_case_keeps_its_numbers_rows_limits_and_costs(tmp_path):
     (tmp_path / "case.m").write_text(CASE)
     schedule = gs.dispatch(gs.load_study(tmp_path / "case.m"))
@@ -68,6 +69,7 @@ def test_a_period_without_an_ac_solution_is_written_with_a_note(tmp_path):
     assert gs.load_study(tmp_path / "case.m").net.load.loc[0, ["p_mw", "q_mvar"]].tolist() == approx([90, 5000])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".m", ".mat", ".json"])
 def test_only_an_unchanged_export_is_replaced(suffix, tmp_path):
     schedule, path = gs.dispatch(with_load(two(), [70, 80])), tmp_path / f"case{suffix}"
@@ -79,6 +81,7 @@ def test_only_an_unchanged_export_is_replaced(suffix, tmp_path):
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [changed]
 
 
+@pytest.mark.slow
 def test_from_the_command_line(tmp_path):
     load_mw = pd.Series([70.0, 80.0], pd.date_range("2030-01-07 17:00", periods=2, freq="h", tz="Europe/Berlin"))
     gs.dispatch(gs.Study(two(), {("load", "p_mw"): load_mw})).save(tmp_path, pictures=False)

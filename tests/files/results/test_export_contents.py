@@ -36,6 +36,7 @@ def exported(schedule, tmp_path, period=None):
     return parse_case(tmp_path / "out.m"), " ".join(notes)
 
 
+@pytest.mark.slow
 def test_a_case_comes_back_as_it_was(tmp_path):
     (tmp_path / "in.m").write_text(CASE)
     before = parse_case(tmp_path / "in.m")

@@ -76,6 +76,7 @@ def test_saved_schedule_reopens_whole(seed, tmp_path):
     assert solve(gs.load_study(tmp_path / "study"), gap=1e-6).cost == approx(schedule.cost, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", [gs.secure, gs.redispatch])
 def test_ac_schedule_reopens_and_passes(verb, tmp_path):
     net = two()
@@ -127,6 +128,7 @@ def test_file_that_we_did_not_write_is_never_overwritten(name, tmp_path):
     assert contents(tmp_path) == {Path(name): b"{}"}
 
 
+@pytest.mark.slow
 def test_interruption_at_any_move_leaves_the_earlier_results(tmp_path, monkeypatch):
     gs.dispatch(two()).save(tmp_path, pictures=False)
     before, schedule = contents(tmp_path), gs.dispatch(with_load(two(), [10, 20]))
@@ -145,6 +147,7 @@ def test_interruption_at_any_move_leaves_the_earlier_results(tmp_path, monkeypat
         assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_folder_of_a_killed_process_reopens_as_the_earlier_results(tmp_path, monkeypatch):
     """A copy taken before a move is what a process that is killed there leaves behind."""
     folder, replace, moves = tmp_path / "results", Path.replace, iter(range(999))
@@ -179,6 +182,7 @@ def test_newer_or_damaged_results_are_refused(change, message, tmp_path):
         gs.load_schedule(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["results.xlsx", "study/study.toml", "gen.p_mw.csv", "summary.json"])
 def test_file_that_the_user_changed_is_never_replaced(name, tmp_path):
     schedule = gs.dispatch(two())

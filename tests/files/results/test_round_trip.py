@@ -138,6 +138,7 @@ def broken(check, shared):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_net_keeps_its_verdict_and_its_optimum(seed, tmp_path):
     schedule = gs.dispatch(RandomNet(seed).net, gap=1e-7)

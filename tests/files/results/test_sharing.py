@@ -60,6 +60,7 @@ def test_of_two_runs_the_one_that_ends_last_wins_whole(savers, tmp_path, monkeyp
     assert not [*tmp_path.glob(".*")]
 
 
+@pytest.mark.slow
 def test_a_reader_and_a_second_run_wait_while_files_are_moved(savers, tmp_path, monkeypatch):
     savers[10](tmp_path)
     others, move = [], Path.replace

@@ -52,6 +52,7 @@ def summary():
     return json.loads(Path("results/summary.json").read_text())
 
 
+@pytest.mark.slow
 def test_front_is_tabled_drawn_and_reported_beside_the_cheapest_schedule(write):
     write("[front]\npoints = 4")
     assert "Front of cost (min) against emissions (min)" in command_line("run study --out results").output

@@ -70,6 +70,7 @@ def test_nothing_is_overwritten(name, network, tmp_path):
     assert (tmp_path / name).read_text() == "keep"
 
 
+@pytest.mark.slow
 def test_missing_voltage_limits_get_a_table_to_fill_in(tmp_path):
     net = two()
     net.bus[["min_vm_pu", "max_vm_pu"]] = float("nan")

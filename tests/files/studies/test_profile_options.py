@@ -49,6 +49,7 @@ def test_messages_show_the_flag_or_the_key(folder):
         study_of(folder, '[profiles]\nload.p_mw = { file = "load.csv", start = "2030-01-08", fill = true }')
 
 
+@pytest.mark.slow
 def test_on_the_command_line(folder, few_pictures):
     (folder / "gen.csv").write_text("time,0.0\n2030-01-08 00:00,70\n2030-01-08 00:30,80\n2030-01-08 01:00,90\n")
     command = "run net.json --profile load.p_mw=load.csv --profile gen.max_p_mw=gen.csv --start 2030-01-08 --fill"

@@ -411,6 +411,7 @@ def test_a_stray_cell_far_away_is_refused_before_it_takes_all_memory(tmp_path, t
     assert caught.value.code == "too_large"
 
 
+@pytest.mark.slow
 def test_published_years(operators):
     ercot = gs.read_profile(operators / "ercot_native_load_2020.csv", timezone=CHICAGO).ERCOT
     assert (len(ercot), ercot.max(), ercot.idxmax()) == (8784, 74327.84, pd.Timestamp("2020-08-13 16:00", tz=CHICAGO))

@@ -85,6 +85,7 @@ def test_one_period_of_voltages_is_shown_by_bus(reactive_two):
     assert part(drawn(plot.voltage_band, reactive_two[1]), "buses").get_ydata() == pytest.approx([1, LOAD_VM_PU])
 
 
+@pytest.mark.slow
 def test_one_bad_hour_in_a_year_stays_visible():
     load_mw = pd.Series(30.0, pd.date_range("2030-01-01", periods=8760, freq="h", tz="Asia/Tokyo"))
     load_mw["2030-02-10 18:00"] = 90.0

@@ -103,6 +103,7 @@ def test_low_axes_get_fewer_outages_and_only_the_gist_of_their_remarks():
     assert remarks(ax)["line 0 (0 to 1)"] == "splits the net; high voltage"
 
 
+@pytest.mark.slow
 def test_corrective_moves_are_replayed():
     schedule = gs.dispatch(
         nets.with_load(nets.double_circuit(), [50.0, 100.0], gs.Contingencies(corrective_minutes=10))

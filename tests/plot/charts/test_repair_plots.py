@@ -14,6 +14,7 @@ from tests import feeders, nets
 from tests.plot.pictures import cells, drawn, legend, notes, part, parts, remarks, row_names, steps
 
 
+@pytest.mark.slow
 def test_a_controllers_positions_are_pandapowers():
     net, scaling, expected = feeders.feeder(), [0.2, 1.0, 0.2], []
     DiscreteTapControl(net, 0, 1.0, 1.02)

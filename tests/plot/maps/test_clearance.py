@@ -26,6 +26,7 @@ def test_a_line_bends_round_a_bus_that_is_not_its_own():
     assert 1 < np.linalg.norm(long - [50, 0], axis=1).min() < 5
 
 
+@pytest.mark.slow
 def test_the_ends_of_a_short_transformer_move_apart_and_their_lines_follow():
     net = nets.two(with_gen=False)
     low = pp.create_bus(net, 20)

@@ -35,6 +35,7 @@ def test_the_worst_of_all_outages_is_that_of_pandapower_run_for_each(case30):
     assert part(ax, "bus colours").get_array().min() == pytest.approx(min(vm.min() for _, vm in solved.values()))
 
 
+@pytest.mark.slow
 def test_the_worst_names_its_outage_and_period(spur):
     ax = drawn(plot.loading_map, gs.verify(spur, "dc", outages=[("line", 0), ("line", 2), ("line", 3)]), outage="worst")
     # All 160 MW go by a-c at 80 MVA, or else round by b at 500 MVA.
