@@ -105,6 +105,7 @@ def test_arrows_bus_colours_zoom_and_drag(page):
     for button, factor in (("#zoom-in", 2), ("#zoom-in", 4), ("#zoom-out", 2), ("#zoom-reset", 1)):
         page.click(button)
         assert np.ptp(ends_px()) == pytest.approx(factor * np.ptp(whole_px), abs=1)
+    page.locator("#frame").scroll_into_view_if_needed()
     x, y = middle_of(page.locator("#frame"))
     page.mouse.move(x, y)
     page.mouse.down()
