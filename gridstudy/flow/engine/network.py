@@ -33,6 +33,12 @@ class Network:
         self.ratings = Ratings(self.wiring, options["trafo_loading"])
         self.cases_per_batch = max(BATCH_SIZE // self.wiring.terminal_count // 8 * 8, 32)
 
+    @property
+    def rated_elements(self) -> list[tuple[str, int]]:
+        """The table and the index of each of its `ratings`."""
+        switches = self.inputs.net.switch.index[self.ratings.switches]
+        return self.wiring.branches.elements + [("switch", index) for index in switches]
+
     def at(self, inputs: Inputs) -> Network:
         """For other profiles on the same net."""
         other = copy.copy(self)

@@ -169,9 +169,13 @@ class Branches:
             )
         return notes
 
+    @cached_property
+    def elements(self) -> list[tuple[str, int]]:
+        """Like `labels`, but with the net's table, which the windings of a transformer share."""
+        return [(table_of(kind), index) for kind, index in self.labels]
+
     def named(self, mask: np.ndarray) -> str:
-        labels = (self.labels[branch] for branch in np.flatnonzero(mask))
-        return self._inputs.names.listing((table_of(kind), index) for kind, index in labels)
+        return self._inputs.names.listing(self.elements[branch] for branch in np.flatnonzero(mask))
 
     def _column(self, kind: str, column: str, default: float = np.nan) -> np.ndarray:
         """A row per period if the column varies, else one row."""

@@ -17,7 +17,6 @@ from gridstudy.algebra.rows import Priority, RowKind, Rows, Subject
 from gridstudy.flow.dc.grid import DcGrid, DcState
 from gridstudy.flow.dc.network import DcNetwork
 from gridstudy.grid.data.columns import Key
-from gridstudy.grid.network.branches import table_of
 from gridstudy.grid.network.ratings import loading_limit_percent
 from gridstudy.model.network.binding import LimitRows
 
@@ -159,7 +158,7 @@ class Balance:
 
     def _described(self, rows: Rows, name: str, state: DcState, period: np.ndarray, branch: np.ndarray) -> LimitRows:
         branches = self._grid.branches
-        labels = [(table_of(kind), index) for kind, index in map(branches.labels.__getitem__, branch)]
+        labels = [branches.elements[each] for each in branch]
         if name == ANGLE_LIMIT:
             limits = np.degrees(branches.angle_limits_radian[:, branch])
             return LimitRows(rows, labels, "angle_degree", limits, np.radians(state.network.mw_per_radian[branch]))

@@ -11,7 +11,6 @@ import pandas as pd
 from gridstudy.algebra.problem import Solution
 from gridstudy.algebra.rows import Rows, Subject
 from gridstudy.flow.dc.grid import DcGrid
-from gridstudy.grid.network.branches import table_of
 from gridstudy.model.network.binding import LEAST_PRICE
 from gridstudy.study.records import binding_record
 
@@ -82,7 +81,7 @@ class OutageLimits:
         return binding_record(
             grid.inputs,
             period,
-            [(table_of(kind), index) for kind, index in map(grid.branches.labels.__getitem__, branch)],
+            [grid.branches.elements[each] for each in branch],
             quantity="loading_percent",
             limit=self.limit_mw[period, branch] / mw_per_percent,
             outage=outage,

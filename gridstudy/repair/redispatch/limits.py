@@ -11,7 +11,6 @@ from gridstudy.flow.engine.cases import CaseSet
 from gridstudy.flow.engine.network import Block, Network
 from gridstudy.flow.engine.sensitivities import Linearisation
 from gridstudy.flow.series import cut
-from gridstudy.grid.network.branches import table_of
 from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.model.security.feeds import Feeds
 from gridstudy.repair.redispatch.plan import planned_mw
@@ -82,9 +81,7 @@ def _after_outages(solved: SolvedOpf) -> Iterator[BindingLimit]:
 def _of_intact_net(solved: SolvedOpf, periods: np.ndarray) -> Iterator[BindingLimit]:
     opf_case, found, buses = solved.opf.case, solved.found, solved.opf.model.fleet.units.buses
     network = Network(opf_case.power_flow(solved.results.tables).inputs, opf_case.power_flow_options)
-    net, ratings = network.inputs.net, network.ratings
-    rated: list[tuple[str, Any]] = [(table_of(kind), index) for kind, index in network.wiring.branches.labels]
-    rated += [("switch", index) for index in net.switch.index[ratings.switches]]
+    net, ratings, rated = network.inputs.net, network.ratings, network.rated_elements
     for nodes, batch in network.batches(periods):
         for part in cut(batch, NODES_AT_ONCE // nodes.count):
             block = Block(network, nodes, part)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridstudy.grid.network.branches import table_of
 from gridstudy.grid.network.monitored import voltage_band_pu
 from gridstudy.model.ac.grid import AcGrid
 from gridstudy.model.model import Model
@@ -33,13 +32,9 @@ def binding_in_ac(model: Model, grid: AcGrid, found: AcSolution, price_per_mw: f
     return joined_records("binding", tables)
 
 
-def _branch_labels(grid: AcGrid) -> list[tuple[str, Any]]:
-    return [(table_of(kind), index) for kind, index in grid.network.wiring.branches.labels]
-
-
 def _loadings(model: Model, grid: AcGrid, found: AcSolution, least_per_mw: float) -> pd.DataFrame:
     ratings, inputs = grid.network.ratings, model.inputs
-    labels = _branch_labels(grid) + [("switch", index) for index in inputs.net.switch.index[ratings.switches]]
+    labels = grid.network.rated_elements
     percent = np.broadcast_to(ratings.limit_percent(grid.inputs), found.loading_prices.shape[:2])
     limit_mva = ratings.end_mva(grid.inputs).min(axis=-1) * percent / 100
     rent = found.loading_prices.sum(axis=-1)
@@ -72,7 +67,7 @@ def _voltages(model: Model, grid: AcGrid, found: AcSolution, least_per_pu: float
 
 def _angles(model: Model, grid: AcGrid, found: AcSolution, least_per_radian: float) -> pd.DataFrame:
     at = period, branch = np.nonzero(np.abs(found.angle_prices) > least_per_radian)
-    is_minimum, labels = found.angle_prices[at] > 0, _branch_labels(grid)
+    is_minimum, labels = found.angle_prices[at] > 0, grid.network.wiring.branches.elements
     return binding_record(
         model.inputs,
         period,
